@@ -1,0 +1,1 @@
+"""Decode combined NLP models by dual decomposition."""

@@ -1,0 +1,1 @@
+"""Readers and writers: plain data in, plain data out."""

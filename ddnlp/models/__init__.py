@@ -1,0 +1,1 @@
+"""Parameters, training and scoring of one model each; nothing about solving."""

@@ -1,0 +1,1 @@
+"""The engine: problems made of parts, factors and constraints, and their solvers."""

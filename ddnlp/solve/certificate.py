@@ -1,0 +1,49 @@
+"""What is known about an answer: its score, a bound on every answer, and the work done."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypedDict
+
+Status = Literal["certified", "uncertified", "infeasible", "unsolved", "empty"]
+
+
+class Iteration(TypedDict):
+    """One step of a solver. `branch` is 0 until the search splits the problem."""
+
+    dual: float | None
+    primal: float | None
+    step: float
+    disagreements: int
+    branch: int
+
+
+def gap_is_closed(score: float, bound: float) -> bool:
+    return bound - score <= min(1e-3, 1e-6 * max(1.0, abs(score)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Certificate:
+    """The fields of a stats line that decoding fills in. Every task's result extends this."""
+
+    status: Status
+    score: float | None = None
+    bound: float | None = None
+    iterations: int = 0
+    branches: int = 0
+    constraints: int = 0
+    pruned: bool = False
+    solve_seconds: float = 0.0
+    trace: list[Iteration] | None = None
+
+    @property
+    def certified(self) -> bool:
+        return self.status == "certified"
+
+    def stats(self) -> dict[str, Any]:
+        """These fields by name, ready for JSON; `trace` only where one was asked for."""
+        values = {name: getattr(self, name) for name in _FIELDS}
+        if self.trace is None:
+            del values["trace"]
+        return values
+
+
+_FIELDS = tuple(field.name for field in fields(Certificate))

@@ -1,0 +1,54 @@
+"""How to solve, and within what budget."""
+
+import math
+from dataclasses import dataclass
+
+from ddnlp.errors import DdnlpError
+
+STEP_RULES = ("constant", "inverse", "sqrt", "adaptive", "halving", "polyak")
+MAX_K_BEST = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The decoding options of the command line, under the same names.
+
+    `solver` is an engine solver, a baseline that the task offers, or None for the task's fastest.
+    `exact=False` runs the relaxation alone. `step_size` is "NAME" or "NAME:C".
+    """
+
+    solver: str | None = None
+    exact: bool = True
+    max_iterations: int | None = None
+    time_limit: float = 10.0
+    step_size: str | None = None
+    k_best: int = 1
+    trace: bool = False
+
+    def __post_init__(self) -> None:
+        if self.max_iterations is not None and self.max_iterations < 1:
+            raise DdnlpError(f"the iteration limit must be at least 1, not {self.max_iterations}")
+        if not self.time_limit > 0:
+            raise DdnlpError(f"the time limit must be above 0 seconds, not {self.time_limit}")
+        if not 1 <= self.k_best <= MAX_K_BEST:
+            raise DdnlpError(f"k-best must be from 1 to {MAX_K_BEST}, not {self.k_best}")
+        if self.step_size is not None:
+            self.step_rule()
+            if self.solver not in (None, "subgradient"):
+                raise DdnlpError(
+                    f"a step size belongs to the subgradient solver, not to {self.solver!r}; "
+                    "drop one of the two options"
+                )
+
+    def step_rule(self) -> tuple[str, float]:
+        """The step rule's name and constant."""
+        name, colon, text = ("polyak" if self.step_size is None else self.step_size).partition(":")
+        if name not in STEP_RULES:
+            raise DdnlpError(f"unknown step rule {name!r}; choose from {', '.join(STEP_RULES)}")
+        try:
+            constant = float(text) if colon else 1.0
+        except ValueError:
+            constant = math.nan
+        if not 0 < constant <= 1e12:
+            raise DdnlpError(f"the step constant must be above 0 and at most 1e12, not {text!r}")
+        return name, constant

@@ -1,0 +1,1 @@
+"""One module a combined model: (models, one input) -> problem -> answer."""
