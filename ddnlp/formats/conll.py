@@ -1,0 +1,148 @@
+"""CoNLL-U and CoNLL-X. Comments, ranges, empty nodes and every column survive a round trip."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ddnlp.formats.streams import BadLine
+
+ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
+TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS}
+MAX_ROWS = 100_000
+
+# What marks a block without rows as the record of a blank line, and not as a file's header.
+_EMPTY_TEXT = "# text ="
+_NOT_A_WORD = re.compile(r"[0-9]+[-.][0-9]+")
+_SPACES = re.compile(r" +")
+
+
+@dataclass(slots=True)
+class Block:
+    """One sentence. `word_rows` are the same lists as in `rows`, less ranges and empty nodes.
+
+    Rows have ten columns, unless there is a `problem`.
+    """
+
+    line: int = 0
+    comments: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+    word_rows: list[list[str]] = field(default_factory=list)
+    problem: str | None = None
+
+    def column(self, index: int) -> list[str]:
+        """One column's value for each word."""
+        return [row[index] for row in self.word_rows]
+
+    def tags(self, column: str = "xpos") -> list[str | None]:
+        """Each word's tag, or None for `_`. With no XPOS at all, "xpos" falls back to UPOS."""
+        tags = self.column(TAG_COLUMNS[column])
+        if column == "xpos" and all(tag == "_" for tag in tags):
+            tags = self.column(UPOS)
+        return [None if tag == "_" else tag for tag in tags]
+
+
+def block_of_words(words: Sequence[str], sent_id: int, text: str | None = None) -> Block:
+    """An unannotated sentence. Given the raw `text`, MISC records where it has no spaces."""
+    rows = [[str(index), word, *"________"] for index, word in enumerate(words, 1)]
+    if text is not None:
+        end = 0
+        for row in rows:
+            end = text.index(row[FORM], end) + len(row[FORM])
+            if text[end : end + 1].strip():
+                row[MISC] = "SpaceAfter=No"
+    text_comment = f"{_EMPTY_TEXT} {text or ' '.join(words)}" if words else _EMPTY_TEXT
+    return Block(0, [f"# sent_id = {sent_id}", text_comment], rows, list(rows))
+
+
+def format_block(
+    block: Block, columns: Mapping[int, Sequence[str]] | None = None, comments: Iterable[str] = ()
+) -> str:
+    """The sentence and its blank line, with new values for the words' `columns`."""
+    rows = block.rows
+    if columns:
+        copies = {id(row): row.copy() for row in block.word_rows}
+        for index, values in columns.items():
+            for row, value in zip(copies.values(), values, strict=True):
+                row[index] = value
+        rows = [copies.get(id(row), row) for row in rows]
+    return "\n".join([*block.comments, *comments, *map("\t".join, rows), "\n"])
+
+
+def read_blocks(lines: Iterable[str]) -> Iterator[Block]:
+    """Each sentence as soon as its blank line has been read."""
+    block = Block()
+    late_comments: list[str] = []  # After a row: this sentence's, unless a blank line is missing.
+    number = 0
+    for number, line in enumerate(lines, 1):
+        row = line.split("\t")
+        is_next_word = row[ID] == str(len(block.word_rows) + 1)
+        is_tidy = len(row) == 10 and all(row) and line[-1] != " " and type(line) is str
+        if is_next_word and is_tidy and len(block.rows) < MAX_ROWS:  # Nearly every line.
+            block.line = block.line or number
+            block.rows.append(row)
+            block.word_rows.append(row)
+            continue
+        content = line.strip(" \t")
+        if not content and not isinstance(line, BadLine):
+            block.comments += late_comments
+            late_comments = []
+            if block.rows or block.problem or block.comments[-1:] == [_EMPTY_TEXT]:
+                yield block
+                block = Block()
+            continue
+        if content.startswith("#"):
+            comments = late_comments if block.rows else block.comments
+            if len(comments) < MAX_ROWS:
+                comments.append(content if content == _EMPTY_TEXT else line.lstrip(" \t"))
+            else:
+                _fail(block, f"the sentence has more than the limit of {MAX_ROWS:,} comments")
+        elif content:
+            row = _split_row(line)
+            if len(block.word_rows) > 1 and (row[ID] == "1" or row[ID].startswith("1-")):
+                yield block
+                block = Block(number - len(late_comments), late_comments)
+                late_comments = []
+            _add_row(block, row, number, line)
+        block.line = block.line or number
+        if isinstance(line, BadLine):
+            _fail(block, f"line {number}: {line.problem}")
+    block.comments += late_comments
+    if block.line:
+        yield block
+
+
+def _fail(block: Block, problem: str) -> None:
+    block.problem = block.problem or problem
+
+
+def _split_row(line: str) -> list[str]:
+    """The columns of a row that an editor or a spreadsheet may have touched."""
+    row = line.split("\t") if "\t" in line.strip(" \t") else _SPACES.split(line.strip(" \t"))
+    row = [value.strip(" ") for value in row]
+    while row and not row[0]:
+        del row[0]
+    while len(row) > 10 and not row[-1]:
+        row.pop()
+    if len(row) == 8:  # CoNLL-X without its two projective columns.
+        row += ["_", "_"]
+    return [value or ("" if index == FORM else "_") for index, value in enumerate(row)]
+
+
+def _add_row(block: Block, row: list[str], number: int, line: str) -> None:
+    if len(block.rows) >= MAX_ROWS:
+        _fail(block, f"the sentence has more than the limit of {MAX_ROWS:,} rows")
+        return
+    if len(row) != 10:
+        _fail(block, f"line {number} has {len(row)} columns; CoNLL needs 10, separated by tabs")
+        row = line.split("\t")
+    elif not row[FORM]:
+        _fail(block, f"line {number} has no word in its second column")
+    block.rows.append(row)
+    if _NOT_A_WORD.fullmatch(row[ID]):
+        return
+    if row[ID] != (expected := str(len(block.word_rows) + 1)):
+        _fail(
+            block, f"line {number} has the ID {row[ID][:20]!r}, not {expected}; renumber the rows"
+        )
+    if len(row) > FORM and row[FORM]:
+        block.word_rows.append(row)

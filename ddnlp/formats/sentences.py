@@ -1,0 +1,76 @@
+"""Sentences from any of the formats that hold them, as one kind of record."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from ddnlp.formats import conll, ptb
+from ddnlp.formats.detect import Format, detect_format
+from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
+from ddnlp.formats.tree import Bracket, Tree
+
+
+@dataclass(slots=True)
+class Sentence:
+    """The words of one record, and whatever else its format carries.
+
+    With an `error`, `words` are those that could be made out. A blank record has none.
+    """
+
+    file: str
+    line: int
+    format: Format
+    words: list[str]
+    error: str | None = None
+    tree: Tree | None = None
+    block: conll.Block | None = None
+    raw_text: str | None = None
+
+    @property
+    def length(self) -> int:
+        return len(self.words)
+
+    def tags(self, column: str = "xpos") -> list[str | None]:
+        """Each word's tag, or None where the input gives none. `column` matters for CoNLL."""
+        if self.block is not None:
+            return self.block.tags(column)
+        if self.tree is None or self.tree.is_tag or ptb.is_failed(self.tree):
+            return [None] * len(self.words)
+        return [None if tag == "?" else tag for _, tag in self.tree.tagged_words()]
+
+    def brackets(self) -> list[Bracket]:
+        """Every node below ROOT in preorder, tags included. A stand-in has none."""
+        if self.tree is None or ptb.is_failed(self.tree):
+            return []
+        return ptb.spans(self.tree, tags=True)
+
+
+def read_sentences(path: PathLike, input_format: Format | None = None) -> Iterator[Sentence]:
+    """The records of one file, bad and blank ones included. None detects the format."""
+    name, lines = display_name(path), scan_lines(path)
+    if input_format is None:
+        input_format, lines = detect_format(lines)
+    yield from _READERS[input_format](name, lines)
+
+
+def _read_text(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
+    for number, line in enumerate(lines, 1):
+        words = list(filter(None, line.replace("\t", " ").split(" ")))
+        error = line.problem if isinstance(line, BadLine) else None
+        if "\r" in line:
+            error = "the line holds a carriage return; save the file with LF or CRLF line ends"
+            words = [piece for word in words for piece in word.split("\r") if piece]
+        yield Sentence(name, number, "text", words, error)
+
+
+def _read_ptb(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
+    for line, tree, problem, words in ptb.read_entries(lines):
+        yield Sentence(name, line, "ptb", tree.words() if tree else list(words), problem, tree)
+
+
+def _read_conll(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
+    for block in conll.read_blocks(lines):
+        words = block.column(conll.FORM)
+        yield Sentence(name, block.line, "conll", words, block.problem, block=block)
+
+
+_READERS = {"text": _read_text, "ptb": _read_ptb, "conll": _read_conll}

@@ -1,0 +1,63 @@
+"""Annotated sentences for training: clean trees, or words with their tags.
+
+A bad record goes to `on_error` as a RecordError that names file and line, and is skipped.
+Without `on_error` it is raised. Entries without words are skipped silently.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.sentences import Sentence, read_sentences
+from ddnlp.formats.streams import PathLike, expand_paths
+from ddnlp.formats.tree import Tree
+
+Paths = PathLike | Iterable[PathLike]
+OnError = Callable[[RecordError], object] | None
+
+FORMAT_NAMES = {"ptb": "bracketed trees", "conll": "CoNLL", "text": "plain text"}
+
+
+def read_treebank(paths: Paths, on_error: OnError = None) -> Iterator[Tree]:
+    """The clean trees of files and folders. Every word in them has a tag."""
+    for sentence, _ in _read_annotated(paths, ("ptb",), "xpos", on_error):
+        if sentence.tree is not None:
+            yield sentence.tree
+
+
+def read_tagged(
+    paths: Paths, column: str = "xpos", on_error: OnError = None
+) -> Iterator[tuple[list[str], list[str]]]:
+    """Words and tags from trees or CoNLL. `column` is "upos", or "xpos" (else UPOS)."""
+    for sentence, tags in _read_annotated(paths, ("ptb", "conll"), column, on_error):
+        yield sentence.words, tags
+
+
+def require_format(sentence: Sentence, formats: tuple[str, ...], user: str = "this") -> None:
+    """Refuse a file whose format cannot carry what `user`, an option or a command, needs."""
+    if sentence.format not in formats:
+        wanted = " or ".join(FORMAT_NAMES[name] for name in formats)
+        raise DdnlpError(
+            f"{sentence.file}: the file reads as {FORMAT_NAMES[sentence.format]}, "
+            f"but {user} needs {wanted}"
+        )
+
+
+def _read_annotated(
+    paths: Paths, formats: tuple[str, ...], column: str, on_error: OnError
+) -> Iterator[tuple[Sentence, list[str]]]:
+    for path in expand_paths(paths):
+        for sentence in read_sentences(path):
+            if not sentence.words and sentence.error is None:
+                continue
+            require_format(sentence, formats, "training")
+            problem = sentence.error
+            if problem is None:
+                tags = sentence.tags(column)
+                if None not in tags:
+                    yield sentence, [tag for tag in tags if tag is not None]
+                    continue
+                problem = f"the word {sentence.words[tags.index(None)]!r} has no tag"
+            error = RecordError(f"{sentence.file}:{sentence.line}: {problem}")
+            if on_error is None:
+                raise error
+            on_error(error)
