@@ -33,10 +33,10 @@ class Block:
         """One column's value for each word."""
         return [row[index] for row in self.word_rows]
 
-    def tags(self, column: str = "xpos") -> list[str | None]:
-        """Each word's tag, or None for `_`. With no XPOS at all, "xpos" falls back to UPOS."""
+    def tags(self, column: str = "xpos", fall_back: bool = True) -> list[str | None]:
+        """Each word's tag, or None for `_`. With no XPOS at all, "xpos" may fall back to UPOS."""
         tags = self.column(TAG_COLUMNS[column])
-        if column == "xpos" and all(tag == "_" for tag in tags):
+        if fall_back and all(tag == "_" for tag in tags):
             tags = self.column(UPOS)
         return [None if tag == "_" else tag for tag in tags]
 

@@ -29,10 +29,18 @@ class Sentence:
     def length(self) -> int:
         return len(self.words)
 
-    def tags(self, column: str = "xpos") -> list[str | None]:
-        """Each word's tag, or None where the input gives none. `column` matters for CoNLL."""
+    def model_words(self) -> list[str]:
+        """The words as models know them: text and CoNLL made from trees write `(` as -LRB-."""
+        return self.words if self.format == "ptb" else [*map(ptb.unescape, self.words)]
+
+    def as_block(self, sent_id: int) -> conll.Block:
+        """The CoNLL sentence that was read, or a new one over the words."""
+        return self.block or conll.block_of_words(self.words, sent_id, self.raw_text)
+
+    def tags(self, column: str = "xpos", fall_back: bool = True) -> list[str | None]:
+        """Each word's tag, or None where the input gives none. The arguments are for CoNLL."""
         if self.block is not None:
-            return self.block.tags(column)
+            return self.block.tags(column, fall_back)
         if self.tree is None or self.tree.is_tag or ptb.is_failed(self.tree):
             return [None] * len(self.words)
         return [None if tag == "?" else tag for _, tag in self.tree.tagged_words()]

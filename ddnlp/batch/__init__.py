@@ -1,0 +1,1 @@
+"""Streaming, order, threads, stats and exit status: written once for all decoding commands."""

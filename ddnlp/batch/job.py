@@ -1,0 +1,58 @@
+"""What a command hands to the batch layer: how to read, decode and stand in for one record."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
+
+
+class Record(Protocol):
+    """One unit of input. With an `error`, or a `length` of 0, it is not decoded."""
+
+    @property
+    def file(self) -> str: ...
+    @property
+    def line(self) -> int: ...
+    @property
+    def length(self) -> int: ...
+    @property
+    def error(self) -> str | None: ...
+
+
+R = TypeVar("R", bound=Record)
+
+
+class Answer(NamedTuple):
+    """A record's output with its line ends, or None for the stand-in; and its stats fields."""
+
+    text: str | None
+    stats: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Generic[R]):
+    """`decode` and `stand_in` get a record and its id, and are called from several threads.
+
+    A RecordError from `decode` spoils that record alone; any other DdnlpError, from it or from
+    `read`, ends the run. `suffix` ends the file names under --output-dir. `models` are paths
+    that no output may overwrite.
+    """
+
+    command: str
+    read: Callable[[str], Iterator[R]]
+    decode: Callable[[R, int], Answer]
+    stand_in: Callable[[R, int], str]
+    suffix: str
+    models: Sequence[str | None] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The command line's options for input, output and threads, under the same names."""
+
+    inputs: Sequence[str] = ()
+    output: str | None = None
+    output_dir: str | None = None
+    stats: str | None = None
+    jobs: int | None = None
+    on_error: Literal["continue", "ignore", "stop"] = "continue"
+    quiet: bool = False

@@ -1,0 +1,98 @@
+"""The command line: options in, streams out, no algorithm."""
+
+import contextlib
+import os
+import sys
+import threading
+from typing import NoReturn
+
+import click
+
+from ddnlp.cli.table import Entry, LazyGroup
+from ddnlp.errors import DdnlpError
+
+TRAIN_KINDS: dict[str, Entry] = {}
+
+EVAL_KINDS = {
+    "brackets": Entry("evaluate:brackets", "Labelled bracket F1, by EVALB's conventions."),
+    "tags": Entry("evaluate:tags", "Tagging accuracy."),
+}
+
+COMMANDS = {
+    "train": Entry(":train", "Train a model."),
+    "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
+}
+
+
+@click.group(cls=LazyGroup, table=COMMANDS)
+@click.version_option(package_name="ddnlp", message="ddnlp %(version)s")
+def ddnlp() -> None:
+    """Decode combined NLP models: the best answer, with a proof that it is.
+
+    \b
+    Example:
+      echo 'The dog barks .' | ddnlp parse-tag
+    """
+
+
+@click.group(cls=LazyGroup, table=TRAIN_KINDS, subcommand_metavar="KIND DATA... -o MODEL")
+def train() -> None:
+    """Train a model from annotated data.
+
+    \b
+    Example:
+      ddnlp train pcfg train.ptb -o grammar.safetensors
+    """
+
+
+@click.group(cls=LazyGroup, table=EVAL_KINDS, subcommand_metavar="KIND GOLD PREDICTED")
+def evaluate_group() -> None:
+    """Score predictions against gold annotation. No sentence is dropped from a score.
+
+    \b
+    Example:
+      ddnlp eval brackets dev.ptb parsed.ptb
+    """
+
+
+def main() -> NoReturn:
+    """Run the command line, and turn every failure into one line and an exit status."""
+    # Threads work across records. A pool of BLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = _run()
+    if threading.active_count() > 1:
+        # A stopped run leaves workers in the core or waiting for input. Shutting the interpreter
+        # down around them can abort it, and their results are not wanted.
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
+
+
+def _run() -> int:
+    names = ["ddnlp"]
+    try:
+        status = ddnlp.main(prog_name="ddnlp", standalone_mode=False, obj=names)
+        return status if isinstance(status, int) else 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.Abort:  # Ctrl-C.
+        return 130
+    except click.ClickException as error:
+        cause = " ".join(error.format_message().split())
+        message = f"{cause} See '{' '.join(names)} --help'."
+    except DdnlpError as error:
+        message = str(error)
+    except MemoryError:
+        message = "there is not enough memory; try a smaller input or fewer --jobs"
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        message = f"internal error: {error!r}; please report it, run with PYTHONDEVMODE=1"
+    with contextlib.suppress(OSError):
+        click.echo(f"{' '.join(names)}: {message}", err=True)
+    return 2

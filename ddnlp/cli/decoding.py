@@ -1,0 +1,149 @@
+"""What all decoding commands share: their options, and how they run."""
+
+import functools
+import math
+import signal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import click
+
+from ddnlp.batch.job import Job, R, Settings
+from ddnlp.batch.run import run
+from ddnlp.errors import DdnlpError
+from ddnlp.solve.options import STEP_RULES, Options
+
+Command = Callable[..., int]
+
+MAX_JOBS = 1024
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """The shared options of one call. `ranked` says that --k-best was given, even as 1."""
+
+    options: Options
+    settings: Settings
+    ranked: bool
+
+    def require_stats(self, option: str) -> None:
+        if self.settings.stats is None:
+            raise DdnlpError(f"{option} adds to the stats lines; give --stats FILE too")
+
+    def format_lines(self, record_id: int, answers: Sequence[tuple[float | None, str]]) -> str:
+        """The output of one-line answers, given best first with their scores."""
+        if not self.ranked:
+            return answers[0][1] + "\n"
+        return "".join(
+            f"{record_id}\t{rank}\t{format_score(score)}\t{answer}\n"
+            for rank, (score, answer) in enumerate(answers, 1)
+        )
+
+    def run(self, job: Job[R]) -> int:
+        """Decode the inputs and return the exit status."""
+        # Python's own handler would wait for the core to return. Output is unbuffered and written
+        # in whole records, so there is nothing to tidy up.
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+        try:
+            return run(job, self.settings)
+        except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
+            return 0
+
+
+def format_score(score: float | None) -> str:
+    return repr(-math.inf if score is None else float(score))
+
+
+def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
+    """Add INPUT and the shared options to a command, which gets them as `decoding`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(**values: Any) -> int:
+            ranked = values["k_best"] is not None
+            values["k_best"] = values["k_best"] if ranked else 1
+            values["exact"] = not values.pop("no_exact")
+            options = Options(**{field.name: values.pop(field.name) for field in fields(Options)})
+            settings = Settings(**{f.name: values.pop(f.name) for f in fields(Settings)})
+            decoding = Decoding(options, settings, ranked)
+            if options.trace:
+                decoding.require_stats("--trace")
+            return command(decoding=decoding, **values)
+
+        for parameter in reversed([*_solver_options(solvers), *_batch_options()]):
+            parameter(gather)
+        return gather
+
+    return decorate
+
+
+def _solver_options(solvers: Sequence[str]) -> list[Callable[[Command], Command]]:
+    return [
+        click.option(
+            "--solver", type=click.Choice(solvers), help="Default: the fastest exact one."
+        ),
+        click.option(
+            "--no-exact",
+            is_flag=True,
+            help="The relaxation only: no branching, tightening or pruning by the bound.",
+        ),
+        click.option("--max-iterations", type=int, metavar="N", help="Budget for each record."),
+        click.option(
+            "--time-limit",
+            type=float,
+            default=Options.time_limit,
+            show_default=True,
+            metavar="SECONDS",
+            help="Budget for each record.",
+        ),
+        click.option(
+            "--step-size",
+            metavar="NAME[:C]",
+            help=f"Subgradient step rule: {', '.join(STEP_RULES)}.",
+        ),
+        click.option("--k-best", type=int, metavar="N", help="List the N best distinct answers."),
+        click.option(
+            "--trace", is_flag=True, help="Add each iteration's values to the stats lines."
+        ),
+    ]
+
+
+def _batch_options() -> list[Callable[[Command], Command]]:
+    return [
+        click.argument("inputs", nargs=-1, metavar="[INPUT]...", type=click.Path(allow_dash=True)),
+        click.option(
+            "--stats",
+            type=click.Path(readable=False, allow_dash=True),
+            metavar="FILE",
+            help="Write one JSON line a record: status, score, bound, work.",
+        ),
+        click.option(
+            "-o",
+            "--output",
+            type=click.Path(readable=False, allow_dash=True),
+            metavar="FILE",
+            help="Default: standard output.",
+        ),
+        click.option(
+            "--output-dir",
+            type=click.Path(file_okay=False),
+            metavar="FOLDER",
+            help="Write a file for each input file.",
+        ),
+        click.option(
+            "--on-error",
+            type=click.Choice(["continue", "ignore", "stop"]),
+            default="continue",
+            help="After a bad record: go on and exit 1 (default), go on and exit 0, or stop.",
+        ),
+        click.option(
+            "-j",
+            "--jobs",
+            type=click.IntRange(1, MAX_JOBS),
+            metavar="N",
+            help="Threads. Default: all cores.",
+        ),
+        click.option("-q", "--quiet", is_flag=True, help="No progress bar and no summary."),
+    ]

@@ -1,0 +1,69 @@
+"""`ddnlp eval`."""
+
+import json
+
+import click
+
+from ddnlp.evaluate.brackets import score_brackets
+from ddnlp.evaluate.tags import score_tags
+
+_gold = click.argument("gold", type=click.Path(allow_dash=True))
+_predicted = click.argument("predicted", type=click.Path(allow_dash=True))
+_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON line.")
+_max_length = click.option(
+    "--max-length",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Score only the sentences of at most N words, punctuation included.",
+)
+
+
+@click.command()
+@_gold
+@_predicted
+@_max_length
+@_json
+def brackets(gold: str, predicted: str, max_length: int | None, as_json: bool) -> None:
+    """Labelled bracket F1 and tagging accuracy, in percent, by EVALB's conventions.
+
+    A failed or malformed prediction misses all its brackets and tags.
+
+    \b
+    Example:
+      ddnlp parse-tag dev.ptb | ddnlp eval brackets dev.ptb - --max-length 40
+    """
+    _show(score_brackets(gold, predicted, max_length).figures(), as_json)
+
+
+@click.command()
+@_gold
+@_predicted
+@click.option(
+    "--column",
+    type=click.Choice(["xpos", "upos"], case_sensitive=False),
+    help="The CoNLL column to compare. Default: XPOS, or UPOS if the prediction has only that.",
+)
+@_max_length
+@_json
+def tags(
+    gold: str, predicted: str, column: str | None, max_length: int | None, as_json: bool
+) -> None:
+    """Tagging accuracy over all words, in percent. Either side may be trees or CoNLL.
+
+    \b
+    Example:
+      ddnlp tag dev.ptb | ddnlp eval tags dev.ptb -
+    """
+    _show(score_tags(gold, predicted, max_length, column).figures(), as_json)
+
+
+def _show(figures: dict[str, float], as_json: bool) -> None:
+    if not figures["sentences"]:
+        raise click.UsageError("No sentence is as short as --max-length.")
+    if as_json:
+        click.echo(json.dumps(figures))
+        return
+    for name, value in figures.items():
+        click.echo(
+            f"{name:<10} {value:>8}" if isinstance(value, int) else f"{name:<10} {value:8.2f}"
+        )

@@ -1,0 +1,41 @@
+"""Commands listed in a table and imported on use, so that none pays for another's imports."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import click
+
+
+class Entry(NamedTuple):
+    """A command as "module:name" within ddnlp.cli, and its line in the list of commands."""
+
+    place: str
+    summary: str
+
+
+class LazyGroup(click.Group):
+    """The context's object, if any, is a list that collects the names of the chosen commands."""
+
+    def __init__(self, *args: Any, table: Mapping[str, Entry], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.context_settings.update(help_option_names=["-h", "--help"], max_content_width=100)
+        self._table = table
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._table)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self._table:
+            return None
+        if ctx.obj is not None:
+            ctx.obj.append(cmd_name)
+        module, _, name = self._table[cmd_name].place.partition(":")
+        command: click.Command = getattr(import_module(f".{module}", __package__), name)
+        command.name = cmd_name
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if self._table:
+            with formatter.section("Commands"):
+                formatter.write_dl([(name, entry.summary) for name, entry in self._table.items()])
