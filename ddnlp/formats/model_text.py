@@ -1,0 +1,36 @@
+"""What the hand-written forms of the models share: their lines and their probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.streams import PathLike, read_lines
+
+
+def content_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    """The numbered lines that are neither blank nor comments."""
+    for number, line in enumerate(read_lines(path), 1):
+        text = line.strip(" \t")
+        if text and not text.startswith("#"):
+            yield number, text
+
+
+def parse_probability(text: str, place: str) -> float:
+    try:
+        probability = float(text)
+    except ValueError:
+        raise DdnlpError(
+            f"{place}: {excerpt(text)} is not a probability. Write a number such as 0.25."
+        ) from None
+    if not 0 <= probability <= 1:
+        raise DdnlpError(
+            f"{place}: the probability {text} is not between 0 and 1. "
+            "Convert logs and counts to probabilities first."
+        )
+    return probability
+
+
+def excerpt(text: str) -> str:
+    """Quoted for a message: short and on one line, whatever the file holds."""
+    return repr(text if len(text) <= 40 else text[:40] + "...")

@@ -1,0 +1,18 @@
+"""Where the default English models are."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ddnlp.errors import DdnlpError
+
+
+def default_model(name: str) -> Path:
+    """The file `name` in the installed package's data, or else in the checkout's."""
+    package = Path(__file__).resolve().parent.parent
+    for folder in (package / "data", package.parent / "data"):
+        if (folder / name).is_file():
+            return folder / name
+    raise DdnlpError(
+        f"The default model {name} is missing. Install ddnlp again, or name a model of your own."
+    )

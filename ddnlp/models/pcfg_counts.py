@@ -1,0 +1,104 @@
+"""Annotates a treebank, and counts the events that a grammar is estimated from."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.tree import Tree
+from ddnlp.models.marks import Kind, marks_of
+
+ROOT = "ROOT"
+# Stands for every parent that is too rare to have a symbol of its own.
+ANY_PARENT = ""
+
+_LEAST_SPLIT_COUNT = 30
+
+
+@dataclass(frozen=True)
+class GrammarOptions:
+    horizontal: int = 2  # how many earlier sisters a child may depend on
+    parent: bool = True  # split phrases by their parent's label
+    tag_parent: bool = True  # split tags by their parent's label
+    marks: bool = True  # split phrases by what they hold
+    split_words: int = 120  # how many frequent words get tag symbols of their own
+    max_rules: int = 35_000
+
+    def phrase_context(self, parent: str) -> str:
+        return parent if self.parent else ANY_PARENT
+
+    def tag_context(self, parent: str, only_child: bool) -> str:
+        if not self.tag_parent:
+            return ANY_PARENT
+        return f"{parent} only" if only_child else parent
+
+
+class TreebankCounts:
+    """A rule is (phrase, its context, its children); a leaf is (word, tag, the tag's context)."""
+
+    def __init__(self, trees: Iterable[Tree], options: GrammarOptions) -> None:
+        self.options = options
+        rooted = [t if t.label == ROOT and not t.is_tag else Tree(ROOT, (t,)) for t in trees]
+        rooted = [tree for tree in rooted if tree.children]
+        self.sentences = [_tagged_words(tree) for tree in rooted]
+        if not self.sentences:
+            raise DdnlpError("The training data has no trees. Give a bracketed treebank.")
+        pairs = Counter((word.lower(), tag) for words in self.sentences for word, tag in words)
+        self.tags = sorted({tag for _, tag in pairs})
+        self._split = _words_to_split(pairs, options.split_words)
+        self.rules: Counter[tuple[Kind, str, tuple[Kind, ...]]] = Counter()
+        self.leaves: Counter[tuple[str, str, str]] = Counter()
+        for tree in rooted:
+            self._count(tree)
+
+    def tag_kind(self, word: str, tag: str) -> Kind:
+        """`word` is in lower case."""
+        return Kind(tag, True, (word,) if (word, tag) in self._split else ())
+
+    def _count(self, tree: Tree) -> None:
+        options = self.options
+        nodes, pending = [], [(tree, ANY_PARENT, False)]
+        while pending:
+            node, parent, only_child = pending.pop()
+            nodes.append((node, parent, only_child))
+            only_child = len(node.children) == 1
+            pending += [(c, node.label, only_child) for c in node.children if isinstance(c, Tree)]
+        done: list[Kind] = []
+        for node, parent, only_child in reversed(nodes):
+            if node.is_tag:
+                word = str(node.children[0]).lower()
+                self.leaves[word, node.label, options.tag_context(parent, only_child)] += 1
+                done.append(self.tag_kind(word, node.label))
+            elif node.children:
+                children = done[-len(node.children) :]
+                kind = Kind(
+                    node.label, False, marks_of(node.label, children) if options.marks else ()
+                )
+                self.rules[kind, options.phrase_context(parent), tuple(children)] += 1
+                done[-len(children) :] = [kind]
+            else:
+                raise DdnlpError(f"A training tree has an empty {node.label}. Remove that phrase.")
+
+
+def _tagged_words(tree: Tree) -> list[tuple[str, str]]:
+    tagged = []
+    for word, tag in tree.tagged_words():
+        if tag is None:
+            raise DdnlpError(f"The word {word!r} has no tag in a training tree. Give it one.")
+        tagged.append((word, tag))
+    return tagged
+
+
+def _words_to_split(pairs: Counter[tuple[str, str]], most: int) -> set[tuple[str, str]]:
+    """The commonest (word, tag) pairs, leaving out words that are nearly all of their tag."""
+    tag_counts: Counter[str] = Counter()
+    for (_, tag), count in pairs.items():
+        tag_counts[tag] += count
+    frequent = [
+        (word, tag)
+        for (word, tag), count in pairs.most_common()
+        if _LEAST_SPLIT_COUNT <= count <= tag_counts[tag] - _LEAST_SPLIT_COUNT
+    ]
+    return set(frequent[:most])

@@ -1,0 +1,224 @@
+"""Trains a grammar by writing out the states of a `ChildModel` as rules:
+
+    state -> child next_state    |    state -> last_child
+
+A phrase's first state prints as its label, and the others are invisible. The rules that the
+treebank is least expected to use are left out, until the rest fit the budget. To cover many
+children with few rules, a state names only the commonest kinds of each label and reaches the rest
+through one shared symbol, a *pool*. No child is both named and pooled by a state, so a tree has one
+derivation. Last, ROOT -> GLUE -> any sequence of phrases and tags gives any words a parse.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import NamedTuple
+
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.modelfile import Provenance
+from ddnlp.formats.tree import Tree
+from ddnlp.models.marks import Kind
+from ddnlp.models.pcfg import Grammar
+from ddnlp.models.pcfg_counts import ANY_PARENT, ROOT, GrammarOptions, TreebankCounts
+from ddnlp.models.pcfg_markov import ChildModel, State, is_first
+from ddnlp.models.pcfg_sites import Sites, TagSymbol
+
+_RULES_PER_STATE = 25
+# In expected uses by a treebank of this size: a rarer rule is left out, and rarer kinds are pooled.
+_LEAST_RULE_USES = 0.02
+_MOST_POOL_USES = 4.0
+_GLUE_PROBABILITY = 1e-12
+
+
+class Pool(NamedTuple):
+    """Rewrites to some kinds of one label, in one context."""
+
+    kinds: tuple[Kind, ...]
+    context: str
+
+
+class Phrase(NamedTuple):
+    state: State
+
+
+class Glue(NamedTuple):
+    part: str
+
+
+Symbol = TagSymbol | Pool | Phrase | Glue
+
+
+class Rewrite(NamedTuple):
+    children: tuple[Symbol, ...]
+    probability: float
+
+
+def train_grammar(
+    trees: Iterable[Tree], options: GrammarOptions | None = None, *, credit: str = ""
+) -> Grammar:
+    options = options or GrammarOptions()
+    writer = _RuleWriter(TreebankCounts(trees, options))
+    least_uses = _LEAST_RULE_USES
+    while True:
+        rules = writer.reachable_rules(least_uses)
+        size = sum(map(len, rules.values()))
+        if size <= options.max_rules:
+            break
+        if least_uses > _MOST_POOL_USES * len(writer.counts.sentences):
+            raise DdnlpError(
+                f"This treebank needs at least {size:,} rules, but the limit is "
+                f"{options.max_rules:,}. Raise --max-rules."
+            )
+        least_uses *= max(1.1, (size / options.max_rules) ** 3)
+    grammar = writer.grammar(rules)
+    grammar.provenance = Provenance(asdict(options), credit)
+    return grammar
+
+
+class _RuleWriter:
+    def __init__(self, counts: TreebankCounts) -> None:
+        self.counts = counts
+        self._options = counts.options
+        self._model = ChildModel(counts, counts.options.max_rules // _RULES_PER_STATE)
+        self._sites = Sites(counts)
+        self._start = Phrase(self._model.first_state(Kind(ROOT, False), ANY_PARENT))
+        self._groups: dict[State, list[tuple[list[Kind], list[float], bool]]] = {}
+        self._in_context: Counter[tuple[Kind, str]] = Counter()
+        for (kind, context, _), count in counts.rules.items():
+            self._in_context[kind, context] += count
+        self._glue_label = "GLUE"
+        while any(kind.label == self._glue_label for kind in self._model.kinds):
+            self._glue_label += "_"
+
+    def reachable_rules(self, least_uses: float) -> dict[Symbol, list[Rewrite]]:
+        rules: dict[Symbol, list[Rewrite]] = {}
+        pending: list[Symbol] = [self._start]
+        while pending:
+            symbol = pending.pop()
+            if symbol not in rules:
+                rules[symbol] = list(self._rewrites(symbol, least_uses))
+                pending += [child for rewrite in rules[symbol] for child in rewrite.children]
+        return rules
+
+    def grammar(self, rules: dict[Symbol, list[Rewrite]]) -> Grammar:
+        tag_symbols = sorted(symbol for symbol in rules if isinstance(symbol, TagSymbol))
+        symbols = [*tag_symbols, *(s for s in rules if not isinstance(s, TagSymbol))]
+        index = {symbol: i for i, symbol in enumerate(symbols)}
+        scores = {}
+        for parent, rewrites in rules.items():
+            total = math.fsum(rewrite.probability for rewrite in rewrites)
+            for children, probability in rewrites:
+                rule = (index[parent], *(index[child] for child in children))
+                scores[rule] = math.log(probability / total)
+        labels = {
+            i: s.state[0] for s, i in index.items() if isinstance(s, Phrase) and is_first(s.state)
+        }
+        labels[index[Glue("first")]] = self._glue_label
+        tags = {i: symbol.kinds[0].label for i, symbol in enumerate(tag_symbols)}
+        names = [self._name(symbol) for symbol in symbols]
+        lexicon = self._sites.lexicon(tag_symbols)
+        return Grammar.from_rules(names, index[self._start], scores, labels, tags, lexicon)
+
+    def _rewrites(self, symbol: Symbol, least_uses: float) -> Iterator[Rewrite]:
+        match symbol:
+            case Phrase(state):
+                yield from self._state_rewrites(state, least_uses)
+                if symbol == self._start:
+                    yield Rewrite((Glue("first"),), _GLUE_PROBABILITY)
+            case Pool(kinds, context):
+                for kind in kinds:
+                    weight = self._in_context[kind, context] + self._model.kind_counts[kind] / 200
+                    yield Rewrite((Phrase(self._model.first_state(kind, context)),), weight)
+            case Glue("piece"):
+                yield from self._glue_pieces()
+            case Glue():
+                yield Rewrite((Glue("piece"),), 0.99)
+                yield Rewrite((Glue("piece"), Glue("rest")), 0.01)
+
+    def _state_rewrites(self, state: State, least_uses: float) -> Iterator[Rewrite]:
+        uses = self._model.uses[state] + 1
+        groups = self._child_groups(state)
+        # However rare a state is, it keeps its likeliest child, and a way to end if it can.
+        kept = [max(groups, key=lambda group: (group[2], sum(group[1])))]
+        kept.append(max(groups, key=lambda group: sum(group[1])))
+        most_pool_uses = max(_MOST_POOL_USES, 20 * least_uses)
+        for group in groups:
+            kinds, probabilities, last = group
+            if uses * sum(probabilities) < least_uses and group not in kept:
+                continue
+            # Naming 0, 1, 3, 7, ... kinds lets states share their pools.
+            named = 0
+            while uses * sum(probabilities[named:]) > most_pool_uses:
+                named = 2 * named + 1
+            for kind, probability in zip(kinds[:named], probabilities, strict=False):
+                yield Rewrite(self._children(state, (kind,), last), probability)
+            if pooled := tuple(kinds[named:]):
+                yield Rewrite(self._children(state, pooled, last), sum(probabilities[named:]))
+
+    def _child_groups(self, state: State) -> list[tuple[list[Kind], list[float], bool]]:
+        """The possible children, grouped by label and by what they leave owed."""
+        if state not in self._groups:
+            model = self._model
+            groups: dict[object, tuple[list[Kind], list[float], bool]] = {}
+            outcomes = zip(
+                model.owed_after(state), model.probabilities(state).tolist(), strict=True
+            )
+            for outcome, (owed, probability) in enumerate(outcomes):
+                if owed is not None:
+                    kind, last = model.kinds[outcome // 2], bool(outcome % 2)
+                    group = groups.setdefault((kind[:2], owed, last), ([], [], last))
+                    group[0].append(kind)
+                    group[1].append(probability)
+            self._groups[state] = list(groups.values())
+        return self._groups[state]
+
+    def _children(self, state: State, kinds: tuple[Kind, ...], last: bool) -> tuple[Symbol, ...]:
+        kind, model = kinds[0], self._model
+        child: Symbol
+        if kind.is_tag:
+            context = self._options.tag_context(state[0], last and is_first(state))
+            child = TagSymbol(self._sites.find(kind.label, context), kinds)
+        else:
+            context = self._options.phrase_context(state[0])
+            if sum(self._in_context[k, context] for k in kinds) < 20 and len(kinds) > 1:
+                context = ANY_PARENT
+            child = Pool(kinds, context) if kinds[1:] else Phrase(model.first_state(kind, context))
+        if last:
+            return (child,)
+        return child, Phrase(model.next_state(state, kind, recall_marks=len(kinds) == 1))
+
+    def _glue_pieces(self) -> Iterator[Rewrite]:
+        counts = self._model.kind_counts
+        tag_kinds: dict[str, list[Kind]] = defaultdict(list)
+        for kind in self._model.kinds:
+            if kind.is_tag:
+                tag_kinds[kind.label].append(kind)
+        for tag, kinds in tag_kinds.items():
+            symbol = TagSymbol(self._sites.find(tag, ANY_PARENT), tuple(kinds))
+            yield Rewrite((symbol,), sum(counts[kind] for kind in kinds))
+        usual_context = {kind: c for (kind, c), _ in reversed(self._in_context.most_common())}
+        for kind, context in usual_context.items():
+            if kind.label != ROOT:
+                yield Rewrite((Phrase(self._model.first_state(kind, context)),), counts[kind])
+
+    def _name(self, symbol: Symbol) -> str:
+        """For people only: nothing reads a symbol's name."""
+        match symbol:
+            case TagSymbol(site, kinds):
+                return f"{_name_kinds(kinds)}^{self._sites.names[site][1]}"
+            case Pool(kinds, context):
+                return f"@{_name_kinds(kinds)}^{context}"
+            case Phrase(state):
+                fields = (
+                    ",".join(m or "" for m in f) if isinstance(f, tuple) else f for f in state
+                )
+                return ("" if is_first(state) else "@") + "|".join(f or "" for f in fields)
+            case Glue(part):
+                return f"{self._glue_label}|{part}"
+
+
+def _name_kinds(kinds: tuple[Kind, ...]) -> str:
+    return f"{kinds[0]}+{len(kinds) - 1}" if kinds[1:] else str(kinds[0])
