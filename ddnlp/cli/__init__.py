@@ -11,7 +11,10 @@ import click
 from ddnlp.cli.table import Entry, LazyGroup
 from ddnlp.errors import DdnlpError
 
-TRAIN_KINDS: dict[str, Entry] = {}
+TRAIN_KINDS = {
+    "pcfg": Entry("train_pcfg:train_pcfg", "A grammar, from bracketed trees."),
+    "tagger": Entry("train_tagger:train_tagger", "A trigram HMM tagger, from trees or CoNLL."),
+}
 
 EVAL_KINDS = {
     "brackets": Entry("evaluate:brackets", "Labelled bracket F1, by EVALB's conventions."),

@@ -20,16 +20,26 @@ DEFAULT_WEIGHT = 0.5
 MOST_TAGS = 2000
 _BIGRAM_SMOOTHING = 2.0
 _TRIGRAM_SMOOTHING = 5.0
+_UNIVERSAL_TAGS = frozenset(
+    {"ADJ", "ADP", "ADV", "AUX", "CCONJ", "CONJ", "DET", "INTJ", "NOUN", "NUM", "PART", "PRON"}
+    | {"PROPN", "PUNCT", "SCONJ", "SYM", "VERB", "X"}
+)
 
 
 def train_tagger(
     sentences: Iterable[TaggedSentence],
     *,
-    column: Column = "xpos",
-    weight: float = DEFAULT_WEIGHT,
+    column: Column | None = None,
+    weight: float | None = None,
     credit: str = "",
 ) -> HmmTagger:
-    """Train on sentences of (word, tag) pairs."""
+    """Train on sentences of (word, tag) pairs.
+
+    The column is by default "upos" if all the tags are universal ones, and otherwise "xpos".
+    """
+    weight = DEFAULT_WEIGHT if weight is None else weight
+    if not 0 <= weight < np.inf:
+        raise DdnlpError(f"The tagger's weight is {weight}. Give a number of at least 0.")
     data = [sentence for sentence in sentences if sentence]
     tags = sorted({tag for sentence in data for _, tag in sentence})
     if not tags:
@@ -39,6 +49,7 @@ def train_tagger(
             f"The training data has {len(tags):,} tags, and the limit is {MOST_TAGS:,}. "
             "Train on a coarser tag set."
         )
+    column = column or ("upos" if _UNIVERSAL_TAGS.issuperset(tags) else "xpos")
     index = {tag: i for i, tag in enumerate(tags)}
     edge = len(tags)
     seen: Counter[tuple[int, int, int]] = Counter()

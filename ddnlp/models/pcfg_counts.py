@@ -4,35 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.tree import Tree
 from ddnlp.models.marks import Kind, marks_of
+from ddnlp.models.pcfg_options import ANY_PARENT, GrammarOptions
 
 ROOT = "ROOT"
-# Stands for every parent that is too rare to have a symbol of its own.
-ANY_PARENT = ""
 
 _LEAST_SPLIT_COUNT = 30
-
-
-@dataclass(frozen=True)
-class GrammarOptions:
-    horizontal: int = 2  # how many earlier sisters a child may depend on
-    parent: bool = True  # split phrases by their parent's label
-    tag_parent: bool = True  # split tags by their parent's label
-    marks: bool = True  # split phrases by what they hold
-    split_words: int = 120  # how many frequent words get tag symbols of their own
-    max_rules: int = 35_000
-
-    def phrase_context(self, parent: str) -> str:
-        return parent if self.parent else ANY_PARENT
-
-    def tag_context(self, parent: str, only_child: bool) -> str:
-        if not self.tag_parent:
-            return ANY_PARENT
-        return f"{parent} only" if only_child else parent
 
 
 class TreebankCounts:

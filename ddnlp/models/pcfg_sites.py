@@ -11,7 +11,8 @@ import numpy as np
 
 from ddnlp.models.lexicon_training import train_lexicon
 from ddnlp.models.marks import Kind
-from ddnlp.models.pcfg_counts import ANY_PARENT, TreebankCounts
+from ddnlp.models.pcfg_counts import TreebankCounts
+from ddnlp.models.pcfg_options import ANY_PARENT
 from ddnlp.models.split_lexicon import SITE_SMOOTHING, SplitLexicon
 
 _LEAST_SITE_COUNT = 15

@@ -22,8 +22,9 @@ from ddnlp.formats.modelfile import Provenance
 from ddnlp.formats.tree import Tree
 from ddnlp.models.marks import Kind
 from ddnlp.models.pcfg import Grammar
-from ddnlp.models.pcfg_counts import ANY_PARENT, ROOT, GrammarOptions, TreebankCounts
+from ddnlp.models.pcfg_counts import ROOT, TreebankCounts
 from ddnlp.models.pcfg_markov import ChildModel, State, is_first
+from ddnlp.models.pcfg_options import ANY_PARENT, GrammarOptions
 from ddnlp.models.pcfg_sites import Sites, TagSymbol
 
 _RULES_PER_STATE = 25
