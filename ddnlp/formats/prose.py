@@ -8,7 +8,7 @@ from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.tokenizer import Span, sentence_spans
 
-MAX_SENTENCE_CHARACTERS = 100_000
+MAX_SENTENCE_CHARACTERS = 10_000
 
 _LIST_ITEM = re.compile(r"\s*(?:[•◦▪‣]|[*-]\s|\d\d?[.)]\s+[A-Z])")
 _MAY_END_SENTENCE = re.compile(r"[.!?…。！？]")

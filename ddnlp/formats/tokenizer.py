@@ -6,32 +6,39 @@ Tokens are always pieces of the text: quotes and dashes are not rewritten.
 import re
 from collections.abc import Iterable, Iterator
 
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 # These keep their full stop, and never end a sentence.
-_TITLES = frozenset(
-    """mr mrs ms messrs dr drs prof st mt ft sen rep gov gen col lt sgt capt cpl adm rev hon pres
-    fr vs v cf e.g i.e viz approx ca""".split()  # noqa: SIM905
+_TITLES = _words(
+    "mr mrs ms messrs mlle mme dr drs prof st mt ft sen rep reps gov gen col lt sgt capt cpl adm "
+    "rev hon pres fr vs v cf e.g i.e viz approx ca"
 )
 # These keep it, and end a sentence only before one of _SENTENCE_STARTERS.
-_ABBREVIATIONS = frozenset(
-    """etc inc ltd co corp bros jr sr esq al ave blvd rd dept univ assn govt jan feb apr aug sept
-    sep oct nov dec ph.d eds pp lbs oz km2 ibid resp incl calif""".split()  # noqa: SIM905
+_ABBREVIATIONS = _words(
+    "etc inc ltd co corp bros jr sr esq al ave blvd rd dept univ assn govt attn jan feb apr aug "
+    "sep sept oct nov dec mon tue tues thu thur thurs fri ph.d eds pp lbs oz ibid resp incl calif"
 )
 # These are ordinary words too, and keep it only before a number.
-_BEFORE_NUMBERS = frozenset(
-    "no nos fig figs vol vols ch sec art eq ref ed op est mar jun jul p c b d".split()  # noqa: SIM905
-)
-_SENTENCE_STARTERS = frozenset(
-    """A After Also Although An And As At But For He Her His How However I If In It Its Many Most
-    My On Our She So Some That The Their Then There These They This Those Thus We What When While
-    Why You""".split()  # noqa: SIM905
+_BEFORE_NUMBERS = _words("no nos fig figs vol vols ch sec art eq ref ed op est mar jun jul p c b d")
+_SENTENCE_STARTERS = _words(
+    "A After Also Although An And As At But For He Her His How However I If In It Its Many Most My "
+    "On Our She So Some That The Their Then There These They This Those Thus We What When While "
+    "Why You"
 )
 # GUM splits at hyphens, but not after these.
-_PREFIXES = """anti bi co counter cross de e eco ex extra hyper inter intra macro micro mid mini mis
-    multi neo non over pan para post pre pro proto pseudo quasi re semi sub super trans tri ultra un
-    uni vice""".split()  # noqa: SIM905
+_PREFIXES = _words(
+    "anti bi co counter cross de e ex extra hyper inter intra macro micro mid mini mis multi non "
+    "over para post pre pro proto pseudo re semi socio sub super trans tri ultra un uni vice"
+)
+# Two words written as one, and the length of the first.
 _CONTRACTIONS = {
-    "cannot": 3, "gonna": 3, "wanna": 3, "gotta": 3, "lemme": 3, "gimme": 3, "outta": 3,
-}  # fmt: skip
+    **dict.fromkeys(_words("cannot gonna wanna gotta lemme gimme outta didnt"), 3),
+    "dont": 2,
+    "doesnt": 4,
+}
 
 _SPACE = r"\s\u200b\ufeff"
 _MARKS = r"\u0300-\u036f\u0483-\u0489\u0591-\u05c7\u064b-\u065f\u0900-\u0963\u0966-\u0dff\u00ad"
@@ -41,17 +48,19 @@ _TOKEN = re.compile(
       (?:(?:https?|ftp)://|www\.)[^{_SPACE}<>"“”]*[^{_SPACE}<>"“”.,;:!?)\]'’]
     | \w[\w.+-]{{0,63}}@\w[\w-]*(?:\.\w[\w-]*)+
     | (?P<initials>(?:[^\W\d_]\.){{2,}})(?!\w)
-    | (?:uh-huh|uh-oh|mm-hmm?|\d{{4}}-\d\d-\d\d
-        | (?:\d{{1,3}}-)?\d{{3}}-\d{{3,4}}-\d{{4}} | \d\d?/\d\d?(?:/\d{{2,4}})?
-        | ['’](?:\d0s|em|til|cause|s)|and/or|c\+\+|[:;]-?[)(](?=\s|$)(?<=\s..)|US\$)(?!\w)
-    | (?:US|[ACS])\$
+    | (?: uh-huh | uh-oh | mm-hmm? | c\+\+ | ['’](?:\d0s|em|til|cause|cuz|s)
+        | \d{{4}}-\d\d-\d\d | \d\d?/\d\d?(?:/\d{{2,4}})?
+        | (?:\d{{1,3}}-){{1,3}}\d{{4}}(?<=\d{{3}}-....)
+      )(?!\w)
+    | (?<!\S)[:;]-?[)(](?!\S)
+    | (?-i:US|[AC])\$
     | (?P<word>
-        (?:(?:{"|".join(_PREFIXES)})[-‐‑](?=\w))*
+        (?:(?:{"|".join(sorted(_PREFIXES))})[-‐‑](?=\w))*
         (?:(?<!\w)[@\#](?=[^\W\d])|(?<![\w.)\]"”])\.(?=\d))?
         {_LETTER}+
         (?:(?:['’&]|(?<=\d)[,:](?=\d)|\.(?=(?-i:[a-z\d]))|(?<=\bPh)\.){_LETTER}+)*
       )
-    | \.{{2,}} | [!?]+ | -{{2,}} | `` | '' | \*+ | ={{2,}}
+    | \.{{2,}} | \.?[!?]+ | `` | '' | (?P<repeated>[-*=+<>~])(?P=repeated)+
     | [^{_SPACE}](?:[\ufe0f\U0001f3fb-\U0001f3ff{_MARKS}]|\u200d[^{_SPACE}])*
     """,
     re.VERBOSE | re.IGNORECASE,
@@ -117,11 +126,7 @@ def _keeps_full_stop(word: str, text: str, end: int) -> bool:
         return False
     lower = word.lower()
     if lower in _TITLES or lower in _ABBREVIATIONS:
-        return (
-            lower not in ("rep", "gen", "rev", "al")
-            or _next_word(text, end + 1) != ""
-            or lower == "al"
-        )
+        return True
     if lower in _BEFORE_NUMBERS and _NUMBER_FOLLOWS.match(text, end):
         return True
     is_initial = len(word) == 1 and word.isupper() and word != "I"

@@ -1,0 +1,80 @@
+import pytest
+
+from ddnlp.formats.detect import detect_format
+from ddnlp.formats.sentences import read_sentences
+
+ROW = "1\tHi\t_\t_\t_\t_\t0\troot\t_\t_"
+SETTLED_AT_ONCE = {
+    "text": [
+        "Hi .",
+        "( a ) The results",
+        "(a) one (b) two",
+        "(Applause)",
+        "( laughs )",
+        "(see Figure 1)",
+        "(see (a) above)",
+        "( A ( B ) )",
+        "(TOP secret)",
+        "(S1 Fig) shows it .",
+        "((( ja",
+        "1 2 3 4 5 6 7 8 9 10",
+        "1\tapple\tand\ttwo\tpears",
+    ],
+    "ptb": [
+        "(ROOT",
+        "(ROOT the dog barks)",
+        "( (S (NP (N a))",
+        "(S (NP the dog) barks)",
+        "(S the (NP big dog))",
+        "(ROOT (S (N a)",
+        "(sentence (sn (n perro)))",
+        "(3 (2 fine) (2 film))",
+    ],
+    "conll": [ROW, ROW.replace("\t", " "), ROW.replace("1", "1-2"), ROW[:-4]],
+}
+
+
+@pytest.mark.parametrize(
+    ("expected", "line"), [(name, line) for name, all in SETTLED_AT_ONCE.items() for line in all]
+)
+def test_one_line_settles_the_format(expected, line):
+    lines = iter([line, "unread"])
+    assert detect_format(lines)[0] == expected
+    assert list(lines) == ["unread"]
+
+
+@pytest.mark.parametrize(
+    ("expected", "lines"),
+    [
+        ("text", []),
+        ("text", ["#tag is here", "# 1 fan", "", "Hi ."]),
+        ("text", ["# only this"]),
+        ("text", ["(", "Hi ."]),
+        ("ptb", ["# header", "", "(S", "  (NP", "    (N a)))"]),
+        ("ptb", ["(", "(S (N a))", ")"]),
+        ("conll", ["", "# newdoc", ROW]),
+        ("conll", ["# sent_id = 1", "1\tHi"]),
+    ],
+)
+def test_detection_looks_past_comments_and_loses_no_line(expected, lines):
+    found, again = detect_format(iter(lines))
+    assert (found, list(again)) == (expected, lines)
+
+
+def test_text_splits_at_ascii_space_and_tab_only(tmp_path):
+    (tmp_path / "text").write_bytes(" a\u00a0b\tc  \u3000 \n  \nx\ry\n".encode() + b"\xff z\n")
+    records = list(read_sentences(tmp_path / "text"))
+    assert [record.words for record in records[:2]] == [["a\u00a0b", "c", "\u3000"], []]
+    assert [record.error is None for record in records] == [True, True, False, False]
+    assert [record.line for record in records] == [1, 2, 3, 4]
+
+
+def test_what_a_tree_offers_as_constraints(tmp_path):
+    (tmp_path / "trees").write_text(
+        "(ROOT (NP (? a) (N b)) c)\n(ROOT hello)\n(ROOT (FAILED (XX a)))\n"
+    )
+    partial, bare, failed = read_sentences(tmp_path / "trees")
+    assert partial.tags() == [None, "N", None]
+    assert partial.brackets() == [("NP", 0, 2), ("?", 0, 1), ("N", 1, 2)]
+    assert (bare.words, bare.tags(), bare.brackets()) == (["hello"], [None], [])
+    assert (failed.tags(), failed.brackets()) == ([None], [])

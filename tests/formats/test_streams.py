@@ -1,0 +1,90 @@
+import bz2
+import gzip
+import lzma
+
+import pytest
+
+from ddnlp.errors import DdnlpError
+from ddnlp.formats import streams
+from ddnlp.formats.streams import BadLine, expand_paths, read_lines, scan_lines
+
+LINES = ["Þú 𝒳 .", "", "a\u2028b\x85c\x0cd", "last"]
+TEXT = "\n".join(LINES) + "\n"
+SAVED = {
+    "plain": TEXT.encode(),
+    "no final line end": TEXT[:-1].encode(),
+    "mark and CRLF": TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
+    "files joined with their marks": "".join(f"\ufeff{line}\n" for line in LINES).encode(),
+    **{code: ("\ufeff" + TEXT).encode(code) for code in ("utf-16-le", "utf-16-be", "utf-32-le")},
+}
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(data):
+        (tmp_path / "input").write_bytes(data)
+        return tmp_path / "input"
+
+    return write
+
+
+@pytest.mark.parametrize("chunk", [1, 3, 1 << 16])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+@pytest.mark.parametrize("form", SAVED)
+def test_every_way_of_saving_reads_alike(save, monkeypatch, form, pack, chunk):
+    monkeypatch.setattr(streams, "_CHUNK_BYTES", chunk)
+    assert list(read_lines(save(pack(SAVED[form])))) == LINES
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_joined_archives_are_read_and_cut_ones_refused(save, pack):
+    assert list(read_lines(save(pack(b"a\n") + pack(b"b\n")))) == ["a", "b"]
+    with pytest.raises(DdnlpError, match="cut short"):
+        list(read_lines(save(pack(TEXT.encode())[:-6])))
+
+
+@pytest.mark.parametrize(
+    ("data", "lines"), [(b"", []), (b"\xef\xbb\xbf", []), (b"BZh9 is text", ["BZh9 is text"])]
+)
+def test_edges(save, data, lines):
+    assert list(read_lines(save(data))) == lines
+
+
+@pytest.mark.parametrize(
+    "data", [b"a\ncaf\xe9\nb\n", "\ufeffa\nx\ud800\nb\n".encode("utf-16-le", "surrogatepass")]
+)
+def test_undecodable_bytes_spoil_one_line(save, data):
+    first, bad, last = scan_lines(save(data))
+    assert (first, last) == ("a", "b")
+    assert isinstance(bad, BadLine)
+    with pytest.raises(DdnlpError, match=r"input:2: .*UTF-8"):
+        list(read_lines(save(data)))
+
+
+@pytest.mark.parametrize("length", [101, 107, 500])
+def test_an_over_long_line_spoils_itself_alone(save, monkeypatch, length):
+    monkeypatch.setattr(streams, "_CHUNK_BYTES", 16)
+    monkeypatch.setattr(streams, "MAX_LINE_BYTES", 100)
+    first, bad, last = scan_lines(save(b"a" * 100 + b"\n" + b"x" * length + b"\nb\n"))
+    assert (first, last) == ("a" * 100, "b")
+    assert "limit" in bad.problem
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"), [("hello\n".encode("utf-16-le"), "UTF-16"), (b"PK\x03\x04...", "zip")]
+)
+def test_other_kinds_of_file_are_named(save, data, cause):
+    with pytest.raises(DdnlpError, match=cause):
+        list(read_lines(save(data)))
+
+
+def test_folders_expand_in_name_order(tmp_path):
+    (tmp_path / "a").mkdir()
+    with pytest.raises(DdnlpError, match="no files"):
+        expand_paths(tmp_path)
+    for name in ("b c.txt", "a/z.txt", ".hidden"):
+        (tmp_path / name).touch()
+    (tmp_path / "a/loop").symlink_to(tmp_path)
+    assert expand_paths([tmp_path, "-"]) == [f"{tmp_path}/a/z.txt", f"{tmp_path}/b c.txt", "-"]
+    with pytest.raises(DdnlpError, match="no such file"):
+        expand_paths(tmp_path / "missing")
