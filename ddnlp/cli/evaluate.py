@@ -41,7 +41,7 @@ def brackets(gold: str, predicted: str, max_length: int | None, as_json: bool) -
 @click.option(
     "--column",
     type=click.Choice(["xpos", "upos"], case_sensitive=False),
-    help="The CoNLL column to compare. Default: XPOS, or UPOS if the prediction has only that.",
+    help="The CoNLL column to compare. Default: every tag column that both files use.",
 )
 @_max_length
 @_json

@@ -1,4 +1,9 @@
-"""Tagging accuracy over all words, punctuation included. A failed sentence misses every tag."""
+"""Tagging accuracy over all words, punctuation included. A failed sentence misses every tag.
+
+CoNLL has two tag columns, and `tag` passes the one that it does not predict through. So by default
+a word is right if it agrees in every column that both *files* use. Choosing sentence by sentence
+would score a stand-in by its copied column.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +11,19 @@ from ddnlp.errors import DdnlpError
 from ddnlp.evaluate.pairs import percent, read_pairs
 from ddnlp.formats.ptb import unescape
 from ddnlp.formats.sentences import Sentence
-from ddnlp.formats.streams import PathLike
+from ddnlp.formats.streams import PathLike, display_name
+
+_COLUMNS = ("xpos", "upos")
+
+# Pairs of a gold column and a predicted one that must agree.
+_Comparison = tuple[tuple[str, str], ...]
+_COMPARISONS: list[_Comparison] = [
+    (("xpos", "xpos"), ("upos", "upos")),
+    (("xpos", "xpos"),),
+    (("upos", "upos"),),
+    (("xpos", "upos"),),
+    (("upos", "xpos"),),
+]
 
 
 @dataclass
@@ -19,19 +36,17 @@ class TagScore:
     words: int = 0
     right: int = 0
 
-    def add(self, gold: list[str | None], predicted: list[str | None] | None) -> None:
+    def add(self, length: int, gold: list[list[str]], predicted: list[list[str]]) -> None:
+        """Score one sentence's columns of tags, in which "" is no tag."""
         self.sentences += 1
-        self.words += len(gold)
-        if predicted is None or not any(predicted):
+        self.words += length
+        if not all(map(any, predicted)):
             self.failed += 1
             return
-        # Trees write the tag `$(` as `$-LRB-`.
-        right = sum(
-            unescape(want or "") == unescape(have or "")
-            for want, have in zip(gold, predicted, strict=True)
-        )
+        words = zip(zip(*gold, strict=True), zip(*predicted, strict=True), strict=True)
+        right = sum(want == have for want, have in words)
         self.right += right
-        self.exact += right == len(gold)
+        self.exact += right == length
 
     def figures(self) -> dict[str, float]:
         """Percentages, then counts."""
@@ -50,21 +65,34 @@ def score_tags(
     max_length: int | None = None,
     column: str | None = None,
 ) -> TagScore:
-    """Score trees or CoNLL against either. Without a `column`, see `_shared_column`."""
-    score = TagScore()
+    """Score trees or CoNLL against either. A tree's tags count as `column`, or else as XPOS."""
+    scores = {
+        comparison: TagScore()
+        for comparison in (_COMPARISONS if column is None else [((column, column),)])
+    }
+    gold_uses: set[str] = set()
+    predicted_uses: set[str] = set()
     for gold, predicted in read_pairs(gold_path, predicted_path, ("ptb", "conll")):
-        if max_length is not None and gold.length > max_length:
-            continue
-        name = column or _shared_column(predicted)
-        if not any(tags := gold.tags(name)):
-            raise DdnlpError(f"{gold.file}:{gold.line}: the gold sentence has no {name} tags")
-        score.add(tags, None if predicted is None else predicted.tags(name))
-    return score
+        wanted, found = _columns(gold, column or "xpos"), _columns(predicted, column or "xpos")
+        gold_uses.update(name for name in _COLUMNS if any(wanted[name]))
+        predicted_uses.update(name for name in _COLUMNS if any(found[name]))
+        if max_length is None or gold.length <= max_length:
+            for pairs, score in scores.items():
+                score.add(gold.length, [wanted[a] for a, _ in pairs], [found[b] for _, b in pairs])
+    possible = [pairs for pairs in scores if all(name in gold_uses for name, _ in pairs)]
+    if not possible:
+        raise DdnlpError(f"{display_name(gold_path)}: there are no gold {column or 'POS'} tags")
+    shared = (pairs for pairs in possible if all(name in predicted_uses for _, name in pairs))
+    return scores[next(shared, possible[0])]
 
 
-def _shared_column(predicted: Sentence | None) -> str:
-    """XPOS, unless the prediction is CoNLL that has UPOS alone."""
-    if predicted is None or predicted.block is None:
-        return "xpos"
-    upos = predicted.tags("upos")
-    return "upos" if any(upos) and upos == predicted.tags("xpos") else "xpos"
+def _columns(sentence: Sentence | None, tree_column: str) -> dict[str, list[str]]:
+    if sentence is None:
+        return {name: [] for name in _COLUMNS}
+    # Trees write the tag `$(` as `$-LRB-`.
+    return {
+        name: [unescape(tag or "") for tag in sentence.tags(name, fall_back=False)]
+        if sentence.block is not None or name == tree_column
+        else [""] * sentence.length
+        for name in _COLUMNS
+    }

@@ -84,7 +84,16 @@ def test_files_that_do_not_match_are_refused(files, gold, predicted, message):
         (CONLL.format("(", "VERB", "VB"), "(ROOT (-LRB- -LRB-) (VB go))", None, 100),
         (CONLL.format("(", "VERB", "VB"), CONLL.format("_", "VERB", "_"), None, 100),
         (CONLL.format("(", "VERB", "VB"), CONLL.format("(", "NOUN", "VB"), "upos", 50),
+        (CONLL.format("(", "VERB", "VB"), CONLL.format("(", "NOUN", "VB"), "xpos", 100),
+        (CONLL.format("(", "VERB", "VB"), CONLL.format("(", "NOUN", "VB"), None, 50),
+        (CONLL.format("_", "VERB", "_"), "(ROOT (PUNCT -LRB-) (NOUN go))", None, 50),
     ],
 )
 def test_tags_across_formats(files, gold, predicted, column, accuracy):
     assert score_tags(*files(gold, predicted), column=column).figures()["tags"] == accuracy
+
+
+def test_a_stand_in_is_not_scored_by_its_copied_column(files):
+    right, stand_in = CONLL.format("(", "VERB", "VB"), CONLL.format("_", "VERB", "_")
+    figures = score_tags(*files(right * 2, stand_in + right)).figures()
+    assert (figures["tags"], figures["failed"]) == (50, 1)
