@@ -64,9 +64,6 @@ def _read_text(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
     for number, line in enumerate(lines, 1):
         words = list(filter(None, line.replace("\t", " ").split(" ")))
         error = line.problem if isinstance(line, BadLine) else None
-        if "\r" in line:
-            error = "the line holds a carriage return; save the file with LF or CRLF line ends"
-            words = [piece for word in words for piece in word.split("\r") if piece]
         yield Sentence(name, number, "text", words, error)
 
 

@@ -94,7 +94,7 @@ def scan_lines(path: PathLike) -> Iterator[str]:
         from_stdin = os.fspath(path) == STDIN
         with io.FileIO(0 if from_stdin else path, closefd=not from_stdin) as file:
             chunks = iter(lambda: file.read(_CHUNK_BYTES), b"")
-            yield from _split_lines(_as_utf8(_decompress(chunks, name), name))
+            yield from _split_lines(_as_utf8(_decompress(chunks, name), name), name)
     except OSError as error:
         raise DdnlpError(f"{name}: cannot be read: {error.strerror or error}") from None
 
@@ -191,9 +191,9 @@ def _refuse_binary(head: bytes, name: str) -> None:
         )
 
 
-def _split_lines(chunks: Iterable[bytes]) -> Iterator[str]:
+def _split_lines(chunks: Iterable[bytes], name: str) -> Iterator[str]:
     unfinished = bytearray()
-    skipping = False
+    skipping = has_line_feed = False
     for chunk in chunks:
         if skipping:
             _, end, chunk = chunk.partition(b"\n")
@@ -205,9 +205,12 @@ def _split_lines(chunks: Iterable[bytes]) -> Iterator[str]:
             _, end, chunk = chunk.partition(b"\n")
             skipping = not end
         if size := chunk.rfind(b"\n") + 1:
+            has_line_feed = True
             yield from _decode_lines(bytes(unfinished) + chunk[:size])
             unfinished.clear()
         unfinished += chunk[size:]
+    if not has_line_feed and b"\r" in unfinished.rstrip(b"\r"):
+        raise DdnlpError(f"{name}: the lines end in CR alone; save the file with LF or CRLF")
     if unfinished and unfinished != codecs.BOM_UTF8:
         yield from _decode_lines(bytes(unfinished) + b"\n")
 

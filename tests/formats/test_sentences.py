@@ -65,7 +65,8 @@ def test_text_splits_at_ascii_space_and_tab_only(tmp_path):
     (tmp_path / "text").write_bytes(" a\u00a0b\tc  \u3000 \n  \nx\ry\n".encode() + b"\xff z\n")
     records = list(read_sentences(tmp_path / "text"))
     assert [record.words for record in records[:2]] == [["a\u00a0b", "c", "\u3000"], []]
-    assert [record.error is None for record in records] == [True, True, False, False]
+    assert [record.error is None for record in records] == [True, True, True, False]
+    assert records[2].words == ["x\ry"]
     assert [record.line for record in records] == [1, 2, 3, 4]
 
 

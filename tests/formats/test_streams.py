@@ -71,7 +71,12 @@ def test_an_over_long_line_spoils_itself_alone(save, monkeypatch, length):
 
 
 @pytest.mark.parametrize(
-    ("data", "cause"), [("hello\n".encode("utf-16-le"), "UTF-16"), (b"PK\x03\x04...", "zip")]
+    ("data", "cause"),
+    [
+        ("hello\n".encode("utf-16-le"), "UTF-16"),
+        (b"PK\x03\x04...", "zip"),
+        (b"# a\rb\r", "CR alone"),
+    ],
 )
 def test_other_kinds_of_file_are_named(save, data, cause):
     with pytest.raises(DdnlpError, match=cause):
