@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    import nltk
 
 
 class Tree(NamedTuple):
@@ -30,6 +33,19 @@ class Tree(NamedTuple):
 
     def words(self) -> list[str]:
         return [word for word, _ in self.tagged_words()]
+
+    def to_nltk(self) -> nltk.Tree:
+        import nltk
+
+        root = nltk.Tree(self.label, self.children)
+        pending = [root]
+        while pending:
+            node = pending.pop()
+            for place, child in enumerate(node):
+                if isinstance(child, Tree):
+                    node[place] = nltk.Tree(child.label, child.children)
+                    pending.append(node[place])
+        return root
 
 
 class Bracket(NamedTuple):

@@ -1,10 +1,11 @@
 """How to solve, and within what budget."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ddnlp.errors import DdnlpError
 
+SOLVERS = ("subgradient",)
 STEP_RULES = ("constant", "inverse", "sqrt", "adaptive", "halving", "polyak")
 MAX_K_BEST = 100_000
 
@@ -32,15 +33,17 @@ class Options:
             raise DdnlpError(f"the time limit must be above 0 seconds, not {self.time_limit}")
         if not 1 <= self.k_best <= MAX_K_BEST:
             raise DdnlpError(f"k-best must be from 1 to {MAX_K_BEST}, not {self.k_best}")
+        if self.k_best > 1 and not self.exact:
+            raise DdnlpError("a k-best list needs the exact search; drop --no-exact or --k-best")
         if self.step_size is not None:
-            self.step_rule()
+            self._step_rule()
             if self.solver not in (None, "subgradient"):
                 raise DdnlpError(
                     f"a step size belongs to the subgradient solver, not to {self.solver!r}; "
                     "drop one of the two options"
                 )
 
-    def step_rule(self) -> tuple[str, float]:
+    def _step_rule(self) -> tuple[str, float]:
         """The step rule's name and constant."""
         name, colon, text = ("polyak" if self.step_size is None else self.step_size).partition(":")
         if name not in STEP_RULES:
@@ -52,3 +55,11 @@ class Options:
         if not 0 < constant <= 1e12:
             raise DdnlpError(f"the step constant must be above 0 and at most 1e12, not {text!r}")
         return name, constant
+
+    def _require_solver(self, offered: tuple[str, ...]) -> None:
+        if self.solver is not None and self.solver not in offered:
+            raise DdnlpError(f"unknown solver {self.solver!r}; choose from {', '.join(offered)}")
+
+    def _without_baseline(self) -> "Options":
+        """The options under which the engine solves a baseline's own, smaller problem."""
+        return self if self.solver in SOLVERS else replace(self, solver=None)

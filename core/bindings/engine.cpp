@@ -1,0 +1,125 @@
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/vector.h>
+
+#include "bindings/bindings.hpp"
+#include "solvers/solve.hpp"
+
+namespace ddnlp {
+
+namespace {
+
+template <class T>
+auto as_numpy(std::span<const T> values) {
+  return to_numpy(std::vector(values.begin(), values.end()));
+}
+
+void add_variables(Problem& problem, const Array<double>& scores) {
+  for (const double score : view(scores)) {
+    problem.scores.push_back(score == kForbidden ? 0 : score);
+    problem.fixed.push_back(score == kForbidden ? Fix::kOff : Fix::kFree);
+  }
+}
+
+void add_row(Problem& problem, const Array<int>& parts, const Array<double>& coefficients,
+             double limit, bool equality) {
+  require(parts.size() == coefficients.size(), "a row needs one coefficient a part");
+  require_range(view(parts), problem.part_count());
+  std::vector<Term> terms;
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    terms.push_back({parts.data()[i], coefficients.data()[i]});
+  }
+  problem.add_row(std::move(terms), limit, equality);
+}
+
+void fix(Problem& problem, const Array<int>& parts, bool on) {
+  require_range(view(parts), problem.part_count());
+  const Fix value = on ? Fix::kOn : Fix::kOff;
+  for (const int part : view(parts)) {
+    if (problem.fixed[part] == Fix::kFree) problem.fixed[part] = value;
+    // Fixed both ways: no answer obeys 0 = 1.
+    if (problem.fixed[part] != value) problem.add_row({}, 1, true);
+  }
+}
+
+// The problem is used up. `scorer` and `repair` outlive the call, so the core can borrow them.
+Result run(Problem& problem, const Options& options, double time_limit, bool interruptible,
+           nb::handle scorer, nb::handle repair) {
+  if (!scorer.is_none()) {
+    problem.scorer = [scorer](std::span<const int> on, std::span<const int> labels, double score) {
+      const nb::gil_scoped_acquire gil;
+      return nb::cast<double>(scorer(as_numpy(on), as_numpy(labels), score));
+    };
+  }
+  if (!repair.is_none()) {
+    problem.repair = [repair, parts = problem.part_count()](std::span<const double> marginals) {
+      const nb::gil_scoped_acquire gil;
+      auto on = nb::cast<std::optional<std::vector<int>>>(repair(as_numpy(marginals)));
+      if (on) require_range(*on, parts);
+      return on;
+    };
+  }
+  std::function<void()> poll;
+  if (interruptible) {
+    poll = [] {
+      const nb::gil_scoped_acquire gil;
+      if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    };
+  }
+  const nb::gil_scoped_release released;
+  Clock clock(time_limit, std::move(poll));
+  return solve(std::exchange(problem, {}), options, clock);
+}
+
+}  // namespace
+
+void bind_engine(nb::module_& module) {
+  using namespace nb::literals;
+  nb::class_<FactorHandle>(module, "Factor");
+
+  nb::class_<Options>(module, "Options")
+      .def("__init__", [](Options* options, int solver, int step_rule, double step_constant,
+                          bool exact, std::int64_t max_iterations, int k_best, bool trace) {
+        new (options) Options{Solver{solver}, StepRule{step_rule}, step_constant,
+                              exact,          max_iterations,      k_best,
+                              trace};
+      });
+
+  nb::class_<Result>(module, "Result")
+      .def_ro("rest_bound", &Result::rest_bound)
+      .def_ro("iterations", &Result::iterations)
+      .def_ro("branches", &Result::branches)
+      .def_ro("constraints", &Result::constraints)
+      .def("marginals", [](const Result& result) { return to_numpy(result.marginals); })
+      .def("solutions",
+           [](const Result& result) {
+             nb::list solutions;
+             for (const auto& [score, parts, labels] : result.solutions) {
+               solutions.append(nb::make_tuple(score, to_numpy(parts), labels));
+             }
+             return solutions;
+           })
+      .def("trace", [](const Result& result) {
+        nb::list points;
+        for (const auto& [dual, primal, step, disagreements, branch] : result.trace) {
+          points.append(nb::make_tuple(dual, primal, step, disagreements, branch));
+        }
+        return points;
+      });
+
+  nb::class_<Problem>(module, "Problem")
+      .def(nb::init<>())
+      .def_rw("labelled_factor", &Problem::labelled_factor)
+      .def("add_variables", &add_variables)
+      .def("add_factor",
+           [](Problem& problem, const FactorHandle& handle, const Array<int>& scope) {
+             require(handle.factor->size() == length(scope), "the scope does not fit the factor");
+             require_range(view(scope), problem.part_count());
+             problem.add_factor(handle.factor, view(scope));
+           })
+      .def("add_row", &add_row)
+      .def("fix", &fix)
+      .def("solve", &run, "options"_a, "time_limit"_a, "interruptible"_a, "scorer"_a.none(),
+           "repair"_a.none());
+}
+
+}  // namespace ddnlp

@@ -1,0 +1,9 @@
+#include "bindings/bindings.hpp"
+
+NB_MODULE(_core, module) {
+  // Decoding threads may still hold objects when the interpreter exits.
+  nanobind::set_leak_warnings(false);
+  ddnlp::bind_engine(module);
+  ddnlp::bind_factors(module);
+  ddnlp::bind_parsing(module);
+}

@@ -1,0 +1,93 @@
+#include "bindings/bindings.hpp"
+#include "factors/cky/cky_factor.hpp"
+#include "factors/trigram.hpp"
+
+namespace ddnlp {
+
+namespace {
+
+struct GrammarHandle {
+  std::shared_ptr<const ChartGrammar> grammar;
+};
+
+struct TrigramsHandle {
+  std::shared_ptr<const Trigrams> model;
+};
+
+void make_grammar(GrammarHandle* handle, int start, const Array<int>& binary,
+                  const Array<double>& binary_scores, const Array<int>& unary,
+                  const Array<double>& unary_scores, const Array<int>& labels,
+                  const Array<int>& tags, int tag_count) {
+  require(binary.size() == 3 * binary_scores.size() && unary.size() == 2 * unary_scores.size() &&
+              labels.size() == tags.size(),
+          "the grammar's arrays differ in length");
+  for (const auto symbols : {view(binary), view(unary), std::span<const int>(&start, 1)}) {
+    require_range(symbols, length(labels));
+  }
+  require_range(view(tags), tag_count, -1);
+  for (const auto scores : {view(binary_scores), view(unary_scores)}) {
+    require(std::ranges::all_of(scores, [](double score) { return score <= 0; }),
+            "a rule's score is above 0");
+  }
+  std::vector<BinaryRule> binary_rules;
+  std::vector<UnaryRule> unary_rules;
+  for (const int* rule = binary.data(); const double score : view(binary_scores)) {
+    binary_rules.push_back({rule[0], rule[1], rule[2], score});
+    rule += 3;
+  }
+  for (const int* rule = unary.data(); const double score : view(unary_scores)) {
+    unary_rules.push_back({rule[0], rule[1], score});
+    rule += 2;
+  }
+  new (handle) GrammarHandle{std::make_shared<ChartGrammar>(
+      start, std::move(binary_rules), std::move(unary_rules), copy(labels), copy(tags), tag_count)};
+}
+
+FactorHandle cky(const GrammarHandle& handle, const Array<int>& offsets, const Array<int>& symbols,
+                 const Array<double>& scores, const Array<int>& brackets, bool portable) {
+  const int words = length(offsets) - 1;
+  require(words > 0 && symbols.size() == scores.size(), "the leaves do not fit a sentence");
+  require_range(view(symbols), handle.grammar->symbols());
+  const int *tags = handle.grammar->tags.data(), *symbol = symbols.data();
+  const double* score = scores.data();
+  std::vector<Leaf> leaves(symbols.size());
+  for (Leaf& leaf : leaves) {
+    leaf = {*symbol++, *score++};
+    require(tags[leaf.symbol] >= 0 && std::isfinite(leaf.score), "a leaf needs a tag and a score");
+  }
+  std::vector<RequiredBracket> required;
+  for (std::size_t i = 0; i + 2 < brackets.size(); i += 3) {
+    const int* row = brackets.data() + i;
+    require(0 <= row[1] && row[1] < row[2] && row[2] <= words, "a bracket is out of range");
+    required.push_back({row[0], row[1], row[2]});
+  }
+  return make_factor<CkyFactor>(handle.grammar, to_lists<Leaf>(view(offsets), leaves), required,
+                                portable);
+}
+
+void make_trigrams(TrigramsHandle* handle, int tags, const Array<double>& bigram,
+                   const Array<double>& backoff, const Array<int>& triples,
+                   const Array<double>& scores) {
+  require(tags > 0 && std::ssize(bigram) == (tags + 1LL) * (tags + 1) &&
+              backoff.size() == bigram.size() && triples.size() == 3 * scores.size(),
+          "the tagger's arrays do not fit its tags");
+  require_range(view(triples), tags + 1);
+  new (handle) TrigramsHandle{
+      std::make_shared<Trigrams>(tags, view(bigram), view(backoff), view(triples), view(scores))};
+}
+
+}  // namespace
+
+void bind_parsing(nb::module_& module) {
+  nb::class_<GrammarHandle>(module, "ChartGrammar")
+      .def("__init__", &make_grammar)
+      .def("factor", &cky);
+  nb::class_<TrigramsHandle>(module, "Trigrams")
+      .def("__init__", &make_trigrams)
+      .def("factor", [](const TrigramsHandle& handle, const Array<double>& emissions) {
+        require(emissions.size() % handle.model->tags() == 0, "the emissions do not fit the tags");
+        return make_factor<TrigramFactor>(handle.model, view(emissions));
+      });
+}
+
+}  // namespace ddnlp

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <functional>
+#include <utility>
+
+namespace ddnlp {
+
+// Thrown when time, iterations or memory run out. The solver catches it and reports what it has.
+struct OutOfBudget {};
+
+// The time limit of one solve.
+class Clock {
+ public:
+  // `poll`, if set, is called about 20 times a second and may throw to abandon the solve.
+  explicit Clock(double limit, std::function<void()> poll = {})
+      : limit_(limit), poll_(std::move(poll)) {}
+
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+  }
+  [[nodiscard]] double remaining() const { return std::max(0.0, limit_ - seconds()); }
+
+  // Any loop that can run for more than a few milliseconds calls this.
+  void check() {
+    const double now = seconds();
+    if (now > limit_) throw OutOfBudget{};
+    if (poll_ && now > next_poll_) {
+      next_poll_ = now + kPollInterval;
+      poll_();
+    }
+  }
+
+ private:
+  static constexpr double kPollInterval = 0.05;
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  double limit_;
+  double next_poll_ = kPollInterval;
+  std::function<void()> poll_;
+};
+
+}  // namespace ddnlp

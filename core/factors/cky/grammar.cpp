@@ -1,0 +1,188 @@
+#include "factors/cky/grammar.hpp"
+
+#include <algorithm>
+#include <array>
+#include <queue>
+#include <unordered_map>
+
+namespace ddnlp {
+
+ChartGrammar::ChartGrammar(int start_symbol, std::vector<BinaryRule> binary_rules,
+                           std::vector<UnaryRule> unary_rules, std::vector<int> symbol_labels,
+                           std::vector<int> symbol_tags, int tag_total)
+    : start(start_symbol),
+      tag_count(tag_total),
+      labels(std::move(symbol_labels)),
+      tags(std::move(symbol_tags)) {
+  std::erase_if(binary_rules, [](const auto& rule) { return rule.score == kForbidden; });
+  std::erase_if(unary_rules, [](const auto& rule) { return rule.score == kForbidden; });
+  find_narrow_symbols(binary_rules, unary_rules);
+  factor_rules(binary_rules, unary_rules);
+  binary_by_parent = Lists<BinaryRule>::grouped(symbols(), [&](auto put) {
+    for (const auto& rule : binary_rules) put(rule.parent, rule);
+  });
+  binary_by_child = Lists<BinaryRule>::grouped(symbols(), [&](auto put) {
+    for (const auto& rule : binary_rules) {
+      put(rule.left, rule);
+      if (rule.right != rule.left) put(rule.right, rule);
+    }
+  });
+  unary_by_parent = Lists<UnaryRule>::grouped(symbols(), [&](auto put) {
+    for (const auto& rule : unary_rules) put(rule.parent, rule);
+  });
+  find_components();
+  order_unary_rules(std::move(unary_rules));
+}
+
+void ChartGrammar::find_narrow_symbols(const std::vector<BinaryRule>& binary_rules,
+                                       const std::vector<UnaryRule>& unary_rules) {
+  narrow.assign(symbols(), true);
+  const auto parents = Lists<int>::grouped(symbols(), [&](auto put) {
+    for (const auto& rule : unary_rules) put(rule.child, rule.parent);
+  });
+  std::vector<int> wide;
+  for (const auto& rule : binary_rules) wide.push_back(rule.parent);
+  while (!wide.empty()) {
+    const int symbol = wide.back();
+    wide.pop_back();
+    if (!std::exchange(narrow[symbol], false)) continue;
+    wide.insert(wide.end(), parents[symbol].begin(), parents[symbol].end());
+  }
+}
+
+void ChartGrammar::factor_rules(std::vector<BinaryRule>& binary_rules,
+                                std::vector<UnaryRule>& unary_rules) {
+  // Each rule with two wide children is in three groups, by the symbol in which members differ.
+  // Greedy set cover takes the largest group first.
+  constexpr std::array kVarying{&BinaryRule::parent, &BinaryRule::left, &BinaryRule::right};
+  constexpr int kSmallestGroup = 3;
+  std::vector<std::vector<int>> groups;
+  std::vector<int> varying_of_group;
+  for (int varying = 0; varying < 3; ++varying) {
+    std::unordered_map<std::int64_t, int> group_of;
+    for (int r = 0; r < length(binary_rules); ++r) {
+      const BinaryRule& rule = binary_rules[r];
+      if (narrow[rule.left] || narrow[rule.right]) continue;
+      const std::int64_t key = std::int64_t{rule.*kVarying[(varying + 1) % 3]} * symbols() +
+                               rule.*kVarying[(varying + 2) % 3];
+      const auto [found, is_new] = group_of.try_emplace(key, length(groups));
+      if (is_new) {
+        groups.emplace_back();
+        varying_of_group.push_back(varying);
+      }
+      groups[found->second].push_back(r);
+    }
+  }
+  std::priority_queue<std::pair<int, int>> largest;
+  for (int g = 0; g < length(groups); ++g) largest.emplace(length(groups[g]), g);
+  const auto is_taken = [&](int r) { return binary_rules[r].score == kForbidden; };
+  while (!largest.empty() && largest.top().first >= kSmallestGroup) {
+    const auto [size, g] = largest.top();
+    largest.pop();
+    if (std::erase_if(groups[g], is_taken) > 0) {
+      largest.emplace(length(groups[g]), g);
+      continue;
+    }
+    const int added = symbols(), varying = varying_of_group[g];
+    labels.push_back(-1);
+    tags.push_back(-1);
+    narrow.push_back(false);
+    BinaryRule shared = binary_rules[groups[g].front()];
+    shared.*kVarying[varying] = added;
+    shared.score = 0;
+    for (int r : groups[g]) {
+      BinaryRule& rule = binary_rules[r];
+      unary_rules.push_back(varying == 0 ? UnaryRule{rule.parent, added, rule.score}
+                                         : UnaryRule{added, rule.*kVarying[varying], rule.score});
+      rule.score = kForbidden;
+    }
+    binary_rules.push_back(shared);
+  }
+  std::erase_if(binary_rules, [](const auto& rule) { return rule.score == kForbidden; });
+}
+
+void ChartGrammar::find_components() {
+  // Tarjan's algorithm, with its own stack of (symbol, next rule).
+  std::vector<int> seen_at(symbols(), -1), lowest(symbols()), open;
+  std::vector<std::pair<int, int>> path;
+  component.assign(symbols(), -1);
+  int time = 0;
+  for (int first = 0; first < symbols(); ++first) {
+    if (seen_at[first] < 0) path.emplace_back(first, 0);
+    while (!path.empty()) {
+      const auto [symbol, next] = path.back();
+      if (seen_at[symbol] < 0) {
+        seen_at[symbol] = lowest[symbol] = time++;
+        open.push_back(symbol);
+      }
+      if (next < length(unary_by_parent[symbol])) {
+        const int child = unary_by_parent[symbol][next].child;
+        if (seen_at[child] < 0) {
+          path.emplace_back(child, 0);
+          continue;
+        }
+        if (component[child] < 0) lowest[symbol] = std::min(lowest[symbol], lowest[child]);
+        ++path.back().second;
+        continue;
+      }
+      path.pop_back();
+      if (lowest[symbol] < seen_at[symbol]) continue;
+      component_size.push_back(0);
+      while (component[symbol] < 0) {
+        component[open.back()] = length(component_size) - 1;
+        ++component_size.back();
+        open.pop_back();
+      }
+    }
+  }
+}
+
+void ChartGrammar::order_unary_rules(std::vector<UnaryRule> rules) {
+  const auto is_cyclic = [&](const UnaryRule& rule) {
+    return component[rule.parent] == component[rule.child];
+  };
+  std::ranges::stable_sort(rules, {}, [&](const UnaryRule& rule) {
+    return std::pair(component[rule.parent], is_cyclic(rule));
+  });
+  std::vector<int> chain = component_size;
+  for (const UnaryRule& rule : rules) {
+    const int above = component[rule.parent];
+    const bool cyclic = is_cyclic(rule);
+    if (!cyclic) {
+      chain[above] = std::max(chain[above], chain[component[rule.child]] + component_size[above]);
+    }
+    longest_chain = std::max(longest_chain, chain[above]);
+    for (int wide = 0; wide <= !narrow[rule.child]; ++wide) {
+      auto& runs = unary_runs[wide];
+      if (runs.empty() || runs.back().cyclic != cyclic ||
+          (cyclic && component[unary[wide].back().parent] != above)) {
+        runs.push_back({length(unary[wide]), 0, cyclic});
+      }
+      unary[wide].push_back(rule);
+      runs.back().end = length(unary[wide]);
+    }
+  }
+}
+
+ChartGrammar::Memory ChartGrammar::borrow(std::size_t size) const {
+  // Pages that no sentence touches cost nothing, so a chart to be kept is made as large as allowed.
+  constexpr std::size_t kKeptFloats = std::size_t{24} << 20;
+  if (size <= kKeptFloats) {
+    const std::lock_guard lock(mutex_);
+    if (!spare_.empty()) {
+      Memory memory = std::move(spare_.back());
+      spare_.pop_back();
+      return memory;
+    }
+    return {std::unique_ptr<float[]>(new float[kKeptFloats]), kKeptFloats};
+  }
+  return {std::unique_ptr<float[]>(new float[size]), 0};
+}
+
+void ChartGrammar::give_back(Memory memory) const {
+  if (memory.size == 0 || !memory.floats) return;
+  const std::lock_guard lock(mutex_);
+  spare_.push_back(std::move(memory));
+}
+
+}  // namespace ddnlp

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "factor.hpp"
+
+namespace ddnlp {
+
+struct BinaryRule {
+  int parent, left, right;
+  double score;
+};
+
+struct UnaryRule {
+  int parent, child;
+  double score;
+};
+
+// A binarised grammar with scores of at most 0, laid out for the chart. Threads may share it.
+//
+// Rules that differ in one symbol only are factored through an added, invisible symbol, so that
+// they share one loop over split points. Derivations and their scores stay as they were.
+class ChartGrammar {
+ public:
+  // By symbol: `labels` is what it shows when it rewrites by a rule, and `tags` when it rewrites to
+  // a word, or -1.
+  ChartGrammar(int start_symbol, std::vector<BinaryRule> binary_rules,
+               std::vector<UnaryRule> unary_rules, std::vector<int> symbol_labels,
+               std::vector<int> symbol_tags, int tag_total);
+
+  [[nodiscard]] int symbols() const { return length(labels); }
+
+  // A stretch of `unary`. A cyclic one holds the rules of one strongly connected component.
+  struct UnaryRun {
+    int begin, end;
+    bool cyclic;
+  };
+
+  int start, tag_count;
+  std::vector<int> labels, tags;
+  std::vector<char> narrow;  // The symbol never spans more than one word.
+  Lists<BinaryRule> binary_by_parent, binary_by_child;
+  Lists<UnaryRule> unary_by_parent;
+  // Components of the unary rules, numbered children first.
+  std::vector<int> component, component_size;
+  int longest_chain = 0;
+  // Unary rules, children first: all of them, and those that can span several words.
+  std::vector<UnaryRule> unary[2];
+  std::vector<UnaryRun> unary_runs[2];
+
+  // Charts are reused between sentences: fresh memory would cost as much as filling it.
+  struct Memory {
+    std::unique_ptr<float[]> floats;
+    std::size_t size = 0;
+  };
+  Memory borrow(std::size_t size) const;
+  void give_back(Memory memory) const;
+
+ private:
+  void find_narrow_symbols(const std::vector<BinaryRule>&, const std::vector<UnaryRule>&);
+  void factor_rules(std::vector<BinaryRule>&, std::vector<UnaryRule>&);
+  void find_components();
+  void order_unary_rules(std::vector<UnaryRule>);
+
+  mutable std::mutex mutex_;
+  mutable std::vector<Memory> spare_;
+};
+
+}  // namespace ddnlp

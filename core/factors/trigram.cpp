@@ -1,0 +1,179 @@
+#include "factors/trigram.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "factors/hypergraph_factor.hpp"
+
+namespace ddnlp {
+
+namespace {
+constexpr std::int64_t kMaxStates = 50'000'000;
+}
+
+Trigrams::Trigrams(int tags, std::span<const double> bigram, std::span<const double> backoff,
+                   std::span<const int> triples, std::span<const double> scores)
+    : tags_(tags),
+      bigram_(bigram.begin(), bigram.end()),
+      backoff_(backoff.begin(), backoff.end()),
+      gain_(backoff_) {
+  listed_ = Lists<Listed>::grouped(length(bigram), [&](auto put) {
+    for (int k = 0; k < length(scores); ++k) {
+      if (scores[k] == kForbidden) continue;
+      const int context = pair(triples[3 * k], triples[3 * k + 1]), tag = triples[3 * k + 2];
+      put(context, Listed{tag, scores[k]});
+      gain_[context] = std::max(gain_[context], scores[k] - bigram[pair(triples[3 * k + 1], tag)]);
+    }
+  });
+}
+
+double Trigrams::move(int a, int b, int c) const {
+  const auto listed = listed_[pair(a, b)];
+  const auto found = std::ranges::lower_bound(listed, c, {}, &Listed::tag);
+  if (found != listed.end() && found->tag == c) return found->score;
+  return backoff_[pair(a, b)] + bigram_[pair(b, c)];
+}
+
+TrigramFactor::TrigramFactor(std::shared_ptr<const Trigrams> model,
+                             std::span<const double> emissions)
+    : model_(std::move(model)),
+      emissions_(emissions.begin(), emissions.end()),
+      words_(length(emissions) / model_->tags()) {}
+
+double TrigramFactor::move(int column, int a, int b, int c) const {
+  if (column == last_column()) return 0;
+  return model_->move(candidates_[column - 2][a], candidates_[column - 1][b],
+                      candidates_[column][c]);
+}
+
+bool TrigramFactor::list_candidates(const Query& query) {
+  const int tags = model_->tags();
+  candidates_ = {};
+  for (int column = 0; column <= last_column(); ++column) {
+    if (is_word(column)) {
+      const auto forced = std::ranges::count(query.fixed.subspan(part(column, 0), tags), Fix::kOn);
+      if (forced > 1) return false;
+      const Fix wanted = forced ? Fix::kOn : Fix::kFree;
+      for (int tag = 0; tag < tags; ++tag) {
+        const int p = part(column, tag);
+        if (query.fixed[p] == wanted && emissions_[p] != kForbidden) candidates_.push(tag);
+      }
+    } else {
+      candidates_.push(tags);
+    }
+    candidates_.close();
+    if (candidates_[column].empty()) return false;
+  }
+  first_state_.assign(2, 0);
+  for (int column = 1; column <= last_column(); ++column) {
+    const std::int64_t states = candidates_[column - 1].size() * candidates_[column].size();
+    if (first_state_.back() + states > kMaxStates) throw OutOfBudget{};
+    first_state_.push_back(first_state_.back() + static_cast<int>(states));
+  }
+  return true;
+}
+
+bool TrigramFactor::forward(const Query& query) {
+  if (!list_candidates(query)) return false;
+  const Trigrams& model = *model_;
+  best_.resize(first_state_.back());
+  best_[0] = 0;
+  std::vector<double> by_tag(model.tags() + 1), emit(model.tags() + 1);
+  for (int column = 2; column < last_column(); ++column) {
+    if (column % 64 == 0) query.clock.check();
+    const auto as = candidates_[column - 2], bs = candidates_[column - 1], cs = candidates_[column];
+    for (int c : cs) {
+      emit[c] = is_word(column) ? emissions_[part(column, c)] + query.scores[part(column, c)] : 0;
+    }
+    for (int b = 0; b < length(bs); ++b) {
+      const double* before = &best_[state(column - 1, 0, b)];
+      double backed_off = kForbidden;
+      for (int a = 0; a < length(as); ++a) {
+        backed_off =
+            std::max(backed_off, before[a * length(bs)] + model.backoff_[model.pair(as[a], bs[b])]);
+      }
+      const double* bigram = &model.bigram_[model.pair(bs[b], 0)];
+      for (int c : cs) by_tag[c] = backed_off + bigram[c];
+      for (int a = 0; a < length(as); ++a) {
+        const int context = model.pair(as[a], bs[b]);
+        const double from = before[a * length(bs)];
+        if (from == kForbidden || from + model.gain_[context] < backed_off) continue;
+        for (const auto& [c, score] : model.listed_[context]) {
+          by_tag[c] = std::max(by_tag[c], from + score);
+        }
+      }
+      double* after = &best_[state(column, b, 0)];
+      for (int c = 0; c < length(cs); ++c) after[c] = by_tag[cs[c]] + emit[cs[c]];
+    }
+  }
+  best_.back() =
+      *std::max_element(best_.begin() + first_state_[last_column() - 1], best_.end() - 1);
+  return best_.back() != kForbidden;
+}
+
+bool TrigramFactor::maximize(const Query& query, Answer& answer) {
+  if (!forward(query)) return false;
+  answer.clear();
+  int b = 0, c = 0;
+  for (int column = last_column(); column >= 2; --column) {
+    int best_a = 0;
+    double best = kForbidden;
+    for (int a = 0; a < length(candidates_[column - 2]); ++a) {
+      const double value = best_[state(column - 1, a, b)] + move(column, a, b, c);
+      if (value > best) {
+        best = value;
+        best_a = a;
+      }
+    }
+    answer.own += move(column, best_a, b, c);
+    if (is_word(column)) {
+      answer.parts.push_back(part(column, candidates_[column][c]));
+      answer.own += emissions_[answer.parts.back()];
+    }
+    c = b;
+    b = best_a;
+  }
+  return true;
+}
+
+Pruned TrigramFactor::prune(const Query& query, const PruneRequest& request) {
+  if (!forward(query)) return {};
+  // Backwards from the end, visiting only the states on a path that reaches the floor.
+  struct Survivor {
+    int node;
+    double outside;
+  };
+  std::map<std::pair<int, int>, Survivor> survivors{{{0, 0}, {0, 0.0}}}, earlier;
+  EdgeList edges;
+  int nodes = 1;
+  double dropped = kForbidden;
+  for (int column = last_column(); column >= 2; --column) {
+    query.clock.check();
+    // A lattice this large is no faster than the recurrence above.
+    if (edges.size() > std::min(kMaxEdges, 1000 + length(best_))) return {};
+    for (const auto& [place, survivor] : survivors) {
+      const auto [b, c] = place;
+      const int used = is_word(column) ? part(column, candidates_[column][c]) : -1;
+      for (int a = 0; a < length(candidates_[column - 2]); ++a) {
+        const double weight = move(column, a, b, c) + (used < 0 ? 0 : emissions_[used]);
+        const double outside = survivor.outside + weight + (used < 0 ? 0 : query.scores[used]);
+        const double value = outside + best_[state(column - 1, a, b)];
+        if (value < request.floor || value == kForbidden) {
+          dropped = std::max(dropped, value);
+          continue;
+        }
+        const auto [tail, is_new] = earlier.try_emplace({a, b}, Survivor{nodes, outside});
+        nodes += is_new;
+        tail->second.outside = std::max(tail->second.outside, outside);
+        edges.add(survivor.node, std::span(&tail->second.node, 1), std::span(&used, used >= 0),
+                  weight);
+      }
+    }
+    survivors.swap(earlier);
+    earlier.clear();
+  }
+  for (const auto& [place, start] : survivors) edges.add(start.node, {}, {}, 0);
+  return {std::make_shared<HypergraphFactor>(size(), nodes, 0, edges), dropped};
+}
+
+}  // namespace ddnlp

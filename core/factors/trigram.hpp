@@ -1,0 +1,71 @@
+// Best tag sequence under a trigram model with back-off:
+//
+//   best[i, b, c] = emit[i, c] + max over a of (best[i-1, a, b] + move(a, b, c))
+//   move(a, b, c) = the listed trigram's score, or else backoff[a, b] + bigram[b, c]
+//
+// A listed score is never below the backed-off one, so the back-off is maximised over a once for
+// all c. A word then costs the tag pairs and listed trigrams, not the cube of the tag count.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "factor.hpp"
+
+namespace ddnlp {
+
+// Tag number `tags` is the sentence boundary. Immutable, so threads may share it.
+class Trigrams {
+ public:
+  struct Listed {
+    int tag;
+    double score;
+  };
+
+  // `triples` holds sorted rows (a, b, c); the two matrices have tags + 1 rows and columns.
+  Trigrams(int tags, std::span<const double> bigram, std::span<const double> backoff,
+           std::span<const int> triples, std::span<const double> scores);
+
+  [[nodiscard]] int tags() const { return tags_; }
+  [[nodiscard]] int pair(int a, int b) const { return a * (tags_ + 1) + b; }
+  [[nodiscard]] double move(int a, int b, int c) const;
+
+ private:
+  friend class TrigramFactor;
+  int tags_;
+  std::vector<double> bigram_, backoff_;
+  Lists<Listed> listed_;
+  std::vector<double> gain_;  // By context: the most that move(a, b, c) exceeds bigram[b, c].
+};
+
+// Part i * tags + t says that word i has tag t.
+class TrigramFactor final : public Factor {
+ public:
+  TrigramFactor(std::shared_ptr<const Trigrams> model, std::span<const double> emissions);
+
+  [[nodiscard]] int size() const override { return length(emissions_); }
+  bool maximize(const Query& query, Answer& answer) override;
+  Pruned prune(const Query& query, const PruneRequest& request) override;
+
+ private:
+  // The lattice has a column a word, and two of boundaries at each end.
+  bool list_candidates(const Query& query);
+  bool forward(const Query& query);
+  // best[column, b, c], for places b and c among the candidates of column - 1 and column.
+  [[nodiscard]] int state(int column, int b, int c) const {
+    return first_state_[column] + b * length(candidates_[column]) + c;
+  }
+  [[nodiscard]] int last_column() const { return words_ + 3; }
+  [[nodiscard]] int part(int column, int tag) const { return (column - 2) * model_->tags() + tag; }
+  [[nodiscard]] bool is_word(int column) const { return column >= 2 && column < words_ + 2; }
+  [[nodiscard]] double move(int column, int a, int b, int c) const;
+
+  std::shared_ptr<const Trigrams> model_;
+  std::vector<double> emissions_;
+  int words_;
+  Lists<int> candidates_;
+  std::vector<int> first_state_;
+  std::vector<double> best_;
+};
+
+}  // namespace ddnlp

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "factor.hpp"
+
+namespace ddnlp {
+
+struct Term {
+  int index;
+  double coefficient;
+};
+
+// Maximise the scores of the parts that are on plus the factors' own terms, where factors that
+// share a part agree on it and the linear constraints hold. In an answer every part is 0 or 1.
+struct Problem {
+  std::vector<double> scores;  // By part; finite.
+  std::vector<Fix> fixed;      // By part.
+
+  std::vector<std::shared_ptr<Factor>> factors;
+  Lists<int> scopes;  // By factor: its distinct parts. Their places in items() are called slots.
+
+  // Row c says: the sum of coefficient * part is at most, or equal to, limits[c].
+  Lists<Term> rows;
+  std::vector<double> limits;
+  std::vector<char> is_equality;
+
+  // The factor whose labels are part of an answer, so that k best answers may differ in them alone.
+  int labelled_factor = -1;
+
+  // Optional, from the task. The true score of the answer with these parts on and these labels: at
+  // most the `relaxed` score that the factors give it, or kForbidden to reject it.
+  std::function<double(std::span<const int> parts, std::span<const int> labels, double relaxed)>
+      scorer;
+  // Optional, from the task. Given how much each part is used, from 0 to 1, proposes the parts of
+  // an answer. The engine checks and scores the proposal.
+  std::function<std::optional<std::vector<int>>(std::span<const double> marginals)> repair;
+
+  [[nodiscard]] int part_count() const { return length(scores); }
+  [[nodiscard]] int factor_count() const { return length(factors); }
+  [[nodiscard]] int slot_count() const { return length(scopes.items()); }
+  [[nodiscard]] int row_count() const { return length(limits); }
+
+  void add_factor(std::shared_ptr<Factor> factor, std::span<const int> scope) {
+    factors.push_back(std::move(factor));
+    scopes.add(scope);
+  }
+  // `terms` name distinct parts. The row is scaled, exactly, so that steps treat all rows alike.
+  void add_row(std::vector<Term> terms, double limit, bool equality);
+};
+
+// A problem seen from its parts. Each part gets at least one factor.
+struct Layout {
+  explicit Layout(Problem whole);
+
+  // How far row c may be missed, for rounding in its coefficients.
+  [[nodiscard]] double tolerance(int row) const { return tolerances[row]; }
+  [[nodiscard]] int part_of(int slot) const { return problem.scopes.items()[slot]; }
+
+  Problem problem;
+  std::vector<int> factor_of;  // By slot.
+  Lists<int> slots;            // By part.
+  Lists<Term> columns;         // By part: the rows that it is in.
+  std::vector<double> tolerances;
+};
+
+}  // namespace ddnlp

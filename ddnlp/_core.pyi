@@ -1,0 +1,89 @@
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Ints = NDArray[np.int32]
+_Floats = NDArray[np.float64]
+
+class Factor: ...
+
+class Options:
+    def __init__(
+        self,
+        solver: int,
+        step_rule: int,
+        step_constant: float,
+        exact: bool,
+        max_iterations: int,
+        k_best: int,
+        trace: bool,
+        /,
+    ) -> None: ...
+
+class Result:
+    rest_bound: float
+    iterations: int
+    branches: int
+    constraints: int
+    def marginals(self) -> _Floats: ...
+    def solutions(self) -> list[tuple[float, _Ints, list[int]]]: ...
+    def trace(self) -> list[tuple[float, float, float, int, int]]: ...
+
+class Problem:
+    labelled_factor: int
+    def add_variables(self, scores: _Floats, /) -> None: ...
+    def add_factor(self, factor: Factor, scope: _Ints, /) -> None: ...
+    def add_row(
+        self, parts: _Ints, coefficients: _Floats, limit: float, equality: bool, /
+    ) -> None: ...
+    def fix(self, parts: _Ints, on: bool, /) -> None: ...
+    def solve(
+        self,
+        options: Options,
+        time_limit: float,
+        interruptible: bool,
+        scorer: Callable[[_Ints, _Ints, float], float] | None,
+        repair: Callable[[_Floats], list[int] | None] | None,
+    ) -> Result: ...
+
+def oracle(size: int, factor: object, /) -> Factor: ...
+
+class Hypergraph:
+    def __init__(
+        self,
+        nodes: int,
+        root: int,
+        heads: _Ints,
+        weights: _Floats,
+        labels: _Ints,
+        tail_offsets: _Ints,
+        tails: _Ints,
+        part_offsets: _Ints,
+        parts: _Ints,
+        /,
+    ) -> None: ...
+    def factor(self, size: int, /) -> Factor: ...
+
+class ChartGrammar:
+    def __init__(
+        self,
+        start: int,
+        binary: _Ints,
+        binary_scores: _Floats,
+        unary: _Ints,
+        unary_scores: _Floats,
+        labels: _Ints,
+        tags: _Ints,
+        tag_count: int,
+        /,
+    ) -> None: ...
+    def factor(
+        self, offsets: _Ints, symbols: _Ints, scores: _Floats, brackets: _Ints, portable: bool, /
+    ) -> Factor: ...
+
+class Trigrams:
+    def __init__(
+        self, tags: int, bigram: _Floats, backoff: _Floats, triples: _Ints, scores: _Floats, /
+    ) -> None: ...
+    def factor(self, emissions: _Floats, /) -> Factor: ...

@@ -1,0 +1,1 @@
+"""The factors that a problem can hold, one family a module."""

@@ -1,0 +1,80 @@
+"""What every factor has, and the factor that a user writes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ddnlp import _core
+from ddnlp.errors import DdnlpError
+from ddnlp.solve.variables import (
+    Floats,
+    Ints,
+    Variables,
+    VariablesLike,
+    checked_scores,
+    gather,
+    numbers_of,
+)
+
+
+class BaseFactor(ABC):
+    """A description of a factor. Each solve builds its own, so threads may share this one."""
+
+    _allows_negation = False
+
+    def __init__(self, variables: VariablesLike) -> None:
+        self._variables = gather(variables)
+        codes = self._variables._codes
+        if not self._allows_negation and (codes < 0).any():
+            raise DdnlpError(f"{type(self).__name__} cannot take negated variables")
+        self._scope = numbers_of(codes)
+        ordered = np.sort(self._scope)
+        if (ordered[1:] == ordered[:-1]).any():
+            raise DdnlpError(f"{type(self).__name__} was given the same variable twice")
+
+    @abstractmethod
+    def _build(self) -> _core.Factor: ...
+
+
+class CoreFactor(BaseFactor):
+    """A task's own dynamic program, over distinct variables that the task has made itself."""
+
+    def __init__(self, variables: Variables, build: Callable[[], _core.Factor]) -> None:
+        self._variables = variables
+        self._scope = variables._codes.ravel()
+        self._builder = build
+
+    def _build(self) -> _core.Factor:
+        return self._builder()
+
+
+class Factor(BaseFactor):
+    """A factor of your own: subclass it, pass its variables to `__init__`, and write `best`."""
+
+    @abstractmethod
+    def best(self, scores: Floats) -> tuple[ArrayLike, float] | None:
+        """The allowed 0/1 values `x` that maximise `scores @ x + own(x)`, and `own(x)`.
+
+        `scores` is flat and finite. Return None if no values are allowed. The certificate rests
+        on this maximum being exact.
+        """
+
+    def _checked_best(self, scores: Floats) -> tuple[Ints, float] | None:
+        found = self.best(scores)
+        if found is None:
+            return None
+        name = f"{type(self).__name__}.best"
+        if not isinstance(found, tuple) or len(found) != 2:
+            raise DdnlpError(f"{name} must return a pair: its 0/1 values and its own score")
+        values = np.asarray(found[0]).ravel()
+        if values.size != scores.size or not ((values == 0) | (values == 1)).all():
+            raise DdnlpError(f"{name} must return {scores.size} values, each 0 or 1")
+        own = checked_scores(found[1], f"the own score from {name}")
+        if own.ndim:
+            raise DdnlpError(f"the own score from {name} must be one number")
+        return None if own == -np.inf else (np.flatnonzero(values).astype(np.int32), float(own))
+
+    def _build(self) -> _core.Factor:
+        return _core.oracle(self._scope.size, self)

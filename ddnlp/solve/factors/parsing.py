@@ -1,0 +1,80 @@
+"""A grammar and a trigram model in the core's layout, and the factors of one sentence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddnlp import _core
+from ddnlp.formats.tree import Tree
+from ddnlp.solve.factors.base import CoreFactor
+from ddnlp.solve.variables import Floats, Ints, Variables
+
+ANY_LABEL = -2
+
+
+class ChartParser:
+    """A binarised grammar. Rows of `binary` and `unary` give the parent, then its children."""
+
+    def __init__(
+        self,
+        *,
+        start: int,
+        binary: Ints,
+        binary_scores: Floats,
+        unary: Ints,
+        unary_scores: Floats,
+        labels: Sequence[str],
+        symbol_label: Ints,
+        tags: Sequence[str],
+        symbol_tag: Ints,
+    ) -> None:
+        self._labels, self._tags = labels, tags
+        self._grammar = _core.ChartGrammar(
+            start, binary, binary_scores, unary, unary_scores, symbol_label, symbol_tag, len(tags)
+        )
+        # Tests and benchmarks set this to run the code for processors without wide vectors.
+        self.portable = False
+
+    def factor(
+        self,
+        tags: Variables,
+        leaves: tuple[Ints, Ints, Floats],
+        brackets: Sequence[tuple[int, int, int]],
+    ) -> CoreFactor:
+        """The parses that have the `brackets` (label, start, end), over `tags[word, tag]`."""
+        required = np.array(brackets, dtype=np.int32)
+        return CoreFactor(tags, lambda: self._grammar.factor(*leaves, required, self.portable))
+
+    def tree(self, labels: Sequence[int], words: Sequence[str]) -> Tree:
+        """The tree that an answer's labels spell, in the code of cky_factor.hpp."""
+        base = len(words) + 1
+        position = len(words)
+        # In reverse preorder, a node's children are the latest subtrees that fill its width.
+        subtrees: list[Tree] = []
+        widths: list[int] = []
+        for code in reversed(labels):
+            name, width = divmod(code, base)
+            if width == 0:
+                position -= 1
+                subtrees.append(Tree(self._tags[name], (words[position],)))
+                widths.append(1)
+                continue
+            children = []
+            unfilled = width
+            while unfilled:
+                children.append(subtrees.pop())
+                unfilled -= widths.pop()
+            subtrees.append(Tree(self._labels[name], tuple(children)))
+            widths.append(width)
+        return subtrees[0]
+
+
+class TrigramChain:
+    """Trigram scores with back-off; core/factors/trigram.hpp has the recurrence."""
+
+    def __init__(self, bigram: Floats, backoff: Floats, trigrams: Ints, scores: Floats) -> None:
+        self._model = _core.Trigrams(len(bigram) - 1, bigram, backoff, trigrams, scores)
+
+    def factor(self, tags: Variables, emissions: Floats) -> CoreFactor:
+        """The tag sequences, over `tags[word, tag]`."""
+        return CoreFactor(tags, lambda: self._model.factor(emissions))

@@ -1,0 +1,65 @@
+"""The answers to a problem, with their certificate."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp.errors import DdnlpError
+from ddnlp.solve.certificate import Certificate, Status, gap_is_closed
+from ddnlp.solve.variables import Floats, Ints, Variables, codes_of, numbers_of
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One answer. `solution[x]` gives the 0/1 values of the variables `x`, in their shape."""
+
+    score: float
+    _on: Ints = field(repr=False)
+    _labels: list[int] = field(repr=False)
+    _owner: object = field(repr=False)
+
+    def __getitem__(self, variables: Variables) -> NDArray[np.int64]:
+        codes = codes_of(variables, self._owner)
+        return np.asarray(np.isin(numbers_of(codes), self._on) != (codes < 0), dtype=np.int64)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(Certificate):
+    """`solutions` holds the k best, best first, and `result[x]` reads the first of them."""
+
+    solutions: list[Solution]
+    _marginals: Floats = field(repr=False)
+    _owner: object = field(repr=False)
+
+    def __getitem__(self, variables: Variables) -> NDArray[np.int64]:
+        if not self.solutions:
+            raise DdnlpError(f"there is no answer to read: the status is {self.status}")
+        return self.solutions[0][variables]
+
+    def marginals(self, variables: Variables) -> Floats:
+        """The variables' values in the relaxation, which may be fractional."""
+        codes = codes_of(variables, self._owner)
+        values = self._marginals[numbers_of(codes)]
+        return np.where(codes < 0, 1 - values, values)
+
+    def _certificate(self) -> dict[str, Any]:
+        """The arguments with which a task's result takes over this certificate."""
+        return {name: getattr(self, name) for name in _CERTIFICATE_FIELDS}
+
+
+_CERTIFICATE_FIELDS = tuple(entry.name for entry in fields(Certificate))
+
+
+def judge(scores: list[float], rest_bound: float, wanted: int) -> tuple[Status, float | None]:
+    """The status and the bound, from the best scores found and a bound on all other answers."""
+    bound = max([rest_bound, *scores[:1]])
+    finite_bound = bound if abs(bound) < np.inf else None
+    if not scores:
+        return "infeasible" if rest_bound == -np.inf else "unsolved", finite_bound
+    # A short list is certified only by a proof that there are no more answers.
+    closed = (
+        gap_is_closed(scores[-1], rest_bound) if len(scores) == wanted else rest_bound == -np.inf
+    )
+    return "certified" if closed else "uncertified", finite_bound

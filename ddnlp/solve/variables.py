@@ -1,0 +1,97 @@
+"""Arrays of a problem's 0/1 variables, and the checks on arrays of scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ddnlp.errors import DdnlpError
+
+MAX_SCORE = 1e30
+
+Ints: TypeAlias = NDArray[np.int32]
+Floats: TypeAlias = NDArray[np.float64]
+
+
+class Variables:
+    """An array of variables, indexed like a numpy array. `~x` negates them, for logic factors."""
+
+    __slots__ = ("_codes", "_owner")
+
+    def __init__(self, owner: object, codes: Ints) -> None:
+        self._owner = owner
+        self._codes = codes  # A variable's number, or its bitwise complement where it is negated.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._codes.shape
+
+    @property
+    def size(self) -> int:
+        return self._codes.size
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    def __getitem__(self, key: Any) -> Variables:
+        return Variables(self._owner, np.asarray(self._codes[key]))
+
+    def __iter__(self) -> Iterator[Variables]:
+        return (self[i] for i in range(len(self)))
+
+    def __invert__(self) -> Variables:
+        return Variables(self._owner, np.asarray(~self._codes))
+
+    def __repr__(self) -> str:
+        return f"Variables(shape={self.shape})"
+
+
+VariablesLike: TypeAlias = "Variables | Sequence[VariablesLike]"
+
+
+def gather(variables: VariablesLike) -> Variables:
+    """Join an array of variables, or nested lists of them, into one flat array."""
+    if isinstance(variables, Variables):
+        return Variables(variables._owner, variables._codes.ravel())
+    if isinstance(variables, str) or not isinstance(variables, Sequence):
+        raise DdnlpError(
+            f"expected variables, not {type(variables).__name__}; make them with Problem.binary"
+        )
+    pieces = [piece for piece in map(gather, variables) if piece.size]
+    if not pieces:
+        return Variables(None, np.empty(0, np.int32))
+    if any(piece._owner is not pieces[0]._owner for piece in pieces):
+        raise DdnlpError("these variables belong to different problems")
+    return Variables(pieces[0]._owner, np.concatenate([piece._codes for piece in pieces]))
+
+
+def codes_of(variables: Variables, owner: object) -> Ints:
+    if variables._owner is not owner and variables.size:
+        raise DdnlpError("unknown variables: they belong to another problem")
+    return variables._codes
+
+
+def numbers_of(codes: Ints) -> Ints:
+    """The variables' numbers, whether they are negated or not."""
+    return np.where(codes < 0, ~codes, codes)
+
+
+def checked_scores(values: ArrayLike, name: str = "scores", *, finite: bool = False) -> Floats:
+    """A private copy in double precision. Minus infinity forbids, unless `finite` is set."""
+    try:
+        scores = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise DdnlpError(f"{name} must be an array of numbers: {error}") from None
+    valid = np.abs(scores) <= MAX_SCORE
+    if not finite:
+        valid |= scores == -np.inf
+    if not valid.all():
+        place = np.argwhere(~valid)[0].tolist()
+        raise DdnlpError(
+            f"{name}{place or ''} is {'NaN' if np.isnan(bad := scores[tuple(place)]) else bad}; "
+            f"use numbers up to {MAX_SCORE:g} in size{'' if finite else ', or -inf to forbid'}"
+        )
+    return scores
