@@ -169,7 +169,7 @@ def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
 
 def _begins_as_model(data: bytes) -> bool:
     """A header's size is under 2^32, and so ends in four zero bytes, which no text does."""
-    return data[4 : _SIZE_BYTES + 1] == b"\0\0\0\0{"
+    return len(data) > 4 and b"\0\0\0\0{".startswith(data[4 : _SIZE_BYTES + 1])
 
 
 def _split(data: bytes, name: str) -> tuple[dict[str, Any], memoryview]:

@@ -8,7 +8,7 @@ the printed tree, and a rule can enforce them by remembering which are still owe
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -91,7 +91,7 @@ _VOTERS: dict[str, tuple[Voter, ...]] = {
 }
 
 
-@cache
+@lru_cache(1 << 16)
 def votes(label: str, child: Kind, first: bool, last: bool) -> tuple[str, ...]:
     return tuple(voter(child, first, last) for voter in _VOTERS.get(label, ()))
 
@@ -102,12 +102,16 @@ def marks_of(label: str, children: list[Kind]) -> tuple[str, ...]:
     return tuple(next(filter(None, cast), "") for cast in zip(*ballots, strict=True))
 
 
-@cache
-def still_owed(owed: Owed, cast: tuple[str, ...], last: bool) -> Owed | None:
+def still_owed(label: str, owed: Owed, child: Kind, first: bool, last: bool) -> Owed | None:
     """What is owed after a child's votes, or None if a phrase so marked cannot have that child."""
-    if any(vote and mark not in (None, vote) for mark, vote in zip(owed, cast, strict=False)):
+    return _settle(owed, votes(label, child, first, last), last) if owed else ()
+
+
+@lru_cache(1 << 16)
+def _settle(owed: Owed, cast: tuple[str, ...], last: bool) -> Owed | None:
+    if any(vote and mark not in (None, vote) for mark, vote in zip(owed, cast, strict=True)):
         return None
-    after = tuple(None if vote else mark for mark, vote in zip(owed, cast, strict=False))
+    after = tuple(None if vote else mark for mark, vote in zip(owed, cast, strict=True))
     if last:
         return None if any(after) else ()
     return after

@@ -30,6 +30,7 @@ class TreebankCounts:
         self._split = _words_to_split(pairs, options.split_words)
         self.rules: Counter[tuple[Kind, str, tuple[Kind, ...]]] = Counter()
         self.leaves: Counter[tuple[str, str, str]] = Counter()
+        self.in_context: Counter[tuple[Kind, str]] = Counter()
         for tree in rooted:
             self._count(tree)
 
@@ -57,6 +58,7 @@ class TreebankCounts:
                     node.label, False, marks_of(node.label, children) if options.marks else ()
                 )
                 self.rules[kind, options.phrase_context(parent), tuple(children)] += 1
+                self.in_context[kind, options.phrase_context(parent)] += 1
                 done[-len(children) :] = [kind]
             else:
                 raise DdnlpError(f"A training tree has an empty {node.label}. Remove that phrase.")

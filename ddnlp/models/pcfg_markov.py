@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.models.marks import Kind, Owed, still_owed, votes
+from ddnlp.models.marks import Kind, Owed, still_owed
 from ddnlp.models.pcfg_counts import TreebankCounts
 
 State = tuple[Any, ...]
@@ -81,7 +81,7 @@ class ChildModel:
         key = label, owed, first = state[0], state[1], is_first(state)
         if key not in self._successors:
             after = [
-                still_owed(owed, votes(label, kind, first, last), last)
+                still_owed(label, owed, kind, first, last)
                 for kind in self.kinds
                 for last in (False, True)
             ]
@@ -102,7 +102,7 @@ class ChildModel:
         for position, child in enumerate(children):
             last = position == len(children) - 1
             yield history, 2 * self._kind_index[child] + last
-            owed = still_owed(history[1], votes(phrase.label, child, position == 0, last), last)
+            owed = still_owed(phrase.label, history[1], child, position == 0, last)
             history = self._extend(history, owed, child)
 
     def _extend(self, history: State, owed: Owed | None, child: Kind) -> State:

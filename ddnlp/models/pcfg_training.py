@@ -3,10 +3,9 @@
     state -> child next_state    |    state -> last_child
 
 A phrase's first state prints as its label, and the others are invisible. The rules that the
-treebank is least expected to use are left out, until the rest fit the budget. To cover many
-children with few rules, a state names only the commonest kinds of each label and reaches the rest
-through one shared symbol, a *pool*. No child is both named and pooled by a state, so a tree has one
-derivation. Last, ROOT -> GLUE -> any sequence of phrases and tags gives any words a parse.
+treebank is least expected to use are left out, until the rest fit the budget. 
+Last, ROOT -> GLUE -> any sequence of phrases and tags gives any words a parse. A phrase in that
+sequence may be glued in its turn, so that any brackets can be kept too.
 """
 
 from __future__ import annotations
@@ -22,15 +21,15 @@ from ddnlp.formats.modelfile import Provenance
 from ddnlp.formats.tree import Tree
 from ddnlp.models.marks import Kind
 from ddnlp.models.pcfg import Grammar
+from ddnlp.models.pcfg_arcs import Arc, Arcs
 from ddnlp.models.pcfg_counts import ROOT, TreebankCounts
 from ddnlp.models.pcfg_markov import ChildModel, State, is_first
 from ddnlp.models.pcfg_options import ANY_PARENT, GrammarOptions
 from ddnlp.models.pcfg_sites import Sites, TagSymbol
 
 _RULES_PER_STATE = 25
-# In expected uses by a treebank of this size: a rarer rule is left out, and rarer kinds are pooled.
+# In expected uses by a treebank of this size: a rarer rule is left out.
 _LEAST_RULE_USES = 0.02
-_MOST_POOL_USES = 4.0
 _GLUE_PROBABILITY = 1e-12
 
 
@@ -46,7 +45,10 @@ class Phrase(NamedTuple):
 
 
 class Glue(NamedTuple):
+    """The "first" or the "rest" of a sequence of pieces, a "piece", or a labelled "phrase"."""
+
     part: str
+    label: str = ""
 
 
 Symbol = TagSymbol | Pool | Phrase | Glue
@@ -68,7 +70,7 @@ def train_grammar(
         size = sum(map(len, rules.values()))
         if size <= options.max_rules:
             break
-        if least_uses > _MOST_POOL_USES * len(writer.counts.sentences):
+        if least_uses > 2 * writer.counts.leaves.total():
             raise DdnlpError(
                 f"This treebank needs at least {size:,} rules, but the limit is "
                 f"{options.max_rules:,}. Raise --max-rules."
@@ -86,10 +88,7 @@ class _RuleWriter:
         self._model = ChildModel(counts, counts.options.max_rules // _RULES_PER_STATE)
         self._sites = Sites(counts)
         self._start = Phrase(self._model.first_state(Kind(ROOT, False), ANY_PARENT))
-        self._groups: dict[State, list[tuple[list[Kind], list[float], bool]]] = {}
-        self._in_context: Counter[tuple[Kind, str]] = Counter()
-        for (kind, context, _), count in counts.rules.items():
-            self._in_context[kind, context] += count
+        self._arcs = Arcs(counts, self._model)
         self._glue_label = "GLUE"
         while any(kind.label == self._glue_label for kind in self._model.kinds):
             self._glue_label += "_"
@@ -117,6 +116,7 @@ class _RuleWriter:
         labels = {
             i: s.state[0] for s, i in index.items() if isinstance(s, Phrase) and is_first(s.state)
         }
+        labels |= {i: s.label for s, i in index.items() if isinstance(s, Glue) and s.label}
         labels[index[Glue("first")]] = self._glue_label
         tags = {i: symbol.kinds[0].label for i, symbol in enumerate(tag_symbols)}
         names = [self._name(symbol) for symbol in symbols]
@@ -131,65 +131,40 @@ class _RuleWriter:
                     yield Rewrite((Glue("first"),), _GLUE_PROBABILITY)
             case Pool(kinds, context):
                 for kind in kinds:
-                    weight = self._in_context[kind, context] + self._model.kind_counts[kind] / 200
+                    weight = self.counts.in_context[kind, context] + self._model.kind_counts[kind] / 200
                     yield Rewrite((Phrase(self._model.first_state(kind, context)),), weight)
             case Glue("piece"):
                 yield from self._glue_pieces()
+            case Glue("phrase"):
+                yield Rewrite((Glue("first"),), 1.0)
             case Glue():
                 yield Rewrite((Glue("piece"),), 0.99)
                 yield Rewrite((Glue("piece"), Glue("rest")), 0.01)
 
     def _state_rewrites(self, state: State, least_uses: float) -> Iterator[Rewrite]:
-        uses = self._model.uses[state] + 1
-        groups = self._child_groups(state)
+        arcs = self._arcs[state]
         # However rare a state is, it keeps its likeliest child, and a way to end if it can.
-        kept = [max(groups, key=lambda group: (group[2], sum(group[1])))]
-        kept.append(max(groups, key=lambda group: sum(group[1])))
-        most_pool_uses = max(_MOST_POOL_USES, 20 * least_uses)
-        for group in groups:
-            kinds, probabilities, last = group
-            if uses * sum(probabilities) < least_uses and group not in kept:
-                continue
-            # Naming 0, 1, 3, 7, ... kinds lets states share their pools.
-            named = 0
-            while uses * sum(probabilities[named:]) > most_pool_uses:
-                named = 2 * named + 1
-            for kind, probability in zip(kinds[:named], probabilities, strict=False):
-                yield Rewrite(self._children(state, (kind,), last), probability)
-            if pooled := tuple(kinds[named:]):
-                yield Rewrite(self._children(state, pooled, last), sum(probabilities[named:]))
+        likeliest = max(arcs, key=lambda arc: arc.probability)
+        ending = max(arcs, key=lambda arc: (arc.last, arc.probability))
+        for arc in arcs:
+            if self._arcs.worth(state, arc) >= least_uses or arc is likeliest or arc is ending:
+                yield Rewrite(self._children(state, arc), arc.probability)
 
-    def _child_groups(self, state: State) -> list[tuple[list[Kind], list[float], bool]]:
-        """The possible children, grouped by label and by what they leave owed."""
-        if state not in self._groups:
-            model = self._model
-            groups: dict[object, tuple[list[Kind], list[float], bool]] = {}
-            outcomes = zip(
-                model.owed_after(state), model.probabilities(state).tolist(), strict=True
-            )
-            for outcome, (owed, probability) in enumerate(outcomes):
-                if owed is not None:
-                    kind, last = model.kinds[outcome // 2], bool(outcome % 2)
-                    group = groups.setdefault((kind[:2], owed, last), ([], [], last))
-                    group[0].append(kind)
-                    group[1].append(probability)
-            self._groups[state] = list(groups.values())
-        return self._groups[state]
-
-    def _children(self, state: State, kinds: tuple[Kind, ...], last: bool) -> tuple[Symbol, ...]:
-        kind, model = kinds[0], self._model
+    def _children(self, state: State, arc: Arc) -> tuple[Symbol, ...]:
+        kinds, last = arc.kinds, arc.last
         child: Symbol
-        if kind.is_tag:
+        if kinds[0].is_tag:
             context = self._options.tag_context(state[0], last and is_first(state))
-            child = TagSymbol(self._sites.find(kind.label, context), kinds)
+            child = TagSymbol(self._sites.find(kinds[0].label, context), kinds)
         else:
             context = self._options.phrase_context(state[0])
-            if sum(self._in_context[k, context] for k in kinds) < 20 and len(kinds) > 1:
-                context = ANY_PARENT
-            child = Pool(kinds, context) if kinds[1:] else Phrase(model.first_state(kind, context))
-        if last:
-            return (child,)
-        return child, Phrase(model.next_state(state, kind, recall_marks=len(kinds) == 1))
+            if len(kinds) == 1:
+                child = Phrase(self._model.first_state(kinds[0], context))
+            elif any(self.counts.in_context[kind, context] for kind in kinds):
+                child = Pool(kinds, context)
+            else:
+                child = Pool(kinds, ANY_PARENT)
+        return (child,) if last else (child, Phrase(self._arcs.target(state, arc)))
 
     def _glue_pieces(self) -> Iterator[Rewrite]:
         counts = self._model.kind_counts
@@ -200,10 +175,12 @@ class _RuleWriter:
         for tag, kinds in tag_kinds.items():
             symbol = TagSymbol(self._sites.find(tag, ANY_PARENT), tuple(kinds))
             yield Rewrite((symbol,), sum(counts[kind] for kind in kinds))
-        usual_context = {kind: c for (kind, c), _ in reversed(self._in_context.most_common())}
+        usual_context = {kind: c for (kind, c), _ in reversed(self.counts.in_context.most_common())}
         for kind, context in usual_context.items():
             if kind.label != ROOT:
                 yield Rewrite((Phrase(self._model.first_state(kind, context)),), counts[kind])
+        for label in sorted({kind.label for kind in usual_context} - {ROOT}):
+            yield Rewrite((Glue("phrase", label),), _GLUE_PROBABILITY * counts.total())
 
     def _name(self, symbol: Symbol) -> str:
         """For people only: nothing reads a symbol's name."""
@@ -217,8 +194,8 @@ class _RuleWriter:
                     ",".join(m or "" for m in f) if isinstance(f, tuple) else f for f in state
                 )
                 return ("" if is_first(state) else "@") + "|".join(f or "" for f in fields)
-            case Glue(part):
-                return f"{self._glue_label}|{part}"
+            case Glue(part, label):
+                return f"{self._glue_label}|{part}|{label}"
 
 
 def _name_kinds(kinds: tuple[Kind, ...]) -> str:
