@@ -22,6 +22,8 @@ EVAL_KINDS = {
 }
 
 COMMANDS = {
+    "parse-tag": Entry("parse_tag:parse_tag", "Parse with a PCFG and a tagger together."),
+    "tag": Entry("tag:tag", "Tag words with their parts of speech."),
     "train": Entry(":train", "Train a model."),
     "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
 }

@@ -1,0 +1,87 @@
+"""`ddnlp parse-tag`."""
+
+import click
+
+from ddnlp.batch.job import Answer, Job
+from ddnlp.cli.decoding import Decoding, decoding_command
+from ddnlp.cli.sentence_input import sentence_options, sentence_reader
+from ddnlp.formats import ptb
+from ddnlp.formats.detect import Format
+from ddnlp.formats.sentences import Sentence
+from ddnlp.tasks.parse_tag import SOLVERS, ParseTagger
+
+_MODEL = click.Path()
+
+
+@click.command()
+@click.option("--grammar", type=_MODEL, help="A trained PCFG or NLTK's text. Default: English.")
+@click.option("--tagger", type=_MODEL, help="A trained or hand-written HMM. Default: English.")
+@click.option("--tagger-weight", type=float, metavar="W", help="Weight of the tagger's log score.")
+@click.option("--keep-tags", is_flag=True, help="Hold the input's tags fixed.")
+@click.option("--keep-brackets", is_flag=True, help="Hold the input's (partial) brackets fixed.")
+@click.option(
+    "--confidence",
+    is_flag=True,
+    help="Add the margin over the second-best tree and the count of unknown words to the stats.",
+)
+@sentence_options
+@decoding_command(SOLVERS)
+def parse_tag(
+    decoding: Decoding,
+    grammar: str | None,
+    tagger: str | None,
+    tagger_weight: float | None,
+    keep_tags: bool,
+    keep_brackets: bool,
+    confidence: bool,
+    input_format: str,
+    tokenize: bool,
+) -> int:
+    """Write each sentence's best tree under a PCFG and a trigram HMM tagger together.
+
+    INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a
+    line; without it, standard input is read. The output is one tree a line.
+
+    \b
+    Examples:
+      echo 'The dog barks .' | ddnlp parse-tag
+      ddnlp parse-tag --tokenize story.txt -o story.ptb --stats story.jsonl
+      echo '(ROOT I saw (NP the man with a hat) .)' | ddnlp parse-tag --keep-brackets
+    """
+    needs: dict[str, tuple[Format, ...]] = {}
+    if keep_tags:
+        needs["--keep-tags"] = ("ptb", "conll")
+    if keep_brackets:
+        needs["--keep-brackets"] = ("ptb",)
+    if confidence:
+        decoding.require_stats("--confidence")
+    read = sentence_reader(input_format, tokenize, needs)
+    parser = ParseTagger(grammar=grammar, tagger=tagger, tagger_weight=tagger_weight)
+    parser.check(decoding.options)
+
+    def decode(sentence: Sentence, record_id: int) -> Answer:
+        parse = parser.parse(
+            sentence.model_words(),
+            decoding.options,
+            tags=sentence.tags() if keep_tags else None,
+            brackets=sentence.brackets() if keep_brackets else [],
+            confidence=confidence,
+        )
+        trees = [(score, ptb.format_tree(tree)) for score, tree in parse.candidates]
+        return Answer(decoding.format_lines(record_id, trees) if trees else None, parse.stats())
+
+    def stand_in(sentence: Sentence, record_id: int) -> str:
+        is_blank = not sentence.words and sentence.error is None
+        tree = "" if is_blank else ptb.format_tree(ptb.failed_tree(sentence.words))
+        return decoding.format_lines(record_id, [(None, tree)])
+
+    return decoding.run(
+        Job(
+            command="ddnlp parse-tag",
+            read=read,
+            decode=decode,
+            stand_in=stand_in,
+            suffix=".tsv" if decoding.ranked else ".ptb",
+            models=(grammar, tagger),
+        )
+    )
