@@ -75,7 +75,7 @@ def plan_folder(inputs: Sequence[str], folder: str, suffix: str) -> list[str]:
 def refuse_overwrites(outputs: Iterable[str], inputs: Iterable[str]) -> None:
     """Refuse an output that is an input or another output, under whatever name or link."""
     read = {_identity(0 if path == STDIN else path): path for path in inputs}
-    written: set[object] = set()
+    written: dict[object, str] = {}
     for path in outputs:
         identity = _identity(1 if path == STDOUT else path)
         if identity is None:
@@ -84,9 +84,9 @@ def refuse_overwrites(outputs: Iterable[str], inputs: Iterable[str]) -> None:
         if identity in read:
             source = display_name(read[identity])
             raise DdnlpError(f"{name}: writing here would destroy {source}; choose another file")
-        if identity in written:
+        if identity in written and not (path == STDOUT == written[identity]):
             raise DdnlpError(f"{name}: two outputs would share this file; give each its own")
-        written.add(identity)
+        written[identity] = path
 
 
 def _stem(name: Path) -> Path:

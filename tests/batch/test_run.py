@@ -121,3 +121,10 @@ def test_an_unusable_input_leaves_the_old_output():
 def test_a_full_disk_is_an_error(option):
     with pytest.raises(DdnlpError, match="No space left"):
         run_on("a\n", **{option: "/dev/full"})
+
+
+def test_results_and_stats_may_share_standard_output(capfd):
+    Path("in").write_text("a\n")
+    run(JOB, Settings(inputs=["in"], stats="-"))
+    result, stats = capfd.readouterr().out.splitlines()
+    assert (result, json.loads(stats)["id"]) == ("A", 1)

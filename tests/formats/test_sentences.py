@@ -1,6 +1,10 @@
+import random
+
 import pytest
 
+from ddnlp.formats import conll, ptb
 from ddnlp.formats.detect import detect_format
+from ddnlp.formats.prose import read_prose
 from ddnlp.formats.sentences import read_sentences
 
 ROW = "1\tHi\t_\t_\t_\t_\t0\troot\t_\t_"
@@ -79,3 +83,25 @@ def test_what_a_tree_offers_as_constraints(tmp_path):
     assert partial.brackets() == [("NP", 0, 2), ("?", 0, 1), ("N", 1, 2)]
     assert (bare.words, bare.tags(), bare.brackets()) == (["hello"], [None], [])
     assert (failed.tags(), failed.brackets()) == ([None], [])
+
+
+PIECES = [
+    *(b"(", b")", b"(ROOT ", b"( (IP-MAT ", b"(N a-b)", b"(ID 1)", b"# ", b"/*", b"*/", b"-"),
+    *(b"\n", b"\n", b"\r\n", b" ", b"\t", b"1", b"_", b". A", b"\xff", b"\xef\xbb\xbf"),
+    *(ROW.encode() + b"\n", "\u2009".encode(), b"\x0c"),
+]
+
+
+@pytest.mark.parametrize("input_format", [None, "ptb", "conll", "text", "prose"])
+def test_any_jumble_gives_records_whose_words_can_be_written(tmp_path, input_format):
+    draw, path = random.Random(0), tmp_path / "jumble"
+    for _ in range(400):
+        path.write_bytes(b"".join(draw.choices(PIECES, k=draw.randrange(25))))
+        prose = input_format == "prose"
+        for record in read_prose(path) if prose else read_sentences(path, input_format):
+            [entry] = ptb.read_entries([ptb.format_tree(ptb.failed_tree(record.words))])
+            assert entry.tree.words() == record.words
+            if record.error is None:
+                written = conll.format_block(record.as_block(1))
+                [block] = conll.read_blocks(written.split("\n"))
+                assert (block.column(conll.FORM), block.problem) == (record.words, None)
