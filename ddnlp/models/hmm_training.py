@@ -16,7 +16,7 @@ from ddnlp.formats.modelfile import Provenance
 from ddnlp.models.hmm import Column, HmmTagger
 from ddnlp.models.lexicon_training import TaggedSentence, train_lexicon
 
-DEFAULT_WEIGHT = 0.5
+DEFAULT_WEIGHT = 0.4
 MOST_TAGS = 2000
 _BIGRAM_SMOOTHING = 2.0
 _TRIGRAM_SMOOTHING = 5.0

@@ -27,7 +27,8 @@ FORBIDDEN = 255
 _LOG_PROBABILITY = np.append(-np.arange(FORBIDDEN) / COST_STEPS, -np.inf)
 _PROBABILITY = np.exp(_LOG_PROBABILITY)
 
-_VARIANT_SHARE = 0.3
+# Stored files rest on these values and on `spelling`: a change needs a new format version.
+_VARIANT_SHARE = 0.15
 _OPEN_SHARE = 0.01
 _LEAST_GUESS = 5e-5
 
@@ -46,6 +47,7 @@ class Lexicon:
         self._form_index = {form: index for index, form in enumerate(self.forms)}
         self._log_form_counts = np.log(self.form_counts)
         self._log_tag_counts = np.log(self.tag_counts)
+        self._open_floor = _OPEN_SHARE * self.open_tags
         self._cached_scores = lru_cache(CACHED_WORDS)(self.form_scores)
 
     def knows(self, word: str) -> bool:
@@ -60,27 +62,32 @@ class Lexicon:
     def form_scores(self, form: str) -> NDArray[np.float64]:
         """log p(form | tag), (tags,)."""
         index = self._form_index.get(form)
+        scores: NDArray[np.float64]
         if index is None:
-            guess = self.guess(form)
-            scores = np.log(guess, out=np.full(len(guess), -np.inf), where=guess > 0)
+            scores = self._log_guess(form)
         else:
-            scores = _LOG_PROBABILITY.take(self.costs[index]) + self._log_form_counts[index]
+            scores = _LOG_PROBABILITY.take(self.costs[index])
+            scores += self._log_form_counts[index]
         scores -= self._log_tag_counts
         return np.minimum(scores, 0.0, out=scores)
 
     def guess(self, form: str) -> NDArray[np.float64]:
         """p(tag | form) without the form's own counts; zero for the very unlikely tags."""
+        return np.exp(self._log_guess(form))
+
+    def _log_guess(self, form: str) -> NDArray[np.float64]:
         active = map(self._feature_index.get, features(form, self._usual_tag))
-        logits = self._weights.take([row for row in active if row is not None], 0).sum(0)
-        guess: NDArray[np.float64] = np.exp(logits - logits.max())
-        guess *= (1 - _OPEN_SHARE) / guess.sum()
+        logits = np.add.reduce(self._weights.take([row for row in active if row is not None], 0))
+        guess = np.exp(logits - logits[logits.argmax()])
         variants = [self._form_index[v] for v in case_variants(form) if v in self._form_index]
+        guess *= (1 - _OPEN_SHARE - _VARIANT_SHARE * bool(variants)) / np.add.reduce(guess)
+        guess += self._open_floor
         if variants:
-            theirs = self.form_counts[variants] @ _PROBABILITY[self.costs[variants]]
-            guess += _VARIANT_SHARE * (theirs * (1 - _OPEN_SHARE) / theirs.sum() - guess)
-        guess += _OPEN_SHARE * self.open_tags
-        guess[guess < _LEAST_GUESS] = 0.0
-        return guess
+            theirs = self.form_counts.take(variants) @ _PROBABILITY.take(self.costs.take(variants, 0))
+            guess += theirs * (_VARIANT_SHARE / np.add.reduce(theirs))
+        scores: NDArray[np.float64] = np.log(guess)
+        scores[guess < _LEAST_GUESS] = -np.inf
+        return scores
 
     @cached_property
     def _usual_tag(self) -> dict[str, int]:
@@ -110,12 +117,14 @@ class Lexicon:
         forms, names = file.strings("lexicon.forms"), file.strings("lexicon.features")
         costs = file.array("lexicon.costs", np.uint8, len(forms), tags)
         file.require(tags and (costs != FORBIDDEN).any(1).all(), "a word has no tag")
+        open_tags = file.finite("lexicon.open_tags", np.float64, tags)
+        file.require((open_tags > 0).all(), "a tag's share of new words is not positive")
         return cls(
             forms,
             file.indices("lexicon.form_counts", 2**31, len(forms), start=1),
             costs,
             file.indices("lexicon.tag_counts", 2**31, tags, start=1),
-            file.finite("lexicon.open_tags", np.float64, tags),
+            open_tags,
             names,
             file.finite("lexicon.weights", np.float16, len(names), tags),
         )

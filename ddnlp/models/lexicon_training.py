@@ -18,12 +18,13 @@ TaggedSentence = Sequence[tuple[str, str]]
 # A word seen this often keeps to the tags that it was seen with.
 FREQUENT = 200
 _GUESS_COUNT = 0.7
+_LEAST_PROBABILITY = 3e-6
 _LEAST_FEATURE_COUNT = 3
 _MOST_FEATURES = 6000
 _EPOCHS = 5
 _BATCH = 256
 _RATE = 0.25
-_PENALTY = 0.1
+_PENALTY = 1.0
 
 
 def train_lexicon(sentences: Iterable[TaggedSentence], tags: Sequence[str]) -> Lexicon:
@@ -51,6 +52,7 @@ def train_lexicon(sentences: Iterable[TaggedSentence], tags: Sequence[str]) -> L
     for index in np.flatnonzero(totals < FREQUENT):
         guessed = _GUESS_COUNT * raw.guess(forms[index])
         smoothed[index] = (counts[index] + guessed) / (totals[index] + _GUESS_COUNT)
+    smoothed[(smoothed < _LEAST_PROBABILITY) & (counts == 0)] = 0.0
     return replace(raw, costs=_costs(smoothed))
 
 

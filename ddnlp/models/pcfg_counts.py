@@ -40,25 +40,29 @@ class TreebankCounts:
 
     def _count(self, tree: Tree) -> None:
         options = self.options
-        nodes, pending = [], [(tree, ANY_PARENT, False)]
+        nodes, pending = [], [(tree, ANY_PARENT)]
         while pending:
-            node, parent, only_child = pending.pop()
-            nodes.append((node, parent, only_child))
-            only_child = len(node.children) == 1
-            pending += [(c, node.label, only_child) for c in node.children if isinstance(c, Tree)]
+            nodes.append(pending.pop())
+            node = nodes[-1][0]
+            end = len(node.children) - 1
+            pending += [
+                (child, options.context(node.label, child.is_tag, i == 0, i == end))
+                for i, child in enumerate(node.children)
+                if isinstance(child, Tree)
+            ]
         done: list[Kind] = []
-        for node, parent, only_child in reversed(nodes):
+        for node, context in reversed(nodes):
             if node.is_tag:
                 word = str(node.children[0]).lower()
-                self.leaves[word, node.label, options.tag_context(parent, only_child)] += 1
+                self.leaves[word, node.label, context] += 1
                 done.append(self.tag_kind(word, node.label))
             elif node.children:
                 children = done[-len(node.children) :]
                 kind = Kind(
                     node.label, False, marks_of(node.label, children) if options.marks else ()
                 )
-                self.rules[kind, options.phrase_context(parent), tuple(children)] += 1
-                self.in_context[kind, options.phrase_context(parent)] += 1
+                self.rules[kind, context, tuple(children)] += 1
+                self.in_context[kind, context] += 1
                 done[-len(children) :] = [kind]
             else:
                 raise DdnlpError(f"A training tree has an empty {node.label}. Remove that phrase.")

@@ -12,13 +12,13 @@ class GrammarOptions:
     parent: bool = True  # split phrases by their parent's label
     tag_parent: bool = True  # split tags by their parent's label
     marks: bool = True  # split phrases by what they hold
-    split_words: int = 120  # how many frequent words get tag symbols of their own
-    max_rules: int = 35_000
+    split_words: int = 200  # how many frequent words get tag symbols of their own
+    max_rules: int = 40_000
 
-    def phrase_context(self, parent: str) -> str:
-        return parent if self.parent else ANY_PARENT
-
-    def tag_context(self, parent: str, only_child: bool) -> str:
-        if not self.tag_parent:
+    def context(self, parent: str, is_tag: bool, first: bool, last: bool) -> str:
+        """What a child's symbol says of where it stands."""
+        if not (self.tag_parent if is_tag else self.parent):
             return ANY_PARENT
-        return f"{parent} only" if only_child else parent
+        if not last:
+            return parent
+        return f"{parent} only" if first and is_tag else f"{parent} last"

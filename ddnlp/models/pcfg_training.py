@@ -29,7 +29,7 @@ from ddnlp.models.pcfg_sites import Sites, TagSymbol
 
 _RULES_PER_STATE = 25
 # In expected uses by a treebank of this size: a rarer rule is left out.
-_LEAST_RULE_USES = 0.02
+_LEAST_RULE_USES = 0.01
 _GLUE_PROBABILITY = 1e-12
 
 
@@ -151,20 +151,17 @@ class _RuleWriter:
                 yield Rewrite(self._children(state, arc), arc.probability)
 
     def _children(self, state: State, arc: Arc) -> tuple[Symbol, ...]:
-        kinds, last = arc.kinds, arc.last
+        kinds, kind = arc.kinds, arc.kinds[0]
+        context = self._options.context(state[0], kind.is_tag, is_first(state), arc.last)
         child: Symbol
-        if kinds[0].is_tag:
-            context = self._options.tag_context(state[0], last and is_first(state))
-            child = TagSymbol(self._sites.find(kinds[0].label, context), kinds)
+        if kind.is_tag:
+            child = TagSymbol(self._sites.find(kind.label, context), kinds)
+        elif len(kinds) == 1:
+            child = Phrase(self._model.first_state(kind, context))
         else:
-            context = self._options.phrase_context(state[0])
-            if len(kinds) == 1:
-                child = Phrase(self._model.first_state(kinds[0], context))
-            elif any(self.counts.in_context[kind, context] for kind in kinds):
-                child = Pool(kinds, context)
-            else:
-                child = Pool(kinds, ANY_PARENT)
-        return (child,) if last else (child, Phrase(self._arcs.target(state, arc)))
+            seen = any(self.counts.in_context[kind, context] for kind in kinds)
+            child = Pool(kinds, context if seen else ANY_PARENT)
+        return (child,) if arc.last else (child, Phrase(self._arcs.target(state, arc)))
 
     def _glue_pieces(self) -> Iterator[Rewrite]:
         counts = self._model.kind_counts

@@ -10,7 +10,7 @@ OPENING = "\t"
 
 _LONGEST_SUFFIX = 5
 _LONGEST_PREFIX = 3
-_REPEATS = re.compile(r"(.)\1+")
+_LONGEST_SHAPE = 6
 _PIECES = re.compile(r"[-/]")
 
 
@@ -40,7 +40,7 @@ def features(form: str, usual_tag: Mapping[str, int]) -> list[str]:
     lower = word.lower()
     shape = _shape(word)
     case = ("^" if word != form else "") + shape[:2]
-    found = ["bias", f"shape {shape[:6]}", f"length {case} {min(len(word), 8)}"]
+    found = ["bias", f"shape {shape}", f"length {case} {min(len(word), 8)}"]
     found += [f"suffix {lower[-n:]}" for n in range(1, min(len(word), _LONGEST_SUFFIX + 1))]
     found += [f"prefix {lower[:n]}" for n in range(2, min(len(word), _LONGEST_PREFIX + 1))]
     found += [f"case {case}", f"ending {case} {word[-1:]}", f"ending {case} {word[-2:]}"]
@@ -57,17 +57,24 @@ def features(form: str, usual_tag: Mapping[str, int]) -> list[str]:
             found.append(f"takes {ending} {usual_tag[lower + ending]}")
     # A compound usually has the tag of its last part.
     piece = _PIECES.split(lower)[-1]
-    tails = (lower[n:] for n in range(max(2, len(lower) - 12), len(lower) - 3))
-    tail = piece if piece != lower else next((t for t in tails if t in usual_tag), None)
-    if tail is not None:
-        found.append(f"tail {piece != lower} {usual_tag.get(tail)}")
+    if piece != lower:
+        found.append(f"piece {usual_tag.get(piece)}")
+    else:
+        for n in range(max(2, len(lower) - 12), len(lower) - 3):
+            if lower[n:] in usual_tag:
+                found.append(f"tail {usual_tag[lower[n:]]}")
+                break
     return found
 
 
 def _shape(word: str) -> str:
     if word.isalpha() and word.islower():
         return "x"
-    classes = (
-        "X" if c.isupper() else "x" if c.isalpha() else "9" if c.isdigit() else c for c in word
-    )
-    return _REPEATS.sub(r"\1", "".join(classes))
+    shape = ""
+    for c in word:
+        kind = "X" if c.isupper() else "x" if c.isalpha() else "9" if c.isdigit() else c
+        if kind != shape[-1:]:
+            shape += kind
+            if len(shape) == _LONGEST_SHAPE:
+                break
+    return shape

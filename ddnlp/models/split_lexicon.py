@@ -22,7 +22,11 @@ from ddnlp.models.lexicon import CACHED_WORDS, Lexicon
 from ddnlp.models.spelling import OPENING, word_forms
 from ddnlp.models.word_table import Entries
 
+# Stored files rest on this value: another needs a new format version.
 SITE_SMOOTHING = 4.0
+
+# The symbols that may write a word, with their sites and their masses.
+_Candidates = tuple[NDArray[np.int32], NDArray[np.intp], NDArray[np.float64]]
 
 
 @dataclass(eq=False)
@@ -40,10 +44,21 @@ class SplitLexicon:
 
     def __post_init__(self) -> None:
         self._word_index = {word: index for index, word in enumerate(self.words)}
-        self._symbol_tags = self.site_tags[self.symbol_sites]
-        self._split_symbols: dict[int, list[int]] = {}
+        self._offsets = self.seen_offsets.tolist()
+        # p(site | tag, word) / p(site | tag) is a discount on the tag times a gain at seen sites.
+        self._site_tags = self.site_tags.astype(np.intp)
+        self._seen_sites, counts = self.seen.T.astype(np.intp, order="C")
+        self._seen_tags = self._site_tags[self._seen_sites]
+        word_of_row = np.searchsorted(self.seen_offsets, np.arange(len(counts)), "right")
+        word_and_tag = word_of_row * len(self.lexicon.tag_counts) + self._seen_tags
+        group = np.unique(word_and_tag, return_inverse=True)[1]
+        self._discounts = np.log1p(np.bincount(group, counts)[group] / SITE_SMOOTHING)
+        self._gains = np.log1p(counts / (SITE_SMOOTHING * self.site_shares[self._seen_sites]))
+
+        self._own_symbols: dict[int | None, list[int]] = {}
         for word, symbol in self.members.tolist():
-            self._split_symbols.setdefault(word, []).append(symbol)
+            self._own_symbols.setdefault(word, []).append(symbol)
+        self._open = self._candidates(self.open_symbols)
         self._cached_entries = lru_cache(CACHED_WORDS)(self._form_entries)
 
     def knows(self, word: str) -> bool:
@@ -53,26 +68,31 @@ class SplitLexicon:
         return list(map(self._cached_entries, word_forms(words)))
 
     def _form_entries(self, form: str) -> Entries:
-        site_scores = self.lexicon.form_scores(form).take(self.site_tags)
-        symbols = self.open_symbols
+        tag_scores = self.lexicon.form_scores(form)
         word = self._word_index.get(form.removeprefix(OPENING).lower())
-        if word is not None:
-            seen = self.seen[self.seen_offsets[word] : self.seen_offsets[word + 1]]
-            at_site = np.bincount(seen[:, 0], seen[:, 1], len(self.site_tags))
-            with_tag = np.bincount(self.site_tags, at_site).take(self.site_tags)
-            site_scores += np.log(
-                (at_site / self.site_shares + SITE_SMOOTHING) / (with_tag + SITE_SMOOTHING)
-            )
-            if own := self._split_symbols.get(word):
-                is_split = np.zeros(len(self.lexicon.tag_counts), bool)
-                is_split[self._symbol_tags[own]] = True
-                others = symbols[~is_split[self._symbol_tags[symbols]]]
-                symbols = np.sort(np.concatenate([others, own], dtype=np.int32))
-        scores = site_scores.take(self.symbol_sites.take(symbols)) - self.symbol_masses.take(
-            symbols
-        )
-        allowed = scores > -np.inf
+        if word is None:
+            site_scores = tag_scores[self._site_tags]
+        else:
+            rows = slice(self._offsets[word], self._offsets[word + 1])
+            tag_scores[self._seen_tags[rows]] -= self._discounts[rows]  # Once for a repeated tag.
+            site_scores = tag_scores[self._site_tags]
+            site_scores[self._seen_sites[rows]] += self._gains[rows]
+        own = self._own_symbols.get(word)
+        symbols, sites, masses = self._split_candidates(own) if own else self._open
+        scores = site_scores[sites] - masses
+        allowed = np.isfinite(scores)
         return symbols[allowed], np.minimum(scores[allowed], 0.0)
+
+    def _split_candidates(self, own: list[int]) -> _Candidates:
+        """A word's own symbols, and the open ones of the tags that it was not split off."""
+        stays = np.ones(len(self.lexicon.tag_counts), bool)
+        stays[self._site_tags[self.symbol_sites[own]]] = False
+        symbols, sites, _ = self._open
+        others = symbols[stays[self._site_tags[sites]]]
+        return self._candidates(np.sort(np.concatenate([others, own], dtype=np.int32)))
+
+    def _candidates(self, symbols: NDArray[np.int32]) -> _Candidates:
+        return symbols, self.symbol_sites[symbols].astype(np.intp), self.symbol_masses[symbols]
 
     def to_arrays(self) -> Arrays:
         return self.lexicon.to_arrays() | {
