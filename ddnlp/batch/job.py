@@ -35,14 +35,19 @@ class Job(Generic[R]):
     A RecordError from `decode` spoils that record alone; any other DdnlpError, from it or from
     `read`, ends the run. `suffix` ends the file names under --output-dir. `models` are paths
     that no output may overwrite.
+
+    Where a record takes only microseconds, `read` may yield lists of those that have arrived
+    together. `decode_block` then gets the good ones and their ids; if it raises a RecordError,
+    they go to `decode` one by one.
     """
 
     command: str
-    read: Callable[[str], Iterator[R]]
+    read: Callable[[str], Iterator[R | list[R]]]
     decode: Callable[[R, int], Answer]
     stand_in: Callable[[R, int], str]
     suffix: str
     models: Sequence[str | None] = ()
+    decode_block: Callable[[list[R], list[int]], list[Answer]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

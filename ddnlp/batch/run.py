@@ -6,7 +6,7 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, islice
 from typing import Any, Generic, NamedTuple
 
 from ddnlp.batch.job import Answer, Job, R, Settings
@@ -19,6 +19,7 @@ from ddnlp.solve.certificate import Certificate
 
 MAX_OPENING_ERRORS = 100
 
+_RESULT_BYTES = 200
 _UNDECODED = Certificate(status="empty").stats()
 _UNSOLVED = "no answer was found; raise --time-limit or --max-iterations, or solve exactly"
 
@@ -88,27 +89,52 @@ class _Run(Generic[R]):
         failures = self._progress.counts["error"] + self._progress.counts["unsolved"]
         return int(failures > 0 and settings.on_error != "ignore")
 
-    def _read(self) -> Iterator[tuple[R, int] | _NextFile]:
-        ids = count(1)
+    def _read(self) -> Iterator[tuple[R | list[R], int] | _NextFile]:
+        next_id = 1
         for number, file in enumerate(self._files):
-            records = self._job.read(file)
+            items = self._job.read(file)
             # An input that is unusable from its start must not cost the user an older output.
-            first = next(records, None)
+            first = [*islice(items, 1)]
             yield _NextFile(number)
-            if first is not None:
-                yield first, next(ids)
-                yield from zip(records, ids, strict=False)
+            for item in chain(first, items):
+                yield item, next_id
+                next_id += len(item) if isinstance(item, list) else 1
 
-    def _work(self, item: tuple[R, int] | _NextFile) -> _Decoded | _NextFile:
+    def _work(self, item: tuple[R | list[R], int] | _NextFile) -> list[_Decoded] | _NextFile:
         if isinstance(item, _NextFile):
             return item
-        record, record_id = item
+        records, first_id = item
+        if isinstance(records, list):
+            return self._work_on_block(records, first_id)
+        return [self._work_on_record(records, first_id)]
+
+    def _work_on_record(self, record: R, record_id: int) -> _Decoded:
         start = time.perf_counter()
-        text, stats = self._answer(record, record_id)
+        answer = self._answer(record, record_id)
+        return self._report(record, record_id, answer, time.perf_counter() - start)
+
+    def _work_on_block(self, records: list[R], first_id: int) -> list[_Decoded]:
+        start = time.perf_counter()
+        good = {n: r for n, r in enumerate(records, first_id) if r.error is None and r.length}
+        answers: dict[int, Answer] = {}
+        if good and self._job.decode_block is not None:
+            with contextlib.suppress(RecordError, MemoryError):
+                decoded = self._job.decode_block([*good.values()], [*good])
+                answers = dict(zip(good, decoded, strict=True))
+        # A record's time is that of its own solve, and an equal share of the rest.
+        solving = sum(answer.stats["solve_seconds"] for answer in answers.values())
+        share = (time.perf_counter() - start - solving) / max(1, len(answers))
+        return [
+            self._report(record, n, answer, share + answer.stats["solve_seconds"])
+            if (answer := answers.get(n))
+            else self._work_on_record(record, n)
+            for n, record in enumerate(records, first_id)
+        ]
+
+    def _report(self, record: R, record_id: int, answer: Answer, seconds: float) -> _Decoded:
+        text, stats = answer
         if text is None:
             text = self._job.stand_in(record, record_id)
-        seconds = time.perf_counter() - start
-
         stats_line = ""
         if self._stats is not None:
             place = {"id": record_id, "file": record.file, "line": record.line}
@@ -131,14 +157,21 @@ class _Run(Generic[R]):
                 message = "there is not enough memory for this record; split it, or lower --jobs"
         return Answer(None, _UNDECODED | {"status": "error", "message": message})
 
-    def _deliver(self, result: _Decoded | _NextFile) -> None:
-        if isinstance(result, _NextFile):
-            self._start_file(result.number)
+    def _deliver(self, results: list[_Decoded] | _NextFile) -> None:
+        if isinstance(results, _NextFile):
+            self._start_file(results.number)
             return
-        assert self._output is not None
-        self._output.write(result.text)
-        if self._stats is not None:
-            self._stats.write(result.stats_line)
+        # The run may stop at a bad record, and stats on standard output follow their own record.
+        apart = self._settings.stats == STDOUT or any(result.complaint for result in results)
+        for group in ([result] for result in results) if apart else [results]:
+            assert self._output is not None
+            self._output.write("".join([result.text for result in group]))
+            if self._stats is not None:
+                self._stats.write("".join([result.stats_line for result in group]))
+            for result in group:
+                self._account(result)
+
+    def _account(self, result: _Decoded) -> None:
         self._progress.count(result.status)
         if result.complaint is not None:
             self._progress.say(result.complaint)
@@ -165,8 +198,10 @@ class _Run(Generic[R]):
             )
 
 
-def _size(result: _Decoded | _NextFile) -> int:
-    return 0 if isinstance(result, _NextFile) else len(result.text) + len(result.stats_line)
+def _size(results: list[_Decoded] | _NextFile) -> int:
+    if isinstance(results, _NextFile):
+        return 0
+    return sum(_RESULT_BYTES + len(result.text) + len(result.stats_line) for result in results)
 
 
 def _json_line(stats: dict[str, Any]) -> str:

@@ -89,10 +89,21 @@ def read_lines(path: PathLike) -> Iterator[str]:
 
 def scan_lines(path: PathLike) -> Iterator[str]:
     """As `read_lines`, but a line that cannot be read comes as a BadLine."""
+    for lines in scan_blocks(path):
+        yield from lines
+
+
+def scan_blocks(path: PathLike, descriptor: int | None = None) -> Iterator[list[str]]:
+    """As `scan_lines`, with the lines that arrive together in one list.
+
+    `descriptor` is an open file to read in place of `path`, which then only gives it its name.
+    """
     name = display_name(path)
+    if descriptor is None and os.fspath(path) == STDIN:
+        descriptor = 0
     try:
-        from_stdin = os.fspath(path) == STDIN
-        with io.FileIO(0 if from_stdin else path, closefd=not from_stdin) as file:
+        opened = path if descriptor is None else descriptor
+        with io.FileIO(opened, closefd=descriptor is None) as file:
             chunks = iter(lambda: file.read(_CHUNK_BYTES), b"")
             yield from _split_lines(_as_utf8(_decompress(chunks, name), name), name)
     except OSError as error:
@@ -191,7 +202,7 @@ def _refuse_binary(head: bytes, name: str) -> None:
         )
 
 
-def _split_lines(chunks: Iterable[bytes], name: str) -> Iterator[str]:
+def _split_lines(chunks: Iterable[bytes], name: str) -> Iterator[list[str]]:
     unfinished = bytearray()
     skipping = has_line_feed = False
     for chunk in chunks:
@@ -200,19 +211,19 @@ def _split_lines(chunks: Iterable[bytes], name: str) -> Iterator[str]:
             skipping = not end
         if len(unfinished) + len(chunk.partition(b"\n")[0]) > MAX_LINE_BYTES:
             limit = f"{MAX_LINE_BYTES >> 20} MB"
-            yield BadLine("", f"the line is longer than the limit of {limit}; break it up")
+            yield [BadLine("", f"the line is longer than the limit of {limit}; break it up")]
             unfinished.clear()
             _, end, chunk = chunk.partition(b"\n")
             skipping = not end
         if size := chunk.rfind(b"\n") + 1:
             has_line_feed = True
-            yield from _decode_lines(bytes(unfinished) + chunk[:size])
+            yield _decode_lines(bytes(unfinished) + chunk[:size])
             unfinished.clear()
         unfinished += chunk[size:]
     if not has_line_feed and b"\r" in unfinished.rstrip(b"\r"):
         raise DdnlpError(f"{name}: the lines end in CR alone; save the file with LF or CRLF")
     if unfinished and unfinished != codecs.BOM_UTF8:
-        yield from _decode_lines(bytes(unfinished) + b"\n")
+        yield _decode_lines(bytes(unfinished) + b"\n")
 
 
 def _decode_lines(block: bytes) -> list[str]:
