@@ -11,10 +11,13 @@ if TYPE_CHECKING:
     from ddnlp.solve.problem import Problem
     from ddnlp.solve.result import Result, Solution
     from ddnlp.solve.variables import Variables
+    from ddnlp.tasks.align import Aligner, Alignment
     from ddnlp.tasks.parse_tag import Parse, ParseTagger
     from ddnlp.tasks.tag import Tagger, Tagging
 
 __all__ = [
+    "Aligner",
+    "Alignment",
     "DdnlpError",
     "Edge",
     "Factor",
@@ -39,6 +42,7 @@ _MODULES = {
     "solve.problem": ("Problem",),
     "solve.result": ("Result", "Solution"),
     "solve.variables": ("Variables",),
+    "tasks.align": ("Aligner", "Alignment"),
     "tasks.parse_tag": ("Parse", "ParseTagger"),
     "tasks.tag": ("Tagger", "Tagging"),
 }

@@ -87,3 +87,62 @@ class Trigrams:
         self, tags: int, bigram: _Floats, backoff: _Floats, triples: _Ints, scores: _Floats, /
     ) -> None: ...
     def factor(self, emissions: _Floats, /) -> Factor: ...
+
+_Words = NDArray[np.uint64]
+_Singles = NDArray[np.float32]
+
+class AlignmentScoring:
+    def __init__(
+        self, adjacent: bool, link_bonus: float, adjacent_bonus: float, adjacent_weight: float, /
+    ) -> None: ...
+
+class AlignmentChain:
+    def __init__(
+        self, link: _Floats, adjacent: _Floats, null: _Floats, jumps: _Floats, /
+    ) -> None: ...
+    def factor(self) -> Factor: ...
+
+class AlignmentJoint:
+    def __init__(self, forward: AlignmentChain, reverse: AlignmentChain, /) -> None: ...
+    def factor(self, reverse: bool, /) -> Factor: ...
+    def score(self, parts: list[int], /) -> float: ...
+    def add_repair(self, problem: Problem, /) -> None: ...
+
+class AlignmentTables:
+    def __init__(self, jumps: _Floats, prior: _Singles, boost: _Singles, /) -> None: ...
+    def add_level(
+        self, keys: NDArray[np.int64], forward: _Singles, reverse: _Singles, /
+    ) -> None: ...
+    def chains(
+        self, scoring: AlignmentScoring, source: _Words, target: _Words, /
+    ) -> tuple[AlignmentChain, AlignmentChain]: ...
+    def posteriors(self, source: _Words, target: _Words, /) -> _Floats: ...
+    def align(
+        self,
+        scoring: AlignmentScoring,
+        sources: _Words,
+        targets: _Words,
+        lengths: _Ints,
+        options: Options,
+        time_limit: float,
+        interruptible: bool,
+        /,
+    ) -> list[tuple[list[float], list[list[tuple[int, int]]], float, int, int, int, float]]: ...
+
+class AlignmentPass:
+    def __init__(
+        self, hmm: bool, level: int, agree: bool, neighbours: float, least: float, /
+    ) -> None: ...
+
+class AlignmentCounts:
+    def add(
+        self,
+        tables: AlignmentTables,
+        step: AlignmentPass,
+        sources: _Words,
+        targets: _Words,
+        lengths: _Ints,
+        /,
+    ) -> None: ...
+    def take_links(self) -> NDArray[np.int64]: ...
+    def jumps(self) -> NDArray[np.int64]: ...

@@ -71,6 +71,7 @@ FactorHandle make_factor(Arguments&&... arguments) {
   return {std::make_shared<Kind>(std::forward<Arguments>(arguments)...)};
 }
 
+void bind_align(nb::module_& module);
 void bind_engine(nb::module_& module);
 void bind_factors(nb::module_& module);
 void bind_parsing(nb::module_& module);

@@ -5,5 +5,6 @@ NB_MODULE(_core, module) {
   nanobind::set_leak_warnings(false);
   ddnlp::bind_engine(module);
   ddnlp::bind_factors(module);
+  ddnlp::bind_align(module);
   ddnlp::bind_parsing(module);
 }

@@ -14,16 +14,19 @@ from ddnlp.errors import DdnlpError
 TRAIN_KINDS = {
     "pcfg": Entry("train_pcfg:train_pcfg", "A grammar, from bracketed trees."),
     "tagger": Entry("train_tagger:train_tagger", "A trigram HMM tagger, from trees or CoNLL."),
+    "aligner": Entry("train_aligner:train_aligner", "A word aligner, from parallel text."),
 }
 
 EVAL_KINDS = {
     "brackets": Entry("evaluate:brackets", "Labelled bracket F1, by EVALB's conventions."),
     "tags": Entry("evaluate:tags", "Tagging accuracy."),
+    "alignment": Entry("evaluate:alignment", "Precision, recall and alignment error rate."),
 }
 
 COMMANDS = {
     "parse-tag": Entry("parse_tag:parse_tag", "Parse with a PCFG and a tagger together."),
     "tag": Entry("tag:tag", "Tag words with their parts of speech."),
+    "align": Entry("align:align", "Align the words of parallel text, both directions as one."),
     "train": Entry(":train", "Train a model."),
     "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
 }

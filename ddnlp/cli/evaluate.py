@@ -4,6 +4,7 @@ import json
 
 import click
 
+from ddnlp.evaluate.alignment import score_alignment
 from ddnlp.evaluate.brackets import score_brackets
 from ddnlp.evaluate.tags import score_tags
 
@@ -55,6 +56,24 @@ def tags(
       ddnlp tag dev.ptb | ddnlp eval tags dev.ptb -
     """
     _show(score_tags(gold, predicted, max_length, column).figures(), as_json)
+
+
+@click.command()
+@_gold
+@_predicted
+@click.option("--prefix", is_flag=True, help="GOLD covers only the first lines of PREDICTED.")
+@click.option("--gold-from-one", is_flag=True, help="GOLD counts words from 1, not from 0.")
+@_json
+def alignment(gold: str, predicted: str, prefix: bool, gold_from_one: bool, as_json: bool) -> None:
+    """Precision, recall and alignment error rate (AER), in percent.
+
+    Each line holds a pair's links. In GOLD, 0-1 is a sure link, and 0?1 or 0p1 a possible one.
+
+    \b
+    Example:
+      ddnlp align corpus.txt | ddnlp eval alignment gold.txt - --prefix
+    """
+    _show(score_alignment(gold, predicted, prefix, gold_from_one).figures(), as_json)
 
 
 def _show(figures: dict[str, float], as_json: bool) -> None:

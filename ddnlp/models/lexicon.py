@@ -83,7 +83,9 @@ class Lexicon:
         guess *= (1 - _OPEN_SHARE - _VARIANT_SHARE * bool(variants)) / np.add.reduce(guess)
         guess += self._open_floor
         if variants:
-            theirs = self.form_counts.take(variants) @ _PROBABILITY.take(self.costs.take(variants, 0))
+            theirs = self.form_counts.take(variants) @ _PROBABILITY.take(
+                self.costs.take(variants, 0)
+            )
             guess += theirs * (_VARIANT_SHARE / np.add.reduce(theirs))
         scores: NDArray[np.float64] = np.log(guess)
         scores[guess < _LEAST_GUESS] = -np.inf

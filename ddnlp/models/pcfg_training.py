@@ -3,7 +3,7 @@
     state -> child next_state    |    state -> last_child
 
 A phrase's first state prints as its label, and the others are invisible. The rules that the
-treebank is least expected to use are left out, until the rest fit the budget. 
+treebank is least expected to use are left out, until the rest fit the budget.
 Last, ROOT -> GLUE -> any sequence of phrases and tags gives any words a parse. A phrase in that
 sequence may be glued in its turn, so that any brackets can be kept too.
 """
@@ -11,7 +11,7 @@ sequence may be glued in its turn, so that any brackets can be kept too.
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import NamedTuple
@@ -131,7 +131,9 @@ class _RuleWriter:
                     yield Rewrite((Glue("first"),), _GLUE_PROBABILITY)
             case Pool(kinds, context):
                 for kind in kinds:
-                    weight = self.counts.in_context[kind, context] + self._model.kind_counts[kind] / 200
+                    weight = (
+                        self.counts.in_context[kind, context] + self._model.kind_counts[kind] / 200
+                    )
                     yield Rewrite((Phrase(self._model.first_state(kind, context)),), weight)
             case Glue("piece"):
                 yield from self._glue_pieces()

@@ -1,0 +1,77 @@
+// One direction of a word alignment. Each word links to one position or to none, and the state is
+// the position last linked to, from -1 (the start) to `width` (the end):
+//
+//   best[j, p] = max(best[j-1, p] + null[j],  choice[j, p] + max over q of best[j-1, q] +
+//   jump[p-q]) choice[j, p] = link[j, p] + the adjacent scores of whichever of p - 1 and p + 1 it
+//   also takes
+//
+// A state that trails the best by more than the range of the jump scores can never catch up, and
+// is dropped. The maximum stays exact, and a word costs the few states left instead of the width.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "factor.hpp"
+
+namespace ddnlp::align {
+
+// All scores are finite. Part j * width + p says that word j links to position p.
+struct Chain {
+  int words = 0, width = 0;
+  std::vector<double> link, adjacent;  // By part. Without `adjacent`, a word has at most one link.
+  std::vector<double> null;            // By word.
+  std::vector<double> jumps;           // From -width - 1 to width + 1.
+
+  [[nodiscard]] double jump(int distance) const { return jumps[distance + width + 1]; }
+};
+
+class ChainFactor final : public Factor {
+ public:
+  explicit ChainFactor(std::shared_ptr<const Chain> chain);
+
+  [[nodiscard]] int size() const override { return chain_.words * chain_.width; }
+  bool maximize(const Query& query, Answer& answer) override;
+  void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
+
+ private:
+  // A position for a word, with the best use of its neighbours.
+  struct Choice {
+    int position;
+    double value;
+  };
+  // `step` is the last link on the best way here.
+  struct State {
+    double value;
+    int position, step;
+  };
+  struct Step {
+    int word, position, previous;
+  };
+  struct Range {
+    int begin, end;
+  };
+
+  void list_choices(const Query& query);
+  // What a word gains by also taking this part, and whether it does.
+  [[nodiscard]] double adjacent_gain(const Query& query, int part) const;
+  [[nodiscard]] bool takes(const Query& query, int word, int position) const;
+  // Viterbi from the first word (sign 1) or the last (sign -1). Leaves in before[j] the states
+  // from which word j is reached, and returns those after all words, which may be none.
+  Range sweep(int sign, std::vector<Range>& before);
+  Range advance(Range from, int word, int sign);
+  [[nodiscard]] State arrive(Range from, int position, int sign) const;
+  void word_marginals(const Query& query, int word, std::span<double> on, std::span<double> off);
+
+  std::shared_ptr<const Chain> owner_;
+  const Chain& chain_;
+  double best_jump_, jump_range_;
+  std::vector<Choice> choices_;
+  std::vector<int> first_choice_;
+  std::vector<double> null_, best_choice_, through_;
+  std::vector<State> states_;
+  std::vector<Step> steps_;
+  std::vector<Range> from_left_, from_right_;
+};
+
+}  // namespace ddnlp::align

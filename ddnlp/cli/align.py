@@ -1,0 +1,164 @@
+"""`ddnlp align`."""
+
+import functools
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import click
+
+from ddnlp.batch.job import Answer, Job
+from ddnlp.batch.outputs import STDOUT, refuse_overwrites
+from ddnlp.cli.bitext_input import bitext_options, main_inputs, train_model, write_lexicon
+from ddnlp.cli.decoding import Decoding, decoding_command
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
+from ddnlp.formats.links import format_links
+from ddnlp.formats.streams import STDIN, expand_paths
+from ddnlp.models.aligner import AlignmentModel
+from ddnlp.tasks.align import LINK_MODELS, SOLVERS, Aligner, Alignment, LinkModel
+from ddnlp.tasks.symmetrize import HEURISTICS
+
+_links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)
+
+
+@click.command()
+@click.option("--model", type=click.Path(), help="A saved model. Default: train on the input.")
+@click.option(
+    "--save-model",
+    type=click.Path(dir_okay=False, readable=False),
+    help="Keep the model that is trained on the input.",
+)
+@click.option(
+    "--links",
+    type=click.Choice(LINK_MODELS),
+    default="adjacent",
+    help="Whether a word may link to up to three adjacent words (default), or only to one.",
+)
+@click.option(
+    "--symmetrize",
+    type=click.Choice(HEURISTICS),
+    metavar="NAME",
+    help=f"A baseline: decode each direction alone and merge by {', '.join(HEURISTICS)}.",
+)
+@click.option("--fix", type=_links_file, help="Links to keep, a line for each pair.")
+@click.option("--forbid", type=_links_file, help="Links to rule out, a line for each pair.")
+@click.option("--show-score", is_flag=True, help="Add a tab and the score per word to each line.")
+@click.option("--show-posteriors", is_flag=True, help="Write each link as i-j:probability.")
+@bitext_options
+@decoding_command(SOLVERS)
+def align(
+    decoding: Decoding,
+    model: str | None,
+    save_model: str | None,
+    links: LinkModel,
+    symmetrize: str | None,
+    fix: str | None,
+    forbid: str | None,
+    show_score: bool,
+    show_posteriors: bool,
+    source: str | None,
+    target: str | None,
+    input_format: Layout | None,
+    train_lines: int | None,
+    lexicon: str | None,
+) -> int:
+    """Write each pair's best word links under both directional HMMs, as `0-0 1-2`.
+
+    INPUT is files or folders of tokenised `source ||| target` or tab-separated lines; without it,
+    standard input is read. Links are sorted, source first, and count words from 0.
+
+    \b
+    Examples:
+      ddnlp align corpus.txt --save-model en-fr.aligner > corpus.links
+      ddnlp align --model en-fr.aligner --source new.en --target new.fr
+    """
+    Aligner.check(decoding.options, symmetrize)
+    settings = decoding.settings
+    settings = replace(settings, inputs=main_inputs(settings.inputs, source, target))
+    files = expand_paths(settings.inputs or [STDIN])
+    if model is not None and (save_model is not None or train_lines is not None):
+        raise DdnlpError("--save-model and --train-lines are for training; drop them or --model")
+    if len(files) > 1 and (fix is not None or forbid is not None):
+        raise DdnlpError("--fix and --forbid go line by line with one input; give only one")
+    also_read = [path for path in (model, target, fix, forbid) if path is not None]
+    also_written = [path for path in (save_model, lexicon) if path is not None]
+    for path in also_written:
+        if path == STDOUT or not os.path.isdir(os.path.dirname(path) or "."):
+            raise DdnlpError(f"{path}: cannot be written; name a file in a folder that exists")
+    for output in filter(None, [settings.output or STDOUT, settings.stats]):
+        refuse_overwrites([*also_written, output], [*files, *also_read])
+    reader = BitextReader(
+        input_format, target=target, fixed=fix, forbidden=forbid, rereadable=model is None
+    )
+
+    # Called on the first read, when the outputs are known to be sound and none is open yet.
+    @functools.cache
+    def aligner() -> Aligner:
+        if model is not None:
+            hmms = AlignmentModel.load(model)
+        else:  # Bad lines are reported when their turn comes to be aligned.
+            jobs, quiet = settings.jobs, settings.quiet
+            hmms = train_model(reader, files, lambda _: None, train_lines, jobs, quiet)
+        if also_written and not hmms.vocabularies[0].words:
+            raise DdnlpError("there is no pair with words on both sides to train on")
+        if save_model is not None:
+            hmms.save(save_model)
+        if lexicon is not None:
+            write_lexicon(hmms, lexicon)
+        return Aligner(hmms, links=links)
+
+    def read(path: str) -> Iterator[list[SentencePair]]:
+        aligner()
+        return reader.blocks(path)
+
+    writer = _Writer(decoding, show_score, show_posteriors)
+
+    def decode(pair: SentencePair, record_id: int) -> Answer:
+        alignment = aligner().align(
+            pair.source,
+            pair.target,
+            decoding.options,
+            fixed=pair.fixed,
+            forbidden=pair.forbidden,
+            symmetrize=symmetrize,
+        )
+        return writer.answer(aligner(), pair, record_id, alignment)
+
+    def decode_block(pairs: list[SentencePair], ids: list[int]) -> list[Answer]:
+        sides = [(pair.source, pair.target) for pair in pairs]
+        alignments = aligner().align_all(sides, decoding.options)
+        return [*map(functools.partial(writer.answer, aligner()), pairs, ids, alignments)]
+
+    is_plain = symmetrize is None and fix is None and forbid is None
+    return replace(decoding, settings=settings).run(
+        Job(
+            command="ddnlp align",
+            read=read,
+            decode=decode,
+            decode_block=decode_block if is_plain else None,
+            stand_in=lambda _, record_id: decoding.format_lines(record_id, [(None, "")]),
+            suffix=".links",
+            models=also_read,
+        )
+    )
+
+
+@dataclass(frozen=True)
+class _Writer:
+    decoding: Decoding
+    show_score: bool
+    show_posteriors: bool
+
+    def answer(
+        self, aligner: Aligner, pair: SentencePair, record_id: int, alignment: Alignment
+    ) -> Answer:
+        table = aligner.posteriors(pair.source, pair.target) if self.show_posteriors else None
+        lines = []
+        for score, links in alignment.candidates:
+            text = format_links(links, None if table is None else [table[link] for link in links])
+            if self.show_score:
+                text += "\t-inf" if score is None else f"\t{score / pair.length:.4f}"
+            lines.append((score, text))
+        output = self.decoding.format_lines(record_id, lines) if lines else None
+        return Answer(output, alignment.stats())

@@ -1,0 +1,96 @@
+"""What `align` and `train aligner` share: how they read pairs, and how they train."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from ddnlp.batch.outputs import Output
+from ddnlp.batch.run import available_cores
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.bitext import BitextReader, SentencePair
+
+if TYPE_CHECKING:
+    from ddnlp.models.aligner import AlignmentModel
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_LEXICON_LINES_PER_WRITE = 1000
+
+
+def bitext_options(command: Command) -> Command:
+    """Add `source`, `target`, `input_format`, `train_lines` and `lexicon` to a command."""
+    file = click.Path(allow_dash=True, exists=True, dir_okay=False)
+    options = [
+        click.option("--source", type=file, help="The source sides, one a line; needs --target."),
+        click.option("--target", type=file, help="The target sides, line by line with --source."),
+        click.option(
+            "--input-format",
+            type=click.Choice(["bars", "tabs"], case_sensitive=False),
+            help="`source ||| target`, or tab-separated. Default: as in a file's first pair.",
+        ),
+        click.option(
+            "--train-lines",
+            type=click.IntRange(min=1),
+            metavar="N",
+            help="Train on a seeded sample of N pairs.",
+        ),
+        click.option(
+            "--lexicon",
+            type=click.Path(dir_okay=False, readable=False),
+            help="Write the model's word pairs and their probabilities.",
+        ),
+    ]
+    for option in reversed(options):
+        option(command)
+    return command
+
+
+def main_inputs(inputs: Sequence[str], source: str | None, target: str | None) -> Sequence[str]:
+    """The files that `BitextReader.blocks` is to read."""
+    if (source is None) != (target is None):
+        raise DdnlpError("give both --source and --target, or neither")
+    if source is not None and inputs:
+        raise DdnlpError("give either files of pairs or --source and --target, not both")
+    return inputs if source is None else [source]
+
+
+def train_model(
+    reader: BitextReader,
+    files: Iterable[str],
+    on_bad: Callable[[SentencePair], None],
+    lines: int | None,
+    jobs: int | None,
+    quiet: bool,
+) -> "AlignmentModel":
+    from ddnlp.models.aligner_training import train_aligner
+
+    def good_pairs() -> Iterator[tuple[list[str], list[str]]]:
+        for file in files:
+            for block in reader.blocks(file):
+                for pair in block:
+                    if pair.error is None:
+                        yield pair.source, pair.target
+                    else:
+                        on_bad(pair)
+
+    track: Any = iter
+    if not quiet and sys.stderr is not None and sys.stderr.isatty():
+        from functools import partial
+
+        from tqdm import tqdm
+
+        tqdm.monitor_interval = 0
+        track = partial(tqdm, desc="training", unit=" passes", leave=False)
+    return train_aligner(good_pairs(), lines=lines, jobs=jobs or available_cores(), track=track)
+
+
+def write_lexicon(model: "AlignmentModel", path: str) -> None:
+    output, entries = Output(path), model.lexicon()
+    try:
+        while block := [*islice(entries, _LEXICON_LINES_PER_WRITE)]:
+            output.write("".join("{}\t{}\t{:.6g}\t{:.6g}\t{:.2f}\n".format(*row) for row in block))
+    finally:
+        output.close()

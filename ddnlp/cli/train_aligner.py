@@ -1,0 +1,54 @@
+"""`ddnlp train aligner`."""
+
+import click
+
+from ddnlp.batch.outputs import refuse_overwrites
+from ddnlp.cli.bitext_input import bitext_options, main_inputs, train_model, write_lexicon
+from ddnlp.cli.decoding import MAX_JOBS
+from ddnlp.cli.training import Training, training_command
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
+from ddnlp.formats.streams import STDIN
+
+
+@click.command()
+@training_command
+@bitext_options
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, MAX_JOBS),
+    metavar="N",
+    help="Threads. Default: all cores.",
+)
+def train_aligner(
+    training: Training,
+    source: str | None,
+    target: str | None,
+    input_format: Layout | None,
+    train_lines: int | None,
+    lexicon: str | None,
+    jobs: int | None,
+) -> str:
+    """Train the two directional HMMs of `align` on tokenised parallel text.
+
+    \b
+    Example:
+      ddnlp train aligner corpus.txt -o en-fr.aligner
+    """
+    named = [] if source is not None and training.data == [STDIN] else training.data
+    files = main_inputs(named, source, target)
+    refuse_overwrites(filter(None, [training.output, lexicon]), filter(None, [*files, target]))
+
+    def skip(pair: SentencePair) -> None:
+        training.skip(RecordError(f"{pair.file}:{pair.line}: {pair.error}"))
+
+    reader = BitextReader(input_format, target=target)
+    model = train_model(reader, files, skip, train_lines, jobs, quiet=False)
+    sources, targets = model.vocabularies
+    if not sources.words:
+        raise DdnlpError("there is no pair with words on both sides to train on")
+    model.save(training.output, training.credit)
+    if lexicon is not None:
+        write_lexicon(model, lexicon)
+    return f"{len(sources.words):,} source words and {len(targets.words):,} target words"

@@ -1,0 +1,211 @@
+"""Sentence pairs: `source ||| target` lines, tab-separated lines, or two parallel files."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import IO, Literal, TypeAlias
+
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.links import Link, Links, parse_links
+from ddnlp.formats.streams import STDIN, BadLine, display_name, scan_blocks
+
+MAX_WORDS = 1024
+
+Layout: TypeAlias = Literal["bars", "tabs"]
+
+_BARS = "|||"
+_PAIRS_PER_BLOCK = 200
+
+
+@dataclass(slots=True)
+class SentencePair:
+    """`length` counts the words of both sides, and is 0 if either is empty."""
+
+    file: str
+    line: int
+    source: list[str]
+    target: list[str]
+    length: int = 0
+    error: str | None = None
+    fixed: Collection[Link] = ()
+    forbidden: Collection[Link] = ()
+
+
+def check_lengths(sources: int, targets: int) -> None:
+    if sources > MAX_WORDS or targets > MAX_WORDS:
+        side, words = ("source", sources) if sources > MAX_WORDS else ("target", targets)
+        raise RecordError(
+            f"the {side} side has {words:,} words, and the limit is {MAX_WORDS:,}; "
+            "split the pair into sentences"
+        )
+
+
+class BitextReader:
+    """Reads files of pairs, or with `target` a file of source sides.
+
+    `target`, `fixed` and `forbidden` are files with a line for each line of the file being read.
+    A `rereadable` reader keeps a temporary copy of each pipe.
+    """
+
+    def __init__(
+        self,
+        layout: Layout | None = None,
+        *,
+        target: str | None = None,
+        fixed: str | None = None,
+        forbidden: str | None = None,
+        rereadable: bool = False,
+    ) -> None:
+        self._layout, self._rereadable = layout, rereadable
+        named = {"target": target, "fixed": fixed, "forbidden": forbidden}
+        self._parallel = {role: path for role, path in named.items() if path is not None}
+        self._copies: dict[str, IO[bytes]] = {}
+
+    def blocks(self, path: str) -> Iterator[list[SentencePair]]:
+        """The pairs that have arrived together, bad and empty ones included."""
+        name, layout, number = display_name(path), self._layout, 0
+        for lines, beside in self._in_step(path):
+            pairs = []
+            for k, line in enumerate(lines):
+                pair = SentencePair(name, number + k + 1, [], [])
+                layout = layout or ("bars" if _BARS in line else _tabs_if_any(line))
+                try:
+                    self._fill(pair, line, layout, beside, k)
+                except RecordError as error:
+                    pair.error = str(error)
+                pairs.append(pair)
+            number += len(lines)
+            yield pairs
+
+    def _fill(
+        self,
+        pair: SentencePair,
+        line: str,
+        layout: Layout | None,
+        beside: dict[str, list[str]],
+        k: int,
+    ) -> None:
+        if isinstance(line, BadLine):
+            raise RecordError(line.problem)
+        if "target" not in beside:
+            source, target = _split_at_tab(line) if layout == "tabs" else _split_at_bars(line)
+        elif isinstance(other := beside["target"][k], BadLine):
+            raise RecordError(f"in {display_name(self._parallel['target'])}, {other.problem}")
+        else:
+            source, target = _tokens(line), _tokens(other)
+        pair.length = len(source) + len(target) if source and target else 0
+        if pair.length > MAX_WORDS:
+            check_lengths(len(source), len(target))
+        pair.source, pair.target = source, target
+        if "fixed" in beside:
+            pair.fixed = self._links("fixed", beside["fixed"][k]).sure
+        if "forbidden" in beside:
+            pair.forbidden = self._links("forbidden", beside["forbidden"][k]).possible
+
+    def _links(self, role: str, line: str) -> Links:
+        try:
+            return parse_links(line)
+        except RecordError as error:
+            raise RecordError(f"in {display_name(self._parallel[role])}, {error}") from None
+
+    def _in_step(self, path: str) -> Iterator[tuple[list[str], dict[str, list[str]]]]:
+        """Blocks of lines, each with the matching lines of the parallel files."""
+        paths = [path, *self._parallel.values()]
+        if paths.count(STDIN) > 1:
+            raise DdnlpError("only one of the parallel files can be standard input")
+        # Where the files can be read twice, a difference is found before any answer is written.
+        if self._parallel and (self._rereadable or all(map(_is_regular, paths))):
+            _require_equal(paths, [sum(map(len, self._scan(file))) for file in paths])
+        main = self._scan(path)
+        others = {role: chain.from_iterable(self._scan(p)) for role, p in self._parallel.items()}
+        done = 0
+        for arrived in main:
+            for start in range(0, len(arrived), _PAIRS_PER_BLOCK):
+                lines = arrived[start : start + _PAIRS_PER_BLOCK]
+                beside = {role: [*islice(file, len(lines))] for role, file in others.items()}
+                if any(len(found) < len(lines) for found in beside.values()):
+                    counts = [len(arrived) - start + sum(map(len, main))]
+                    counts += [len(beside[role]) + _count(others[role]) for role in others]
+                    _require_equal(paths, [done + count for count in counts])
+                done += len(lines)
+                yield lines, beside
+        _require_equal(paths, [done, *(done + _count(file) for file in others.values())])
+
+    def _scan(self, path: str) -> Iterator[list[str]]:
+        if not self._rereadable or _is_regular(path):
+            return scan_blocks(path)
+        if path not in self._copies:
+            self._copies[path] = _copy(path)
+        descriptor = self._copies[path].fileno()
+        os.lseek(descriptor, 0, os.SEEK_SET)
+        return scan_blocks(path, descriptor)
+
+
+def _is_regular(path: str) -> bool:
+    return path != STDIN and os.path.isfile(path)
+
+
+def _copy(path: str) -> IO[bytes]:
+    """A file with no name, which is gone when the process ends, however it ends."""
+    with open(0 if path == STDIN else path, "rb", closefd=path != STDIN) as pipe:
+        try:
+            copy = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as its reader
+            shutil.copyfileobj(pipe, copy)
+            copy.flush()
+        except OSError as error:
+            raise DdnlpError(
+                f"{display_name(path)}: cannot be copied to a temporary file: {error.strerror}; "
+                "set TMPDIR to a folder with room, or name a file"
+            ) from None
+    return copy
+
+
+def _count(lines: Iterator[str]) -> int:
+    return sum(1 for _ in lines)
+
+
+def _require_equal(paths: Sequence[str], counts: Sequence[int]) -> None:
+    for path, count in zip(paths, counts, strict=True):
+        if count != counts[0]:
+            raise DdnlpError(
+                f"{display_name(paths[0])} has {counts[0]:,} lines but {display_name(path)} has "
+                f"{count:,}; parallel files need one line each for every pair"
+            )
+
+
+def _tabs_if_any(line: str) -> Layout | None:
+    return "tabs" if "\t" in line.strip(" \t") else None
+
+
+def _tokens(text: str) -> list[str]:
+    tokens = text.replace("\t", " ").split(" ")
+    return [*filter(None, tokens)] if "" in tokens else tokens
+
+
+def _split_at_bars(line: str) -> tuple[list[str], list[str]]:
+    tokens = _tokens(line)
+    separators = tokens.count(_BARS)
+    if separators == 1:
+        place = tokens.index(_BARS)
+        return tokens[:place], tokens[place + 1 :]
+    if not tokens:
+        return [], []
+    if separators:
+        raise RecordError(f"the line has {separators} separators `|||`; a pair needs exactly one")
+    if _BARS in line:
+        raise RecordError("the separator `|||` touches a word; put a space on each side of it")
+    raise RecordError(
+        "the line has no separator; write `source ||| target`, or give --source and --target"
+    )
+
+
+def _split_at_tab(line: str) -> tuple[list[str], list[str]]:
+    source, *rest = map(_tokens, line.split("\t"))
+    if any(rest[1:]):
+        raise RecordError(f"the line has {len(rest)} tabs; a tab-separated pair needs exactly one")
+    if source and not rest:
+        raise RecordError("the line has no tab, though the pairs before it are tab-separated")
+    return source, rest[0] if rest else []

@@ -1,0 +1,87 @@
+"""One language's words as the aligner sees them: a unit at each level, and a spelling.
+
+The levels are case-folded prefixes from short to long, and last the word itself.
+"""
+
+import unicodedata
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_LEVELS = 4
+
+# Word in core/align/model.hpp.
+WORD = np.dtype(
+    [
+        ("spelling", np.uint64, 2),
+        ("units", np.int32, MAX_LEVELS),
+        ("backoff", np.float32, MAX_LEVELS),
+        ("null", np.float32),
+        ("spelling_bits", np.int32),
+        ("padding", np.int32, 2),
+    ]
+)
+
+
+class Vocabulary:
+    """Arrays by unit have one more entry than there are units, for any unit not seen."""
+
+    def __init__(
+        self, words: Sequence[str], frequencies: NDArray[np.int64], prefixes: Sequence[int]
+    ) -> None:
+        self.words, self.frequencies = words, frequencies
+        self.tokens = max(1, int(frequencies.sum()))
+        self._lengths = prefixes
+        self._numbers = [
+            {unit: number for number, unit in enumerate(dict.fromkeys(units))}
+            for units in self._units(words)
+        ]
+        self.rows = self.describe(words)
+        self.unit_frequencies = [
+            np.bincount(self.units(level), frequencies, len(numbers) + 1)
+            for level, numbers in enumerate(self._numbers)
+        ]
+
+    def units(self, level: int) -> NDArray[np.int32]:
+        """Each word's unit."""
+        return np.ascontiguousarray(self.rows["units"][:, level])
+
+    def numbers(self, words: Sequence[str], level: int = -1) -> NDArray[np.int32]:
+        numbers = self._numbers[level]
+        return np.fromiter(map(numbers.get, words, repeat(len(numbers))), np.int32, len(words))
+
+    def describe(self, words: Sequence[str]) -> NDArray[Any]:
+        """A WORD for each word, seen or not, with its units and spelling filled in."""
+        rows = np.zeros(len(words), WORD)
+        for level, units in enumerate(self._units(words)):
+            rows["units"][:, level] = self.numbers(units, level)
+        rows["spelling"] = _spellings(words)
+        rows["spelling_bits"] = np.bitwise_count(rows["spelling"]).sum(axis=1)
+        return rows
+
+    def _units(self, words: Sequence[str]) -> list[Sequence[str]]:
+        folded = [word.casefold() for word in words]
+        return [*([word[:length] for word in folded] for length in self._lengths), words]
+
+
+def _spellings(words: Sequence[str]) -> NDArray[np.uint64]:
+    """128 bits a word: one for each pair of adjacent letters, its two ends included."""
+    bits = np.zeros((len(words), 2), np.uint64)
+    plain = [word.lower() if word.isascii() else _without_accents(word) for word in words]
+    text = f" {' '.join(plain)} ".encode("utf-32-le", "surrogatepass")
+    letters = np.frombuffer(text, np.uint32).astype(np.uint64)
+    hashes = (letters[:-1] << 21 | letters[1:]) * np.uint64(0x9E3779B97F4A7C15)
+    places = (hashes ^ hashes >> 32) * np.uint64(0x9E3779B97F4A7C15) >> 57
+    starts = np.cumsum([0, *(len(word) + 1 for word in plain)])[:-1]
+    for half in (0, 1):
+        own = (places >> 6 == half).astype(np.uint64) << (places & 63)
+        bits[:, half] = np.bitwise_or.reduceat(own, starts)
+    return bits
+
+
+def _without_accents(word: str) -> str:
+    letters = unicodedata.normalize("NFKD", word.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -1,0 +1,325 @@
+"""Word alignment in both directions as one (DeNero and Macherey, 2011).
+
+    maximise  forward HMM's score of the links + reverse HMM's score of the links
+
+Parts: source word i links to target word j. Factors: the two Viterbi lattices, which must agree on
+every part. In each, a word has one main link or none. Under the adjacent-links model it may also
+link to the two neighbours of that word, at a price.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+import os
+import threading
+import time
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, product
+from typing import Any, Literal
+
+import numpy as np
+
+from ddnlp import _core
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.bitext import check_lengths
+from ddnlp.formats.links import Link
+from ddnlp.models.aligner import AlignmentModel, Entry
+from ddnlp.models.aligner_corpus import Pair, in_blocks
+from ddnlp.models.aligner_training import train_aligner
+from ddnlp.solve import options as engine
+from ddnlp.solve.certificate import Certificate
+from ddnlp.solve.factors.base import CoreFactor
+from ddnlp.solve.options import Options
+from ddnlp.solve.problem import Problem
+from ddnlp.solve.result import Result, judge
+from ddnlp.solve.variables import Floats, Variables
+from ddnlp.tasks import symmetrize as merging
+
+SOLVERS = (*engine.SOLVERS, "independent")
+LINK_MODELS = ("adjacent", "one-to-one")
+
+LinkModel = Literal["adjacent", "one-to-one"]
+Words = Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alignment(Certificate):
+    """`candidates` are the k best (score, links). `normalized_score` is the score for each word."""
+
+    candidates: list[tuple[float | None, list[Link]]] = field(default_factory=list)
+    normalized_score: float | None = None
+
+    @property
+    def links(self) -> list[Link]:
+        """The best links as (source word, target word), sorted and from 0; none if no answer."""
+        return self.candidates[0][1] if self.candidates else []
+
+    def stats(self) -> dict[str, Any]:
+        values = super().stats()
+        values["normalized_score"] = self.normalized_score
+        return values
+
+
+class LinkProblem(Problem):
+    """A problem over `links[source word, target word]`. `read` turns its result into links."""
+
+    def __init__(
+        self, sources: int, targets: int, fixed: Iterable[Link], forbidden: Iterable[Link]
+    ) -> None:
+        super().__init__()
+        self.links = self._add_variables(np.zeros((sources, targets)))
+        self._joint: _core.AlignmentJoint | None = None
+        for given, value in ((fixed, True), (forbidden, False)):
+            if checked := [self._checked(link) for link in given]:
+                self.fix(self.links[tuple(np.transpose(checked))], value)
+
+    def _checked(self, link: Link) -> Link:
+        try:
+            i, j = map(operator.index, link)
+        except (TypeError, ValueError):
+            raise DdnlpError(f"a link is a pair of word indices, not {link!r}") from None
+        sources, targets = self.links.shape
+        if not (0 <= i < sources and 0 <= j < targets):
+            raise RecordError(
+                f"the link {i}-{j} is outside the pair, which has {sources} and {targets} words; "
+                "count from 0, source first"
+            )
+        return i, j
+
+    def _scope(self, reverse: bool) -> Variables:
+        """The links in a direction's own order: by generated word, then by position."""
+        return self.links if reverse else Variables(self._owner, self.links._codes.T)
+
+    def _add_both(self, forward: _core.AlignmentChain, reverse: _core.AlignmentChain) -> None:
+        self._joint = joint = _core.AlignmentJoint(forward, reverse)
+        self.add(CoreFactor(self._scope(False), lambda: joint.factor(False)))
+        self.add(CoreFactor(self._scope(True), lambda: joint.factor(True)))
+
+    def _build(self) -> _core.Problem:
+        problem = super()._build()
+        # The repair proposes links alone, which says nothing of a user's own variables.
+        if self._joint is not None and self._size == self.links.size:
+            self._joint.add_repair(problem)
+        return problem
+
+    def read(self, result: Result) -> Alignment:
+        candidates: list[tuple[float | None, list[Link]]] = [
+            (solution.score, [(i, j) for i, j in np.argwhere(solution[self.links]).tolist()])
+            for solution in result.solutions
+        ]
+        per_word = None if result.score is None else result.score / sum(self.links.shape)
+        return Alignment(candidates=candidates, normalized_score=per_word, **result._certificate())
+
+
+class Aligner:
+    """A trained model, from a file or from `train`. Threads may share it."""
+
+    def __init__(
+        self, model: str | os.PathLike[str] | AlignmentModel, *, links: LinkModel = "adjacent"
+    ) -> None:
+        _check_link_model(links)
+        self._model = model if isinstance(model, AlignmentModel) else AlignmentModel.load(model)
+        self._scoring = self._model.scoring(adjacent=links == "adjacent")
+
+    @classmethod
+    def train(
+        cls,
+        pairs: Iterable[Pair],
+        *,
+        links: LinkModel = "adjacent",
+        lines: int | None = None,
+        jobs: int = 1,
+    ) -> Aligner:
+        """Train on (source tokens, target tokens), read once, or on a seeded sample of `lines`.
+
+        Pairs with an empty or over-long side are left out. `jobs` does not change the model.
+        """
+        _check_link_model(links)
+        return cls(train_aligner(map(_tokenised, pairs), lines=lines, jobs=jobs), links=links)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        self._model.save(path)
+
+    def lexicon(self) -> Iterator[Entry]:
+        """Rows of source, target, p(target | source), p(source | target) and expected links."""
+        return self._model.lexicon()
+
+    @staticmethod
+    def check(options: Options, symmetrize: str | None = None) -> None:
+        """Raise DdnlpError if `align` cannot work under these options."""
+        options._require_solver(SOLVERS)
+        if symmetrize is None:
+            return
+        if symmetrize not in merging.HEURISTICS:
+            names = ", ".join(merging.HEURISTICS)
+            raise DdnlpError(f"unknown heuristic {symmetrize!r}; choose from {names}")
+        if options.solver not in (None, "independent") or options.k_best > 1:
+            raise DdnlpError(
+                "--symmetrize merges each direction's one best alignment; "
+                "it cannot go with a joint --solver or with --k-best"
+            )
+
+    def problem(
+        self,
+        source: Words,
+        target: Words,
+        *,
+        fixed: Iterable[Link] = (),
+        forbidden: Iterable[Link] = (),
+    ) -> LinkProblem:
+        """The joint problem, for you to add to. The arguments are those of `align`."""
+        if not _has_words((source, target)):
+            raise DdnlpError("each side of a pair needs at least one word")
+        problem = LinkProblem(len(source), len(target), fixed, forbidden)
+        problem._add_both(*self._model.chains(source, target, self._scoring))
+        return problem
+
+    def align(
+        self,
+        source: Words,
+        target: Words,
+        options: Options | None = None,
+        *,
+        fixed: Collection[Link] = (),
+        forbidden: Collection[Link] = (),
+        symmetrize: str | None = None,
+    ) -> Alignment:
+        """Align two lists of tokens, with the `fixed` links and without the `forbidden` ones.
+
+        `symmetrize` names a heuristic that merges the two directions in place of joint decoding.
+        """
+        options = options or Options()
+        self.check(options, symmetrize)
+        if not _has_words((source, target)):
+            return Alignment(status="empty")
+        if symmetrize is not None or options.solver == "independent":
+            return self._baseline(
+                (source, target), options, fixed, forbidden, symmetrize or "forward"
+            )
+        problem = self.problem(source, target, fixed=fixed, forbidden=forbidden)
+        return problem.read(problem.solve(options))
+
+    def align_all(
+        self, pairs: Iterable[Pair], options: Options | None = None
+    ) -> Iterator[Alignment]:
+        """`align` for each pair in turn, several times faster. It reads some hundreds ahead."""
+        options = options or Options()
+        self.check(options)
+        if options.solver in ("independent", "ilp") or options.trace:
+            return (self.align(source, target, options) for source, target in pairs)
+        return chain.from_iterable(self._align_block(block, options) for block in in_blocks(pairs))
+
+    def posteriors(self, source: Words, target: Words) -> Floats:
+        """Each link's probability, by source and target word: the mean of the two HMMs' own."""
+        if not _has_words((source, target)):
+            return np.zeros((len(source), len(target)))
+        return self._model.posteriors(source, target)
+
+    def _align_block(self, block: list[Pair], options: Options) -> list[Alignment]:
+        """The core builds each pair's problem, from the same pieces as `problem`, and solves it."""
+        usable = [pair for pair in block if _has_words(pair)]
+        rows = iter(
+            self._model.tables.align(
+                self._scoring,
+                self._model.encode(0, [word for source, _ in usable for word in source]),
+                self._model.encode(1, [word for _, target in usable for word in target]),
+                np.array([(len(source), len(target)) for source, target in usable], np.int32),
+                _core_options(options),
+                options.time_limit,
+                threading.current_thread() is threading.main_thread(),
+            )
+        )
+        alignments = []
+        for source, target in block:
+            if not len(source) or not len(target):
+                alignments.append(Alignment(status="empty"))
+                continue
+            scores, links, rest_bound, iterations, branches, constraints, seconds = next(rows)
+            status, bound = judge(scores, rest_bound, options.k_best)
+            alignments.append(
+                Alignment(
+                    status=status,
+                    score=scores[0] if scores else None,
+                    bound=bound,
+                    iterations=iterations,
+                    branches=branches,
+                    constraints=constraints,
+                    solve_seconds=seconds,
+                    candidates=[*zip(scores, links, strict=True)],
+                    normalized_score=scores[0] / (len(source) + len(target)) if scores else None,
+                )
+            )
+        return alignments
+
+    def _baseline(
+        self,
+        pair: Pair,
+        options: Options,
+        fixed: Collection[Link],
+        forbidden: Collection[Link],
+        heuristic: str,
+    ) -> Alignment:
+        """Each direction alone, then merged. The score is the joint model's, if it allows that."""
+        sources, targets = map(len, pair)
+        chains = self._model.chains(*pair, self._model.scoring(adjacent=False))
+        started = time.perf_counter()
+        found = []
+        for reverse, lattice in enumerate(chains):
+            problem = LinkProblem(sources, targets, fixed, forbidden)
+            if heuristic == ("reverse", "forward")[reverse]:
+                found.append(Alignment(status="empty", candidates=[(None, [])]))
+                continue
+            problem.add(CoreFactor(problem._scope(bool(reverse)), lattice.factor))
+            found.append(problem.read(problem.solve(options._without_baseline())))
+        joint = _core.AlignmentJoint(*self._model.chains(*pair, self._scoring))
+        candidates: list[tuple[float | None, list[Link]]] = []
+        for (_, ahead), (_, back) in product(found[0].candidates, found[1].candidates):
+            links = merging.symmetrize(set(ahead), set(back), heuristic)
+            score = joint.score([i * targets + j for i, j in links])
+            candidates.append((score if math.isfinite(score) else None, links))
+        best = candidates[0][0] if candidates else None
+        return Alignment(
+            status="uncertified" if candidates else "unsolved",
+            score=best,
+            iterations=sum(alignment.iterations for alignment in found),
+            solve_seconds=time.perf_counter() - started,
+            trace=[] if options.trace else None,
+            candidates=candidates,
+            normalized_score=None if best is None else best / (sources + targets),
+        )
+
+
+def _check_link_model(links: str) -> None:
+    if links not in LINK_MODELS:
+        raise DdnlpError(f"unknown link model {links!r}; choose from {', '.join(LINK_MODELS)}")
+
+
+def _tokenised(pair: Pair) -> Pair:
+    source, target = pair
+    if isinstance(source, str) or isinstance(target, str):
+        raise DdnlpError("expected two lists of tokens, not strings; split them first")
+    return pair
+
+
+def _has_words(pair: Pair) -> bool:
+    """Whether both sides have words. Raises if the pair cannot be aligned."""
+    sources, targets = map(len, _tokenised(pair))
+    if not sources or not targets:
+        return False
+    check_lengths(sources, targets)
+    return True
+
+
+def _core_options(options: Options) -> _core.Options:
+    rule, constant = options._step_rule()
+    return _core.Options(
+        engine.SOLVERS.index(options.solver or "subgradient"),
+        engine.STEP_RULES.index(rule),
+        constant,
+        options.exact,
+        min(options.max_iterations or 0, 2**62),
+        options.k_best,
+        options.trace,
+    )
