@@ -10,10 +10,18 @@ from ddnlp.formats.streams import PathLike, read_lines
 
 def content_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     """The numbered lines that are neither blank nor comments."""
-    for number, line in enumerate(read_lines(path), 1):
-        text = line.strip(" \t")
-        if text and not text.startswith("#"):
-            yield number, text
+    number = 0
+    try:
+        for number, line in enumerate(read_lines(path), 1):
+            text = line.strip(" \t")
+            if text and not text.startswith("#"):
+                yield number, text
+    except DdnlpError as error:
+        if number:
+            raise
+        raise DdnlpError(
+            f"{error}. A trained model must be an uncompressed file, and not a pipe."
+        ) from error
 
 
 def parse_probability(text: str, place: str) -> float:

@@ -30,7 +30,7 @@ _PROBABILITY = np.exp(_LOG_PROBABILITY)
 # Stored files rest on these values and on `spelling`: a change needs a new format version.
 _VARIANT_SHARE = 0.15
 _OPEN_SHARE = 0.01
-_LEAST_GUESS = 5e-5
+_LEAST_GUESS = 3e-4
 
 
 @dataclass(eq=False)

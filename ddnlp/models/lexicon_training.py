@@ -18,7 +18,7 @@ TaggedSentence = Sequence[tuple[str, str]]
 # A word seen this often keeps to the tags that it was seen with.
 FREQUENT = 200
 _GUESS_COUNT = 0.7
-_LEAST_PROBABILITY = 3e-6
+_LEAST_PROBABILITY = 5e-6
 _LEAST_FEATURE_COUNT = 3
 _MOST_FEATURES = 6000
 _EPOCHS = 5

@@ -30,7 +30,6 @@ Voter = Callable[[Kind, bool, bool], str]
 
 _FINITE = {"VBD", "VBP", "VBZ", "MD"}
 _VERBS = _FINITE | {"VB", "VBG", "VBN", "TO"}
-_NOUNS = {"NN": "noun", "NNS": "nouns", "NNP": "name", "NNPS": "name", "CD": "number"}
 
 
 def _only_child(child: Kind, first: bool, last: bool) -> str:

@@ -9,8 +9,8 @@ ANY_PARENT = ""
 @dataclass(frozen=True)
 class GrammarOptions:
     horizontal: int = 2  # how many earlier sisters a child may depend on
-    parent: bool = True  # split phrases by their parent's label
-    tag_parent: bool = True  # split tags by their parent's label
+    parent: bool = True  # split phrases by their parent's label and their place in it
+    tag_parent: bool = True  # split tags likewise
     marks: bool = True  # split phrases by what they hold
     split_words: int = 200  # how many frequent words get tag symbols of their own
     max_rules: int = 40_000

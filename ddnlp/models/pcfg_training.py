@@ -4,6 +4,7 @@
 
 A phrase's first state prints as its label, and the others are invisible. The rules that the
 treebank is least expected to use are left out, until the rest fit the budget.
+
 Last, ROOT -> GLUE -> any sequence of phrases and tags gives any words a parse. A phrase in that
 sequence may be glued in its turn, so that any brackets can be kept too.
 """
@@ -30,7 +31,9 @@ from ddnlp.models.pcfg_sites import Sites, TagSymbol
 _RULES_PER_STATE = 25
 # In expected uses by a treebank of this size: a rarer rule is left out.
 _LEAST_RULE_USES = 0.01
+_OTHER_CONTEXT_WEIGHT = 0.005
 _GLUE_PROBABILITY = 1e-12
+_ANOTHER_PIECE = 0.01
 
 
 class Pool(NamedTuple):
@@ -131,17 +134,16 @@ class _RuleWriter:
                     yield Rewrite((Glue("first"),), _GLUE_PROBABILITY)
             case Pool(kinds, context):
                 for kind in kinds:
-                    weight = (
-                        self.counts.in_context[kind, context] + self._model.kind_counts[kind] / 200
-                    )
+                    anywhere = _OTHER_CONTEXT_WEIGHT * self._model.kind_counts[kind]
+                    weight = self.counts.in_context[kind, context] + anywhere
                     yield Rewrite((Phrase(self._model.first_state(kind, context)),), weight)
             case Glue("piece"):
                 yield from self._glue_pieces()
             case Glue("phrase"):
                 yield Rewrite((Glue("first"),), 1.0)
             case Glue():
-                yield Rewrite((Glue("piece"),), 0.99)
-                yield Rewrite((Glue("piece"), Glue("rest")), 0.01)
+                yield Rewrite((Glue("piece"),), 1 - _ANOTHER_PIECE)
+                yield Rewrite((Glue("piece"), Glue("rest")), _ANOTHER_PIECE)
 
     def _state_rewrites(self, state: State, least_uses: float) -> Iterator[Rewrite]:
         arcs = self._arcs[state]
