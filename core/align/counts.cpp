@@ -31,8 +31,7 @@ void Counts::add(const Model& model, const Pass& pass, std::span<const Sentences
           reverse *= support(posteriors.forward, j, i, pass.neighbours);
         }
         if (!(forward + reverse >= pass.least)) continue;
-        const PairKey key =
-            pair_key(pair.source[i].units[pass.level], pair.target[j].units[pass.level]);
+        const PairKey key = Model::key(pair.source[i], pair.target[j], pass.level);
         batches[(scramble(key) >> 28) % kShards].push_back(
             {key, fixed_point(forward), fixed_point(reverse)});
         if (++waiting % kCellsPerFlush == 0) flush(batches);
@@ -58,9 +57,9 @@ void Counts::flush(Batches& batches) {
       std::unique_lock lock(shards_[s].mutex, std::try_to_lock);
       if (!lock && !wait) continue;
       if (!lock) lock.lock();
-      Table& table = shards_[s].table;
+      PairTable& table = shards_[s].table;
       for (int k = 0; k < length(batch); ++k) {
-        if (k + kPrefetchDistance < length(batch)) table.prefetch(batch[k + kPrefetchDistance].key);
+        __builtin_prefetch(table.home(batch[std::min(k + kPrefetchDistance, length(batch) - 1)].key));
         table.add(batch[k]);
       }
       batch.clear();
@@ -75,10 +74,10 @@ std::vector<std::int64_t> Counts::take_links() {
   rows.reserve(3 * size);
   for (Shard& shard : shards_) {
     for (const auto& [key, forward, reverse] : shard.table.entries()) {
-      if (key == Table::kVacant) continue;
+      if (key == kNoPair) continue;
       rows.insert(rows.end(), {static_cast<std::int64_t>(key), forward, reverse});
     }
-    shard.table = Table();
+    shard.table = PairTable();
   }
   return rows;
 }

@@ -22,8 +22,6 @@ struct Pass {
 
 class Counts {
  public:
-  using Table = PairTable<std::int64_t>;
-
   // Threads may call this at once.
   void add(const Model& model, const Pass& pass, std::span<const Sentences> block);
 
@@ -37,9 +35,9 @@ class Counts {
   static constexpr int kShards = 64;
   struct Shard {
     std::mutex mutex;
-    Table table;
+    PairTable table;
   };
-  using Batches = std::array<std::vector<Table::Entry>, kShards>;
+  using Batches = std::array<std::vector<PairTable::Entry>, kShards>;
 
   void flush(Batches& batches);
 

@@ -10,7 +10,7 @@
 #include <array>
 #include <span>
 
-#include "align/pair_table.hpp"
+#include "align/weight_table.hpp"
 #include "lists.hpp"
 
 namespace ddnlp::align {
@@ -50,37 +50,53 @@ struct Jumps {
 
 // Immutable once filled, so threads may share it.
 struct Model {
-  std::vector<PairTable<float>> levels;
+  std::vector<WeightTable> levels;
   std::array<Jumps, 2> jumps;
   std::array<float, kLikenessSteps + 1> spelling_prior, spelling_boost;
 
   // Calls put(i, j, forward ratio, reverse ratio) for source word i and target word j.
   template <class Real, class Put>
   void ratios(Sentences pair, Put put) const {
-    const auto prefetch = [&](const Word& source) {
-      for (int level = 0; level < length(levels); ++level) {
-        for (const Word& target : pair.target) {
-          levels[level].prefetch(pair_key(source.units[level], target.units[level]));
+    constexpr int kBatch = 256;
+    const int sources = length(pair.source), targets = length(pair.target), depth = length(levels);
+    const WeightTable::Entry* slots[kBatch * kMaxLevels];
+    // All the entries of a batch start loading before the first of them is used.
+    const int columns = std::min(targets, kBatch), rows = kBatch / columns;
+    for (int top = 0; top < sources; top += rows) {
+      for (int left = 0; left < targets; left += columns) {
+        const auto each_link = [&](auto visit) {
+          auto* slot = slots;
+          for (int i = top; i < std::min(top + rows, sources); ++i) {
+            for (int j = left; j < std::min(left + columns, targets); ++j) visit(i, j, slot++);
+          }
+        };
+        for (int level = 0; level < depth; ++level) {
+          each_link([&](int i, int j, auto* slot) {
+            slot[level * kBatch] = levels[level].slot(key(pair.source[i], pair.target[j], level));
+            __builtin_prefetch(slot[level * kBatch]);
+          });
         }
-      }
-    };
-    prefetch(pair.source[0]);
-    for (int i = 0; i < length(pair.source); ++i) {
-      if (i + 1 < length(pair.source)) prefetch(pair.source[i + 1]);
-      const Word& source = pair.source[i];
-      for (int j = 0; j < length(pair.target); ++j) {
-        const Word& target = pair.target[j];
-        const int alike = likeness(source, target);
-        Real forward = spelling_prior[alike], reverse = forward;
-        for (int level = 0; level < length(levels); ++level) {
-          const auto& entry =
-              levels[level].find(pair_key(source.units[level], target.units[level]));
-          forward = entry.forward + source.backoff[level] * forward;
-          reverse = entry.reverse + target.backoff[level] * reverse;
-        }
-        put(i, j, forward * spelling_boost[alike], reverse * spelling_boost[alike]);
+        each_link([&](int i, int j, auto* slot) {
+          const Word &source = pair.source[i], &target = pair.target[j];
+          const int alike = likeness(source, target);
+          Real forward = spelling_prior[alike], reverse = forward;
+          for (int level = 0; level < depth; ++level) {
+            const auto* found = slot[level * kBatch];
+            const std::array choices{&kAbsent, found};
+            const auto& entry = *choices[found->key == key(source, target, level)];
+            forward = entry.forward + source.backoff[level] * forward;
+            reverse = entry.reverse + target.backoff[level] * reverse;
+          }
+          put(i, j, forward * spelling_boost[alike], reverse * spelling_boost[alike]);
+        });
       }
     }
+  }
+
+  static constexpr WeightTable::Entry kAbsent{};
+
+  static PairKey key(const Word& source, const Word& target, int level) {
+    return pair_key(source.units[level], target.units[level]);
   }
 
   // Dice's coefficient of the two sets of letter pairs, in steps from 0 to kLikenessSteps.

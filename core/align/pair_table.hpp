@@ -9,6 +9,7 @@ namespace ddnlp::align {
 
 // A source unit in the high half and a target unit in the low half.
 using PairKey = std::uint64_t;
+inline constexpr PairKey kNoPair = ~PairKey{0};
 
 inline PairKey pair_key(std::int32_t source, std::int32_t target) {
   return PairKey{static_cast<std::uint32_t>(source)} << 32 | static_cast<std::uint32_t>(target);
@@ -16,14 +17,12 @@ inline PairKey pair_key(std::int32_t source, std::int32_t target) {
 
 inline std::uint64_t scramble(PairKey key) { return (key ^ key >> 29) * 0x9E3779B97F4A7C15; }
 
-// Two values, one for each direction, by pair of units: linear probing, at most half full.
-template <class Value>
+// A count for each direction, by pair of units: linear probing, at most half full.
 class PairTable {
  public:
-  static constexpr PairKey kVacant = ~PairKey{0};
   struct Entry {
-    PairKey key = kVacant;
-    Value forward = 0, reverse = 0;
+    PairKey key = kNoPair;
+    std::int64_t forward = 0, reverse = 0;
   };
 
   explicit PairTable(std::size_t expected = 0)
@@ -33,14 +32,13 @@ class PairTable {
   [[nodiscard]] std::size_t size() const { return size_; }
   [[nodiscard]] const std::vector<Entry>& entries() const { return entries_; }
 
-  void prefetch(PairKey key) const { __builtin_prefetch(&entries_[scramble(key) >> shift_]); }
-  // A missing pair has zeros.
-  [[nodiscard]] const Entry& find(PairKey key) const { return entries_[place(key)]; }
+  // Where the search for a key begins, for prefetching.
+  [[nodiscard]] const Entry* home(PairKey key) const { return &entries_[scramble(key) >> shift_]; }
 
   void add(const Entry& addend) {
     if (2 * size_ >= entries_.size()) grow();
     Entry& entry = entries_[place(addend.key)];
-    size_ += entry.key == kVacant;
+    size_ += entry.key == kNoPair;
     entry = {addend.key, entry.forward + addend.forward, entry.reverse + addend.reverse};
   }
 
@@ -57,7 +55,7 @@ class PairTable {
   void grow() {
     PairTable larger(entries_.size());
     for (const Entry& entry : entries_) {
-      if (entry.key != kVacant) larger.add(entry);
+      if (entry.key != kNoPair) larger.add(entry);
     }
     *this = std::move(larger);
   }

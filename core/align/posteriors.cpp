@@ -1,11 +1,13 @@
 #include "align/posteriors.hpp"
 
-#include <cstring>
+#include <numeric>
 
 namespace ddnlp::align {
 
 namespace {
 constexpr int kLanes = 8;
+// Up to this width, it costs less to use every term than to find those that matter.
+constexpr int kNarrow = 24;
 constexpr float kNegligible = 1e-6F;
 using Lanes [[gnu::vector_size(4 * kLanes), gnu::aligned(4), gnu::may_alias]] = float;
 
@@ -27,6 +29,7 @@ float Lattice::sum(const float* values) const {
 }
 
 int Lattice::find_live(const float* values, float total) {
+  if (width_ <= kNarrow) return width_ + 1;
   int live = 0;
   for (int p = 0; p <= width_; ++p) {
     live_[live] = p;
@@ -71,6 +74,7 @@ void Lattice::prepare(const Jumps& jumps) {
   for (auto* row : {&beta_, &onward_, &spread_}) row->assign(stride_, 0);
   moves_.assign((width_ + 1) * stride_, 0);
   live_.resize(stride_);
+  std::iota(live_.begin(), live_.end(), 0);
 }
 
 // Each row of alpha adds up to 1.
@@ -88,7 +92,8 @@ void Lattice::forward(std::span<const Word> generated) {
     }
     const float scale = 1 / sum(after);
     for (int p = 0; p < stride_; p += kLanes) lanes(after + p) *= scale;
-    after[0] = after[0] > kNegligible * kNegligible ? after[0] : 0;  // No subnormal numbers.
+    // The start is never entered again, and would fade into slow subnormal numbers.
+    if (after[0] > 0 && after[0] < kNegligible * kNegligible) after[0] = 0;
   }
 }
 

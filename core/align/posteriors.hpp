@@ -6,7 +6,8 @@
 //   alpha[j, p]  = alpha[j-1, p] * null[j] + arrive[j, p] * emit[j, p]
 //   beta[j-1, q] = beta[j, q] * null[j] + sum over p of jump[p - q] * emit[j, p] * beta[j, p]
 //
-// Terms under a millionth of their row are left out. No certificate rests on these numbers.
+// In long sentences, terms under a millionth of their row are left out. No certificate rests on
+// these numbers.
 #pragma once
 
 #include "align/model.hpp"

@@ -61,11 +61,11 @@ void add_level(Model& model, const Array<std::int64_t>& keys, const Array<float>
   require(model.levels.size() < kMaxLevels, "too many levels");
   require(keys.size() == forward.size() && keys.size() == reverse.size(), "sizes differ");
   const nb::gil_scoped_release released;
-  auto& table = model.levels.emplace_back(keys.size());
+  std::vector<WeightTable::Entry> entries(keys.size());
   for (std::size_t k = 0; k < keys.size(); ++k) {
-    if (k + 8 < keys.size()) table.prefetch(keys.data()[k + 8]);
-    table.add({static_cast<PairKey>(keys.data()[k]), forward.data()[k], reverse.data()[k]});
+    entries[k] = {static_cast<PairKey>(keys.data()[k]), forward.data()[k], reverse.data()[k]};
   }
+  model.levels.emplace_back(entries);
 }
 
 void make_chain(Chain* place, const Array<double>& link, const Array<double>& adjacent,

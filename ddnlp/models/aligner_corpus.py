@@ -1,6 +1,7 @@
 """Training text as word numbers in a temporary file, so that memory follows the vocabulary."""
 
 import marshal
+import os
 import random
 import tempfile
 from collections import defaultdict
@@ -41,20 +42,27 @@ class Corpus:
             file.write(np.concatenate([sources, targets, lengths.ravel()]).data)
             self._sizes.append((len(sources), len(targets), len(lengths)))
         self.words = [list(known) for known in numbers]
-        self.frequencies = [np.zeros(len(words), np.int64) for words in self.words]
-        for encoded in self:
-            np.add.at(self.frequencies[0], encoded.sources, 1)
-            np.add.at(self.frequencies[1], encoded.targets, 1)
+        self.pairs = sum(pairs for _, _, pairs in self._sizes)
+        self.tokens = sum(sources + targets for sources, targets, _ in self._sizes)
 
-    @property
-    def pairs(self) -> int:
-        return sum(pairs for _, _, pairs in self._sizes)
-
-    def __iter__(self) -> Iterator[Block]:
+    def blocks(self, stride: int = 1) -> Iterator[Block]:
+        """Every `stride`-th block."""
         self._file.seek(0)
-        for sources, targets, pairs in self._sizes:
-            data = np.frombuffer(self._file.read(4 * (sources + targets + 2 * pairs)), np.int32)
-            yield Block(*np.split(data, [sources, sources + targets]))
+        for number, (sources, targets, pairs) in enumerate(self._sizes):
+            size = 4 * (sources + targets + 2 * pairs)
+            if number % stride:
+                self._file.seek(size, os.SEEK_CUR)
+            else:
+                data = np.frombuffer(self._file.read(size), np.int32)
+                yield Block(data[:sources], data[sources : -2 * pairs], data[-2 * pairs :])
+
+    def frequencies(self, stride: int = 1) -> list[NDArray[np.int64]]:
+        """Each side's words' counts in `blocks(stride)`."""
+        counts = [np.zeros(len(words), np.int64) for words in self.words]
+        for block in self.blocks(stride):
+            np.add.at(counts[0], block.sources, 1)
+            np.add.at(counts[1], block.targets, 1)
+        return counts
 
 
 def sample(pairs: Iterable[Pair], size: int) -> Iterator[Pair]:

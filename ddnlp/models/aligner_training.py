@@ -57,21 +57,24 @@ def train_aligner(
     usable = (p for p in pairs if 0 < len(p[0]) <= MAX_WORDS and 0 < len(p[1]) <= MAX_WORDS)
     with tempfile.TemporaryFile() as file:
         corpus = Corpus(usable if lines is None else sample(usable, lines), file)
-        settings = settings or settings_for(int(sum(map(np.sum, corpus.frequencies))) // 2)
-        vocabularies = [
+        settings = settings or settings_for(corpus.tokens)
+        whole = [
             Vocabulary(words, frequencies, settings.prefixes)
-            for words, frequencies in zip(corpus.words, corpus.frequencies, strict=True)
+            for words, frequencies in zip(corpus.words, corpus.frequencies(), strict=True)
         ]
+        stride = max(1, round(corpus.tokens / settings.warm_up_tokens))
+        part = [*map(Vocabulary.recounted, whole, corpus.frequencies(stride))]
         jumps = _first_jumps(settings)
-        model = AlignmentModel(settings, vocabularies, None, jumps)
+        model = AlignmentModel(settings, part, None, jumps)
         for step in track(_schedule(settings)):
-            expected = expect(model, step, iter(corpus), jobs)
+            is_warm_up = step.level < len(settings.prefixes)
+            expected = expect(model, step, corpus.blocks(stride if is_warm_up else 1), jobs)
             del model
             if step.hmm and corpus.pairs:
                 jumps = _estimate_jumps(expected.jumps.reshape(2, -1) / _COUNT_SCALE, settings)
             links = _sorted_links(expected.links, step.level)
             del expected
-            model = AlignmentModel(settings, vocabularies, links, jumps)
+            model = AlignmentModel(settings, part if is_warm_up else whole, links, jumps)
     return model
 
 

@@ -3,6 +3,7 @@
 The levels are case-folded prefixes from short to long, and last the word itself.
 """
 
+import copy
 import unicodedata
 from collections.abc import Sequence
 from itertools import repeat
@@ -32,14 +33,24 @@ class Vocabulary:
     def __init__(
         self, words: Sequence[str], frequencies: NDArray[np.int64], prefixes: Sequence[int]
     ) -> None:
-        self.words, self.frequencies = words, frequencies
-        self.tokens = max(1, int(frequencies.sum()))
+        self.words = words
         self._lengths = prefixes
         self._numbers = [
             {unit: number for number, unit in enumerate(dict.fromkeys(units))}
             for units in self._units(words)
         ]
         self.rows = self.describe(words)
+        self._count(frequencies)
+
+    def recounted(self, frequencies: NDArray[np.int64]) -> "Vocabulary":
+        """The same words under the same numbers, as often as a part of the text has them."""
+        other = copy.copy(self)
+        other._count(frequencies)
+        return other
+
+    def _count(self, frequencies: NDArray[np.int64]) -> None:
+        self.frequencies = frequencies
+        self.tokens = max(1, int(frequencies.sum()))
         self.unit_frequencies = [
             np.bincount(self.units(level), frequencies, len(numbers) + 1)
             for level, numbers in enumerate(self._numbers)
