@@ -1,0 +1,17 @@
+from ddnlp.models.defaults import default_model
+from ddnlp.models.hmm import HmmTagger
+from ddnlp.models.pcfg import Grammar
+from ddnlp.tasks.parse_tag import ParseTagger
+
+
+def test_they_are_small_and_carry_their_credit():
+    files = [default_model(name) for name in ("english.pcfg", "english.tagger")]
+    assert sum(file.stat().st_size for file in files) < 5_000_000
+    for model in (Grammar.load(), HmmTagger.load()):
+        assert "Zeldes" in model.provenance.credit
+
+
+def test_a_known_word_in_a_new_role():
+    [(_, tree)] = ParseTagger().parse(["Will", "the", "rain", "be", "over"]).candidates
+    assert [tag for _, tag in tree.tagged_words()][:4] == ["MD", "DT", "NN", "VB"]
+    assert "GLUE" not in str(tree)
