@@ -93,7 +93,7 @@ _Singles = NDArray[np.float32]
 
 class AlignmentScoring:
     def __init__(
-        self, adjacent: bool, link_bonus: float, adjacent_bonus: float, adjacent_weight: float, /
+        self, adjacent: bool, link_bonus: float, adjacent_penalty: float, adjacent_weight: float, /
     ) -> None: ...
 
 class AlignmentChain:

@@ -35,7 +35,7 @@ Chains score_chains(const Model& model, Sentences pair, const Scoring& scoring) 
     const double score = std::log(ratio);
     chain.link[part] = score + departures[direction][position + 1];
     if (scoring.adjacent) {
-      chain.adjacent[part] = scoring.adjacent_bonus + scoring.adjacent_weight * score;
+      chain.adjacent[part] = scoring.adjacent_weight * score - scoring.adjacent_penalty;
     }
   };
   run_vectorized([&] {

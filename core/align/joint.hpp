@@ -12,8 +12,8 @@ namespace ddnlp::align {
 struct Scoring {
   bool adjacent;           // A word may also link to the neighbours of its position.
   double link_bonus;       // For a word's main link, in each direction.
-  double adjacent_bonus;   // An adjacent link scores this,
-  double adjacent_weight;  // and this multiple of its log ratio.
+  double adjacent_penalty;   // An adjacent link costs this,
+  double adjacent_weight;  // and earns this multiple of its log ratio.
 };
 
 using Chains = std::array<Chain, 2>;  // By direction.

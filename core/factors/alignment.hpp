@@ -12,7 +12,7 @@
 #include <memory>
 #include <vector>
 
-#include "factor.hpp"
+#include "factors/hypergraph.hpp"
 
 namespace ddnlp::align {
 
@@ -33,6 +33,7 @@ class ChainFactor final : public Factor {
   [[nodiscard]] int size() const override { return chain_.words * chain_.width; }
   bool maximize(const Query& query, Answer& answer) override;
   void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
+  std::shared_ptr<const Hypergraph> unfold(const Query& query);
 
  private:
   // A position for a word, with the best use of its neighbours.
@@ -40,16 +41,21 @@ class ChainFactor final : public Factor {
     int position;
     double value;
   };
-  // `step` is the last link on the best way here.
+  // A word's choices, its score for no link, and its best choice.
+  struct Row {
+    int begin, end;
+    double null;
+    Choice best;
+  };
+  // `carried` is the state before, if the last word has no link.
   struct State {
     double value;
-    int position, step;
+    int position, carried;
   };
-  struct Step {
-    int word, position, previous;
-  };
+  // Some states and their highest value.
   struct Range {
     int begin, end;
+    double top;
   };
 
   void list_choices(const Query& query);
@@ -58,19 +64,19 @@ class ChainFactor final : public Factor {
   [[nodiscard]] bool takes(const Query& query, int word, int position) const;
   // Viterbi from the first word (sign 1) or the last (sign -1). Leaves in before[j] the states
   // from which word j is reached, and returns those after all words, which may be none.
-  Range sweep(int sign, std::vector<Range>& before);
+  Range sweep(int sign, int first_state, std::vector<Range>& before);
   Range advance(Range from, int word, int sign);
-  [[nodiscard]] State arrive(Range from, int position, int sign) const;
+  [[nodiscard]] double arrive(Range from, int position, int sign) const;
+  [[nodiscard]] int best_origin(Range from, int position) const;
   void word_marginals(const Query& query, int word, std::span<double> on, std::span<double> off);
 
   std::shared_ptr<const Chain> owner_;
   const Chain& chain_;
   double best_jump_, jump_range_;
   std::vector<Choice> choices_;
-  std::vector<int> first_choice_;
-  std::vector<double> null_, best_choice_, through_;
+  std::vector<Row> rows_;
+  std::vector<double> gains_, through_;
   std::vector<State> states_;
-  std::vector<Step> steps_;
   std::vector<Range> from_left_, from_right_;
 };
 

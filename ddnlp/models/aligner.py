@@ -26,10 +26,11 @@ from ddnlp.models.aligner_settings import Settings
 from ddnlp.models.aligner_vocabulary import Vocabulary
 
 KIND, VERSION = "aligner", 1
+REACH = 12  # Longer jumps have the weight of this one.
 
 _SIDES = ("source", "target")
 _LIKENESS_STEPS = 32
-# A pair is left out of a table if it adds less than this share to what backing off gives.
+# A pair is left out of a table if it adds less than this share of what mere frequency would give.
 _NEGLIGIBLE = 0.05
 _LEAST_LISTED = 0.1
 
@@ -79,12 +80,8 @@ class AlignmentModel:
         links: LinkCounts | None,
         jumps: Floats,
     ) -> None:
-        self.settings, self.vocabularies, self.links, self.jumps = (
-            settings,
-            vocabularies,
-            links,
-            jumps,
-        )
+        self.settings, self.vocabularies = settings, vocabularies
+        self.links, self.jumps = links, jumps
         likeness = np.linspace(0, 1, _LIKENESS_STEPS + 1)
         alike = np.maximum(0, (likeness - settings.likeness_floor) / (1 - settings.likeness_floor))
         prior, boost = 1 + np.outer([settings.spelling_prior, settings.spelling_boost], alike**2)
@@ -106,20 +103,15 @@ class AlignmentModel:
         units = [links.units(0), links.units(1)]
         frequencies = [v.unit_frequencies[links.level] for v in self.vocabularies]
         weights, matters = [], np.zeros(len(links.keys), bool)
-        strength = settings.strength if links.level else settings.first_strength
         for given, made in ((0, 1), (1, 0)):
             counts = links.counts[given]
-            kept = counts * counts / (counts + np.float32(settings.discount))
-            size = len(frequencies[given])
-            totals = np.bincount(units[given], counts, size)
-            spare = strength + settings.returned * (totals - np.bincount(units[given], kept, size))
-            expected = frequencies[given] * (totals.sum() / self.vocabularies[given].tokens)
-            totals = totals + settings.fertility * (expected - totals) + strength
+            totals = np.bincount(units[given], counts, len(frequencies[given])) + settings.strength
             rarity = self.vocabularies[made].tokens / np.maximum(1, frequencies[made])
+            kept = counts * counts / (counts + np.float32(settings.discount))
             kept *= rarity.astype(np.float32)[units[made]]
-            matters |= kept > _NEGLIGIBLE * strength
+            matters |= kept > _NEGLIGIBLE * settings.strength
             weights.append(kept / totals.astype(np.float32)[units[given]])
-            self._backoffs[given].append(spare / totals)
+            self._backoffs[given].append(settings.strength / totals)
             linked = np.bincount(units[made], counts, len(frequencies[made]))
             self._unlinked[made].append(np.maximum(0, frequencies[made] - linked))
         self.tables.add_level(links.keys[matters], weights[0][matters], weights[1][matters])
@@ -136,7 +128,7 @@ class AlignmentModel:
             rows["backoff"][:, level] = self._backoffs[side][level][units]
             seen = vocabulary.unit_frequencies[level][units]
             rate = (unlinked[units] + strength * rate) / (seen + strength)
-        rows["null"] = self.settings.null_odds * (rate / overall) ** self.settings.null_power
+        rows["null"] = self.settings.null_odds * rate / overall
         return rows.view(np.uint64).reshape(-1, 8)
 
     def rows(self, side: int, numbers: NDArray[np.int32]) -> NDArray[np.uint64]:
@@ -159,7 +151,7 @@ class AlignmentModel:
     def scoring(self, *, adjacent: bool) -> _core.AlignmentScoring:
         settings = self.settings
         return _core.AlignmentScoring(
-            adjacent, settings.link_bonus, settings.adjacent_bonus, settings.adjacent_weight
+            adjacent, settings.link_bonus, settings.adjacent_penalty, settings.adjacent_weight
         )
 
     def chains(
@@ -203,7 +195,7 @@ class AlignmentModel:
         assert settings is not None
         counts = file.finite("counts", np.float32, 2, None)
         file.require(((counts >= 0) & (counts < 1e13)).all(), "a count is out of range")
-        jumps = file.finite("jumps", np.float64, 2, 2 * settings.reach + 1)
+        jumps = file.finite("jumps", np.float64, 2, 2 * REACH + 1)
         file.require(((jumps > 1e-9) & (jumps <= 1)).all(), "a jump weight is out of range")
         vocabularies, units = [], []
         for name in _SIDES:

@@ -1,44 +1,47 @@
 """The aligner's settings, chosen from the size of the corpus and never from its languages."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
+
+from ddnlp.models.aligner_vocabulary import MAX_LEVELS
+
+# Below this many tokens, both sides together, most words are too rare to stand on their own.
+SMALL_CORPUS = 500_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    prefixes: tuple[int, ...] = (4,)
-    model_one_passes: int = 3
-    prefix_passes: int = 2
-    word_passes: int = 2
-    warm_up_tokens: int = 600_000
-    neighbours: float = 0.5
-    least: float = 0.02
+    """All that turns counts into scores. A model file keeps it; docs/align.md has the formulas."""
 
-    discount: float = 1.0
-    strength: float = 1.0
-    first_strength: float = 4.0
-    returned: float = 0.0
-    fertility: float = 0.0
+    prefixes: tuple[int, ...] = (5,)
+    discount: float = 0.5
+    strength: float = 2.0
     null_odds: float = 0.2
     null_strength: float = 5.0
-    null_power: float = 1.0
     likeness_floor: float = 0.2
     spelling_prior: float = 300.0
     spelling_boost: float = 10.0
-    reach: int = 12
-    tail: float = 10.0
-    jump_smoothing: float = 0.02
-    jump_start: float = 0.6
-
     link_bonus: float = 0.5
-    adjacent_bonus: float = -3.0
+    adjacent_penalty: float = 3.0
     adjacent_weight: float = 0.5
 
     @classmethod
+    def for_corpus(cls, tokens: int) -> "Settings":
+        return cls(prefixes=(4, 6), null_odds=0.1) if tokens < SMALL_CORPUS else cls()
+
+    @classmethod
     def read(cls, options: Mapping[str, Any]) -> "Settings | None":
-        return cls(**{**options, "prefixes": tuple(options["prefixes"])})
-
-
-def settings_for(tokens: int) -> Settings:
-    return Settings()
+        """The settings that a file names, or None if any is missing or could break a score."""
+        numbers = dict(options)
+        prefixes = numbers.pop("prefixes", None)
+        is_sound = (
+            options.keys() == asdict(cls()).keys()
+            and isinstance(prefixes, list)
+            and len(prefixes) < MAX_LEVELS
+            and all(type(length) is int and length > 0 for length in prefixes)
+            and prefixes == sorted(prefixes)
+            and all(type(value) is float and 1e-3 <= value <= 1e3 for value in numbers.values())
+            and numbers["likeness_floor"] < 1
+        )
+        return cls(prefixes=tuple(prefixes), **numbers) if is_sound else None

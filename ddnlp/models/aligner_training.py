@@ -15,12 +15,16 @@ from numpy.typing import NDArray
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import MAX_WORDS
-from ddnlp.models.aligner import AlignmentModel, Floats, LinkCounts
+from ddnlp.models.aligner import REACH, AlignmentModel, Floats, LinkCounts
 from ddnlp.models.aligner_corpus import Block, Corpus, Pair, sample
-from ddnlp.models.aligner_settings import Settings, settings_for
+from ddnlp.models.aligner_settings import Settings
 from ddnlp.models.aligner_vocabulary import Vocabulary
 
 _COUNT_SCALE = 1 << 20
+# The passes on prefixes only lead up to those on words, so a part of a large corpus serves them.
+_WARM_UP_TOKENS = 600_000
+_NEIGHBOURS, _LEAST_COUNT = 0.3, 0.02
+_FIRST_JUMP_DECAY, _FAR_POSITIONS, _JUMP_SMOOTHING = 0.6, 10, 0.02
 
 
 class Pass(NamedTuple):
@@ -57,21 +61,21 @@ def train_aligner(
     usable = (p for p in pairs if 0 < len(p[0]) <= MAX_WORDS and 0 < len(p[1]) <= MAX_WORDS)
     with tempfile.TemporaryFile() as file:
         corpus = Corpus(usable if lines is None else sample(usable, lines), file)
-        settings = settings or settings_for(corpus.tokens)
+        settings = settings or Settings.for_corpus(corpus.tokens)
         whole = [
             Vocabulary(words, frequencies, settings.prefixes)
             for words, frequencies in zip(corpus.words, corpus.frequencies(), strict=True)
         ]
-        stride = max(1, round(corpus.tokens / settings.warm_up_tokens))
+        stride = max(1, round(corpus.tokens / _WARM_UP_TOKENS))
         part = [*map(Vocabulary.recounted, whole, corpus.frequencies(stride))]
-        jumps = _first_jumps(settings)
+        jumps = _first_jumps()
         model = AlignmentModel(settings, part, None, jumps)
         for step in track(_schedule(settings)):
             is_warm_up = step.level < len(settings.prefixes)
             expected = expect(model, step, corpus.blocks(stride if is_warm_up else 1), jobs)
             del model
             if step.hmm and corpus.pairs:
-                jumps = _estimate_jumps(expected.jumps.reshape(2, -1) / _COUNT_SCALE, settings)
+                jumps = _estimate_jumps(expected.jumps.reshape(2, -1) / _COUNT_SCALE)
             links = _sorted_links(expected.links, step.level)
             del expected
             model = AlignmentModel(settings, part if is_warm_up else whole, links, jumps)
@@ -104,12 +108,12 @@ def expect(model: AlignmentModel, step: Pass, blocks: Iterator[Block], jobs: int
 
 
 def _schedule(settings: Settings) -> list[Pass]:
-    words, near, least = len(settings.prefixes), settings.neighbours, settings.least
+    words = len(settings.prefixes)
     return [
         Pass(False, 0, False, 0, 0),
-        *[Pass(False, 0, False, 0, least)] * (settings.model_one_passes - 1),
-        *[Pass(True, max(0, words - 1), True, near, least)] * settings.prefix_passes,
-        *[Pass(True, words, True, near, least)] * settings.word_passes,
+        *[Pass(False, 0, False, 0, _LEAST_COUNT)] * 2,
+        *[Pass(True, words - 1, True, _NEIGHBOURS, _LEAST_COUNT)] * 2,
+        *[Pass(True, words, True, _NEIGHBOURS, _LEAST_COUNT)] * 2,
     ]
 
 
@@ -121,14 +125,14 @@ def _sorted_links(rows: NDArray[np.int64], level: int) -> LinkCounts:
     return LinkCounts(level, rows[order, 0], counts)
 
 
-def _first_jumps(settings: Settings) -> Floats:
-    weights = settings.jump_start ** np.abs(np.arange(-settings.reach, settings.reach + 1) - 1)
-    return _estimate_jumps(np.array([weights, weights]) * 1e6, settings)
+def _first_jumps() -> Floats:
+    weights = _FIRST_JUMP_DECAY ** np.abs(np.arange(-REACH, REACH + 1) - 1)
+    return _estimate_jumps(np.array([weights, weights]))
 
 
-def _estimate_jumps(counts: Floats, settings: Settings) -> Floats:
-    counts = counts + 1e-3
-    counts[:, [0, -1]] /= settings.tail  # These stand for all longer jumps too.
+def _estimate_jumps(counts: Floats) -> Floats:
+    counts = counts + 1e-6
+    counts[:, [0, -1]] /= _FAR_POSITIONS  # These two have counted all longer jumps too.
     shares = counts / counts.sum(axis=1, keepdims=True)
-    weights: Floats = shares + settings.jump_smoothing * (1 / shares.shape[1] - shares)
+    weights: Floats = shares + _JUMP_SMOOTHING * (1 / shares.shape[1] - shares)
     return weights

@@ -1,0 +1,149 @@
+"""The joint decoder against enumeration, a plain Viterbi and HiGHS."""
+
+from itertools import pairwise, product
+
+import numpy as np
+import pytest
+
+from ddnlp import Aligner, Options, _core
+from ddnlp.formats.bitext import BitextReader
+from ddnlp.models.aligner_training import train_aligner
+from ddnlp.solve.factors.base import CoreFactor
+from ddnlp.solve.options import SOLVERS
+from ddnlp.tasks.align import LINK_MODELS, LinkProblem
+
+
+def random_scores(rng, words, width, adjacent):
+    """Small integers make ties common. Narrow jump scores make the decoder drop many states."""
+    spread = rng.choice([0, 1, 3])
+    return (
+        rng.integers(-5, 6, (words, width)).astype(float),
+        rng.integers(-4, 2, (words, width) if adjacent else 0).astype(float),
+        rng.integers(-2, 2, words).astype(float),
+        rng.integers(-spread, 1, 2 * width + 3).astype(float),
+    )
+
+
+def derivations(scores):
+    """The best score of each set of (word, position) that one direction can make."""
+    link, adjacent, null, jumps = scores
+    words, width = link.shape
+    sides = [(), (-1,), (1,), (-1, 1)] if adjacent.size else [()]
+    options = [None] + [
+        (p, [p + d for d in side])
+        for p in range(width)
+        for side in sides
+        if all(0 <= p + d < width for d in side)
+    ]
+    best = {}
+    for choice in product(options, repeat=words):
+        path = [-1, *(option[0] for option in choice if option), width]
+        score = sum(jumps[q - p + width + 1] for p, q in pairwise(path))
+        links = []
+        for word, option in enumerate(choice):
+            if option is None:
+                score += null[word]
+            else:
+                score += link[word, option[0]] + sum(adjacent[word, q] for q in option[1])
+                links += [(word, p) for p in (option[0], *option[1])]
+        best[frozenset(links)] = max(score, best.get(frozenset(links), -np.inf))
+    return best
+
+
+def joint_scores(forward, reverse):
+    backward = derivations(reverse)
+    flipped = ((frozenset((i, j) for j, i in links), s) for links, s in derivations(forward).items())
+    return {links: score + backward[links] for links, score in flipped if links in backward}
+
+
+def joint_problem(forward, reverse, fixed=(), forbidden=()):
+    problem = LinkProblem(*reverse[0].shape, fixed, forbidden)
+    problem._add_both(_core.AlignmentChain(*forward), _core.AlignmentChain(*reverse))
+    return problem
+
+
+@pytest.mark.parametrize("adjacent", [False, True])
+def test_k_best_under_fixings_match_enumeration(adjacent):
+    infeasible = 0
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        n, m = rng.permutation([rng.integers(1, 5), rng.integers(1, 4 if adjacent else 6)])
+        forward, reverse = random_scores(rng, m, n, adjacent), random_scores(rng, n, m, adjacent)
+        cells = list(product(range(n), range(m)))
+        fixed, forbidden = (
+            {cell for cell in cells if rng.random() < share} for share in rng.choice([0, 0.15], 2)
+        )
+        truth = {
+            links: score
+            for links, score in joint_scores(forward, reverse).items()
+            if fixed <= links and not forbidden & links
+        }
+        infeasible += not truth
+        problem = joint_problem(forward, reverse, fixed, forbidden)
+        for solver, k in product(SOLVERS, (1, 4)):
+            if solver == "ilp" and seed % 5:
+                continue
+            found = problem.read(problem.solve(Options(solver=solver, k_best=k)))
+            assert found.status == ("certified" if truth else "infeasible"), (seed, solver)
+            best = sorted(truth.values(), reverse=True)[:k]
+            assert [score for score, _ in found.candidates] == pytest.approx(best), (seed, solver)
+            assert [truth[frozenset(links)] for _, links in found.candidates] == pytest.approx(best)
+            assert len({tuple(links) for _, links in found.candidates}) == len(best)
+    assert infeasible
+
+
+@pytest.mark.parametrize("adjacent", [False, True])
+def test_the_scorer_accepts_exactly_the_joint_answers(adjacent):
+    rng = np.random.default_rng(0)
+    forward, reverse = random_scores(rng, 4, 3, adjacent), random_scores(rng, 3, 4, adjacent)
+    truth = joint_scores(forward, reverse)
+    joint = joint_problem(forward, reverse)._joint
+    for mask in range(1 << 12):
+        parts = [part for part in range(12) if mask >> part & 1]
+        links = frozenset(divmod(part, 4) for part in parts)
+        assert joint.score(parts) == truth.get(links, -np.inf)
+
+
+def test_dropping_states_keeps_the_maximum_of_long_chains():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        words, width = rng.integers(20, 60, 2)
+        link, null = rng.normal(-4, 4, (words, width)), rng.normal(0, 2, words)
+        jumps = rng.uniform(-rng.choice([0.1, 3, 9]), 0, 2 * width + 3)
+        positions = np.arange(-1, width)
+        best = np.where(positions < 0, 0, -np.inf)
+        for word in range(words):
+            moves = jumps[positions[1:, None] - positions + width + 1]
+            linked = (best + moves).max(axis=1) + link[word]
+            best = np.maximum(best + null[word], [-np.inf, *linked])
+        problem = LinkProblem(words, width, (), ())
+        chain = _core.AlignmentChain(link, np.empty(0), null, jumps)
+        problem.add(CoreFactor(problem.links, chain.factor))
+        expected = (best + jumps[2 * width + 1 - positions]).max()
+        assert problem.solve().score == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("adjacent", [False, True])
+def test_random_pairs_that_need_branching_match_highs(adjacent):
+    branches = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        problem = joint_problem(*(random_scores(rng, 6, 6, adjacent) for _ in range(2)))
+        ours, highs = problem.solve(), problem.solve(Options(solver="ilp", exact=False))
+        assert ours.certified
+        assert ours.score == pytest.approx(highs.score, abs=1e-6)
+        branches += ours.branches
+    assert branches
+
+
+@pytest.mark.parametrize("links", LINK_MODELS)
+def test_the_hardest_short_real_pairs_match_highs(shared_bitext, links):
+    blocks = BitextReader().blocks(str(shared_bitext / "kftt-ja-en/text.txt"))
+    pairs = [(pair.source, pair.target) for block in blocks for pair in block]
+    aligner = Aligner(train_aligner(pairs), links=links)
+    short = [pair for pair in pairs if len(pair[0]) + len(pair[1]) <= 24]
+    solved = sorted(zip(aligner.align_all(short), short, strict=True), key=lambda x: x[0].iterations)
+    for ours, pair in solved[-8:]:
+        highs = aligner.align(*pair, Options(solver="ilp", exact=False, time_limit=60))
+        assert ours.certified and highs.certified
+        assert ours.score == pytest.approx(highs.score, abs=1e-5)
