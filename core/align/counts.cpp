@@ -59,7 +59,8 @@ void Counts::flush(Batches& batches) {
       if (!lock) lock.lock();
       PairTable& table = shards_[s].table;
       for (int k = 0; k < length(batch); ++k) {
-        __builtin_prefetch(table.home(batch[std::min(k + kPrefetchDistance, length(batch) - 1)].key));
+        __builtin_prefetch(
+            table.home(batch[std::min(k + kPrefetchDistance, length(batch) - 1)].key));
         table.add(batch[k]);
       }
       batch.clear();

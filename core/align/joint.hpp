@@ -10,10 +10,10 @@ namespace ddnlp::align {
 
 // How a model's ratios become scores.
 struct Scoring {
-  bool adjacent;           // A word may also link to the neighbours of its position.
-  double link_bonus;       // For a word's main link, in each direction.
-  double adjacent_penalty;   // An adjacent link costs this,
-  double adjacent_weight;  // and earns this multiple of its log ratio.
+  bool adjacent;            // A word may also link to the neighbours of its position.
+  double link_bonus;        // For a word's main link, in each direction.
+  double adjacent_penalty;  // An adjacent link costs this,
+  double adjacent_weight;   // and earns this multiple of its log ratio.
 };
 
 using Chains = std::array<Chain, 2>;  // By direction.

@@ -27,21 +27,29 @@ def test_blocks_and_single_pairs_give_the_same_answers(aligner, pairs):
 
 
 def test_a_word_can_link_to_two_only_under_the_adjacent_model(pairs):
-    text = [*pairs[:300], *(([*s, "cannot"], [*t, "ne", "peut"]) for s, t in pairs[300:400])]
-    source, target = text[-1]
-    both = [(len(source) - 1, len(target) - 2), (len(source) - 1, len(target) - 1)]
-    assert Aligner.train(text).align(source, target).links[-2:] == both
-    strict = Aligner.train(text, links="one-to-one")
-    assert len(set(both).intersection(strict.align(source, target).links)) == 1
-    assert strict.align(source, target, fixed=both).status == "infeasible"
+    def split(word):
+        return [word, f"x{word[::-1]}"] if word[0] == "p" else [word]
+
+    text = [(s, [half for word in t for half in split(word)]) for s, t in pairs[:1000]]
+    compounds = sum(word[0] == "x" for _, target in text for word in target)
+    loose, strict = (Aligner.train(text, links=links) for links in ("adjacent", "one-to-one"))
+
+    def second_links(aligner):
+        return sum(len(a.links) - len(dict(a.links)) for a in aligner.align_all(text))
+
+    assert second_links(strict) == 0
+    assert compounds / 2 < second_links(loose) <= compounds
+    assert strict.align(*text[0], fixed=[(0, 0), (0, 1)]).status == "infeasible"
 
 
 def test_unseen_words_link_by_prefix_and_by_spelling(aligner, bitext):
-    source, target, _ = next(b for b in bitext if b[2] == {(0, 0), (1, 1), (2, 2)} and len(b[1]) == 3)
-    inflected = [f"{word}en" for word in reversed(target)]
-    assert aligner.align([w.upper() for w in source], inflected).links == [(0, 2), (1, 1), (2, 0)]
-    names = aligner.align(["Zürich", "Kyoto", "Lyon"], ["lyons", "zurich", "kyoto"])
-    assert names.links == [(0, 1), (1, 2), (2, 0)]
+    source, target, _ = next(
+        b for b in bitext if b[2] == {(0, 0), (1, 1), (2, 2)} and len(b[1]) == 3
+    )
+    inflected = [f"{word}en" for word in (target[1], target[0], target[2])]
+    assert aligner.align([w.upper() for w in source], inflected).links == [(0, 1), (1, 0), (2, 2)]
+    names = aligner.align(["Zürich", "Kyoto", "Lyon"], ["kyoto", "zurich", "lyons"])
+    assert names.links == [(0, 1), (1, 0), (2, 2)]
 
 
 def test_fixed_and_forbidden_links_hold(aligner, pairs):

@@ -76,7 +76,10 @@ def test_a_saved_model_answers_each_line_before_the_next(aligner, pairs):
         for pair in pairs[:3]:
             process.stdin.write(lines_of([pair]).encode())
             process.stdin.flush()
-            assert process.stdout.readline().decode() == format_links(aligner.align(*pair).links) + "\n"
+            assert (
+                process.stdout.readline().decode()
+                == format_links(aligner.align(*pair).links) + "\n"
+            )
 
 
 def test_a_thousand_words_a_side_are_aligned(bitext):
