@@ -32,6 +32,17 @@ class Clock {
     }
   }
 
+  // Lifts the limit while it lives.
+  class Grace {
+   public:
+    explicit Grace(Clock& clock) : clock_(clock), limit_(std::exchange(clock.limit_, 1e300)) {}
+    ~Grace() { clock_.limit_ = limit_; }
+
+   private:
+    Clock& clock_;
+    double limit_;
+  };
+
  private:
   static constexpr double kPollInterval = 0.05;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();

@@ -5,10 +5,12 @@
 #include <functional>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "clock.hpp"
+#include "linear_program.hpp"
 #include "lists.hpp"
 
 namespace ddnlp {
@@ -45,7 +47,20 @@ struct Answer {
   }
 };
 
+// Answers listed one by one.
+struct Table {
+  Lists<int> parts;
+  std::vector<double> own;
+
+  [[nodiscard]] int size() const { return length(own); }
+  void add(std::span<const int> row, double score) {
+    parts.add(row);
+    own.push_back(score);
+  }
+};
+
 class Factor;
+class Hypergraph;
 
 struct PruneRequest {
   double floor;               // Answers whose value is below this may be dropped.
@@ -87,6 +102,24 @@ class Factor {
     Answer answer;
     if (maximize(query, answer)) visit(answer);
   }
+
+  // Every setting of the parts that obeys the fixings, if there are at most `limit`. The default
+  // tries them all when few parts are free.
+  virtual std::optional<Table> tabulate(const Query& query, int limit);
+
+  // Optional. The same factor over its free parts alone, in order, if that makes it faster.
+  virtual std::shared_ptr<Factor> restricted(std::span<const Fix> /*fixed*/) { return nullptr; }
+
+  // Optional. A hypergraph over the same parts with all the answers that obey the fixings, and none
+  // that the factor lacks. It gives the factor its LP form.
+  virtual std::shared_ptr<const Hypergraph> unfold(const Query&) { return nullptr; }
+
+  // Adds rows, and columns of its own, that tie the parts' `columns` to its answers and their own
+  // terms. Returns false if it has no LP form. The default writes flows over unfold().
+  virtual bool linearize(const Query& query, std::span<const int> columns, LinearProgram& program);
+  // Optional. Adds the rows that linearize() left out and that these values of the parts break.
+  virtual void separate(std::span<const double> /*values*/, std::span<const int> /*columns*/,
+                        LinearProgram& /*cuts*/) const {}
 
   // Optional: AD3's quadratic step in closed form. With the query's scores as the point a, writes
   // the marginals q that maximise own(q) / penalty - |q - a|^2 / 2 under the fixings, which some

@@ -21,6 +21,7 @@ class LonePart final : public Factor {
     on[0] = query.scores[0];
     off[0] = 0;
   }
+  bool linearize(const Query&, std::span<const int>, LinearProgram&) override { return true; }
   bool project(const Query& query, double, std::span<double> marginals) override {
     marginals[0] = query.fixed[0] == Fix::kFree ? std::clamp(query.scores[0], 0.0, 1.0)
                                                 : query.fixed[0] == Fix::kOn;
@@ -36,6 +37,9 @@ void Problem::add_row(std::vector<Term> terms, double limit, bool equality) {
   for (const Term& term : terms) largest = std::max(largest, std::abs(term.coefficient));
   const int exponent = terms.empty() ? 0 : std::ilogb(largest);
   for (Term& term : terms) term.coefficient = std::ldexp(term.coefficient, -exponent);
+  double magnitude = 0;
+  for (const Term& term : terms) magnitude += std::abs(term.coefficient);
+  tolerances.push_back(rounding_margin(magnitude));
   rows.add(terms);
   limits.push_back(std::ldexp(limit, -exponent));
   is_equality.push_back(equality);
@@ -60,11 +64,6 @@ Layout::Layout(Problem whole) : problem(std::move(whole)) {
       for (const auto [part, coefficient] : problem.rows[row]) put(part, Term{row, coefficient});
     }
   });
-  for (int row = 0; row < problem.row_count(); ++row) {
-    double magnitude = 0;
-    for (const Term& term : problem.rows[row]) magnitude += std::abs(term.coefficient);
-    tolerances.push_back(rounding_margin(magnitude));
-  }
 }
 
 }  // namespace ddnlp

@@ -9,11 +9,6 @@
 
 namespace ddnlp {
 
-struct Term {
-  int index;
-  double coefficient;
-};
-
 // Maximise the scores of the parts that are on plus the factors' own terms, where factors that
 // share a part agree on it and the linear constraints hold. In an answer every part is 0 or 1.
 struct Problem {
@@ -27,6 +22,13 @@ struct Problem {
   Lists<Term> rows;
   std::vector<double> limits;
   std::vector<char> is_equality;
+  std::vector<double> tolerances;  // How far a row may be missed, for rounding in its coefficients.
+
+  // Optional. The states of multi-valued variables: disjoint sets of parts, of each of which some
+  // factor over the whole set has exactly one on.
+  Lists<int> groups;
+  // Optional. Every score, the factors' own included, is a whole multiple of this.
+  double score_step = 0;
 
   // The factor whose labels are part of an answer, so that k best answers may differ in them alone.
   int labelled_factor = -1;
@@ -43,6 +45,10 @@ struct Problem {
   [[nodiscard]] int factor_count() const { return length(factors); }
   [[nodiscard]] int slot_count() const { return length(scopes.items()); }
   [[nodiscard]] int row_count() const { return length(limits); }
+  // The highest score that an answer can have under this bound.
+  [[nodiscard]] double round_down(double bound) const {
+    return score_step > 0 ? std::floor(bound / score_step) * score_step : bound;
+  }
 
   void add_factor(std::shared_ptr<Factor> factor, std::span<const int> scope) {
     factors.push_back(std::move(factor));
@@ -56,15 +62,13 @@ struct Problem {
 struct Layout {
   explicit Layout(Problem whole);
 
-  // How far row c may be missed, for rounding in its coefficients.
-  [[nodiscard]] double tolerance(int row) const { return tolerances[row]; }
+  [[nodiscard]] double tolerance(int row) const { return problem.tolerances[row]; }
   [[nodiscard]] int part_of(int slot) const { return problem.scopes.items()[slot]; }
 
   Problem problem;
   std::vector<int> factor_of;  // By slot.
   Lists<int> slots;            // By part.
   Lists<Term> columns;         // By part: the rows that it is in.
-  std::vector<double> tolerances;
 };
 
 }  // namespace ddnlp

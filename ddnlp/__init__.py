@@ -7,30 +7,70 @@ if TYPE_CHECKING:
     from ddnlp.errors import DdnlpError
     from ddnlp.solve.factors.base import Factor
     from ddnlp.solve.factors.hypergraph import Edge, Hypergraph
+    from ddnlp.solve.factors.logic import (
+        AndOut,
+        AtMostOne,
+        Budget,
+        Knapsack,
+        Or,
+        OrOut,
+        Pair,
+        Xor,
+        XorOut,
+    )
+    from ddnlp.solve.factors.markov import Dense, MarkovTree, Sequence
+    from ddnlp.solve.factors.structures import (
+        Arborescence,
+        DependencyTree,
+        HeadAutomaton,
+        LabelledSpans,
+        Parity,
+    )
     from ddnlp.solve.options import Options
     from ddnlp.solve.problem import Problem
     from ddnlp.solve.result import Result, Solution
     from ddnlp.solve.variables import Variables
     from ddnlp.tasks.align import Aligner, Alignment
+    from ddnlp.tasks.graphs.load import load_graphs
     from ddnlp.tasks.parse_tag import Parse, ParseTagger
     from ddnlp.tasks.tag import Tagger, Tagging
+    from ddnlp.tasks.tsp import TourProblem
 
 __all__ = [
     "Aligner",
     "Alignment",
+    "AndOut",
+    "Arborescence",
+    "AtMostOne",
+    "Budget",
     "DdnlpError",
+    "Dense",
+    "DependencyTree",
     "Edge",
     "Factor",
+    "HeadAutomaton",
     "Hypergraph",
+    "Knapsack",
+    "LabelledSpans",
+    "MarkovTree",
     "Options",
+    "Or",
+    "OrOut",
+    "Pair",
+    "Parity",
     "Parse",
     "ParseTagger",
     "Problem",
     "Result",
+    "Sequence",
     "Solution",
     "Tagger",
     "Tagging",
+    "TourProblem",
     "Variables",
+    "Xor",
+    "XorOut",
+    "load_graphs",
 ]
 
 # Names load on first use, so that the command line starts without numpy.
@@ -38,13 +78,34 @@ _MODULES = {
     "errors": ("DdnlpError",),
     "solve.factors.base": ("Factor",),
     "solve.factors.hypergraph": ("Edge", "Hypergraph"),
+    "solve.factors.logic": (
+        "AndOut",
+        "AtMostOne",
+        "Budget",
+        "Knapsack",
+        "Or",
+        "OrOut",
+        "Pair",
+        "Xor",
+        "XorOut",
+    ),
+    "solve.factors.markov": ("Dense", "MarkovTree", "Sequence"),
+    "solve.factors.structures": (
+        "Arborescence",
+        "DependencyTree",
+        "HeadAutomaton",
+        "LabelledSpans",
+        "Parity",
+    ),
     "solve.options": ("Options",),
     "solve.problem": ("Problem",),
     "solve.result": ("Result", "Solution"),
     "solve.variables": ("Variables",),
     "tasks.align": ("Aligner", "Alignment"),
+    "tasks.graphs.load": ("load_graphs",),
     "tasks.parse_tag": ("Parse", "ParseTagger"),
     "tasks.tag": ("Tagger", "Tagging"),
+    "tasks.tsp": ("TourProblem",),
 }
 
 

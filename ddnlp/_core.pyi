@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 _Ints = NDArray[np.int32]
 _Floats = NDArray[np.float64]
 
+_Rows = tuple[_Floats, _Floats, _Ints, _Ints, _Floats]
+
 class Factor: ...
 
 class Options:
@@ -32,6 +34,14 @@ class Result:
 
 class Problem:
     labelled_factor: int
+    score_step: float
+    @property
+    def part_count(self) -> int: ...
+    @property
+    def factor_count(self) -> int: ...
+    def probe(
+        self, factor: int, scores: _Floats, penalty: float, /
+    ) -> tuple[float, list[int], _Floats, _Floats, _Floats] | None: ...
     def add_variables(self, scores: _Floats, /) -> None: ...
     def add_factor(self, factor: Factor, scope: _Ints, /) -> None: ...
     def add_row(
@@ -47,6 +57,24 @@ class Problem:
         repair: Callable[[_Floats], list[int] | None] | None,
     ) -> Result: ...
 
+def add_logic(problem: Problem, offsets: _Ints, literals: _Ints, counts: _Ints, /) -> None: ...
+def add_pairs(problem: Problem, pairs: _Ints, scores: _Floats, /) -> None: ...
+def add_tables(
+    problem: Problem,
+    state_offsets: _Ints,
+    state_parts: _Ints,
+    scope_offsets: _Ints,
+    scopes: _Ints,
+    scores: _Floats,
+    /,
+) -> None: ...
+def add_groups(problem: Problem, offsets: _Ints, parts: _Ints, /) -> None: ...
+def add_tour(problem: Problem, distances: _Floats, /) -> None: ...
+def linearize(
+    problem: Problem, prune: bool, time_limit: float, /
+) -> tuple[tuple[_Floats, _Floats, _Floats, _Ints], _Rows] | int | None: ...
+def separate(problem: Problem, values: _Floats, /) -> _Rows: ...
+def arborescence(nodes: int, ends: _Ints, single_root: bool, /) -> Factor: ...
 def oracle(size: int, factor: object, /) -> Factor: ...
 
 class Hypergraph:
@@ -56,7 +84,6 @@ class Hypergraph:
         root: int,
         heads: _Ints,
         weights: _Floats,
-        labels: _Ints,
         tail_offsets: _Ints,
         tails: _Ints,
         part_offsets: _Ints,

@@ -74,6 +74,9 @@ FactorHandle make_factor(Arguments&&... arguments) {
 void bind_align(nb::module_& module);
 void bind_engine(nb::module_& module);
 void bind_factors(nb::module_& module);
+void bind_linear(nb::module_& module);
+void bind_tables(nb::module_& module);
+void bind_tsp(nb::module_& module);
 void bind_parsing(nb::module_& module);
 
 }  // namespace ddnlp

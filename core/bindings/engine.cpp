@@ -2,6 +2,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "bindings/bindings.hpp"
+#include "solvers/active_set.hpp"
 #include "solvers/solve.hpp"
 
 namespace ddnlp {
@@ -39,6 +40,25 @@ void fix(Problem& problem, const Array<int>& parts, bool on) {
     // Fixed both ways: no answer obeys 0 = 1.
     if (problem.fixed[part] != value) problem.add_row({}, 1, true);
   }
+}
+
+// For tests: factor f's best answer, max-marginals and quadratic step under the problem's fixings.
+nb::object probe(Problem& problem, int f, const Array<double>& scores, double penalty) {
+  require(f >= 0 && f < problem.factor_count() && scores.size() == problem.scopes[f].size(),
+          "the scores do not fit a factor");
+  std::vector<Fix> fixed;
+  for (int part : problem.scopes[f]) fixed.push_back(problem.fixed[part]);
+  Clock clock(kInfinity);
+  const Query query{view(scores), fixed, clock};
+  Factor& factor = *problem.factors[f];
+  Answer answer;
+  if (!factor.maximize(query, answer)) return nb::none();
+  std::vector<double> on(fixed.size(), answer.value(query.scores)), off = on, step = on,
+                                                                    scratch = on;
+  factor.max_marginals(query, on, off);
+  if (!factor.project(query, penalty, step))
+    ActiveSet().project(factor, query, penalty, 1000, step, scratch);
+  return nb::make_tuple(answer.own, answer.parts, to_numpy(on), to_numpy(off), to_numpy(step));
 }
 
 // The problem is used up. `scorer` and `repair` outlive the call, so the core can borrow them.
@@ -109,6 +129,10 @@ void bind_engine(nb::module_& module) {
   nb::class_<Problem>(module, "Problem")
       .def(nb::init<>())
       .def_rw("labelled_factor", &Problem::labelled_factor)
+      .def_rw("score_step", &Problem::score_step)
+      .def_prop_ro("factor_count", &Problem::factor_count)
+      .def_prop_ro("part_count", &Problem::part_count)
+      .def("probe", &probe)
       .def("add_variables", &add_variables)
       .def("add_factor",
            [](Problem& problem, const FactorHandle& handle, const Array<int>& scope) {

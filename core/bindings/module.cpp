@@ -6,5 +6,8 @@ NB_MODULE(_core, module) {
   ddnlp::bind_engine(module);
   ddnlp::bind_factors(module);
   ddnlp::bind_align(module);
+  ddnlp::bind_linear(module);
+  ddnlp::bind_tables(module);
+  ddnlp::bind_tsp(module);
   ddnlp::bind_parsing(module);
 }

@@ -20,8 +20,7 @@ class HypergraphFactor final : public Factor {
   void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
   Pruned prune(const Query& query, const PruneRequest& request) override;
   void enumerate(const Query& query, const std::function<bool(const Answer&)>& visit) override;
-
-  [[nodiscard]] const std::shared_ptr<const Hypergraph>& graph() const { return graph_; }
+  std::shared_ptr<const Hypergraph> unfold(const Query&) override { return graph_; }
 
  private:
   [[nodiscard]] const Hypergraph& current() const { return tightened_ ? *tightened_ : *graph_; }

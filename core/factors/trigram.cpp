@@ -138,6 +138,18 @@ bool TrigramFactor::maximize(const Query& query, Answer& answer) {
 
 Pruned TrigramFactor::prune(const Query& query, const PruneRequest& request) {
   if (!forward(query)) return {};
+  // A larger lattice would be no faster than the recurrence.
+  return lattice(query, request.floor, std::min(kMaxEdges, 1000 + length(best_)));
+}
+
+std::shared_ptr<const Hypergraph> TrigramFactor::unfold(const Query& query) {
+  if (!forward(query)) return std::make_shared<Hypergraph>(1, 0, EdgeList{});
+  const Pruned all = lattice(query, kForbidden, kMaxEdges);
+  if (!all.factor) throw OutOfBudget{};
+  return all.factor->unfold(query);
+}
+
+Pruned TrigramFactor::lattice(const Query& query, double floor, int edge_limit) {
   // Backwards from the end, visiting only the states on a path that reaches the floor.
   struct Survivor {
     int node;
@@ -149,8 +161,7 @@ Pruned TrigramFactor::prune(const Query& query, const PruneRequest& request) {
   double dropped = kForbidden;
   for (int column = last_column(); column >= 2; --column) {
     query.clock.check();
-    // A lattice this large is no faster than the recurrence above.
-    if (edges.size() > std::min(kMaxEdges, 1000 + length(best_))) return {};
+    if (edges.size() > edge_limit) return {};
     for (const auto& [place, survivor] : survivors) {
       const auto [b, c] = place;
       const int used = is_word(column) ? part(column, candidates_[column][c]) : -1;
@@ -158,7 +169,7 @@ Pruned TrigramFactor::prune(const Query& query, const PruneRequest& request) {
         const double weight = move(column, a, b, c) + (used < 0 ? 0 : emissions_[used]);
         const double outside = survivor.outside + weight + (used < 0 ? 0 : query.scores[used]);
         const double value = outside + best_[state(column - 1, a, b)];
-        if (value < request.floor || value == kForbidden) {
+        if (value < floor || value == kForbidden) {
           dropped = std::max(dropped, value);
           continue;
         }

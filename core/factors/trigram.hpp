@@ -46,11 +46,13 @@ class TrigramFactor final : public Factor {
   [[nodiscard]] int size() const override { return length(emissions_); }
   bool maximize(const Query& query, Answer& answer) override;
   Pruned prune(const Query& query, const PruneRequest& request) override;
+  std::shared_ptr<const Hypergraph> unfold(const Query& query) override;
 
  private:
   // The lattice has a column a word, and two of boundaries at each end.
   bool list_candidates(const Query& query);
   bool forward(const Query& query);
+  Pruned lattice(const Query& query, double floor, int edge_limit);
   // best[column, b, c], for places b and c among the candidates of column - 1 and column.
   [[nodiscard]] int state(int column, int b, int c) const {
     return first_state_[column] + b * length(candidates_[column]) + c;

@@ -11,6 +11,7 @@ Dual::Dual(const Layout& layout, Clock& clock)
              std::vector<double>(problem().row_count())},
       slot_fixed_(problem().slot_count()),
       stale_(problem().factor_count(), true),
+      is_unbalanced_(problem().part_count()),
       answers_(problem().factor_count()),
       values_(problem().factor_count()),
       magnitudes_(problem().factor_count()),
@@ -65,10 +66,10 @@ void Dual::fix(int part, Fix value) {
   }
 }
 
-void Dual::add_multiplier(int row, double change) {
-  double& multiplier = state_.multipliers[row];
-  multiplier += change;
+void Dual::set_multiplier(int row, double multiplier) {
   if (!problem().is_equality[row]) multiplier = std::max(multiplier, 0.0);
+  if (std::exchange(state_.multipliers[row], multiplier) == multiplier) return;
+  for (const Term& term : problem().rows[row]) unbalance(term.index);
 }
 
 void Dual::balance(int part) {
@@ -89,6 +90,11 @@ void Dual::balance(int part) {
 }
 
 double Dual::evaluate() {
+  for (int part : unbalanced_) {
+    balance(part);
+    is_unbalanced_[part] = false;
+  }
+  unbalanced_.clear();
   // The long sums are compensated (Kahan), so their error does not grow with the problem.
   double total = 0, error = 0, magnitude = 0;
   const auto add = [&](double term) {
@@ -127,7 +133,8 @@ double Dual::evaluate() {
   }
   margin_ += rounding_margin(magnitude);
   compare_answers();
-  return total + margin_;
+  // Weights that have overflowed bound nothing.
+  return std::isfinite(total + margin_) ? total + margin_ : kInfinity;
 }
 
 void Dual::compare_answers() {

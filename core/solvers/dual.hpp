@@ -32,16 +32,18 @@ class Dual {
   [[nodiscard]] Factor& factor(int f) const { return *state_.factors[f]; }
   [[nodiscard]] Query query(int f) const;
 
+  // Both take only what state() gave after an evaluation.
   void load(const DualState& state);
   void load_weights(std::span<const double> weights, std::span<const double> multipliers);
   void replace_factor(int f, std::shared_ptr<Factor> factor);
   void fix(int part, Fix value);
 
-  // These two leave the sums wrong until balance() is called on each part that they touch.
-  void add_weight(int slot, double change) { state_.weights[slot] += change; }
-  void add_multiplier(int row, double change);
-  // Spreads evenly over the part's slots what their weights lack of the right sum.
-  void balance(int part);
+  // After these, evaluate() spreads over a part's slots what their weights lack of the right sum.
+  void set_weight(int slot, double weight) {
+    state_.weights[slot] = weight;
+    unbalance(layout_.part_of(slot));
+  }
+  void set_multiplier(int row, double multiplier);
 
   // L, with room for rounding, or kForbidden if a factor has no answer. Only the factors whose
   // weights or fixings changed are solved again. The accessors below describe the last call.
@@ -62,13 +64,18 @@ class Dual {
 
  private:
   void mark_stale(int f) { stale_[f] = true; }
+  void unbalance(int part) {
+    if (!std::exchange(is_unbalanced_[part], true)) unbalanced_.push_back(part);
+  }
+  void balance(int part);
   void compare_answers();
 
   const Layout& layout_;
   Clock& clock_;
   DualState state_;
   std::vector<Fix> slot_fixed_;
-  std::vector<char> stale_;
+  std::vector<char> stale_, is_unbalanced_;
+  std::vector<int> unbalanced_;
   std::vector<Answer> answers_;
   std::vector<double> values_, magnitudes_;
   double margin_ = 0;

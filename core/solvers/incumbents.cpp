@@ -7,9 +7,12 @@ namespace ddnlp {
 Incumbents::Incumbents(const Layout& layout, int keep) : layout_(layout), keep_(keep) {}
 
 bool Incumbents::closes(double bound) const {
-  if (bound == kForbidden) return true;
-  const double score = threshold();
-  return bound - score <= 0.5 * std::min(1e-3, 1e-6 * std::max(1.0, std::abs(score)));
+  return bound == kForbidden || bound - threshold() <= tolerance_up_to(threshold());
+}
+
+double Incumbents::tolerance_up_to(double bound) const {
+  const double size = std::max({1.0, threshold(), -bound});
+  return tolerance_.value_or(0.5 * std::min(1e-3, 1e-6 * size));
 }
 
 void Incumbents::offer(const Dual& dual, std::span<const int> parts) {
@@ -26,12 +29,16 @@ void Incumbents::offer(const Dual& dual, std::span<const int> parts) {
   finish(dual);
 }
 
-void Incumbents::offer_completion(const Dual& dual, int lead, bool solve_costly) {
+void Incumbents::offer_completion(const Dual& dual, int lead, std::span<const double> marginals) {
   assignment_ = dual.state().fixed;
+  for (int part = 0; part < length(marginals); ++part) {
+    if (assignment_[part] != Fix::kFree || std::abs(marginals[part] - 0.5) < 0.4) continue;
+    assignment_[part] = marginals[part] > 0.5 ? Fix::kOn : Fix::kOff;
+  }
   own_ = 0;
   const int factors = layout_.problem.factor_count();
   for (int turn = 0; turn < factors; ++turn) {
-    if (!extend(dual, (lead + turn) % factors, solve_costly)) return;
+    if (!extend(dual, (lead + turn) % factors, false)) return;
   }
   finish(dual);
 }

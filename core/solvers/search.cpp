@@ -2,55 +2,93 @@
 
 #include <algorithm>
 
+#include "solvers/ad3.hpp"
 #include "solvers/pruning.hpp"
 #include "solvers/subgradient.hpp"
 
 namespace ddnlp {
 
 namespace {
-constexpr double kFirstCoreSlack = 6;
-constexpr double kQueueBytes = 200e6;
+constexpr double kQueueBytes = 100e6;
 constexpr std::size_t kMaxTracePoints = 1'000'000;
 }  // namespace
 
 Result solve(Problem problem, const Options& options, Clock& clock) {
-  const Layout layout(std::move(problem));
   Result result;
-  Search(layout, options, clock, result).run();
+  Search::Shared shared{options, clock, result, Brancher(problem.part_count())};
+  Search search(std::move(problem), shared);
+  search.run();
+  result.solutions = search.incumbents().solutions();
+  result.rest_bound = search.rest_bound();
+  result.marginals = search.root_marginals();
   return result;
 }
 
-Search::Search(const Layout& layout, const Options& options, Clock& clock, Result& result)
-    : problem_(layout.problem),
-      options_(options),
-      result_(result),
-      dual_(layout, clock),
-      incumbents_(layout, options.k_best),
-      relaxation_(std::make_unique<Subgradient>(dual_, options)) {}
+std::vector<std::shared_ptr<Factor>> cheap_factors(Problem problem, Clock& clock) {
+  Result result;
+  const Options options;
+  Search::Shared shared{options, clock, result, Brancher(0)};
+  return Search(std::move(problem), shared).cheap_factors();
+}
+
+Search::Search(Problem problem, Shared& shared)
+    : shared_(shared),
+      options_(shared.options),
+      layout_(std::move(problem)),
+      problem_(layout_.problem),
+      dual_(layout_, shared.clock),
+      incumbents_(layout_, options_.k_best),
+      last_iteration_(options_.max_iterations > 0 ? options_.max_iterations
+                                                  : std::numeric_limits<std::int64_t>::max()) {
+  if (!shared.top) shared.top = &incumbents_;
+}
+
+// Made on first use: most problems end at their first evaluation.
+Relaxation& Search::relaxation() {
+  if (relaxation_) return *relaxation_;
+  if (options_.solver == Solver::kAd3) {
+    relaxation_ = std::make_unique<Ad3>(dual_);
+  } else {
+    relaxation_ = std::make_unique<Subgradient>(dual_, options_);
+  }
+  relaxation_->start(root_warm_);
+  if (names_.empty()) {
+    names_.resize(problem_.part_count());
+    std::iota(names_.begin(), names_.end(), 0);
+  }
+  return *relaxation_;
+}
+
+WarmStart Search::warm_start() {
+  const auto marginals = relaxation().marginals();
+  return {{marginals.begin(), marginals.end()}, relaxation().step()};
+}
 
 void Search::run() {
-  const bool costly = std::ranges::any_of(problem_.factors, &Factor::costly);
-  relaxation_->start({});
   try {
     if (!options_.exact) {
-      relax();
-      if (incumbents_.best() == kForbidden && branch_bound_ != kForbidden) look_for_answers(true);
-    } else if (costly) {
+      relax(Patience::kConverge);
+    } else if (std::ranges::any_of(problem_.factors, &Factor::costly)) {
       solve_through_cores();
     } else {
-      branch_and_bound(kInfinity);
+      branch_and_bound();
     }
   } catch (const OutOfBudget&) {
     // The bounds and answers so far stand.
   } catch (const std::bad_alloc&) {
     // Memory is a budget too.
   }
-  if (result_.marginals.empty()) {
-    const auto marginals = relaxation_->marginals();
-    result_.marginals.assign(marginals.begin(), marginals.end());
+}
+
+std::vector<double> Search::root_marginals() {
+  // A relaxation that closes at the root has the best answer as a solution.
+  const Solution* best = incumbents_.best_solution();
+  if (best && root_marginals_.empty() && incumbents_.closes(rest_bound())) {
+    std::vector<double> marginals(problem_.part_count());
+    for (int part : best->parts) marginals[part] = 1;
+    return marginals;
   }
-  result_.rest_bound = std::min(proved_bound_, tree_bound());
-  result_.solutions = incumbents_.solutions();
+  return root_marginals_.empty() ? warm_start().marginals : root_marginals_;
 }
 
 double Search::tree_bound() const {
@@ -61,122 +99,94 @@ double Search::tree_bound() const {
 }
 
 double Search::slack(double value) const {
-  return value + dual_.margin() - incumbents_.threshold();
+  return value + dual_.margin() - (incumbents_.threshold() + problem_.score_step);
 }
 
-double Search::iterate() {
-  if (result_.iterations == options_.max_iterations && options_.max_iterations > 0) {
-    throw OutOfBudget{};
-  }
-  dual_.clock().check();
+void Search::count_iteration() {
+  if (shared_.result.iterations >= last_iteration_) throw OutOfBudget{};
+  shared_.clock.check();
+  ++shared_.result.iterations;
+}
+
+double Search::evaluate() {
   const double value = dual_.evaluate();
-  ++result_.iterations;
-  branch_bound_ = std::min(branch_bound_, value);
-  if (options_.trace && result_.trace.size() < kMaxTracePoints) {
-    result_.trace.push_back({std::max(value, outside_bound_), incumbents_.best(), 0,
-                             value == kForbidden ? 0 : dual_.violations(), branch_id_});
-  }
+  branch_bound_ = std::min(branch_bound_, problem_.round_down(value));
   return value;
 }
 
+void Search::trace(double value) {
+  auto& points = shared_.result.trace;
+  if (!options_.trace || points.size() >= kMaxTracePoints) return;
+  points.push_back({std::max(value, outside_bound_) + trace_offset_, shared_.top->best(), 0,
+                    value == kForbidden ? 0 : dual_.violations(), branch_id_});
+}
+
 void Search::look_for_answers(bool round) {
+  const double before = incumbents_.threshold();
   if (dual_.violations() == 0) {
     incumbents_.offer(dual_, dual_.used_parts());
   } else if (round && problem_.repair) {
-    if (const auto parts = problem_.repair(relaxation_->marginals())) {
+    if (const auto parts = problem_.repair(relaxation().marginals()))
       incumbents_.offer(dual_, *parts);
-    }
   } else if (round) {
-    incumbents_.offer_completion(dual_, 0, false);
-    if (problem_.factor_count() > 1 && !incumbents_.closes(branch_bound_)) {
-      incumbents_.offer_completion(dual_, problem_.factor_count() - 1, false);
+    incumbents_.offer_completion(dual_, 0);
+    if (problem_.factor_count() > 1 && !is_closed()) {
+      incumbents_.offer_completion(dual_, problem_.factor_count() - 1);
+    }
+    if (options_.solver == Solver::kAd3 && bounds_seen_ > 1 && !is_closed()) {
+      incumbents_.offer_completion(dual_, 0, relaxation().marginals());
     }
   }
-  if (!result_.trace.empty()) result_.trace.back().primal = incumbents_.best();
-}
-
-// A costly factor is solved once, and only what comes within some slack of its maximum is searched:
-// the core. If the best answer there beats all that was left out, it is the best of all. If not,
-// the core is widened to the gap that is now known; and where that would be too large, the factor
-// is solved again under the core's multipliers, which leave a smaller gap.
-void Search::solve_through_cores() {
-  DualState whole = dual_.state();
-  double core_slack = kFirstCoreSlack, effort = 1;
-  bool moved = true;
-  while (true) {
-    branch_bound_ = kInfinity;
-    closed_bound_ = outside_bound_ = kForbidden;
-    branch_id_ = 0;
-    const double value = moved ? iterate() : dual_.evaluate();
-    proved_bound_ = std::min(proved_bound_, value);
-    if (moved && value != kForbidden) look_for_answers(true);
-    if (incumbents_.closes(proved_bound_)) return;
-
-    core_slack = std::min(core_slack, slack(value));
-    auto least_loss = prune_factors(dual_, core_slack, options_.k_best, effort);
-    if (!least_loss && !moved) {
-      whole.weights = root_weights_;
-      whole.multipliers = root_multipliers_;
-      dual_.load(whole);
-      effort *= 2;
-      core_slack = kFirstCoreSlack * effort;
-      moved = true;
-      continue;
-    }
-    while (!least_loss) {
-      least_loss = prune_factors(dual_, core_slack /= 2, options_.k_best, effort *= 2);
-    }
-    outside_bound_ = value + dual_.margin() - *least_loss;
-    incumbents_.forget_offers();
-    branch_and_bound(value);
-    proved_bound_ = std::min(proved_bound_, tree_bound());
-    if (incumbents_.closes(proved_bound_) || core_slack >= slack(value)) return;
-
-    const bool has_answers = incumbents_.threshold() != kForbidden;
-    core_slack = std::max(has_answers && options_.k_best == 1 ? kInfinity : 1.5 * core_slack,
-                          *least_loss * (1 + 1e-9));
-    dual_.load(whole);
-    moved = false;
+  if (round) {
+    failed_roundings_ =
+        incumbents_.threshold() > before ? failed_roundings_ / 2 : failed_roundings_ + 1;
+    next_rounding_ = bounds_seen_ + failed_roundings_ / 4;
   }
+  if (!shared_.result.trace.empty()) shared_.result.trace.back().primal = shared_.top->best();
 }
 
-void Search::branch_and_bound(double bound) {
-  branch_bound_ = bound;
-  relaxation_->start({});
-  while (true) {
-    const bool closed = relax();
-    if (branch_id_ == 0) {
+void Search::branch_and_bound() {
+  if (relaxation_) relaxation_->start(root_warm_);
+  std::optional<Branch> branch;
+  do {
+    if (branch) {
+      branch_bound_ = branch->bound;
+      branch_id_ = branch->id;
+      dual_.load(branch->fork->state);
+      dual_.fix(branch->part, branch->value);
+      relaxation().start(branch->fork->warm);
+    }
+    bool done = !branch && !is_top_ && solve_by_elimination();
+    done = done || relax(!branch && holds_root_ ? Patience::kRoot : Patience::kBranch);
+    if (branch) {
+      const Fork& fork = *branch->fork;
+      shared_.brancher.learn(names_[branch->part], branch->value == Fix::kOn,
+                             fork.warm.marginals[branch->part],
+                             fork.value - std::max(lowest_, incumbents_.threshold()));
+    } else if (is_top_) {
       root_weights_ = best_weights_;
       root_multipliers_ = best_multipliers_;
-      const auto marginals = relaxation_->marginals();
-      result_.marginals.assign(marginals.begin(), marginals.end());
+      if (!done) root_marginals_ = warm_start().marginals;
     }
-    if (closed) {
+    if (done || prune_at_lowest_dual() || solve_as_subproblems(!branch)) {
       closed_bound_ = std::max(closed_bound_, branch_bound_);
     } else {
       split();
     }
     branch_bound_ = kForbidden;
+  } while ((branch = next_branch()));
+}
 
-    Branch next;
-    while (true) {
-      if (stack_.empty()) {
-        if (queue_.empty()) return;
-        std::pop_heap(queue_.begin(), queue_.end());
-        stack_.push_back(std::move(queue_.back()));
-        queue_.pop_back();
-      }
-      next = std::move(stack_.back());
-      stack_.pop_back();
-      if (!incumbents_.closes(next.bound)) break;
-      closed_bound_ = std::max(closed_bound_, next.bound);
-    }
-    branch_bound_ = next.bound;
-    branch_id_ = next.id;
-    dual_.load(next.fork->state);
-    dual_.fix(next.part, next.value);
-    relaxation_->start(next.fork->marginals);
+std::optional<Search::Branch> Search::next_branch() {
+  while (!stack_.empty() || !queue_.empty()) {
+    if (stack_.empty()) std::pop_heap(queue_.begin(), queue_.end());
+    auto& source = stack_.empty() ? queue_ : stack_;
+    Branch next = std::move(source.back());
+    source.pop_back();
+    if (!incumbents_.closes(next.bound)) return next;
+    closed_bound_ = std::max(closed_bound_, next.bound);
   }
+  return std::nullopt;
 }
 
 bool Search::prune(double value) {
@@ -189,67 +199,67 @@ bool Search::prune(double value) {
   return true;
 }
 
-bool Search::relax() {
-  double lowest = kInfinity, pruned_at = kInfinity;
-  for (int iteration = 1;; ++iteration) {
-    const double value = iterate();
-    if (value < lowest) {
-      lowest = value;
-      best_weights_ = dual_.state().weights;
-      best_multipliers_ = dual_.state().multipliers;
+bool Search::relax(Patience patience) {
+  double value = kInfinity, pruned_at = kInfinity;
+  lowest_ = kInfinity;
+  for (bool first = true;; first = false) {
+    count_iteration();
+    const bool is_last = shared_.result.iterations == last_iteration_;
+    if (first || is_last || relaxation_->bound_is_due()) {
+      if (!first) relaxation_->publish();
+      value = evaluate();
+      trace(value);
+      if (value < lowest_) {
+        lowest_ = value;
+        best_weights_ = dual_.state().weights;
+        best_multipliers_ = dual_.state().multipliers;
+      }
+      if (is_closed()) return true;
+      look_for_answers(++bounds_seen_ > next_rounding_ || is_last);
+      if (is_closed()) return true;
+      if (options_.exact && (first || slack(value) < pruned_at / 2)) {
+        pruned_at = slack(value);
+        if (!prune(value)) return true;
+        // A fixing that a factor cannot obey must be seen before AD3 projects under it.
+        if (options_.solver == Solver::kAd3 && (value = evaluate(), is_closed())) return true;
+      }
+    } else if (options_.trace) {
+      relaxation_->publish();
+      trace(dual_.evaluate());
     }
-    if (incumbents_.closes(branch_bound_)) return true;
-    look_for_answers(iteration <= 10 || iteration % 5 == 0 || !options_.exact);
-    if (incumbents_.closes(branch_bound_)) return true;
-
-    if (options_.exact && (slack(value) < pruned_at / 2 || iteration == 1)) {
-      pruned_at = slack(value);
-      if (!prune(value)) return true;
-    }
-    if (!relaxation_->advance(value, incumbents_.threshold(), !options_.exact)) break;
-    if (!result_.trace.empty()) result_.trace.back().step = relaxation_->step();
+    if (!relaxation().advance(value, incumbents_.threshold(), patience)) break;
+    if (!shared_.result.trace.empty()) shared_.result.trace.back().step = relaxation_->step();
   }
-  if (!options_.exact) return false;
-
-  dual_.load_weights(best_weights_, best_multipliers_);
-  const double value = dual_.evaluate();
-  branch_bound_ = std::min(branch_bound_, value);
-  if (incumbents_.closes(branch_bound_) || !prune(value)) return true;
-  branch_bound_ = std::min(branch_bound_, dual_.evaluate());
-  if (incumbents_.closes(branch_bound_)) return true;
   look_for_answers(true);
-  return incumbents_.closes(branch_bound_);
+  return is_closed();
 }
 
-int Search::choose_part(std::span<const double> marginals) const {
-  int chosen = -1;
-  double highest = kForbidden;
-  for (int part = 0; part < problem_.part_count(); ++part) {
-    if (dual_.fixed(part) != Fix::kFree) continue;
-    // A repeated part first, then the most fractional; failing those, one that is on.
-    const double use = marginals[part];
-    const double priority = use > 1 ? use : std::min(use, 1 - use) + 1e-6 * use;
-    if (priority > highest) {
-      highest = priority;
-      chosen = part;
-    }
+// Leaves the dual evaluated.
+bool Search::prune_at_lowest_dual() {
+  dual_.load_weights(best_weights_, best_multipliers_);
+  evaluate();
+  if (!is_closed()) search_neighbourhood();
+  // Each round's fixings may force more; one that fixes few is the last.
+  for (auto free = std::ranges::count(dual_.state().fixed, Fix::kFree);;) {
+    const double value = evaluate();
+    if (is_closed() || !prune(value)) return true;
+    const auto before = std::exchange(free, std::ranges::count(dual_.state().fixed, Fix::kFree));
+    if (before - free <= before / 50) break;
   }
-  return chosen;
+  evaluate();
+  if (!is_closed()) look_for_answers(false);
+  return is_closed();
 }
 
 void Search::split() {
-  const auto marginals = relaxation_->marginals();
-  const int part = choose_part(marginals);
+  WarmStart warm = warm_start();
+  const int part = shared_.brancher.choose(dual_, warm.marginals, names_);
   // With every part fixed, the branch's answers have been offered one by one.
   if (part < 0) return;
-  const auto fork = std::make_shared<const Fork>(
-      Fork{dual_.state(), std::vector(marginals.begin(), marginals.end())});
-  const bool on_first = marginals[part] >= 0.5;
-  ++result_.branches;
-  const Branch second{branch_bound_, 2 * result_.branches - 1, fork, part,
-                      on_first ? Fix::kOff : Fix::kOn};
-  const Branch first{branch_bound_, 2 * result_.branches, fork, part,
-                     on_first ? Fix::kOn : Fix::kOff};
+  const bool on_first = warm.marginals[part] >= 0.5;
+  const auto fork = std::make_shared<const Fork>(Fork{dual_.state(), std::move(warm), lowest_});
+  const std::int64_t id = 2 * ++shared_.result.branches;
+  const Branch second{branch_bound_, id - 1, fork, part, on_first ? Fix::kOff : Fix::kOn};
   const double fork_bytes = 200 + 8.0 * (problem_.slot_count() + problem_.row_count()) +
                             9.0 * problem_.part_count() + 16.0 * problem_.factor_count();
   if (fork_bytes * length(queue_) < kQueueBytes) {
@@ -258,7 +268,7 @@ void Search::split() {
   } else {
     stack_.push_back(second);
   }
-  stack_.push_back(first);
+  stack_.push_back({branch_bound_, id, fork, part, on_first ? Fix::kOn : Fix::kOff});
 }
 
 }  // namespace ddnlp

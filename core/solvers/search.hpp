@@ -3,24 +3,46 @@
 #include <memory>
 #include <vector>
 
+#include "solvers/branching.hpp"
 #include "solvers/incumbents.hpp"
-#include "solvers/relaxation.hpp"
 #include "solvers/solve.hpp"
+#include "solvers/subproblem.hpp"
 
 namespace ddnlp {
 
-// Runs a relaxation on a branch, prunes by its bound, and splits the branch where it stalls.
-// Every method leaves the bounds valid if the budget ends in the middle of it.
+// Runs a relaxation on a branch and prunes by its bound. Where it stalls, the branch is solved as
+// smaller or tighter problems, or else split in two. The bounds stay valid if the budget ends at
+// any point.
+//
+// search.cpp has the tree, search_cores.cpp the loop around it for costly factors, and
+// search_subproblems.cpp the searches within a search.
 class Search {
  public:
-  Search(const Layout& layout, const Options& options, Clock& clock, Result& result);
+  // What a search shares with those of its subproblems.
+  struct Shared {
+    const Options& options;
+    Clock& clock;
+    Result& result;  // Its counts and trace.
+    Brancher brancher;
+    const Incumbents* top = nullptr;
+  };
+
+  Search(Problem problem, Shared& shared);
   void run();
+
+  [[nodiscard]] const Incumbents& incumbents() const { return incumbents_; }
+  // No other answer scores above both this and the incumbents' threshold.
+  [[nodiscard]] double rest_bound() const { return std::min(proved_bound_, tree_bound()); }
+  std::vector<double> root_marginals();
+  // The factors, with the costly ones pruned against a first answer.
+  std::vector<std::shared_ptr<Factor>> cheap_factors();
 
  private:
   // What the two halves of a split branch share.
   struct Fork {
     DualState state;
-    std::vector<double> marginals;
+    WarmStart warm;
+    double value;
   };
   struct Branch {
     double bound;
@@ -35,24 +57,49 @@ class Search {
   };
 
   void solve_through_cores();
-  void branch_and_bound(double bound);
-  // Iterates on the current branch. Returns true if that closes it.
-  bool relax();
-  bool prune(double value);
-  void split();
-  [[nodiscard]] int choose_part(std::span<const double> marginals) const;
 
-  double iterate();
+  void branch_and_bound();
+  std::optional<Branch> next_branch();
+  // Iterates on the current branch. Returns true if that closes it.
+  bool relax(Patience patience);
+  bool prune(double value);
+  bool prune_at_lowest_dual();
+  void split();
+  void count_iteration();
+  double evaluate();
+  void trace(double value);
   void look_for_answers(bool round);
+  [[nodiscard]] bool is_closed() const { return incumbents_.closes(branch_bound_); }
   [[nodiscard]] double slack(double value) const;
   [[nodiscard]] double tree_bound() const;
+  Relaxation& relaxation();
+  WarmStart warm_start();
 
-  const Problem& problem_;
+  Search(Subproblem subproblem, const Search& parent);
+  [[nodiscard]] bool may_use_subproblems() const;
+  // Each returns true if it has dealt with the current branch.
+  bool solve_as_subproblems(bool at_root);
+  bool solve_by_elimination();
+  // Returns a bound on the answers that obey the dual's fixings, and offers the best.
+  double solve_pieces(std::vector<Subproblem> pieces, double constant, std::int64_t last_iteration,
+                      bool at_root);
+  void search_neighbourhood();
+
+  Shared& shared_;
   const Options& options_;
-  Result& result_;
+  const Layout layout_;
+  const Problem& problem_;
   Dual dual_;
   Incumbents incumbents_;
   std::unique_ptr<Relaxation> relaxation_;
+
+  // Its place in the search that started it.
+  std::vector<int> origin_, names_;
+  WarmStart root_warm_;
+  bool is_top_ = true, is_heuristic_ = false, is_tightened_ = false;
+  bool holds_root_ = true;  // No branching has led to it, so it is worth more effort.
+  std::int64_t last_iteration_;
+  double trace_offset_ = 0;
 
   // The best-first queue, and the depth-first stack that takes over when memory is short.
   std::vector<Branch> queue_, stack_;
@@ -61,7 +108,11 @@ class Search {
   double branch_bound_ = kInfinity, closed_bound_ = kForbidden, outside_bound_ = kForbidden;
   double proved_bound_ = kInfinity;
   // Where the current branch's dual was lowest, and where the root's was.
+  double lowest_ = kInfinity;
   std::vector<double> best_weights_, best_multipliers_, root_weights_, root_multipliers_;
+  std::vector<double> root_marginals_;
+  // Heuristics are tried less often the longer they fail.
+  std::int64_t bounds_seen_ = 0, next_rounding_ = 0, failed_roundings_ = 0, next_neighbourhood_ = 0;
 };
 
 }  // namespace ddnlp

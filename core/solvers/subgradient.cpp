@@ -15,12 +15,9 @@ constexpr double kOvershoot = 1.5;
 }  // namespace
 
 Subgradient::Subgradient(Dual& dual, const Options& options)
-    : dual_(dual),
-      options_(options),
-      use_sums_(dual.problem().part_count()),
-      touched_(dual.problem().part_count()) {}
+    : dual_(dual), options_(options), use_sums_(dual.problem().part_count()) {}
 
-void Subgradient::start(std::span<const double>) {
+void Subgradient::start(const WarmStart&) {
   if (weight_sum_ > 0) std::ranges::fill(use_sums_, 0.0);
   iteration_ = increases_ = since_progress_ = halvings_ = 0;
   weight_sum_ = step_ = 0;
@@ -76,7 +73,8 @@ double Subgradient::step_size(double value, double target, double slope) const {
   return std::ldexp(c * kOvershoot * std::max(gap, 0.0) / slope, -halvings_);
 }
 
-bool Subgradient::advance(double value, double target, bool patient) {
+bool Subgradient::advance(double value, double target, Patience patience) {
+  const bool patient = patience == Patience::kConverge;
   const Layout& layout = dual_.layout();
   ++iteration_;
   weight_sum_ += iteration_;
@@ -108,26 +106,15 @@ bool Subgradient::advance(double value, double target, bool patient) {
 }
 
 void Subgradient::move() {
-  const auto touch = [&](int part) {
-    if (!std::exchange(touched_[part], true)) touched_parts_.push_back(part);
-  };
   for (int part : dual_.disputed_parts()) {
-    touch(part);
     for (int slot : dual_.layout().slots[part]) {
-      dual_.add_weight(slot, -2 * step_ * (dual_.uses(slot) - dual_.mean_use(part)));
+      const double surplus = dual_.uses(slot) - dual_.mean_use(part);
+      dual_.set_weight(slot, dual_.state().weights[slot] - 2 * step_ * surplus);
     }
   }
   for (int row = 0; row < dual_.problem().row_count(); ++row) {
-    const double slope = row_slope(row);
-    if (slope == 0) continue;
-    dual_.add_multiplier(row, step_ * slope);
-    for (const Term& term : dual_.problem().rows[row]) touch(term.index);
+    dual_.set_multiplier(row, dual_.state().multipliers[row] + step_ * row_slope(row));
   }
-  for (int part : touched_parts_) {
-    dual_.balance(part);
-    touched_[part] = false;
-  }
-  touched_parts_.clear();
 }
 
 }  // namespace ddnlp

@@ -15,8 +15,8 @@ class Subgradient final : public Relaxation {
  public:
   Subgradient(Dual& dual, const Options& options);
 
-  void start(std::span<const double> marginals) override;
-  bool advance(double value, double target, bool patient) override;
+  void start(const WarmStart& warm) override;
+  bool advance(double value, double target, Patience patience) override;
   [[nodiscard]] double step() const override { return step_; }
   std::span<const double> marginals() override;
 
@@ -33,8 +33,6 @@ class Subgradient final : public Relaxation {
   // Later answers count for more in the average: iteration k has weight k.
   std::vector<double> use_sums_, marginals_;
   double weight_sum_ = 0;
-  std::vector<char> touched_;
-  std::vector<int> touched_parts_;
 };
 
 }  // namespace ddnlp

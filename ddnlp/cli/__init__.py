@@ -27,6 +27,8 @@ COMMANDS = {
     "parse-tag": Entry("parse_tag:parse_tag", "Parse with a PCFG and a tagger together."),
     "tag": Entry("tag:tag", "Tag words with their parts of speech."),
     "align": Entry("align:align", "Align the words of parallel text, both directions as one."),
+    "map": Entry("graphs:map_graphs", "Find the best assignment of a factor graph."),
+    "tsp": Entry("graphs:tsp", "Find the shortest tour of a set of cities."),
     "train": Entry(":train", "Train a model."),
     "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
 }

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
+from ddnlp import _core
 from ddnlp.errors import DdnlpError
 
-SOLVERS = ("subgradient",)
+SOLVERS = ("subgradient", "ad3", "ilp")
 STEP_RULES = ("constant", "inverse", "sqrt", "adaptive", "halving", "polyak")
 MAX_K_BEST = 100_000
 
@@ -55,6 +56,21 @@ class Options:
         if not 0 < constant <= 1e12:
             raise DdnlpError(f"the step constant must be above 0 and at most 1e12, not {text!r}")
         return name, constant
+
+    def _solver(self, default: str) -> str:
+        return self.solver or ("subgradient" if self.step_size else default)
+
+    def _for_core(self, default_solver: str) -> _core.Options:
+        rule, constant = self._step_rule()
+        return _core.Options(
+            int(self._solver(default_solver) == "ad3"),
+            STEP_RULES.index(rule),
+            constant,
+            bool(self.exact),
+            min(self.max_iterations or 0, 2**62),
+            self.k_best,
+            bool(self.trace),
+        )
 
     def _require_solver(self, offered: tuple[str, ...]) -> None:
         if self.solver is not None and self.solver not in offered:

@@ -1,20 +1,24 @@
 """A problem: 0/1 variables with scores, factors over them, and linear constraints."""
 
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
+from ddnlp.extras import import_extra
 from ddnlp.solve.certificate import Iteration
-from ddnlp.solve.factors.base import BaseFactor
-from ddnlp.solve.options import SOLVERS, STEP_RULES, Options
-from ddnlp.solve.result import Result, Solution, judge
+from ddnlp.solve.factors.base import BaseFactor, Factor, Row, linear_row
+from ddnlp.solve.factors.logic import Xor
+from ddnlp.solve.ilp import NoLinearFormError, Program
+from ddnlp.solve.options import SOLVERS, Options
+from ddnlp.solve.result import Outcome, Result, Solution, judge
 from ddnlp.solve.variables import (
     Floats,
     Ints,
@@ -22,18 +26,11 @@ from ddnlp.solve.variables import (
     VariablesLike,
     checked_scores,
     codes_of,
+    flatten,
     gather,
-    numbers_of,
 )
 
 AnyFactor = TypeVar("AnyFactor", bound=BaseFactor)
-
-
-class _Row(NamedTuple):
-    parts: Ints
-    coefficients: Floats
-    limit: float
-    is_equality: bool
 
 
 class Problem:
@@ -44,10 +41,11 @@ class Problem:
         self._size = 0
         self._scores: list[Floats] = []
         self._factors: list[BaseFactor] = []
-        self._rows: list[_Row] = []
+        self._rows: list[Row] = []
+        self._groups: list[tuple[Ints, Ints]] = []
         self._fixings: list[tuple[Ints, bool]] = []
         # What a task may supply; core/problem.hpp says what each means.
-        self._default_solver = "subgradient"
+        self._default_solver = "ad3"
         self._labelled_factor = -1
         self._scorer: Callable[[Ints, Ints, float], float] | None = None
         self._repair: Callable[[Floats], list[int] | None] | None = None
@@ -55,6 +53,18 @@ class Problem:
     def binary(self, scores: ArrayLike) -> Variables:
         """New variables, shaped like `scores`. Each earns its score when on; -inf keeps it off."""
         return self._add_variables(checked_scores(scores))
+
+    def categorical(self, scores: ArrayLike) -> Variables:
+        """New multi-valued variables: exactly one along the last axis of `scores` is on."""
+        values = checked_scores(scores)
+        if values.ndim == 0 or values.shape[-1] == 0:
+            raise DdnlpError(f"the last axis must list the states, but the shape is {values.shape}")
+        variables = self._add_variables(values)
+        rows = variables._codes.reshape(-1, values.shape[-1])
+        for row in rows:
+            self.add(Xor(Variables(self._owner, row)))
+        self._groups.append(flatten(rows.tolist()))
+        return variables
 
     def _add_variables(self, scores: Floats) -> Variables:
         first, self._size = self._size, self._size + scores.size
@@ -78,20 +88,8 @@ class Problem:
         coefficients: ArrayLike = 1.0,
     ) -> None:
         """Require `sum(coefficients * variables)` to be at most, equal to or at least `limit`."""
-        if relation not in ("<=", "==", ">="):
-            raise DdnlpError(f"the relation must be '<=', '==' or '>=', not {relation!r}")
         codes = codes_of(gather(variables), self._owner)
-        weights = checked_scores(coefficients, "coefficients", finite=True)
-        if weights.ndim and weights.size != codes.size:
-            raise DdnlpError(f"there are {weights.size} coefficients for {codes.size} variables")
-        sign = -1.0 if relation == ">=" else 1.0
-        weights = np.broadcast_to(sign * weights.ravel(), codes.shape)
-        # A negated variable stands for 1 - x.
-        limit = sign * float(checked_scores(limit, "the limit", finite=True))
-        limit -= weights[codes < 0].sum()
-        parts, places = np.unique(numbers_of(codes), return_inverse=True)
-        merged = np.bincount(places, np.where(codes < 0, -weights, weights)).astype(np.float64)
-        self._rows.append(_Row(parts, merged, limit, relation == "=="))
+        self._rows.append(linear_row(codes, relation, limit, coefficients))
 
     def fix(self, variables: VariablesLike, value: bool | int = True) -> None:
         """Force the variables on, or off."""
@@ -105,24 +103,17 @@ class Problem:
         started = time.perf_counter()
         options = options or Options()
         options._require_solver(SOLVERS)
-        solver = options.solver or ("subgradient" if options.step_size else self._default_solver)
-        rule, constant = options._step_rule()
-        settings = _core.Options(
-            SOLVERS.index(solver),
-            STEP_RULES.index(rule),
-            constant,
-            options.exact,
-            min(options.max_iterations or 0, 2**62),
-            options.k_best,
-            options.trace,
-        )
-        # Only the main thread receives signals.
-        interruptible = threading.current_thread() is threading.main_thread()
-        problem = self._build()
-        time_left = options.time_limit - (time.perf_counter() - started)
-        found = problem.solve(settings, time_left, interruptible, self._scorer, self._repair)
-        solutions = [Solution(*solution, self._owner) for solution in found.solutions()]
-        scores = [solution.score for solution in solutions]
+        if options.solver == "ilp":
+            import_extra("highspy", "ilp")
+            started = time.perf_counter()
+            program = self._program(options, prune=options.exact)
+            found = program.solve(options, lambda values: self._score(values, options))
+        else:
+            problem = self._build()
+            found = self._run(
+                problem, options, options.time_limit - (time.perf_counter() - started)
+            )
+        scores = [solution.score for solution in found.solutions]
         status, bound = judge(scores, found.rest_bound, options.k_best)
         return Result(
             status=status,
@@ -131,12 +122,54 @@ class Problem:
             iterations=found.iterations,
             branches=found.branches,
             constraints=found.constraints,
-            trace=[_iteration(*point) for point in found.trace()] if options.trace else None,
-            solutions=solutions,
-            _marginals=found.marginals(),
+            trace=[_iteration(*point) for point in found.trace] if options.trace else None,
+            solutions=found.solutions,
+            _marginals=found.marginals,
             _owner=self._owner,
             solve_seconds=time.perf_counter() - started,
         )
+
+    def export(self, path: str | os.PathLike[str], options: Options | None = None) -> None:
+        """Write an .lp or .mps file whose first columns are the variables, in the order made.
+
+        With `exact=False` in the options, it is the relaxation.
+        """
+        check_program_name(path)
+        options = options or Options()
+        self._program(options, prune=False).write(path, options)
+
+    def _run(self, problem: _core.Problem, options: Options, time_limit: float) -> Outcome:
+        # Only the main thread receives signals.
+        interruptible = threading.current_thread() is threading.main_thread()
+        settings = options._for_core(self._default_solver)
+        found = problem.solve(settings, time_limit, interruptible, self._scorer, self._repair)
+        return Outcome(
+            [Solution(*solution, self._owner) for solution in found.solutions()],
+            found.rest_bound,
+            found.marginals(),
+            found.iterations,
+            found.branches,
+            found.constraints,
+            found.trace(),
+        )
+
+    def _program(self, options: Options, *, prune: bool) -> Program:
+        try:
+            return Program(self._build(), prune=prune, time_limit=options.time_limit)
+        except NoLinearFormError:
+            own = (type(f).__name__ for f in self._factors if isinstance(f, Factor))
+            name = next(own, f"of {type(self).__name__}")
+            raise DdnlpError(
+                f"the factor {name} has no LP form; use the solver 'ad3' or 'subgradient'"
+            ) from None
+
+    def _score(self, values: Floats, options: Options) -> list[Solution]:
+        """The best answers in which the variables have these 0/1 values."""
+        problem = self._build()
+        for on in (False, True):
+            problem.fix(np.flatnonzero(values == on).astype(np.int32), on)
+        settings = Options(solver="subgradient", k_best=options.k_best)
+        return self._run(problem, settings, math.inf).solutions
 
     def _build(self) -> _core.Problem:
         problem = _core.Problem()
@@ -146,10 +179,17 @@ class Problem:
         for parts, on in self._fixings:
             problem.fix(parts, on)
         for factor in self._factors:
-            problem.add_factor(factor._build(), factor._scope)
+            factor._attach(problem)
+        for groups in self._groups:
+            _core.add_groups(problem, *groups)
         for row in self._rows:
             problem.add_row(*row)
         return problem
+
+
+def check_program_name(path: str | os.PathLike[str]) -> None:
+    if not os.fspath(path).endswith((".lp", ".mps")):
+        raise DdnlpError(f"{os.fspath(path)}: the name must end in .lp or .mps, to tell the format")
 
 
 def _iteration(

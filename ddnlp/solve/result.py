@@ -1,7 +1,8 @@
 """The answers to a problem, with their certificate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,18 @@ class Solution:
     def __getitem__(self, variables: Variables) -> NDArray[np.int64]:
         codes = codes_of(variables, self._owner)
         return np.asarray(np.isin(numbers_of(codes), self._on) != (codes < 0), dtype=np.int64)
+
+
+class Outcome(NamedTuple):
+    """What a solver found. No answer beside the k best `solutions` beats `rest_bound` too."""
+
+    solutions: list[Solution]
+    rest_bound: float
+    marginals: Floats
+    iterations: int
+    branches: int
+    constraints: int
+    trace: Sequence[tuple[float, float, float, int, int]] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

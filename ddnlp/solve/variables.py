@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import accumulate, chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -77,6 +78,19 @@ def codes_of(variables: Variables, owner: object) -> Ints:
 def numbers_of(codes: Ints) -> Ints:
     """The variables' numbers, whether they are negated or not."""
     return np.where(codes < 0, ~codes, codes)
+
+
+def flatten(lists: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    """The offsets and the items of lists laid end to end, as the core takes them."""
+    offsets = np.fromiter(accumulate(map(len, lists), initial=0), np.int32)
+    return offsets, np.fromiter(chain.from_iterable(lists), np.int32)
+
+
+def shaped_scores(values: ArrayLike | None, shape: tuple[int, ...], name: str) -> Floats:
+    scores = checked_scores([] if values is None else values, name)
+    if scores.shape != shape:
+        raise DdnlpError(f"{name} must have the shape {shape}, not {scores.shape}")
+    return scores
 
 
 def checked_scores(values: ArrayLike, name: str = "scores", *, finite: bool = False) -> Floats:

@@ -41,6 +41,7 @@ class TagProblem(Problem):
 
     def __init__(self, words: Sequence[str], tag_names: Sequence[str]) -> None:
         super().__init__()
+        self._default_solver = "subgradient"
         self.words, self.tag_names = words, tag_names
         self._tag_scores = np.zeros((len(words), len(tag_names)))
         self.tags = self._add_variables(self._tag_scores)

@@ -24,6 +24,9 @@ class CkyFactor final : public Factor {
   [[nodiscard]] bool costly() const override { return true; }
   bool maximize(const Query& query, Answer& answer) override;
   Pruned prune(const Query& query, const PruneRequest& request) override;
+  std::shared_ptr<const Hypergraph> unfold(const Query& query) override {
+    return prune(query, {kForbidden, 1}).factor->unfold(query);
+  }
 
  private:
   friend class ForestBuilder;

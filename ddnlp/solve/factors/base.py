@@ -1,7 +1,8 @@
-"""What every factor has, and the factor that a user writes."""
+"""What every factor has, the factor that a user writes, and linear constraints."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +36,8 @@ class BaseFactor(ABC):
             raise DdnlpError(f"{type(self).__name__} was given the same variable twice")
 
     @abstractmethod
-    def _build(self) -> _core.Factor: ...
+    def _attach(self, problem: _core.Problem) -> None:
+        """Add the factor to the core's problem."""
 
 
 class CoreFactor(BaseFactor):
@@ -46,8 +48,8 @@ class CoreFactor(BaseFactor):
         self._scope = variables._codes.ravel()
         self._builder = build
 
-    def _build(self) -> _core.Factor:
-        return self._builder()
+    def _attach(self, problem: _core.Problem) -> None:
+        problem.add_factor(self._builder(), self._scope)
 
 
 class Factor(BaseFactor):
@@ -76,5 +78,28 @@ class Factor(BaseFactor):
             raise DdnlpError(f"the own score from {name} must be one number")
         return None if own == -np.inf else (np.flatnonzero(values).astype(np.int32), float(own))
 
-    def _build(self) -> _core.Factor:
-        return _core.oracle(self._scope.size, self)
+    def _attach(self, problem: _core.Problem) -> None:
+        problem.add_factor(_core.oracle(self._scope.size, self), self._scope)
+
+
+class Row(NamedTuple):
+    parts: Ints
+    coefficients: Floats
+    limit: float
+    is_equality: bool
+
+
+def linear_row(codes: Ints, relation: str, limit: float, coefficients: ArrayLike) -> Row:
+    """A constraint on literals as the core takes it: on distinct variables, at most or equal."""
+    if relation not in ("<=", "==", ">="):
+        raise DdnlpError(f"the relation must be '<=', '==' or '>=', not {relation!r}")
+    weights = checked_scores(coefficients, "coefficients", finite=True)
+    if weights.ndim and weights.size != codes.size:
+        raise DdnlpError(f"there are {weights.size} coefficients for {codes.size} variables")
+    sign = -1.0 if relation == ">=" else 1.0
+    weights = np.broadcast_to(sign * weights.ravel(), codes.shape)
+    # A negated variable stands for 1 - x.
+    limit = sign * float(checked_scores(limit, "the limit", finite=True)) - weights[codes < 0].sum()
+    parts, places = np.unique(numbers_of(codes), return_inverse=True)
+    merged = np.bincount(places, np.where(codes < 0, -weights, weights)).astype(np.float64)
+    return Row(parts, merged, limit, relation == "==")

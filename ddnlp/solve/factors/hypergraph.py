@@ -1,33 +1,100 @@
 """Any dynamic program, written as an acyclic hypergraph."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections import abc
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.solve.factors.base import BaseFactor
-from ddnlp.solve.variables import Ints, VariablesLike, checked_scores
+from ddnlp.solve.variables import Floats, VariablesLike, checked_scores, flatten
+
+MAX_EDGES = 10_000_000
+NOTHING = -1
+
+Nodes = NDArray[np.int64]
+
+
+class GraphBuilder:
+    """Collects the edges of a hypergraph by the array."""
+
+    def __init__(self) -> None:
+        self._node_count = self._edge_count = 0
+        # A row an edge: its head, two tails and the place that it uses, or NOTHING.
+        self._rows: list[NDArray[np.int32]] = []
+        self._scores: list[Floats] = []
+
+    def nodes(self, *shape: int) -> Nodes:
+        first = self._node_count
+        self._node_count += int(np.prod(shape)) if shape else 1
+        _require_size(self._node_count)
+        return np.arange(first, self._node_count).reshape(shape)
+
+    def add(
+        self,
+        head: ArrayLike,
+        left: ArrayLike = NOTHING,
+        right: ArrayLike = NOTHING,
+        *,
+        score: ArrayLike = 0.0,
+        use: ArrayLike = NOTHING,
+    ) -> None:
+        """An edge for each element of the arguments, broadcast together."""
+        together = np.broadcast(head, left, right, use, score)
+        self._edge_count += together.size
+        _require_size(self._edge_count)
+        rows, scores = np.empty((*together.shape, 4), np.int32), np.empty(together.shape)
+        rows[..., 0], rows[..., 1], rows[..., 2], rows[..., 3] = head, left, right, use
+        scores[...] = score
+        self._rows.append(rows.reshape(-1, 4))
+        self._scores.append(scores.ravel())
+
+    def build(self, root: Nodes) -> _core.Hypergraph:
+        rows = np.concatenate(self._rows)
+        lists = []
+        for columns in (rows[:, 1:3], rows[:, 3:]):
+            present = columns != NOTHING
+            offsets = np.concatenate([[0], present.sum(axis=1).cumsum()]).astype(np.int32)
+            lists += [offsets, columns[present]]
+        heads, scores = np.ascontiguousarray(rows[:, 0]), np.concatenate(self._scores)
+        return _core.Hypergraph(self._node_count, int(root), heads, scores, *lists)
+
+
+def _require_size(count: int) -> None:
+    if count > MAX_EDGES:
+        raise DdnlpError(f"the factor needs more than the limit of {MAX_EDGES:,} hyperedges")
+
+
+class GraphFactor(BaseFactor):
+    """A factor whose subclass sets `_graph`, with edges that use places in the flat variables."""
+
+    _graph: _core.Hypergraph
+
+    def _attach(self, problem: _core.Problem) -> None:
+        problem.add_factor(self._graph.factor(self._scope.size), self._scope)
 
 
 class Edge(NamedTuple):
     """Builds `head` from `tails`. `uses` are places in the factor's flat list of variables."""
 
-    head: Hashable
-    tails: Sequence[Hashable] = ()
+    head: abc.Hashable
+    tails: abc.Sequence[abc.Hashable] = ()
     score: float = 0.0
-    uses: Sequence[int] = ()
+    uses: abc.Sequence[int] = ()
 
 
-class Hypergraph(BaseFactor):
+class Hypergraph(GraphFactor):
     """One derivation of `root`: an edge for it, and in turn for each of that edge's tails.
 
     A variable is on when the derivation uses it. One that uses a variable twice is no answer,
     but counts in the relaxation.
     """
 
-    def __init__(self, variables: VariablesLike, edges: Iterable[Edge], root: Hashable) -> None:
+    def __init__(
+        self, variables: VariablesLike, edges: abc.Iterable[Edge], root: abc.Hashable
+    ) -> None:
         super().__init__(variables)
         edges = [Edge(*edge) for edge in edges]
         nodes = {head: i for i, head in enumerate(dict.fromkeys(edge.head for edge in edges))}
@@ -39,24 +106,12 @@ class Hypergraph(BaseFactor):
         for edge in edges:
             if not all(0 <= place < self._scope.size for place in edge.uses):
                 raise DdnlpError(f"{edge} uses a place outside the {self._scope.size} variables")
+        heads = np.array([nodes[edge.head] for edge in edges], np.int32)
         scores = checked_scores([edge.score for edge in edges], "the score of edge")
+        uses = flatten([edge.uses for edge in edges])
         try:
             self._graph = _core.Hypergraph(
-                len(nodes),
-                root_number,
-                np.array([nodes[edge.head] for edge in edges], np.int32),
-                scores,
-                np.full(len(edges), -1, np.int32),
-                *_flatten(tails),
-                *_flatten([edge.uses for edge in edges]),
+                len(nodes), root_number, heads, scores, *flatten(tails), *uses
             )
         except ValueError as error:
             raise DdnlpError(str(error)) from None
-
-    def _build(self) -> _core.Factor:
-        return self._graph.factor(self._scope.size)
-
-
-def _flatten(lists: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
-    offsets = np.cumsum([0, *map(len, lists)]).astype(np.int32)
-    return offsets, np.array([item for items in lists for item in items], np.int32)

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "factor.hpp"
+
+namespace ddnlp {
+
+// A factor that lists its answers. No answer uses a part twice.
+class TableFactor final : public Factor {
+ public:
+  TableFactor(int size, std::shared_ptr<const Table> table)
+      : size_(size), table_(std::move(table)) {}
+
+  [[nodiscard]] int size() const override { return size_; }
+  bool maximize(const Query& query, Answer& answer) override;
+  void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
+  Pruned prune(const Query& query, const PruneRequest& request) override;
+  std::optional<Table> tabulate(const Query& query, int limit) override;
+  bool linearize(const Query&, std::span<const int> columns, LinearProgram& program) override;
+
+ private:
+  // Calls visit(row, value) for each row that obeys the query.
+  template <class Visit>
+  void each_allowed(const Query& query, Visit visit) const;
+
+  int size_;
+  std::shared_ptr<const Table> table_;
+};
+
+}  // namespace ddnlp

@@ -1,0 +1,176 @@
+#include <algorithm>
+
+#include "solvers/elimination.hpp"
+#include "solvers/search.hpp"
+#include "tune.hpp"
+
+namespace ddnlp {
+
+namespace {
+constexpr double kRootEliminationLimit = 3e8, kBranchEliminationLimit = 1e6;
+constexpr std::int64_t kNeighbourhoodIterations = 200;
+}  // namespace
+
+Search::Search(Subproblem subproblem, const Search& parent)
+    : Search(std::move(subproblem.problem), parent.shared_) {
+  origin_ = std::move(subproblem.origin);
+  for (int part : origin_) names_.push_back(part < 0 ? -1 : parent.names_[part]);
+  root_warm_ = std::move(subproblem.warm);
+  is_top_ = false;
+  branch_id_ = parent.branch_id_;
+  for (int slot = 0; slot < problem_.slot_count(); ++slot)
+    dual_.set_weight(slot, subproblem.weights[slot]);
+  for (int row = 0; row < problem_.row_count(); ++row)
+    dual_.set_multiplier(row, subproblem.multipliers[row]);
+  evaluate();
+}
+
+// Scores of pieces add up only if the factors' scores are the true ones, and only for the best.
+bool Search::may_use_subproblems() const { return options_.k_best == 1 && !problem_.scorer; }
+
+bool Search::solve_by_elimination() {
+  // Added parts are functions of the others, which elimination would not see.
+  if (!may_use_subproblems() || is_tightened_) return false;
+  const auto found =
+      eliminate(dual_, holds_root_ ? kRootEliminationLimit : kBranchEliminationLimit);
+  if (!found) return false;
+  if (found->bound != kForbidden && evaluate() != kForbidden)
+    incumbents_.offer(dual_, found->parts);
+  branch_bound_ = std::min(branch_bound_, problem_.round_down(found->bound));
+  shared_.result.constraints += branch_bound_ != kForbidden && !is_heuristic_;
+  return is_closed();
+}
+
+bool Search::solve_as_subproblems(bool at_root) {
+  if (!may_use_subproblems()) return false;
+  const Pieces pieces(dual_);
+  if (pieces.count() == 0) return false;
+  std::vector<Subproblem> subproblems;
+  double constant = 0;
+  // A copy must be enough smaller to pay for itself, which also keeps the nesting shallow.
+  static const double deep = tune("DEEP", 0.4);
+  if (pieces.largest() <= (at_root ? 0.8 : deep) * problem_.part_count()) {
+    subproblems = pieces.build(warm_start(), constant);
+  } else if (!at_root) {
+    return false;
+  } else if (is_top_ && solve_by_elimination()) {
+    return true;
+  } else if (is_tightened_ || !holds_root_) {
+    return false;
+  } else if (auto tight = tighten(dual_, warm_start())) {
+    shared_.result.constraints += tight->problem.factor_count() - problem_.factor_count();
+    subproblems.push_back(std::move(*tight));
+  } else {
+    return false;
+  }
+  const double bound =
+      solve_pieces(std::move(subproblems), constant, last_iteration_, at_root && holds_root_);
+  branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
+  return true;
+}
+
+double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
+                            std::int64_t last_iteration, bool at_root) {
+  std::ranges::stable_sort(pieces, {}, [](const Subproblem& piece) { return piece.origin.size(); });
+  // The answer being put together. Until its piece is solved, a part is as in the best so far.
+  std::vector<char> on(problem_.part_count());
+  if (const Solution* best = incumbents_.best_solution()) {
+    for (int part : best->parts) on[part] = true;
+  }
+  std::vector<double> bounds;
+  long double total = constant;
+  double magnitude = std::abs(constant);
+  for (const Subproblem& piece : pieces) {
+    bounds.push_back(pieces.size() == 1 ? branch_bound_ - constant
+                                        : Search(piece, *this).branch_bound_);
+    if (bounds.back() == kForbidden) return kForbidden;
+    total += bounds.back();
+    magnitude += std::abs(bounds.back());
+  }
+  const double margin = dual_.margin() + rounding_margin(magnitude);
+  double tolerance = 0.9 * incumbents_.tolerance_up_to(branch_bound_);
+  bool complete = true;
+  std::vector<int> parts;
+  for (int i = 0; i < length(pieces) && complete; ++i) {
+    const double others = static_cast<double>(total - bounds[i]);
+    try {
+      Search piece(std::move(pieces[i]), *this);
+      piece.is_heuristic_ = is_heuristic_ || last_iteration < last_iteration_;
+      piece.is_tightened_ = is_tightened_ || piece.problem_.part_count() > problem_.part_count();
+      piece.last_iteration_ = last_iteration;
+      piece.holds_root_ = at_root;
+      piece.trace_offset_ = trace_offset_ + others;
+      piece.incumbents_.narrow(problem_.round_down(incumbents_.threshold() - others - margin),
+                               tolerance / (length(pieces) - i));
+      parts.clear();
+      for (int part = 0; part < length(piece.origin_); ++part) {
+        if (piece.origin_[part] >= 0 && on[piece.origin_[part]]) parts.push_back(part);
+      }
+      piece.incumbents_.offer(piece.dual_, parts);
+      piece.run();
+
+      const double reached = piece.incumbents_.threshold();
+      const double bound = std::min(bounds[i], std::max(piece.rest_bound(), reached));
+      if (bound == kForbidden) return kForbidden;
+      total += bound - static_cast<long double>(bounds[i]);
+      if (piece.incumbents_.closes(bound)) tolerance -= std::max(0.0, bound - reached);
+      const Solution* best = piece.incumbents_.best_solution();
+      // With nothing above its cutoff, no choice in the other pieces can beat the best so far.
+      if (!best && piece.incumbents_.closes(bound)) return static_cast<double>(total) + margin;
+      if (!best) continue;
+      for (int part : piece.origin_) {
+        if (part >= 0) on[part] = false;
+      }
+      for (int part : best->parts) {
+        if (piece.origin_[part] >= 0) on[piece.origin_[part]] = true;
+      }
+      shared_.clock.check();
+    } catch (const OutOfBudget&) {
+      complete = false;
+    }
+  }
+  parts.clear();
+  for (int part = 0; part < problem_.part_count(); ++part) {
+    if (dual_.fixed(part) == Fix::kFree ? on[part] : dual_.fixed(part) == Fix::kOn)
+      parts.push_back(part);
+  }
+  // What the pieces found is worth a moment past the time limit.
+  const Clock::Grace grace(shared_.clock);
+  incumbents_.offer(dual_, parts);
+  return static_cast<double>(total) + margin;
+}
+
+// Local search: fixes the parts on which the relaxation is sure and the best answer agrees with it,
+// and solves the rest for a short while (Danna, Rothberg and Le Pape, 2005).
+void Search::search_neighbourhood() {
+  const std::int64_t now = shared_.result.iterations;
+  if (!may_use_subproblems() || is_heuristic_ || !holds_root_ || now < next_neighbourhood_ ||
+      last_iteration_ - now < 4 * kNeighbourhoodIterations) {
+    return;
+  }
+  const DualState state = dual_.state();
+  const WarmStart warm = warm_start();
+  std::vector<char> on(problem_.part_count());
+  const Solution* best = incumbents_.best_solution();
+  if (best) {
+    for (int part : best->parts) on[part] = true;
+  }
+  for (int part = 0; part < problem_.part_count(); ++part) {
+    const bool likely = warm.marginals[part] > 0.5;
+    if (dual_.fixed(part) == Fix::kFree && std::abs(warm.marginals[part] - likely) < 0.02 &&
+        (!best || next_neighbourhood_ == 0 || likely == on[part])) {
+      dual_.fix(part, likely ? Fix::kOn : Fix::kOff);
+    }
+  }
+  const Pieces pieces(dual_);
+  const auto free = std::ranges::count(state.fixed, Fix::kFree);
+  if (pieces.largest() <= 0.8 * free && dual_.evaluate() != kForbidden) {
+    double constant = 0;
+    auto subproblems = pieces.build(warm, constant);
+    solve_pieces(std::move(subproblems), constant, now + kNeighbourhoodIterations, false);
+  }
+  dual_.load(state);
+  next_neighbourhood_ = 2 * shared_.result.iterations + 5 * kNeighbourhoodIterations;
+}
+
+}  // namespace ddnlp

@@ -1,0 +1,98 @@
+"""Files of factor graphs and of tours, as records: a bad one spoils only itself."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import Generic, NamedTuple, TypeVar
+
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats import fg, tsplib, uai
+from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
+from ddnlp.formats.tokens import FormatError
+
+Graph = uai.Network | fg.FactorGraph
+T = TypeVar("T", covariant=True)
+
+
+class Instance(NamedTuple, Generic[T]):
+    """`length` counts variables or cities. With an `error`, `line` is where it was found."""
+
+    file: str
+    line: int
+    length: int
+    value: T | None
+    error: str | None = None
+
+    def checked(self) -> T:
+        if self.value is None:
+            raise RecordError(f"{self.file}:{self.line}: {self.error or 'the file is empty'}")
+        return self.value
+
+
+def read_graphs(path: PathLike, input_format: str = "auto") -> Iterator[Instance[Graph]]:
+    """The one network of a UAI file, or each graph of an .fg file."""
+    name, lines = display_name(path), _content(path)
+    try:
+        if name.lower().endswith(".evid"):
+            raise FormatError(1, "this is an evidence file; give it to --evidence")
+        if (first := next(lines, None)) is None:
+            yield Instance(name, 1, 0, None)
+        elif input_format == "uai" or (input_format == "auto" and not _is_count(first)):
+            if input_format == "auto" and first[1].split()[0].upper() not in uai.KINDS:
+                raise FormatError(
+                    first[0],
+                    "expected MARKOV or BAYES (UAI), or the number of variables (.fg), "
+                    f"not {first[1][:40]!r}",
+                )
+            network = uai.parse_network(chain([first], lines))
+            yield Instance(name, first[0], len(network.sizes), network)
+        else:
+            yield from _factor_graphs(name, first, lines)
+    except FormatError as error:
+        yield Instance(name, error.line, 0, None, str(error))
+
+
+def _factor_graphs(
+    name: str, first: tuple[int, str] | None, lines: fg.Lines
+) -> Iterator[Instance[Graph]]:
+    while first is not None:
+        graph = fg.parse_graph(first, lines)
+        start, first = first[0], next(lines, None)
+        # The line between two graphs may hold anything but one more factor.
+        if first is not None and not _is_count(first):
+            if first[1].split()[0].upper() in fg.KINDS:
+                raise FormatError(first[0], "there are more factors than the graph declares")
+            first = next(lines, None)
+        yield Instance(name, start, len(graph.scores), graph)
+
+
+def read_evidence(path: PathLike) -> dict[int, int]:
+    try:
+        return uai.parse_evidence(_content(path))
+    except FormatError as error:
+        raise DdnlpError(f"{display_name(path)}:{error.line}: {error}") from None
+
+
+def read_cities(path: PathLike) -> Instance[tsplib.Floats]:
+    """The distances of a TSPLIB file."""
+    name, lines = display_name(path), _content(path)
+    try:
+        if (first := next(lines, None)) is None:
+            return Instance(name, 1, 0, None)
+        distances = tsplib.parse_distances(chain([first], lines))
+    except FormatError as error:
+        return Instance(name, error.line, 0, None, str(error))
+    return Instance(name, first[0], len(distances), distances)
+
+
+def _content(path: PathLike) -> fg.Lines:
+    """Numbered lines, without comments and blank ones."""
+    for number, line in enumerate(scan_lines(path), 1):
+        # A stray byte in a comment does no harm, and in a number it is reported as it stands.
+        if isinstance(line, BadLine) and not line:
+            raise FormatError(number, line.problem)
+        if content := line.partition("#")[0].strip():
+            yield number, content
+
+
+def _is_count(line: tuple[int, str]) -> bool:
+    return line[1].lstrip("+-").isdigit()

@@ -1,0 +1,82 @@
+"""Markov and Bayesian networks in the format of the UAI competitions, and their evidence."""
+
+import math
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp.formats.tokens import FormatError, Tokens
+
+KINDS = ("MARKOV", "BAYES")
+MAX_STATES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Network:
+    """`tables[t]` holds natural logs, flat, with the last variable of `scopes[t]` fastest."""
+
+    sizes: list[int]
+    scopes: list[list[int]]
+    tables: list[NDArray[np.float64]]
+
+
+def parse_network(lines: Iterable[tuple[int, str]]) -> Network:
+    tokens = Tokens(lines)
+    kind = tokens.take(1, "the kind of network")[0]
+    if kind.upper() not in KINDS:
+        raise tokens.error(f"a UAI file starts with MARKOV or BAYES, not {kind[:40]!r}")
+    count = tokens.integer("the number of variables", 0, MAX_STATES)
+    sizes = tokens.integers(count, "the numbers of states", 1, MAX_STATES)
+    if sum(sizes) > MAX_STATES:
+        raise tokens.error(f"the variables have more than the limit of {MAX_STATES:,} states")
+    scopes = []
+    for table in range(tokens.integer("the number of tables", 0, MAX_STATES)):
+        width = tokens.integer(f"the size of scope {table}", 0, count)
+        scopes.append(tokens.integers(width, f"the variables of scope {table}", 0, count - 1))
+        if len(set(scopes[-1])) < width:
+            raise tokens.error(f"scope {table} names a variable twice")
+    tables = [
+        _parse_table(tokens, f"table {table}", [sizes[variable] for variable in scope])
+        for table, scope in enumerate(scopes)
+    ]
+    tokens.finish("the last table")
+    return Network(sizes, scopes, tables)
+
+
+def _parse_table(tokens: Tokens, name: str, shape: list[int]) -> NDArray[np.float64]:
+    declared = tokens.integer(f"the size of {name}", 0, 10**18)
+    if sum(map(math.log, shape)) > 50 or declared != math.prod(shape):
+        states = " x ".join(map(str, shape[:8])) + " x ..." * (len(shape) > 8) or "1"
+        raise tokens.error(f"{name} declares {declared} entries, but its scope has {states} states")
+    weights = tokens.numbers(declared, name, -math.inf, sys.float_info.max)
+    if weights.min() < 0:
+        raise tokens.error(
+            f"{name} has the entry {weights.min():g}, but UAI entries are weights and cannot be "
+            "negative; if the file holds log scores, exponentiate them first",
+            declared - int(weights.argmin()),
+        )
+    with np.errstate(divide="ignore"):
+        return np.log(weights)
+
+
+def parse_evidence(lines: Iterable[tuple[int, str]]) -> dict[int, int]:
+    """Each observed variable's state."""
+    tokens = Tokens(lines)
+    if not tokens.left:
+        return {}
+    # A count and its pairs are an odd number of fields. The older layout has one more in front.
+    if tokens.left % 2 == 0 and tokens.integer("the number of samples", 0, MAX_STATES) != 1:
+        raise tokens.error("expected a count and that many pairs of variable and state")
+    evidence: dict[int, int] = {}
+    for _ in range(tokens.integer("the number of observed variables", 0, MAX_STATES)):
+        variable, state = tokens.integers(2, "a variable and its state", 0, MAX_STATES)
+        if evidence.setdefault(variable, state) != state:
+            raise tokens.error(f"variable {variable} is observed in two states")
+    try:
+        tokens.finish("the evidence")
+    except FormatError as error:
+        raise FormatError(error.line, f"{error}, and give one sample at a time") from None
+    return evidence

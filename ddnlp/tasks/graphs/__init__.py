@@ -1,0 +1,1 @@
+"""The most probable assignment of a factor graph read from a file."""

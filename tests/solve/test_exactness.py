@@ -1,0 +1,110 @@
+"""Random problems under every solver and budget, against enumeration."""
+
+import os
+from itertools import combinations
+
+import numpy as np
+import pytest
+from random_factors import MAKERS, draw_scores, random_problem
+
+import ddnlp
+from ddnlp import Options
+
+# Set DDNLP_ROUNDS=20 for a long run.
+ROUNDS = int(os.environ.get("DDNLP_ROUNDS", "1"))
+KINDS = sorted(MAKERS)
+LINEAR_KINDS = sorted(MAKERS.keys() - {"oracle"})
+STEP_RULES = ["constant:0.3", "inverse", "sqrt", "adaptive", "halving:0.5", "polyak"]
+
+
+def check_claims(result, x, allowed, k_best=1):
+    """Whatever the result claims is true."""
+    ranked = sorted(allowed.values(), reverse=True)
+    found = [tuple(solution[x].tolist()) for solution in result.solutions]
+    scores = [solution.score for solution in result.solutions]
+    assert len(set(found)) == len(found)
+    assert scores == pytest.approx([allowed[values] for values in found], rel=1e-12, abs=1e-12)
+    if result.status == "infeasible":
+        assert not allowed
+    if allowed and result.bound is not None:
+        assert result.bound >= ranked[0] - 1e-12 * max(1, abs(ranked[0]))
+    if result.certified:
+        assert scores == pytest.approx(ranked[:k_best], rel=1e-6, abs=1e-6)
+
+
+def check_solved(result, x, allowed, k_best=1):
+    check_claims(result, x, allowed, k_best)
+    assert result.status == ("certified" if allowed else "infeasible")
+
+
+@pytest.mark.parametrize("block", range(10 * ROUNDS))
+def test_both_solvers_are_exact_and_stay_honest_under_budgets(block):
+    for seed in range(30 * block, 30 * block + 30):
+        problem, x, allowed = random_problem(seed, KINDS)
+        for solver in ("ad3", "subgradient"):
+            check_solved(problem.solve(Options(solver=solver)), x, allowed)
+            check_solved(problem.solve(Options(solver=solver, k_best=5)), x, allowed, 5)
+            relaxed = problem.solve(Options(solver=solver, exact=False, max_iterations=100))
+            check_claims(relaxed, x, allowed)
+            assert relaxed.branches == relaxed.constraints == 0
+            for limit in (1, 7, 60):
+                cut_short = problem.solve(
+                    Options(solver=solver, max_iterations=limit, k_best=1 + seed % 2)
+                )
+                check_claims(cut_short, x, allowed, 1 + seed % 2)
+                assert cut_short.iterations <= limit
+        check_solved(problem.solve(Options(step_size=STEP_RULES[seed % 6])), x, allowed)
+
+
+@pytest.mark.parametrize("seed", range(80 * ROUNDS))
+def test_highs_is_exact(seed):
+    problem, x, allowed = random_problem(seed, LINEAR_KINDS)
+    k_best = 3 if seed % 4 == 0 else 1
+    check_solved(problem.solve(Options(solver="ilp", k_best=k_best)), x, allowed, k_best)
+    check_claims(problem.solve(Options(solver="ilp", exact=False)), x, allowed)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e6, 1e14])
+def test_huge_and_tiny_scores(scale):
+    for seed in range(40 * ROUNDS):
+        problem, x, allowed = random_problem(seed, KINDS, scale=scale)
+        for solver in ("ad3", "subgradient"):
+            result = problem.solve(Options(solver=solver))
+            best = max(allowed.values(), default=None)
+            assert (result.status == "infeasible") == (best is None)
+            if best is not None:
+                # Sums in another order differ in their last digits.
+                noise = 1e-14 * max(scale, 1)
+                assert result.bound >= best - noise
+                assert allowed[tuple(result[x].tolist())] >= best - noise - min(
+                    1e-3, 1e-6 * max(1, abs(best))
+                )
+
+
+def spin_glass(seed, size, states, density):
+    rng = np.random.default_rng(seed)
+    problem = ddnlp.Problem()
+    x = problem.categorical(draw_scores(rng, (size, states), forbid=0) / 4)
+    for a, b in combinations(range(size), 2):
+        if rng.random() < density:
+            problem.add(ddnlp.Dense([x[a], x[b]], rng.normal() * np.eye(states)))
+    return problem, x
+
+
+@pytest.mark.parametrize("seed", range(6 * ROUNDS))
+def test_loose_relaxations_agree_with_highs(seed):
+    """Large enough for pieces and elimination; with a row, clusters are added instead."""
+    problem, x = spin_glass(seed, 14, 2 + seed % 2, 0.3)
+    if seed % 3 == 0:
+        problem.constrain(x[:, 0], "<=", 6)
+    best = problem.solve(Options(solver="ilp", time_limit=100))
+    assert best.certified
+    for solver in ("ad3", "subgradient"):
+        result = problem.solve(Options(solver=solver, time_limit=100))
+        assert result.certified
+        assert result.score == pytest.approx(best.score, abs=1e-5)
+        for limit in (50, 200, 900):
+            assert (
+                problem.solve(Options(solver=solver, max_iterations=limit)).bound
+                >= best.score - 1e-9
+            )
