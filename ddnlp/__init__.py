@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from ddnlp.solve.result import Result, Solution
     from ddnlp.solve.variables import Variables
     from ddnlp.tasks.align import Aligner, Alignment
+    from ddnlp.tasks.dependency_scores import DependencyBatch, decode_dependencies
+    from ddnlp.tasks.depparse import DependencyParse, DependencyParser
     from ddnlp.tasks.graphs.load import load_graphs
     from ddnlp.tasks.parse_tag import Parse, ParseTagger
     from ddnlp.tasks.tag import Tagger, Tagging
@@ -45,6 +47,9 @@ __all__ = [
     "Budget",
     "DdnlpError",
     "Dense",
+    "DependencyBatch",
+    "DependencyParse",
+    "DependencyParser",
     "DependencyTree",
     "Edge",
     "Factor",
@@ -70,6 +75,7 @@ __all__ = [
     "Variables",
     "Xor",
     "XorOut",
+    "decode_dependencies",
     "load_graphs",
 ]
 
@@ -103,6 +109,8 @@ _MODULES = {
     "solve.variables": ("Variables",),
     "tasks.align": ("Aligner", "Alignment"),
     "tasks.graphs.load": ("load_graphs",),
+    "tasks.dependency_scores": ("DependencyBatch", "decode_dependencies"),
+    "tasks.depparse": ("DependencyParse", "DependencyParser"),
     "tasks.parse_tag": ("Parse", "ParseTagger"),
     "tasks.tag": ("Tagger", "Tagging"),
     "tasks.tsp": ("TourProblem",),

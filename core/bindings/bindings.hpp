@@ -72,6 +72,7 @@ FactorHandle make_factor(Arguments&&... arguments) {
 }
 
 void bind_align(nb::module_& module);
+void bind_dependency(nb::module_& module);
 void bind_engine(nb::module_& module);
 void bind_factors(nb::module_& module);
 void bind_linear(nb::module_& module);

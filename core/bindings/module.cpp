@@ -10,4 +10,5 @@ NB_MODULE(_core, module) {
   ddnlp::bind_tables(module);
   ddnlp::bind_tsp(module);
   ddnlp::bind_parsing(module);
+  ddnlp::bind_dependency(module);
 }

@@ -15,16 +15,19 @@ TRAIN_KINDS = {
     "pcfg": Entry("train_pcfg:train_pcfg", "A grammar, from bracketed trees."),
     "tagger": Entry("train_tagger:train_tagger", "A trigram HMM tagger, from trees or CoNLL."),
     "aligner": Entry("train_aligner:train_aligner", "A word aligner, from parallel text."),
+    "dependency": Entry("train_dependency:train_dependency", "A dependency parser, from CoNLL."),
 }
 
 EVAL_KINDS = {
     "brackets": Entry("evaluate:brackets", "Labelled bracket F1, by EVALB's conventions."),
+    "dependencies": Entry("evaluate:dependencies", "UAS and LAS, as in CoNLL 2018."),
     "tags": Entry("evaluate:tags", "Tagging accuracy."),
     "alignment": Entry("evaluate:alignment", "Precision, recall and alignment error rate."),
 }
 
 COMMANDS = {
     "parse-tag": Entry("parse_tag:parse_tag", "Parse with a PCFG and a tagger together."),
+    "depparse": Entry("depparse:depparse", "Parse into dependency trees."),
     "tag": Entry("tag:tag", "Tag words with their parts of speech."),
     "align": Entry("align:align", "Align the words of parallel text, both directions as one."),
     "map": Entry("graphs:map_graphs", "Find the best assignment of a factor graph."),

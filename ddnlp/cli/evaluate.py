@@ -6,6 +6,7 @@ import click
 
 from ddnlp.evaluate.alignment import score_alignment
 from ddnlp.evaluate.brackets import score_brackets
+from ddnlp.evaluate.dependencies import score_dependencies
 from ddnlp.evaluate.tags import score_tags
 
 _gold = click.argument("gold", type=click.Path(allow_dash=True))
@@ -74,6 +75,23 @@ def alignment(gold: str, predicted: str, prefix: bool, gold_from_one: bool, as_j
       ddnlp align corpus.txt | ddnlp eval alignment gold.txt - --prefix
     """
     _show(score_alignment(gold, predicted, prefix, gold_from_one).figures(), as_json)
+
+
+@click.command()
+@_gold
+@_predicted
+@_max_length
+@_json
+def dependencies(gold: str, predicted: str, max_length: int | None, as_json: bool) -> None:
+    """UAS, LAS and CLAS in percent, as the CoNLL 2018 script counts them.
+
+    Punctuation counts, and relations are compared without their subtypes.
+
+    \b
+    Example:
+      ddnlp depparse dev.conllu | ddnlp eval dependencies dev.conllu -
+    """
+    _show(score_dependencies(gold, predicted, max_length).figures(), as_json)
 
 
 def _show(figures: dict[str, float], as_json: bool) -> None:

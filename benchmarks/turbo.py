@@ -1,0 +1,56 @@
+"""Run TurboParser's `standard` model with the settings of its own training script."""
+
+import json
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+from ddnlp.formats import conll
+from ddnlp.formats.sentences import read_sentences
+
+SETTINGS = (
+    "--model_type=standard",
+    "--train_regularization_constant=0.001",
+    "--pruner_train_regularization_constant=1e12",
+)
+
+
+def usage(command: list[str]) -> tuple[float, float]:
+    """Run a command to its end. Returns its CPU seconds and its peak megabytes."""
+    with tempfile.TemporaryFile() as messages:
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=messages)
+        _, status, used = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            messages.seek(0)
+            raise SystemExit(f"{command[0]} failed:\n{messages.read().decode()[-2000:]}")
+    return used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
+
+
+def write_conllx(source: Path, target: Path, limit: int | None = None) -> None:
+    """TurboParser reads no empty nodes, and needs both tag columns filled."""
+    with target.open("w", encoding="utf-8") as output:
+        for sentence in list(read_sentences(source))[:limit]:
+            assert sentence.block is not None
+            for row in sentence.block.word_rows:
+                fine = row[conll.UPOS] if row[conll.XPOS] == "_" else row[conll.XPOS]
+                columns = [*row[: conll.XPOS], fine, *row[conll.FEATS : conll.DEPS], "_", "_"]
+                print(*columns, sep="\t", file=output)
+            print(file=output)
+
+
+def run_turbo(program: str, train: Path, dev: Path, folder: Path) -> dict[str, float]:
+    """Train, unless `folder` holds an earlier run's model, and parse dev into `turbo.conll`."""
+    data, model = folder / "data.conll", f"--file_model={folder / 'turbo.model'}"
+    record = folder / "turbo.json"
+    if not record.exists():
+        write_conllx(train, data)
+        seconds, _ = usage([program, "--train", f"--file_train={data}", model, *SETTINGS])
+        record.write_text(json.dumps({"train_seconds": seconds}))
+    output = f"--file_prediction={folder / 'turbo.conll'}"
+    times = []
+    for limit in (1, None):
+        write_conllx(dev, data, limit)
+        times.append(usage([program, "--test", model, output, f"--file_test={data}"])[0])
+    return {**json.loads(record.read_text()), "start_seconds": times[0], "parse_seconds": times[1]}

@@ -1,0 +1,140 @@
+"""`ddnlp depparse`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from ddnlp.batch.job import Answer, Job
+from ddnlp.cli.decoding import Decoding, decoding_command, format_score
+from ddnlp.cli.sentence_input import sentence_options, sentence_reader
+from ddnlp.formats import conll
+from ddnlp.formats.dependencies import ABSENT, Tag, given_heads, lemmas_and_tags
+from ddnlp.formats.sentences import Sentence
+from ddnlp.solve.options import SOLVERS
+
+if TYPE_CHECKING:
+    from ddnlp.tasks.depparse import LabelledTree
+
+_CONFIDENCE = "Confidence="
+_RANK_COMMENTS = ("# rank = ", "# score = ")
+
+
+@click.command()
+@click.option(
+    "--model",
+    type=click.Path(dir_okay=False, readable=False),
+    metavar="FILE",
+    help="From `ddnlp train dependency`. Default: English.",
+)
+@click.option("--no-prune", is_flag=True, help="Keep every arc, and so certify over all trees.")
+@click.option("--keep-heads", is_flag=True, help="Keep the input's heads; fill in those left as _.")
+@click.option("--confidence", is_flag=True, help="Write each arc's probability to MISC.")
+@click.option(
+    "--decomposition",
+    type=click.Choice(["automata", "logic"]),
+    default="automata",
+    help="Head automata with a spanning tree (default), or logic factors with flows.",
+)
+@sentence_options
+@decoding_command((*SOLVERS, "independent"))
+def depparse(
+    decoding: Decoding,
+    model: str | None,
+    no_prune: bool,
+    keep_heads: bool,
+    confidence: bool,
+    decomposition: str,
+    input_format: str,
+    tokenize: bool,
+) -> int:
+    """Parse into labelled dependency trees, and write CoNLL-U.
+
+    The input's tags, lemmas and morphology are used where it has them. Missing tags are predicted.
+
+    \b
+    Example:
+      echo 'The dog barks .' | ddnlp depparse
+    """
+    from ddnlp.tasks.depparse import DependencyParser
+
+    read = sentence_reader(
+        input_format, tokenize, {"--keep-heads": ("conll",)} if keep_heads else {}
+    )
+    parser = DependencyParser(model, prune=not no_prune, decomposition=decomposition)
+    parser.check(decoding.options)
+
+    def decode(sentence: Sentence, record_id: int) -> Answer:
+        block = sentence.as_block(record_id)
+        lemmas, tags = lemmas_and_tags(sentence)
+        kept = given_heads(block) if keep_heads else None
+        parse = parser._parse(sentence.model_words(), lemmas, tags, kept, decoding.options)
+        if decoding.ranked:
+            block.comments[:] = [c for c in block.comments if not c.startswith(_RANK_COMMENTS)]
+        text = ""
+        for rank, tree in enumerate(parse.trees, 1):
+            columns = _tag_columns(tags, parse.tags) if parse.tags is not tags else {}
+            columns |= _tree_columns(block, tree, kept, confidence)
+            if sentence.format == "ptb":
+                columns.setdefault(conll.XPOS, [tag.xpos for tag in tags])
+            comments = [f"# rank = {rank}", f"# score = {format_score(tree.score)}"]
+            text += conll.format_block(block, columns, comments if decoding.ranked else ())
+        return Answer(text or None, parse.stats())
+
+    job = Job(
+        command="ddnlp depparse",
+        read=read,
+        decode=decode,
+        stand_in=_stand_in,
+        suffix=".conllu",
+        models=[model],
+    )
+    return decoding.run(job)
+
+
+def _tag_columns(given: Sequence[Tag], used: Sequence[Tag]) -> dict[int, Sequence[str]]:
+    """A word without tags gets all that were predicted, and any other at most its UPOS."""
+    tags = [
+        Tag(*guess[:2], guess.feats if own.feats == ABSENT else own.feats)
+        if own.upos == own.xpos == ABSENT
+        else own._replace(upos=guess.upos if own.upos == ABSENT else own.upos)
+        for own, guess in zip(given, used, strict=True)
+    ]
+    return dict(zip((conll.UPOS, conll.XPOS, conll.FEATS), zip(*tags, strict=True), strict=True))
+
+
+def _tree_columns(
+    block: conll.Block, tree: LabelledTree, kept: Sequence[int | None] | None, confidence: bool
+) -> dict[int, Sequence[str]]:
+    columns: dict[int, Sequence[str]] = {
+        conll.HEAD: list(map(str, tree.heads)),
+        conll.DEPREL: tree.relations,
+    }
+    if kept is not None:
+        columns[conll.DEPREL] = [
+            guess if head is None or own == ABSENT else own
+            for head, own, guess in zip(
+                kept, block.column(conll.DEPREL), tree.relations, strict=True
+            )
+        ]
+    if confidence:
+        columns[conll.MISC] = list(map(_with_confidence, block.column(conll.MISC), tree.confidence))
+    return columns
+
+
+def _with_confidence(misc: str, probability: float) -> str:
+    others = [
+        item for item in misc.split("|") if misc != ABSENT and not item.startswith(_CONFIDENCE)
+    ]
+    return "|".join([*others, f"{_CONFIDENCE}{probability:.4f}"])
+
+
+def _stand_in(sentence: Sentence, record_id: int) -> str:
+    """The words without heads, so that none of the input's can pass for a prediction."""
+    block = sentence.as_block(record_id)
+    if block.problem is not None:
+        return conll.format_block(block)  # Its columns are in doubt, so it stays as it came.
+    blank = [ABSENT] * sentence.length
+    return conll.format_block(block, {conll.HEAD: blank, conll.DEPREL: blank})

@@ -1,0 +1,90 @@
+"""`ddnlp train dependency`."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+
+import click
+
+from ddnlp.cli.training import Training, training_command
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.dependencies import read_dependency_trees
+
+
+@click.command()
+@training_command
+@click.option(
+    "--parts",
+    default="second",
+    metavar="LIST",
+    help="Presets and kinds of part, joined by commas. Presets: first, second (default), third. "
+    "Kinds: arcs, siblings, grandparents, grand-siblings, tri-siblings, all-siblings, "
+    "head-bigrams, non-projective, paths.",
+)
+@click.option(
+    "--projective", is_flag=True, help="Projective trees only. Reads bracketed trees too."
+)
+@click.option(
+    "--head-rules",
+    type=click.Path(dir_okay=False),
+    metavar="FILE",
+    help="For bracketed trees. Default: English.",
+)
+@click.option(
+    "--dev",
+    type=click.Path(),
+    metavar="FILE",
+    help="Trees on which to choose the best epoch. Default: a held-back slice of DATA.",
+)
+@click.option(
+    "--epochs", type=click.IntRange(1, 1000), metavar="N", help="The most epochs to choose from."
+)
+@click.option("-q", "--quiet", is_flag=True, help="No progress bar and no line for each epoch.")
+def train_dependency(
+    training: Training,
+    parts: str,
+    projective: bool,
+    head_rules: str | None,
+    dev: str | None,
+    epochs: int | None,
+    quiet: bool,
+) -> str:
+    """Train a dependency parser, with its tagger and labeller, on CoNLL-U or CoNLL-X.
+
+    \b
+    Example:
+      ddnlp train dependency train.conllu --dev dev.conllu -o my.dependency
+    """
+    from tqdm import tqdm
+
+    from ddnlp.models.dependency import training as trainer
+    from ddnlp.models.dependency.scorer import parse_parts
+    from ddnlp.models.head_rules import HeadRules
+    from ddnlp.tasks.dependency_problem import relaxed_tree
+
+    if head_rules is not None and not projective:
+        raise DdnlpError("--head-rules is for bracketed trees, which need --projective too")
+    settings = trainer.Settings(parse_parts(parts), projective, epochs or trainer.EPOCHS)
+    convert = HeadRules.load(head_rules).dependencies if projective else None
+    held = [] if dev is None else list(read_dependency_trees(dev, training.skip, convert))
+    if dev is not None and not held:
+        raise DdnlpError(f"{dev}: there is no tree to choose the best epoch on")
+    trees = list(read_dependency_trees(training.data, training.skip, convert))
+
+    with tqdm(unit=" words", unit_scale=True, leave=False, disable=quiet or None) as bar:
+
+        def start(stage: str, words: int) -> Callable[[int], object]:
+            bar.set_description(stage, refresh=False)
+            bar.reset(words)
+            return lambda done: bar.update(done)
+
+        def say(message: str) -> None:
+            if not quiet:
+                bar.write(f"ddnlp train dependency: {message}", file=sys.stderr)
+
+        decode = partial(relaxed_tree, projective=projective)
+        reporter = trainer.Reporter(start, say)
+        model = trainer.train_dependency(trees, held, settings, decode, training.credit, reporter)
+    model.save(training.output)
+    epoch = model.provenance.options["best_epoch"]
+    return f"{', '.join(settings.parts)} from {len(trees):,} trees, after epoch {epoch}"

@@ -1,0 +1,126 @@
+"""Dependency trees, and the annotation that a parser reads, from CoNLL or bracketed trees."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats import conll
+from ddnlp.formats.sentences import Sentence, read_sentences
+from ddnlp.formats.streams import expand_paths
+from ddnlp.formats.tree import Tree
+from ddnlp.formats.treebank import OnError, Paths, require_format
+
+ABSENT = "_"
+MAX_WORDS = 500
+
+
+class Tag(NamedTuple):
+    """Three columns of CoNLL-U. CoNLL-X has its coarse and fine tags in the first two."""
+
+    upos: str = ABSENT
+    xpos: str = ABSENT
+    feats: str = ABSENT
+
+
+NO_TAG = Tag()
+
+
+class AnnotatedTree(NamedTuple):
+    """One entry for each word. Words count from 1, and the head 0 is the root."""
+
+    words: Sequence[str]
+    lemmas: Sequence[str]
+    tags: Sequence[Tag]
+    heads: Sequence[int]
+    relations: Sequence[str]
+
+
+# The heads and relations of a bracketed tree's words.
+Convert = Callable[[Tree], tuple[list[int], list[str]]]
+
+
+def lemmas_and_tags(sentence: Sentence) -> tuple[list[str], list[Tag]]:
+    """What the input gives. The tags of a bracketed tree count as XPOS."""
+    if sentence.block is None:
+        return [ABSENT] * sentence.length, [Tag(xpos=tag or ABSENT) for tag in sentence.tags()]
+    rows = sentence.block.word_rows
+    tags = [Tag(row[conll.UPOS], row[conll.XPOS], row[conll.FEATS]) for row in rows]
+    return sentence.block.column(conll.LEMMA), tags
+
+
+def given_heads(block: conll.Block) -> list[int | None]:
+    """The HEAD column, with None for `_`."""
+    heads: list[int | None] = []
+    for word, text in enumerate(block.column(conll.HEAD), 1):
+        is_number = text.isascii() and text.isdigit() and len(text) < 10
+        if text != ABSENT and not (is_number and int(text) <= len(block.word_rows)):
+            raise RecordError(
+                f"word {word} has the head {text[:20]!r}, which is out of range; "
+                f"a head is a number from 0 to {len(block.word_rows)}"
+            )
+        heads.append(int(text) if is_number else None)
+    return heads
+
+
+def tree_fault(heads: Sequence[int | None]) -> str | None:
+    """Why these heads are not a tree with one root, or None if they are."""
+    if None in heads:
+        return f"word {heads.index(None) + 1} has no head"
+    rooted = {0}
+    for word in range(1, len(heads) + 1):
+        path = set()
+        while word not in rooted:
+            if word in path:
+                return f"the heads form a cycle through word {word}"
+            path.add(word)
+            word = heads[word - 1] or 0
+        rooted |= path
+    return None
+
+
+def read_dependency_trees(
+    paths: Paths, on_error: OnError = None, convert: Convert | None = None
+) -> Iterator[AnnotatedTree]:
+    """The trees of files and folders. A bad one goes to `on_error`, or is raised without it."""
+    for path in expand_paths(paths):
+        for sentence in read_sentences(path):
+            if not sentence.words and sentence.error is None:
+                continue
+            if sentence.format == "ptb" and convert is None:
+                raise DdnlpError(
+                    f"{sentence.file}: the file reads as bracketed trees; "
+                    "give --projective to convert them by head rules, or train on CoNLL"
+                )
+            require_format(sentence, ("conll", "ptb"), "training")
+            try:
+                yield _dependency_tree(sentence, convert)
+            except RecordError as fault:
+                error = RecordError(f"{sentence.file}:{sentence.line}: {fault}")
+                if on_error is None:
+                    raise error from None
+                on_error(error)
+
+
+def _dependency_tree(sentence: Sentence, convert: Convert | None) -> AnnotatedTree:
+    if sentence.error is not None:
+        raise RecordError(sentence.error)
+    if sentence.length > MAX_WORDS:
+        raise RecordError(f"the sentence has {sentence.length} words, and the limit is {MAX_WORDS}")
+    if sentence.block is not None:
+        given = given_heads(sentence.block)
+        if fault := tree_fault(given):
+            raise RecordError(fault)
+        heads, relations = [head or 0 for head in given], sentence.block.column(conll.DEPREL)
+    else:
+        assert convert is not None and sentence.tree is not None
+        heads, relations = convert(sentence.tree)
+    # CoNLL-X allows several roots. The first takes the others as its dependents.
+    root = heads.index(0) + 1
+    for word, head in enumerate(heads, 1):
+        if head == 0 and word != root:
+            heads[word - 1], relations[word - 1] = root, "dep"
+    relations = [
+        ("dep" if head else "root") if relation == ABSENT else relation
+        for head, relation in zip(heads, relations, strict=True)
+    ]
+    return AnnotatedTree(sentence.model_words(), *lemmas_and_tags(sentence), heads, relations)

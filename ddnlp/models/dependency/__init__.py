@@ -1,0 +1,1 @@
+"""The dependency parser's model: its tagger, pruner, tree scores and labeller."""

@@ -1,0 +1,68 @@
+"""Logistic regression for each word of a sentence, trained by AdaGrad with dropout."""
+
+import random
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp import _core
+from ddnlp.formats.modelfile import Arrays, ModelFile
+from ddnlp.models.dependency import tables
+from ddnlp.models.dependency.templates import compile_templates
+
+Ints = NDArray[np.int32]
+Tick = Callable[[int], object]  # Told of the words in each sentence that is done.
+
+_RATE = 0.2
+_DROPOUT = 0.2
+_FEATURES_A_WORD = 24
+
+
+class Example(NamedTuple):
+    sentence: _core.DependencySentence
+    heads: Ints  # With one for the root.
+    classes: Ints
+
+
+class Classifier:
+    """`classes` lists the components of each class. Classes share the weights of a component."""
+
+    def __init__(self, templates: Sequence[str], classes: Sequence[Sequence[Hashable]]) -> None:
+        columns: dict[Hashable, int] = {}
+        members = [columns.setdefault(item, len(columns)) for items in classes for item in items]
+        offsets = np.cumsum([0, *map(len, classes)], dtype=np.int32)
+        self._templates, self._columns = templates, len(columns)
+        self._core = _core.Classifier(
+            compile_templates("arcs", templates), offsets, np.array(members, np.int32), len(columns)
+        )
+        self._table: tables.Table
+
+    def scores(self, sentence: _core.DependencySentence, heads: Ints) -> NDArray[np.float32]:
+        """Log odds, by word and class."""
+        return self._core.scores(self._table.weights, sentence, heads).reshape(len(heads) - 1, -1)
+
+    def train(self, examples: Sequence[Example], epochs: int, tick: Tick) -> "Classifier":
+        words = sum(len(example.classes) for example in examples)
+        weights = tables.new_weights(_FEATURES_A_WORD * words, self._columns, most_bits=21)
+        history, order, draws = np.zeros_like(weights), list(examples), random.Random(0)
+        for _ in range(epochs):
+            draws.shuffle(order)
+            for example in order:
+                self._core.learn(weights, history, *example, _RATE, _DROPOUT, draws.getrandbits(32))
+                tick(len(example.classes))
+        self._table = tables.Table.rounded(weights)
+        return self
+
+    @classmethod
+    def read(
+        cls, file: ModelFile, name: str, classes: Sequence[Sequence[Hashable]]
+    ) -> "Classifier":
+        file.require(classes, f"{name} has no classes")
+        classifier = cls(tables.read_templates(file, name), classes)
+        classifier._table = tables.Table.read(file, name, classifier._columns)
+        return classifier
+
+    def arrays(self, name: str) -> Arrays:
+        return self._table.arrays(name) | tables.template_arrays(name, self._templates)

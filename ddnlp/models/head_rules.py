@@ -1,0 +1,85 @@
+"""Head rules turn a bracketed tree into dependencies. data/english.heads explains their format."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.streams import PathLike, scan_lines
+from ddnlp.formats.tree import Tree
+from ddnlp.models.defaults import default_model
+
+_ANY_PHRASE = "*"
+
+
+class _Search(NamedTuple):
+    from_right: bool
+    wanted: list[frozenset[str]]
+
+
+class HeadRules:
+    def __init__(self, searches: Mapping[str, Sequence[_Search]], never: frozenset[str]) -> None:
+        self._searches, self._never = searches, never
+
+    @classmethod
+    def load(cls, path: PathLike | None = None) -> "HeadRules":
+        """Read a file, or the English rules."""
+        path = default_model("english.heads") if path is None else path
+        searches: dict[str, list[_Search]] = {}
+        never: set[str] = set()
+        for number, line in enumerate(scan_lines(path), 1):
+            fields = line.split()
+            if not fields or fields[0].startswith("#"):
+                continue
+            if fields[0] == "punctuation":
+                never.update(fields[1:])
+            elif fields[1:2] in (["left"], ["right"]):
+                wanted = [frozenset(field.split("|")) for field in fields[2:]]
+                for phrase in fields[0].split("|"):
+                    searches.setdefault(phrase, []).append(_Search(fields[1] == "right", wanted))
+            else:
+                raise DdnlpError(
+                    f"{path}:{number}: expected a phrase label, `left` or `right`, and the labels "
+                    f"to look for, but found {line.strip()[:40]!r}"
+                )
+        return cls(searches, frozenset(never))
+
+    def head_child(self, phrase: str, children: Sequence[str]) -> int:
+        """Which of the children, given by their labels, heads the phrase."""
+        places = [i for i, label in enumerate(children) if label not in self._never] or [0]
+        order = places
+        for from_right, wanted in self._searches.get(phrase) or self._searches.get(_ANY_PHRASE, ()):
+            order = places[::-1] if from_right else places
+            for labels in wanted:
+                for place in order:
+                    if children[place] in labels:
+                        return place
+        return order[0]
+
+    def dependencies(self, tree: Tree) -> tuple[list[int], list[str]]:
+        """Each word's head, and as its relation the label of the largest phrase that it heads."""
+        heads: list[int] = []
+        relations: list[str] = []
+        # A phrase, and the head words of those of its children that are done.
+        pending: list[tuple[Tree, list[int]]] = [(tree, [])]
+        while pending:
+            node, words = pending[-1]
+            children = [child for child in node.children if isinstance(child, Tree)]
+            if node.is_tag:
+                heads.append(0)
+                relations.append("root")
+                word = len(heads)
+            elif len(children) < len(node.children):
+                raise RecordError(f"a word under {node.label} has no tag")
+            elif len(words) < len(children):
+                pending.append((children[len(words)], []))
+                continue
+            else:
+                word = words[self.head_child(node.label, [child.label for child in children])]
+                for child, dependent in zip(children, words, strict=True):
+                    if dependent != word:
+                        heads[dependent - 1] = word
+                        relations[dependent - 1] = "dep" if child.is_tag else child.label.lower()
+            pending.pop()
+            if pending:
+                pending[-1][1].append(word)
+        return heads, relations

@@ -1,0 +1,79 @@
+"""The best dependency tree over scored candidates, as a problem for the engine.
+
+Parts: word h heads word m. core/dependency/decomposition.hpp says which factors score what.
+"""
+
+from ddnlp import _core
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.models.dependency.templates import PARTS
+from ddnlp.solve.options import Options
+from ddnlp.solve.problem import Problem
+from ddnlp.solve.result import Solution
+from ddnlp.solve.variables import Ints
+
+DECOMPOSITIONS = ("automata", "logic")
+TREE_ONLY = "tree"
+
+_FORMS = (*DECOMPOSITIONS, TREE_ONLY)
+# Subgradient steps are the fastest while each arc is in a few large factors.
+_SUBGRADIENT_PARTS = sum(1 << PARTS.index(part) for part in ("arcs", "siblings", "grandparents"))
+_RELAXED = Options(exact=False, max_iterations=20, time_limit=1e9)
+
+
+class TreeProblem(Problem):
+    """The variable `arcs[a]` says that the word `heads[a]` heads the word `dependents[a]`."""
+
+    def __init__(
+        self,
+        candidates: _core.Candidates | None,
+        decomposition: str = "automata",
+        projective: bool = False,
+    ) -> None:
+        super().__init__()
+        if candidates is None:
+            raise _too_large()
+        self._candidates, self._projective = candidates, projective
+        self._form = _FORMS.index(decomposition)
+        self.arcs = self._add_variables(candidates.scores())
+        if decomposition == "logic" or candidates.kinds & ~_SUBGRADIENT_PARTS:
+            self._default_solver = "ad3"
+
+    @property
+    def heads(self) -> Ints:
+        return self._candidates.heads()
+
+    @property
+    def dependents(self) -> Ints:
+        return self._candidates.dependents()
+
+    def _tree(self, solution: Solution) -> Ints:
+        """Each word's head, after -1 for the root's."""
+        return self._candidates.tree(solution._on)
+
+    def _build(self) -> _core.Problem:
+        problem = super()._build()
+        if not self._candidates.decompose(self._form, self._projective, problem):
+            raise _too_large()
+        return problem
+
+
+def check_decomposition(name: str) -> None:
+    if name not in DECOMPOSITIONS:
+        raise DdnlpError(f"unknown decomposition {name!r}; choose from {', '.join(DECOMPOSITIONS)}")
+
+
+def relaxed_tree(candidates: _core.Candidates | None, projective: bool) -> Ints | None:
+    """Training's decoder: the best tree from a few iterations of the relaxation, if it fits."""
+    try:
+        problem = TreeProblem(candidates, projective=projective)
+        solutions = problem.solve(_RELAXED).solutions
+    except RecordError:
+        return None
+    return problem._tree(solutions[0]) if solutions else None
+
+
+def _too_large() -> RecordError:
+    return RecordError(
+        "the sentence's parts would pass the limit of 200 MB; "
+        "split it, prune its arcs, or use fewer kinds of part and the automata decomposition"
+    )
