@@ -23,7 +23,7 @@ class Settings:
     spelling_prior: float = 300.0
     spelling_boost: float = 10.0
     link_bonus: float = 0.5
-    adjacent_penalty: float = 3.0
+    adjacent_penalty: float = 2.0
     adjacent_weight: float = 0.5
 
     @classmethod

@@ -38,7 +38,7 @@ def test_a_word_can_link_to_two_only_under_the_adjacent_model(pairs):
         return sum(len(a.links) - len(dict(a.links)) for a in aligner.align_all(text))
 
     assert second_links(strict) == 0
-    assert compounds / 2 < second_links(loose) <= compounds
+    assert second_links(loose) == pytest.approx(compounds, rel=0.1)
     assert strict.align(*text[0], fixed=[(0, 0), (0, 1)]).status == "infeasible"
 
 

@@ -5,10 +5,12 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
-from ddnlp import Options, _core
+from ddnlp import Aligner, Options, _core
+from ddnlp.formats.bitext import BitextReader
+from ddnlp.models.aligner_training import train_aligner
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import SOLVERS
-from ddnlp.tasks.align import LinkProblem
+from ddnlp.tasks.align import LINK_MODELS, LinkProblem
 
 
 def random_scores(rng, words, width, adjacent):
@@ -121,3 +123,31 @@ def test_dropping_states_keeps_the_maximum_of_long_chains():
         problem.add(CoreFactor(problem.links, chain.factor))
         expected = (best + jumps[2 * width + 1 - positions]).max()
         assert problem.solve().score == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("adjacent", [False, True])
+def test_random_pairs_that_need_branching_match_highs(adjacent):
+    branches = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        problem = joint_problem(*(random_scores(rng, 6, 6, adjacent) for _ in range(2)))
+        ours, highs = problem.solve(), problem.solve(Options(solver="ilp", exact=False))
+        assert ours.certified
+        assert ours.score == pytest.approx(highs.score, abs=1e-6)
+        branches += ours.branches
+    assert branches
+
+
+@pytest.mark.parametrize("links", LINK_MODELS)
+def test_the_hardest_short_real_pairs_match_highs(shared_bitext, links):
+    blocks = BitextReader().blocks(str(shared_bitext / "kftt-ja-en/text.txt"))
+    pairs = [(pair.source, pair.target) for block in blocks for pair in block]
+    aligner = Aligner(train_aligner(pairs), links=links)
+    short = [pair for pair in pairs if len(pair[0]) + len(pair[1]) <= 24]
+    solved = sorted(
+        zip(aligner.align_all(short), short, strict=True), key=lambda x: x[0].iterations
+    )
+    for ours, pair in solved[-8:]:
+        highs = aligner.align(*pair, Options(solver="ilp", exact=False, time_limit=60))
+        assert ours.certified and highs.certified
+        assert ours.score == pytest.approx(highs.score, abs=1e-5)
