@@ -132,7 +132,9 @@ class Bench:
         peers = {"eflomal": (min(aer for aer, _ in runs), min(cpu for _, cpu in runs))}
         if self.fast_align is not None:
             command = [self.fast_align, "-i", text, "-d", "-o", "-v"]
-            cpu = measure(*command, output=forward).cpu + measure(*command, "-r", output=reverse).cpu
+            cpu = (
+                measure(*command, output=forward).cpu + measure(*command, "-r", output=reverse).cpu
+            )
             peers["fast_align"] = self.show_best_merge(corpus, "fast_align", forward, reverse), cpu
         return peers
 
@@ -148,7 +150,10 @@ class Bench:
             ]
             peers = self.run_peers(corpus)
             target(f"AER at most {corpus.most_aer}", f"{ours:.2f}", ours <= corpus.most_aer)
-            for name, aer in [("our own merges", min(merged)), *((n, p[0]) for n, p in peers.items())]:
+            for name, aer in [
+                ("our own merges", min(merged)),
+                *((n, p[0]) for n, p in peers.items()),
+            ]:
                 target(f"AER below {name}", f"{ours:.2f} against {aer:.2f}", ours < aer)
         run = self.runs[HANSARDS]
         for name, (_, cpu) in peers.items():
@@ -178,7 +183,7 @@ class Bench:
                 short = [line for line in stats if line["length"] <= 40]
                 hardest = sorted(short, key=lambda line: line["iterations"])[-10:]
                 sample.write_bytes(b"".join(lines[line["id"] - 1] for line in hardest))
-                ilp = ["--solver=ilp", "--no-exact", "--time-limit=60"]
+                ilp = ["--solver=ilp", "--time-limit=60"]
                 highs = self.stats(corpus, sample, "--links", links, *ilp)
                 same = sum(
                     theirs["status"] == "certified" and abs(ours["score"] - theirs["score"]) < 1e-4
@@ -214,7 +219,9 @@ class Bench:
         target("memory follows the vocabulary", measured, tenfold.megabytes < 1.5 * once.megabytes)
         saved = ["--model", self.model(HANSARDS)]
         few, many = (self.align(self.text(HANSARDS, part), *saved) for part in (True, False))
-        measured = f"{many.megabytes:.0f} MB for all pairs, {few.megabytes:.0f} MB for the test pairs"
+        measured = (
+            f"{many.megabytes:.0f} MB for all pairs, {few.megabytes:.0f} MB for the test pairs"
+        )
         target("a saved model streams", measured, many.megabytes < 1.5 * few.megabytes)
 
 
@@ -222,7 +229,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench align", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--fast-align", type=Path, help="the fast_align program")
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data/bitext")
+    parser.add_argument(
+        "--data", type=Path, default=Path(__file__).parents[2] / "shared/data/bitext"
+    )
     arguments = parser.parse_args()
     if not arguments.data.is_dir():
         parser.error(f"{arguments.data} is absent; give --data")

@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -118,6 +119,11 @@ class Trigrams:
 _Words = NDArray[np.uint64]
 _Singles = NDArray[np.float32]
 
+class WordIndex:
+    def add(self, text: bytes, /) -> _Ints: ...
+    def find(self, text: bytes, /) -> _Ints: ...
+    def words(self) -> bytes: ...
+
 class AlignmentScoring:
     def __init__(
         self, adjacent: bool, link_bonus: float, adjacent_penalty: float, adjacent_weight: float, /
@@ -153,8 +159,9 @@ class AlignmentTables:
         options: Options,
         time_limit: float,
         interruptible: bool,
+        as_text: bool,
         /,
-    ) -> list[tuple[list[float], list[list[tuple[int, int]]], float, int, int, int, float]]: ...
+    ) -> list[tuple[list[float], list[Any], float, int, int, int, float]]: ...
 
 class AlignmentPass:
     def __init__(

@@ -2,9 +2,12 @@
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/vector.h>
 
+#include <charconv>
+
 #include "align/counts.hpp"
 #include "align/joint.hpp"
 #include "align/posteriors.hpp"
+#include "align/word_index.hpp"
 #include "bindings/bindings.hpp"
 #include "solvers/solve.hpp"
 
@@ -94,18 +97,30 @@ void check_signals() {
   if (PyErr_CheckSignals() != 0) throw nb::python_error();
 }
 
+nb::object links_of(const Solution& solution, int targets, bool as_text) {
+  if (!as_text) {
+    nb::list links;
+    for (const int part : solution.parts)
+      links.append(nb::make_tuple(part / targets, part % targets));
+    return links;
+  }
+  std::string text(24 * solution.parts.size(), ' ');
+  char *end = text.data(), *const limit = end + text.size();
+  for (const int part : solution.parts) {
+    end = std::to_chars(end + (end != text.data()), limit, part / targets).ptr;
+    *end = '-';
+    end = std::to_chars(end + 1, limit, part % targets).ptr;
+  }
+  return nb::str(text.data(), end - text.data());
+}
+
 // For each pair: (the solutions' scores, their links, rest_bound, iterations, branches,
-// constraints, seconds of solving).
+// constraints, seconds of solving). Links are pairs of numbers, or else text such as "0-0 1-2".
 nb::list align_block(const Model& model, const Scoring& scoring, const Words& sources,
                      const Words& targets, const Array<int>& lengths, const Options& options,
-                     double time_limit, bool interruptible) {
-  struct Aligned {
-    Result result;
-    double seconds;
-    int targets;
-  };
+                     double time_limit, bool interruptible, bool as_text) {
   const auto block = block_of(sources, targets, lengths);
-  std::vector<Aligned> aligned;
+  std::vector<std::pair<Result, double>> aligned;
   {
     const nb::gil_scoped_release released;
     for (const Sentences& pair : block) {
@@ -114,23 +129,32 @@ nb::list align_block(const Model& model, const Scoring& scoring, const Words& so
       const double scored = clock.seconds();
       Result result = solve(joint->problem(), options, clock);
       result.marginals = std::vector<double>();
-      aligned.push_back({std::move(result), clock.seconds() - scored, length(pair.target)});
+      aligned.emplace_back(std::move(result), clock.seconds() - scored);
     }
   }
   nb::list rows;
-  for (const auto& [result, seconds, width] : aligned) {
+  for (int k = 0; k < length(block); ++k) {
+    const auto& [result, seconds] = aligned[k];
     nb::list scores, answers;
     for (const Solution& solution : result.solutions) {
       scores.append(solution.score);
-      nb::list links;
-      for (const int part : solution.parts)
-        links.append(nb::make_tuple(part / width, part % width));
-      answers.append(links);
+      answers.append(links_of(solution, length(block[k].target), as_text));
     }
     rows.append(nb::make_tuple(scores, answers, result.rest_bound, result.iterations,
                                result.branches, result.constraints, seconds));
   }
   return rows;
+}
+
+template <auto method>
+auto look_up(WordIndex& index, const nb::bytes& text) {
+  const std::string_view words(text.c_str(), text.size());
+  std::vector<int> numbers;
+  {
+    const nb::gil_scoped_release released;
+    numbers = (index.*method)(words);
+  }
+  return to_numpy(std::move(numbers));
 }
 
 // The mean of the two directions' posteriors, by part.
@@ -151,6 +175,14 @@ auto link_posteriors(const Model& model, const Words& source, const Words& targe
 }
 
 void bind_training(nb::module_& module) {
+  nb::class_<WordIndex>(module, "WordIndex")
+      .def(nb::init<>())
+      .def("add", &look_up<&WordIndex::add>)
+      .def("find", &look_up<&WordIndex::find>)
+      .def("words", [](const WordIndex& index) {
+        return nb::bytes(index.words().data(), index.words().size());
+      });
+
   nb::class_<Model>(module, "AlignmentTables")
       .def("__init__", &make_model)
       .def("add_level", &add_level)

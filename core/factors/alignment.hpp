@@ -33,7 +33,7 @@ class ChainFactor final : public Factor {
   [[nodiscard]] int size() const override { return chain_.words * chain_.width; }
   bool maximize(const Query& query, Answer& answer) override;
   void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
-  std::shared_ptr<const Hypergraph> unfold(const Query& query);
+  std::shared_ptr<const Hypergraph> unfold(const Query& query) override;
 
  private:
   // A position for a word, with the best use of its neighbours.

@@ -1,9 +1,10 @@
 """`ddnlp align`."""
 
 import functools
+import math
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import click
 
@@ -16,7 +17,7 @@ from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
 from ddnlp.formats.links import format_links
 from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.models.aligner import AlignmentModel
-from ddnlp.tasks.align import LINK_MODELS, SOLVERS, Aligner, Alignment, LinkModel
+from ddnlp.tasks.align import LINK_MODELS, SOLVERS, Aligner, LinkModel, solves_in_blocks
 from ddnlp.tasks.symmetrize import HEURISTICS
 
 _links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)
@@ -112,25 +113,45 @@ def align(
         aligner()
         return reader.blocks(path)
 
-    writer = _Writer(decoding, show_score, show_posteriors)
+    def answer(
+        pair: SentencePair, record_id: int, scores: Sequence[float | None], lines: list[str]
+    ) -> str | None:
+        if show_score:
+            per_word = (-math.inf if score is None else score / pair.length for score in scores)
+            lines = [f"{line}\t{score:.4f}" for line, score in zip(lines, per_word, strict=True)]
+        if lines and not decoding.ranked:
+            return lines[0] + "\n"
+        return (
+            decoding.format_lines(record_id, [*zip(scores, lines, strict=True)]) if lines else None
+        )
 
     def decode(pair: SentencePair, record_id: int) -> Answer:
-        alignment = aligner().align(
-            pair.source,
-            pair.target,
+        sides = pair.source, pair.target
+        found = aligner().align(
+            *sides,
             decoding.options,
             fixed=pair.fixed,
             forbidden=pair.forbidden,
             symmetrize=symmetrize,
         )
-        return writer.answer(aligner(), pair, record_id, alignment)
+        posteriors = aligner().posteriors(*sides) if show_posteriors else None
+        lines = [
+            format_links(chosen, None if posteriors is None else [posteriors[k] for k in chosen])
+            for _, chosen in found.candidates
+        ]
+        scores = [score for score, _ in found.candidates]
+        return Answer(answer(pair, record_id, scores, lines), found.stats())
 
     def decode_block(pairs: list[SentencePair], ids: list[int]) -> list[Answer]:
-        sides = [(pair.source, pair.target) for pair in pairs]
-        alignments = aligner().align_all(sides, decoding.options)
-        return [*map(functools.partial(writer.answer, aligner()), pairs, ids, alignments)]
+        solved = aligner()._solve_block([p.text for p in pairs], decoding.options, as_text=True)
+        return [
+            Answer(answer(pair, record_id, scores, lines), stats)
+            for pair, record_id, (scores, lines, stats) in zip(pairs, ids, solved, strict=True)
+        ]
 
-    is_plain = symmetrize is None and fix is None and forbid is None
+    is_plain = solves_in_blocks(decoding.options) and not any(
+        [symmetrize, fix, forbid, show_posteriors]
+    )
     return replace(decoding, settings=settings).run(
         Job(
             command="ddnlp align",
@@ -142,23 +163,3 @@ def align(
             models=also_read,
         )
     )
-
-
-@dataclass(frozen=True)
-class _Writer:
-    decoding: Decoding
-    show_score: bool
-    show_posteriors: bool
-
-    def answer(
-        self, aligner: Aligner, pair: SentencePair, record_id: int, alignment: Alignment
-    ) -> Answer:
-        table = aligner.posteriors(pair.source, pair.target) if self.show_posteriors else None
-        lines = []
-        for score, links in alignment.candidates:
-            text = format_links(links, None if table is None else [table[link] for link in links])
-            if self.show_score:
-                text += "\t-inf" if score is None else f"\t{score / pair.length:.4f}"
-            lines.append((score, text))
-        output = self.decoding.format_lines(record_id, lines) if lines else None
-        return Answer(output, alignment.stats())

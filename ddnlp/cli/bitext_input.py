@@ -10,7 +10,7 @@ import click
 from ddnlp.batch.outputs import Output
 from ddnlp.batch.run import available_cores
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import BitextReader, SentencePair
+from ddnlp.formats.bitext import BitextReader, SentencePair, TextPair
 
 if TYPE_CHECKING:
     from ddnlp.models.aligner import AlignmentModel
@@ -67,12 +67,12 @@ def train_model(
 ) -> "AlignmentModel":
     from ddnlp.models.aligner_training import train_aligner
 
-    def good_pairs() -> Iterator[tuple[list[str], list[str]]]:
+    def good_pairs() -> Iterator[TextPair]:
         for file in files:
             for block in reader.blocks(file):
                 for pair in block:
                     if pair.error is None:
-                        yield pair.source, pair.target
+                        yield pair.text
                     else:
                         on_bad(pair)
 
@@ -84,7 +84,8 @@ def train_model(
 
         tqdm.monitor_interval = 0
         track = partial(tqdm, desc="training", unit=" passes", leave=False)
-    return train_aligner(good_pairs(), lines=lines, jobs=jobs or available_cores(), track=track)
+    threads = min(jobs or available_cores(), available_cores())
+    return train_aligner(good_pairs(), lines=lines, jobs=threads, track=track)
 
 
 def write_lexicon(model: "AlignmentModel", path: str) -> None:

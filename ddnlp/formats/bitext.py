@@ -15,6 +15,10 @@ from ddnlp.formats.streams import STDIN, BadLine, display_name, scan_blocks
 MAX_WORDS = 1024
 
 Layout: TypeAlias = Literal["bars", "tabs"]
+Pair: TypeAlias = tuple[Sequence[str], Sequence[str]]
+# Both sides with one space between words, then their numbers of words. A corpus is read and
+# aligned in this form, because an object for each token would cost more than aligning it.
+TextPair: TypeAlias = tuple[str, str, int, int]
 
 _BARS = "|||"
 _PAIRS_PER_BLOCK = 200
@@ -22,16 +26,38 @@ _PAIRS_PER_BLOCK = 200
 
 @dataclass(slots=True)
 class SentencePair:
-    """`length` counts the words of both sides, and is 0 if either is empty."""
+    """`length` counts the words of both sides. If either side is empty, both are."""
 
     file: str
     line: int
-    source: list[str]
-    target: list[str]
+    text: TextPair = ("", "", 0, 0)
     length: int = 0
     error: str | None = None
     fixed: Collection[Link] = ()
     forbidden: Collection[Link] = ()
+
+    @property
+    def source(self) -> list[str]:
+        return _tokens(self.text[0])
+
+    @property
+    def target(self) -> list[str]:
+        return _tokens(self.text[1])
+
+
+def as_text(pair: Pair) -> TextPair:
+    """A space inside a token becomes a no-break space."""
+    source, target = pair
+    return _joined(source), _joined(target), len(source), len(target)
+
+
+def _joined(words: Sequence[str]) -> str:
+    if isinstance(words, str):
+        raise DdnlpError("expected two lists of tokens, not strings; split them first")
+    text = " ".join(words)
+    if text.count(" ") < len(words):
+        return text
+    return " ".join(word.replace(" ", "\u00a0") for word in words)
 
 
 def check_lengths(sources: int, targets: int) -> None:
@@ -70,7 +96,7 @@ class BitextReader:
         for lines, beside in self._in_step(path):
             pairs = []
             for k, line in enumerate(lines):
-                pair = SentencePair(name, number + k + 1, [], [])
+                pair = SentencePair(name, number + k + 1)
                 layout = layout or ("bars" if _BARS in line else _tabs_if_any(line))
                 try:
                     self._fill(pair, line, layout, beside, k)
@@ -95,11 +121,13 @@ class BitextReader:
         elif isinstance(other := beside["target"][k], BadLine):
             raise RecordError(f"in {display_name(self._parallel['target'])}, {other.problem}")
         else:
-            source, target = _tokens(line), _tokens(other)
-        pair.length = len(source) + len(target) if source and target else 0
-        if pair.length > MAX_WORDS:
-            check_lengths(len(source), len(target))
-        pair.source, pair.target = source, target
+            source, target = _squeezed(line), _squeezed(other)
+        if source and target:
+            sources, targets = source.count(" ") + 1, target.count(" ") + 1
+            pair.length = sources + targets
+            if pair.length > MAX_WORDS:
+                check_lengths(sources, targets)
+            pair.text = source, target, sources, targets
         if "fixed" in beside:
             pair.fixed = self._links("fixed", beside["fixed"][k]).sure
         if "forbidden" in beside:
@@ -181,18 +209,24 @@ def _tabs_if_any(line: str) -> Layout | None:
 
 
 def _tokens(text: str) -> list[str]:
-    tokens = text.replace("\t", " ").split(" ")
-    return [*filter(None, tokens)] if "" in tokens else tokens
+    return [*filter(None, text.replace("\t", " ").split(" "))]
 
 
-def _split_at_bars(line: str) -> tuple[list[str], list[str]]:
+def _squeezed(text: str) -> str:
+    return " ".join(_tokens(text)) if "  " in text or "\t" in text else text.strip(" ")
+
+
+def _split_at_bars(line: str) -> tuple[str, str]:
+    source, found, target = _squeezed(line).partition(" ||| ")
+    if found and "|" not in source and "|" not in target:
+        return source, target
     tokens = _tokens(line)
     separators = tokens.count(_BARS)
     if separators == 1:
         place = tokens.index(_BARS)
-        return tokens[:place], tokens[place + 1 :]
+        return " ".join(tokens[:place]), " ".join(tokens[place + 1 :])
     if not tokens:
-        return [], []
+        return "", ""
     if separators:
         raise RecordError(f"the line has {separators} separators `|||`; a pair needs exactly one")
     if _BARS in line:
@@ -202,10 +236,10 @@ def _split_at_bars(line: str) -> tuple[list[str], list[str]]:
     )
 
 
-def _split_at_tab(line: str) -> tuple[list[str], list[str]]:
-    source, *rest = map(_tokens, line.split("\t"))
+def _split_at_tab(line: str) -> tuple[str, str]:
+    source, *rest = map(_squeezed, line.split("\t"))
     if any(rest[1:]):
         raise RecordError(f"the line has {len(rest)} tabs; a tab-separated pair needs exactly one")
     if source and not rest:
         raise RecordError("the line has no tab, though the pairs before it are tab-separated")
-    return source, rest[0] if rest else []
+    return source, rest[0] if rest else ""

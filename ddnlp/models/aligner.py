@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
+from ddnlp.formats.bitext import TextPair
 from ddnlp.formats.modelfile import Provenance, pack_strings, read_model, write_model
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.aligner_settings import Settings
@@ -128,22 +129,23 @@ class AlignmentModel:
             rows["backoff"][:, level] = self._backoffs[side][level][units]
             seen = vocabulary.unit_frequencies[level][units]
             rate = (unlinked[units] + strength * rate) / (seen + strength)
-        rows["null"] = self.settings.null_odds * rate / overall
+        rows["null"] = np.clip(self.settings.null_odds * rate / overall, 1e-12, 1e12)
         return rows.view(np.uint64).reshape(-1, 8)
 
     def rows(self, side: int, numbers: NDArray[np.int32]) -> NDArray[np.uint64]:
         """What the core needs to know of these words of the vocabulary."""
         return self._rows[side].take(numbers, axis=0)
 
-    def encode(self, side: int, words: Sequence[str]) -> NDArray[np.uint64]:
+    def encode(self, side: int, text: str) -> NDArray[np.uint64]:
         """As `rows`, for any words. One not seen in training has its prefixes and spelling."""
         vocabulary = self.vocabularies[side]
-        numbers = vocabulary.numbers(words)
+        numbers = vocabulary.numbers(text)
         is_new = numbers == len(vocabulary.words)
         if not is_new.any():
             return self.rows(side, numbers)
-        rows = np.empty((len(words), 8), np.uint64)
+        rows = np.empty((len(numbers), 8), np.uint64)
         rows[~is_new] = self.rows(side, numbers[~is_new])
+        words = text.split(" ")
         new = [words[place] for place in np.flatnonzero(is_new).tolist()]
         rows[is_new] = self._complete(side, vocabulary.describe(new))
         return rows
@@ -155,14 +157,14 @@ class AlignmentModel:
         )
 
     def chains(
-        self, source: Sequence[str], target: Sequence[str], scoring: _core.AlignmentScoring
+        self, pair: TextPair, scoring: _core.AlignmentScoring
     ) -> tuple[_core.AlignmentChain, _core.AlignmentChain]:
         """A pair's scores in the forward and the reverse direction."""
-        return self.tables.chains(scoring, self.encode(0, source), self.encode(1, target))
+        return self.tables.chains(scoring, self.encode(0, pair[0]), self.encode(1, pair[1]))
 
-    def posteriors(self, source: Sequence[str], target: Sequence[str]) -> Floats:
-        means = self.tables.posteriors(self.encode(0, source), self.encode(1, target))
-        return np.minimum(means, 1).reshape(len(source), len(target))
+    def posteriors(self, pair: TextPair) -> Floats:
+        means = self.tables.posteriors(self.encode(0, pair[0]), self.encode(1, pair[1]))
+        return np.minimum(means, 1).reshape(pair[2:])
 
     def lexicon(self) -> Iterator[Entry]:
         """The word pairs that were linked, by source word and then most linked first."""
@@ -201,6 +203,7 @@ class AlignmentModel:
         for name in _SIDES:
             words = file.strings(f"{name}_words")
             file.require(len(set(words)) == len(words), f"{name}_words repeats a word")
+            file.require(" " not in "".join(words), f"{name}_words holds a space")
             frequencies = file.array(f"{name}_frequencies", np.int64, len(words))
             in_range = ((frequencies > 0) & (frequencies < 1e13)).all()
             file.require(in_range, "a frequency is out of range")

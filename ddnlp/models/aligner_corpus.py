@@ -4,15 +4,15 @@ import marshal
 import os
 import random
 import tempfile
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count
-from typing import IO, NamedTuple, TypeAlias
+from collections.abc import Iterable, Iterator
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Pair: TypeAlias = tuple[Sequence[str], Sequence[str]]
+from ddnlp import _core
+from ddnlp.formats.bitext import TextPair
+from ddnlp.models.aligner_vocabulary import utf8
 
 _BLOCK_CELLS = 100_000
 _SAMPLE_SEED = 1
@@ -29,19 +29,16 @@ class Block(NamedTuple):
 class Corpus:
     """Reads `pairs` once, into `file`. Words are numbered in the order in which they first come."""
 
-    def __init__(self, pairs: Iterable[Pair], file: IO[bytes]) -> None:
+    def __init__(self, pairs: Iterable[TextPair], file: IO[bytes]) -> None:
         self._file = file
         self._sizes: list[tuple[int, int, int]] = []
-        numbers = [defaultdict[str, int](count().__next__) for _ in range(2)]
+        indexes = _core.WordIndex(), _core.WordIndex()
         for block in in_blocks(pairs):
-            sources, targets = (
-                np.fromiter(map(known.__getitem__, chain.from_iterable(side)), np.int32)
-                for known, side in zip(numbers, zip(*block, strict=True), strict=True)
-            )
-            lengths = np.array([(len(source), len(target)) for source, target in block], np.int32)
+            source_text, target_text, lengths = joined(block)
+            sources, targets = indexes[0].add(utf8(source_text)), indexes[1].add(utf8(target_text))
             file.write(np.concatenate([sources, targets, lengths.ravel()]).data)
-            self._sizes.append((len(sources), len(targets), len(lengths)))
-        self.words = [list(known) for known in numbers]
+            self._sizes.append((len(sources), len(targets), len(block)))
+        self.words = [i.words().decode("utf-8", "surrogatepass").split(" ")[:-1] for i in indexes]
         self.pairs = sum(pairs for _, _, pairs in self._sizes)
         self.tokens = sum(sources + targets for sources, targets, _ in self._sizes)
 
@@ -65,32 +62,38 @@ class Corpus:
         return counts
 
 
-def sample(pairs: Iterable[Pair], size: int) -> Iterator[Pair]:
+def sample(pairs: Iterable[TextPair], size: int) -> Iterator[TextPair]:
     """A seeded sample, in the order given (Knuth's selection sampling)."""
     with tempfile.TemporaryFile() as file:
         unseen = blocks = 0
         for block in in_blocks(pairs):
-            data = marshal.dumps([[[*map(str, side)] for side in pair] for pair in block])
+            data = marshal.dumps(block)
             file.write(len(data).to_bytes(8) + data)
             unseen += len(block)
             blocks += 1
         file.seek(0)
         chance = random.Random(_SAMPLE_SEED)
         for _ in range(blocks):
-            for source, target in marshal.loads(file.read(int.from_bytes(file.read(8)))):
+            for pair in marshal.loads(file.read(int.from_bytes(file.read(8)))):
                 if chance.random() * unseen < size:
                     size -= 1
-                    yield source, target
+                    yield pair
                 unseen -= 1
 
 
-def in_blocks(pairs: Iterable[Pair]) -> Iterator[list[Pair]]:
+def in_blocks(pairs: Iterable[TextPair]) -> Iterator[list[TextPair]]:
     block, cells = [], 0
     for pair in pairs:
         block.append(pair)
-        cells += len(pair[0]) * len(pair[1]) + 20
+        cells += pair[2] * pair[3] + 20
         if cells >= _BLOCK_CELLS:
             yield block
             block, cells = [], 0
     if block:
         yield block
+
+
+def joined(block: list[TextPair]) -> tuple[str, str, NDArray[np.int32]]:
+    """All source words, all target words, and a row of lengths for each pair."""
+    sources, targets, *lengths = zip(*block, strict=True)
+    return " ".join(sources), " ".join(targets), np.array(lengths, np.int32).T.copy()

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import MAX_WORDS
+from ddnlp.formats.bitext import MAX_WORDS, TextPair
 from ddnlp.models.aligner import REACH, AlignmentModel, Floats, LinkCounts
-from ddnlp.models.aligner_corpus import Block, Corpus, Pair, sample
+from ddnlp.models.aligner_corpus import Block, Corpus, sample
 from ddnlp.models.aligner_settings import Settings
 from ddnlp.models.aligner_vocabulary import Vocabulary
 
@@ -45,11 +45,10 @@ class Expected(NamedTuple):
 
 
 def train_aligner(
-    pairs: Iterable[Pair],
+    pairs: Iterable[TextPair],
     *,
     lines: int | None = None,
     jobs: int = 1,
-    settings: Settings | None = None,
     track: Callable[[list[Pass]], Iterable[Pass]] = iter,
 ) -> AlignmentModel:
     """Train on the pairs, or on a sample of `lines` of them. Empty and over-long ones are left out.
@@ -58,10 +57,10 @@ def train_aligner(
     """
     if lines is not None and lines < 1:
         raise DdnlpError(f"the number of lines to train on must be at least 1, not {lines}")
-    usable = (p for p in pairs if 0 < len(p[0]) <= MAX_WORDS and 0 < len(p[1]) <= MAX_WORDS)
+    usable = (p for p in pairs if 0 < p[2] <= MAX_WORDS and 0 < p[3] <= MAX_WORDS)
     with tempfile.TemporaryFile() as file:
         corpus = Corpus(usable if lines is None else sample(usable, lines), file)
-        settings = settings or Settings.for_corpus(corpus.tokens)
+        settings = Settings.for_corpus(corpus.tokens)
         whole = [
             Vocabulary(words, frequencies, settings.prefixes)
             for words, frequencies in zip(corpus.words, corpus.frequencies(), strict=True)

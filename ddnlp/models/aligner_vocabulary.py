@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp import _core
+
 MAX_LEVELS = 4
 
 # Word in core/align/model.hpp.
@@ -35,9 +37,12 @@ class Vocabulary:
     ) -> None:
         self.words = words
         self._lengths = prefixes
-        self._numbers = [
+        self._index = _core.WordIndex()
+        if words:
+            self._index.add(utf8(" ".join(words)))
+        self._prefix_numbers = [
             {unit: number for number, unit in enumerate(dict.fromkeys(units))}
-            for units in self._units(words)
+            for units in self._prefixes(words)
         ]
         self.rows = self.describe(words)
         self._count(frequencies)
@@ -51,31 +56,40 @@ class Vocabulary:
     def _count(self, frequencies: NDArray[np.int64]) -> None:
         self.frequencies = frequencies
         self.tokens = max(1, int(frequencies.sum()))
+        sizes = [*map(len, self._prefix_numbers), len(self.words)]
         self.unit_frequencies = [
-            np.bincount(self.units(level), frequencies, len(numbers) + 1)
-            for level, numbers in enumerate(self._numbers)
+            np.bincount(self.units(level), frequencies, size + 1)
+            for level, size in enumerate(sizes)
         ]
 
     def units(self, level: int) -> NDArray[np.int32]:
         """Each word's unit."""
         return np.ascontiguousarray(self.rows["units"][:, level])
 
-    def numbers(self, words: Sequence[str], level: int = -1) -> NDArray[np.int32]:
-        numbers = self._numbers[level]
-        return np.fromiter(map(numbers.get, words, repeat(len(numbers))), np.int32, len(words))
+    def numbers(self, text: str) -> NDArray[np.int32]:
+        """Of words with one space between them."""
+        return self._index.find(utf8(text))
 
     def describe(self, words: Sequence[str]) -> NDArray[Any]:
         """A WORD for each word, seen or not, with its units and spelling filled in."""
         rows = np.zeros(len(words), WORD)
-        for level, units in enumerate(self._units(words)):
-            rows["units"][:, level] = self.numbers(units, level)
+        if not words:
+            return rows
+        for level, prefixes in enumerate(self._prefixes(words)):
+            numbers = self._prefix_numbers[level]
+            rows["units"][:, level] = [*map(numbers.get, prefixes, repeat(len(numbers)))]
+        rows["units"][:, len(self._lengths)] = self.numbers(" ".join(words))
         rows["spelling"] = _spellings(words)
         rows["spelling_bits"] = np.bitwise_count(rows["spelling"]).sum(axis=1)
         return rows
 
-    def _units(self, words: Sequence[str]) -> list[Sequence[str]]:
+    def _prefixes(self, words: Sequence[str]) -> list[list[str]]:
         folded = [word.casefold() for word in words]
-        return [*([word[:length] for word in folded] for length in self._lengths), words]
+        return [[word[:length] for word in folded] for length in self._lengths]
+
+
+def utf8(text: str) -> bytes:
+    return text.encode("utf-8", "surrogatepass")
 
 
 def _spellings(words: Sequence[str]) -> NDArray[np.uint64]:

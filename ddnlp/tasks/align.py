@@ -23,10 +23,10 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.bitext import check_lengths
+from ddnlp.formats.bitext import Pair, TextPair, as_text, check_lengths
 from ddnlp.formats.links import Link
 from ddnlp.models.aligner import AlignmentModel, Entry
-from ddnlp.models.aligner_corpus import Pair, in_blocks
+from ddnlp.models.aligner_corpus import in_blocks, joined
 from ddnlp.models.aligner_training import train_aligner
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate
@@ -39,6 +39,7 @@ from ddnlp.tasks import symmetrize as merging
 
 SOLVERS = (*engine.SOLVERS, "independent")
 LINK_MODELS = ("adjacent", "one-to-one")
+_FASTEST_SOLVER = "subgradient"
 
 LinkModel = Literal["adjacent", "one-to-one"]
 Words = Sequence[str]
@@ -70,6 +71,7 @@ class LinkProblem(Problem):
     ) -> None:
         super().__init__()
         self.links = self._add_variables(np.zeros((sources, targets)))
+        self._default_solver = _FASTEST_SOLVER
         self._joint: _core.AlignmentJoint | None = None
         for given, value in ((fixed, True), (forbidden, False)):
             if checked := [self._checked(link) for link in given]:
@@ -137,7 +139,7 @@ class Aligner:
         Pairs with an empty or over-long side are left out. `jobs` does not change the model.
         """
         _check_link_model(links)
-        return cls(train_aligner(map(_tokenised, pairs), lines=lines, jobs=jobs), links=links)
+        return cls(train_aligner(map(as_text, pairs), lines=lines, jobs=jobs), links=links)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         self._model.save(path)
@@ -170,10 +172,10 @@ class Aligner:
         forbidden: Iterable[Link] = (),
     ) -> LinkProblem:
         """The joint problem, for you to add to. The arguments are those of `align`."""
-        if not _has_words((source, target)):
+        if not _has_words(pair := as_text((source, target))):
             raise DdnlpError("each side of a pair needs at least one word")
         problem = LinkProblem(len(source), len(target), fixed, forbidden)
-        problem._add_both(*self._model.chains(source, target, self._scoring))
+        problem._add_both(*self._model.chains(pair, self._scoring))
         return problem
 
     def align(
@@ -192,12 +194,10 @@ class Aligner:
         """
         options = options or Options()
         self.check(options, symmetrize)
-        if not _has_words((source, target)):
+        if not _has_words(pair := as_text((source, target))):
             return Alignment(status="empty")
         if symmetrize is not None or options.solver == "independent":
-            return self._baseline(
-                (source, target), options, fixed, forbidden, symmetrize or "forward"
-            )
+            return self._baseline(pair, options, fixed, forbidden, symmetrize or "forward")
         problem = self.problem(source, target, fixed=fixed, forbidden=forbidden)
         return problem.read(problem.solve(options))
 
@@ -207,63 +207,70 @@ class Aligner:
         """`align` for each pair in turn, several times faster. It reads some hundreds ahead."""
         options = options or Options()
         self.check(options)
-        if options.solver in ("independent", "ilp") or options.trace:
+        if not solves_in_blocks(options):
             return (self.align(source, target, options) for source, target in pairs)
-        return chain.from_iterable(self._align_block(block, options) for block in in_blocks(pairs))
+        blocks = in_blocks(map(as_text, pairs))
+        return chain.from_iterable(self._align_block(block, options) for block in blocks)
 
     def posteriors(self, source: Words, target: Words) -> Floats:
         """Each link's probability, by source and target word: the mean of the two HMMs' own."""
-        if not _has_words((source, target)):
-            return np.zeros((len(source), len(target)))
-        return self._model.posteriors(source, target)
+        pair = as_text((source, target))
+        return self._model.posteriors(pair) if _has_words(pair) else np.zeros(pair[2:])
 
-    def _align_block(self, block: list[Pair], options: Options) -> list[Alignment]:
-        """The core builds each pair's problem, from the same pieces as `problem`, and solves it."""
-        usable = [pair for pair in block if _has_words(pair)]
-        rows = iter(
-            self._model.tables.align(
-                self._scoring,
-                self._model.encode(0, [word for source, _ in usable for word in source]),
-                self._model.encode(1, [word for _, target in usable for word in target]),
-                np.array([(len(source), len(target)) for source, target in usable], np.int32),
-                _core_options(options),
-                options.time_limit,
-                threading.current_thread() is threading.main_thread(),
-            )
+    def _align_block(self, block: list[TextPair], options: Options) -> Iterator[Alignment]:
+        solved = self._solve_block([*filter(_has_words, block)], options, as_text=False)
+        for pair in block:
+            if _has_words(pair):
+                scores, links, stats = next(solved)
+                yield Alignment(candidates=[*zip(scores, links, strict=True)], **stats)
+            else:
+                yield Alignment(status="empty")
+
+    def _solve_block(
+        self, block: list[TextPair], options: Options, *, as_text: bool
+    ) -> Iterator[tuple[list[float], list[Any], dict[str, Any]]]:
+        """Each pair's best scores, their links as pairs or as text, and its stats.
+
+        The core builds each pair's problem, from the same pieces as `problem`, and solves it.
+        """
+        sources, targets, lengths = joined(block)
+        rows = self._model.tables.align(
+            self._scoring,
+            self._model.encode(0, sources),
+            self._model.encode(1, targets),
+            lengths,
+            options._for_core(_FASTEST_SOLVER),
+            options.time_limit,
+            threading.current_thread() is threading.main_thread(),
+            as_text,
         )
-        alignments = []
-        for source, target in block:
-            if not len(source) or not len(target):
-                alignments.append(Alignment(status="empty"))
-                continue
-            scores, links, rest_bound, iterations, branches, constraints, seconds = next(rows)
+        for pair, row in zip(block, rows, strict=True):
+            scores, links, rest_bound, iterations, branches, constraints, seconds = row
             status, bound = judge(scores, rest_bound, options.k_best)
-            alignments.append(
-                Alignment(
-                    status=status,
-                    score=scores[0] if scores else None,
-                    bound=bound,
-                    iterations=iterations,
-                    branches=branches,
-                    constraints=constraints,
-                    solve_seconds=seconds,
-                    candidates=[*zip(scores, links, strict=True)],
-                    normalized_score=scores[0] / (len(source) + len(target)) if scores else None,
-                )
-            )
-        return alignments
+            stats = {
+                "status": status,
+                "score": scores[0] if scores else None,
+                "bound": bound,
+                "iterations": iterations,
+                "branches": branches,
+                "constraints": constraints,
+                "pruned": False,
+                "solve_seconds": seconds,
+                "normalized_score": scores[0] / (pair[2] + pair[3]) if scores else None,
+            }
+            yield scores, links, stats
 
     def _baseline(
         self,
-        pair: Pair,
+        pair: TextPair,
         options: Options,
         fixed: Collection[Link],
         forbidden: Collection[Link],
         heuristic: str,
     ) -> Alignment:
         """Each direction alone, then merged. The score is the joint model's, if it allows that."""
-        sources, targets = map(len, pair)
-        chains = self._model.chains(*pair, self._model.scoring(adjacent=False))
+        sources, targets = pair[2:]
+        chains = self._model.chains(pair, self._model.scoring(adjacent=False))
         started = time.perf_counter()
         found = []
         for reverse, lattice in enumerate(chains):
@@ -273,7 +280,7 @@ class Aligner:
                 continue
             problem.add(CoreFactor(problem._scope(bool(reverse)), lattice.factor))
             found.append(problem.read(problem.solve(options._without_baseline())))
-        joint = _core.AlignmentJoint(*self._model.chains(*pair, self._scoring))
+        joint = _core.AlignmentJoint(*self._model.chains(pair, self._scoring))
         candidates: list[tuple[float | None, list[Link]]] = []
         for (_, ahead), (_, back) in product(found[0].candidates, found[1].candidates):
             links = merging.symmetrize(set(ahead), set(back), heuristic)
@@ -291,35 +298,19 @@ class Aligner:
         )
 
 
+def solves_in_blocks(options: Options) -> bool:
+    return options.solver not in ("independent", "ilp") and not options.trace
+
+
 def _check_link_model(links: str) -> None:
     if links not in LINK_MODELS:
         raise DdnlpError(f"unknown link model {links!r}; choose from {', '.join(LINK_MODELS)}")
 
 
-def _tokenised(pair: Pair) -> Pair:
-    source, target = pair
-    if isinstance(source, str) or isinstance(target, str):
-        raise DdnlpError("expected two lists of tokens, not strings; split them first")
-    return pair
-
-
-def _has_words(pair: Pair) -> bool:
+def _has_words(pair: TextPair) -> bool:
     """Whether both sides have words. Raises if the pair cannot be aligned."""
-    sources, targets = map(len, _tokenised(pair))
+    _, _, sources, targets = pair
     if not sources or not targets:
         return False
     check_lengths(sources, targets)
     return True
-
-
-def _core_options(options: Options) -> _core.Options:
-    rule, constant = options._step_rule()
-    return _core.Options(
-        engine.SOLVERS.index(options.solver or "subgradient"),
-        engine.STEP_RULES.index(rule),
-        constant,
-        options.exact,
-        min(options.max_iterations or 0, 2**62),
-        options.k_best,
-        options.trace,
-    )

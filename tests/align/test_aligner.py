@@ -23,7 +23,15 @@ def test_blocks_and_single_pairs_give_the_same_answers(aligner, pairs):
     for pair, block in zip(mixed, aligner.align_all(mixed, options), strict=True):
         single = aligner.align(*pair, options)
         assert (block.status, block.candidates) == (single.status, single.candidates)
-        assert (block.bound, block.normalized_score) == (single.bound, single.normalized_score)
+        assert block.stats() == single.stats() | {"solve_seconds": block.solve_seconds}
+    assert [a.status for a in aligner.align_all([([], [])])] == ["empty"]
+
+
+def test_a_token_may_hold_any_characters():
+    source, target = ["10 000", "", "\ud800", "b\n"], ["10 000", "", "\ud800", "b\n"]
+    aligner = Aligner.train([(source, target), ([""], [""])] * 5)
+    assert aligner.align(source, target).links == [(k, k) for k in range(4)]
+    assert next(aligner.align_all([([""], [""])])).certified
 
 
 def test_a_word_can_link_to_two_only_under_the_adjacent_model(pairs):

@@ -130,7 +130,7 @@ def test_tokens_split_at_space_and_tab_only():
 
 def test_tab_separated_pairs():
     good, padded, empty, three, one = read("a b\tx\nc\ty\t\n\tz\na\tb\tc\nalone\n")
-    assert (good, padded, empty) == ((["a", "b"], ["x"]), (["c"], ["y"]), ([], ["z"]))
+    assert (good, padded, empty) == ((["a", "b"], ["x"]), (["c"], ["y"]), ([], []))
     assert "2 tabs" in three and "no tab" in one
     assert read("a ||| b\tx\n", layout="tabs") == [(["a", "|||", "b"], ["x"])]
 

@@ -7,15 +7,14 @@ import pytest
 
 from ddnlp import Aligner, Options, _core
 from ddnlp.formats.bitext import BitextReader
-from ddnlp.models.aligner_training import train_aligner
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import SOLVERS
 from ddnlp.tasks.align import LINK_MODELS, LinkProblem
 
 
-def random_scores(rng, words, width, adjacent):
+def random_scores(rng, words, width, adjacent, spreads=(0, 1, 3)):
     """Small integers make ties common. Narrow jump scores make the decoder drop many states."""
-    spread = rng.choice([0, 1, 3])
+    spread = rng.choice(spreads)
     return (
         rng.integers(-5, 6, (words, width)).astype(float),
         rng.integers(-4, 2, (words, width) if adjacent else 0).astype(float),
@@ -126,28 +125,28 @@ def test_dropping_states_keeps_the_maximum_of_long_chains():
 
 
 @pytest.mark.parametrize("adjacent", [False, True])
-def test_random_pairs_that_need_branching_match_highs(adjacent):
-    branches = 0
+def test_random_pairs_with_loose_relaxations_match_highs(adjacent):
+    loose = 0
     for seed in range(12):
         rng = np.random.default_rng(seed)
-        problem = joint_problem(*(random_scores(rng, 6, 6, adjacent) for _ in range(2)))
-        ours, highs = problem.solve(), problem.solve(Options(solver="ilp", exact=False))
+        problem = joint_problem(*(random_scores(rng, 6, 6, adjacent, [10]) for _ in range(2)))
+        ours, highs = problem.solve(), problem.solve(Options(solver="ilp"))
         assert ours.certified
         assert ours.score == pytest.approx(highs.score, abs=1e-6)
-        branches += ours.branches
-    assert branches
+        loose += problem.solve(Options(solver="ilp", exact=False)).bound > ours.score + 0.01
+    assert loose
 
 
 @pytest.mark.parametrize("links", LINK_MODELS)
 def test_the_hardest_short_real_pairs_match_highs(shared_bitext, links):
     blocks = BitextReader().blocks(str(shared_bitext / "kftt-ja-en/text.txt"))
     pairs = [(pair.source, pair.target) for block in blocks for pair in block]
-    aligner = Aligner(train_aligner(pairs), links=links)
+    aligner = Aligner.train(pairs, links=links)
     short = [pair for pair in pairs if len(pair[0]) + len(pair[1]) <= 24]
     solved = sorted(
         zip(aligner.align_all(short), short, strict=True), key=lambda x: x[0].iterations
     )
     for ours, pair in solved[-8:]:
-        highs = aligner.align(*pair, Options(solver="ilp", exact=False, time_limit=60))
+        highs = aligner.align(*pair, Options(solver="ilp", time_limit=60))
         assert ours.certified and highs.certified
         assert ours.score == pytest.approx(highs.score, abs=1e-5)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from ddnlp import Aligner, DdnlpError
+from ddnlp.formats.bitext import as_text
 from ddnlp.formats.modelfile import read_model, write_model
 from ddnlp.models import aligner_training
 from ddnlp.models.aligner import REACH
@@ -92,7 +93,7 @@ class Direction:
 @pytest.fixture(scope="module")
 def model(pairs):
     # On so little text, many words are in doubt.
-    return train_aligner(pairs[:40])
+    return train_aligner(map(as_text, pairs[:40]))
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +123,9 @@ def test_scores_and_posteriors_follow_the_formulas(whole_model, pairs):
 
 def test_a_pass_counts_the_product_of_the_posteriors(whole_model, pairs):
     pair = pairs[0][0][:3], pairs[1][1][:3]
-    source, target = map(type(whole_model.vocabularies[0]).numbers, whole_model.vocabularies, pair)
+    source, target = (
+        whole_model.vocabularies[side].numbers(" ".join(pair[side])) for side in (0, 1)
+    )
     block = Block(source, target, np.array([3, 3], np.int32))
     expected = expect(whole_model, Pass(True, 2, True, 0, 0), iter([block]), 1)
     forward, reverse = Direction(whole_model, 0), Direction(whole_model, 1)
@@ -146,8 +149,8 @@ def test_a_warm_up_on_part_of_the_text_learns_the_rest(monkeypatch, bitext, pair
 
 
 def test_a_sample_is_seeded_in_order_and_of_the_size_asked():
-    pairs = [([str(n)], ["x"]) for n in range(10_000)]
-    chosen = [int(source[0]) for source, _ in sample(pairs, 100)]
+    pairs = [(str(n), "x", 1, 1) for n in range(10_000)]
+    chosen = [int(source) for source, *_ in sample(pairs, 100)]
     assert len(chosen) == 100 and chosen == sorted(chosen) and chosen[0] < 1000 < 9000 < chosen[-1]
     assert [*sample(pairs, 100)] == [pairs[n] for n in chosen]
     assert [*sample(pairs[:5], 100)] == pairs[:5]
