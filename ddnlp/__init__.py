@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from ddnlp.tasks.graphs.load import load_graphs
     from ddnlp.tasks.parse_tag import Parse, ParseTagger
     from ddnlp.tasks.tag import Tagger, Tagging
+    from ddnlp.tasks.translate.system import Derivation, Translation
+    from ddnlp.tasks.translate.translator import Translator
     from ddnlp.tasks.tsp import TourProblem
 
 __all__ = [
@@ -51,6 +53,7 @@ __all__ = [
     "DependencyParse",
     "DependencyParser",
     "DependencyTree",
+    "Derivation",
     "Edge",
     "Factor",
     "HeadAutomaton",
@@ -72,6 +75,8 @@ __all__ = [
     "Tagger",
     "Tagging",
     "TourProblem",
+    "Translation",
+    "Translator",
     "Variables",
     "Xor",
     "XorOut",
@@ -114,6 +119,8 @@ _MODULES = {
     "tasks.parse_tag": ("Parse", "ParseTagger"),
     "tasks.tag": ("Tagger", "Tagging"),
     "tasks.tsp": ("TourProblem",),
+    "tasks.translate.system": ("Derivation", "Translation"),
+    "tasks.translate.translator": ("Translator",),
 }
 
 

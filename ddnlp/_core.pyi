@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -261,4 +261,46 @@ class TreeScorer:
         predicted: _Ints,
         limit: float,
         time: float,
+    ) -> None: ...
+
+MAX_PHRASE_WORDS: int
+
+class NgramModel:
+    def __init__(
+        self, orders: Sequence[tuple[_Ints, _Floats, _Floats]], begin_word: int, end_word: int, /
+    ) -> None: ...
+    def score(self, offsets: _Ints, words: _Ints, as_sentences: bool, /) -> _Floats: ...
+
+class PathProblem:
+    @property
+    def label_count(self) -> int: ...
+    def solve(
+        self,
+        options: Options,
+        method: int,
+        beam_width: int,
+        distinct: bool,
+        bytes: float,
+        time_limit: float,
+        interruptible: bool,
+        /,
+    ) -> Result: ...
+    def unfold(self, bytes: float, time_limit: float, interruptible: bool, /) -> Factor | None: ...
+
+class PhraseProblem(PathProblem):
+    def __init__(
+        self,
+        *,
+        words: int,
+        spans: _Ints,
+        scores: _Floats,
+        offsets: _Ints,
+        targets: _Ints,
+        lm_targets: _Ints,
+        lm: NgramModel,
+        lm_weight: float,
+        distortion_weight: float,
+        distortion_limit: int,
+        early_distortion: bool,
+        forced: list[int] | None,
     ) -> None: ...

@@ -61,6 +61,15 @@ Lists<T> to_lists(std::span<const int> offsets, std::span<const T> items) {
   return lists;
 }
 
+// A Clock's poll that lets Ctrl-C end a solve, which only the main thread may ask for.
+inline std::function<void()> signal_poll(bool interruptible) {
+  if (!interruptible) return {};
+  return [] {
+    const nb::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+  };
+}
+
 // A factor in Python's hands. The core owns it, so that it can be dropped without the GIL.
 struct FactorHandle {
   std::shared_ptr<Factor> factor;
@@ -79,5 +88,7 @@ void bind_linear(nb::module_& module);
 void bind_tables(nb::module_& module);
 void bind_tsp(nb::module_& module);
 void bind_parsing(nb::module_& module);
+void bind_paths(nb::module_& module);
+void bind_translation(nb::module_& module);
 
 }  // namespace ddnlp

@@ -78,15 +78,8 @@ Result run(Problem& problem, const Options& options, double time_limit, bool int
       return on;
     };
   }
-  std::function<void()> poll;
-  if (interruptible) {
-    poll = [] {
-      const nb::gil_scoped_acquire gil;
-      if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    };
-  }
   const nb::gil_scoped_release released;
-  Clock clock(time_limit, std::move(poll));
+  Clock clock(time_limit, signal_poll(interruptible));
   return solve(std::exchange(problem, {}), options, clock);
 }
 

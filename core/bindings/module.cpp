@@ -11,4 +11,6 @@ NB_MODULE(_core, module) {
   ddnlp::bind_tsp(module);
   ddnlp::bind_parsing(module);
   ddnlp::bind_dependency(module);
+  ddnlp::bind_paths(module);
+  ddnlp::bind_translation(module);
 }

@@ -16,6 +16,8 @@ TRAIN_KINDS = {
     "tagger": Entry("train_tagger:train_tagger", "A trigram HMM tagger, from trees or CoNLL."),
     "aligner": Entry("train_aligner:train_aligner", "A word aligner, from parallel text."),
     "dependency": Entry("train_dependency:train_dependency", "A dependency parser, from CoNLL."),
+    "phrases": Entry("train_phrases:train_phrases", "A translation system, from parallel text."),
+    "lm": Entry("train_lm:train_lm", "An n-gram language model, from text."),
 }
 
 EVAL_KINDS = {
@@ -23,6 +25,7 @@ EVAL_KINDS = {
     "dependencies": Entry("evaluate:dependencies", "UAS and LAS, as in CoNLL 2018."),
     "tags": Entry("evaluate:tags", "Tagging accuracy."),
     "alignment": Entry("evaluate:alignment", "Precision, recall and alignment error rate."),
+    "bleu": Entry("evaluate:bleu", "BLEU of translations, by sacreBLEU."),
 }
 
 COMMANDS = {
@@ -32,6 +35,7 @@ COMMANDS = {
     "align": Entry("align:align", "Align the words of parallel text, both directions as one."),
     "map": Entry("graphs:map_graphs", "Find the best assignment of a factor graph."),
     "tsp": Entry("graphs:tsp", "Find the shortest tour of a set of cities."),
+    "translate": Entry("translate:translate", "Translate exactly, with a Moses model."),
     "train": Entry(":train", "Train a model."),
     "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
 }

@@ -5,6 +5,7 @@ import json
 import click
 
 from ddnlp.evaluate.alignment import score_alignment
+from ddnlp.evaluate.bleu import score_bleu
 from ddnlp.evaluate.brackets import score_brackets
 from ddnlp.evaluate.dependencies import score_dependencies
 from ddnlp.evaluate.tags import score_tags
@@ -92,6 +93,40 @@ def dependencies(gold: str, predicted: str, max_length: int | None, as_json: boo
       ddnlp depparse dev.conllu | ddnlp eval dependencies dev.conllu -
     """
     _show(score_dependencies(gold, predicted, max_length).figures(), as_json)
+
+
+@click.command()
+@_gold
+@_predicted
+@click.option("--reference", type=click.Path(), multiple=True, help="A further set of references.")
+@click.option(
+    "--tokenizer",
+    type=click.Choice(["none", "13a", "intl", "zh", "char"]),
+    default="none",
+    help="sacreBLEU's, for raw text. Default: score the tokens as they are.",
+)
+@click.option("--lowercase", is_flag=True, help="Ignore case.")
+@_json
+def bleu(
+    gold: str,
+    predicted: str,
+    reference: tuple[str, ...],
+    tokenizer: str,
+    lowercase: bool,
+    as_json: bool,
+) -> None:
+    """Corpus BLEU in percent, with its precisions and the length against the references'.
+
+    \b
+    Example:
+      ddnlp translate --model de-en test.de | ddnlp eval bleu test.en -
+    """
+    figures, signature = score_bleu([gold, *reference], predicted, tokenizer, lowercase)
+    if as_json:
+        click.echo(json.dumps(figures | {"signature": signature}))
+    else:
+        _show(figures, as_json)
+        click.echo(f"signature  {signature}")
 
 
 def _show(figures: dict[str, float], as_json: bool) -> None:

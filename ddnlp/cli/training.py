@@ -28,14 +28,14 @@ class Training:
             raise error
         self.skipped += 1
         if self.skipped <= _MOST_WARNINGS:
-            _say(f"{error} (skipped)")
+            say(f"{error} (skipped)")
 
 
 # Trains, saves to `training.output`, and describes what it made.
 Trainer = Callable[..., str]
 
 
-def training_command(trainer: Trainer) -> Callable[..., int]:
+def training_command(trainer: Trainer, *, folder: bool = False) -> Callable[..., int]:
     """Add DATA and the shared options to a command, which gets them as `training`."""
 
     @click.argument("data", nargs=-1, type=click.Path(allow_dash=True))
@@ -43,9 +43,9 @@ def training_command(trainer: Trainer) -> Callable[..., int]:
         "-o",
         "--output",
         required=True,
-        type=click.Path(dir_okay=False, readable=False),
+        type=click.Path(dir_okay=folder, file_okay=not folder, readable=False),
         metavar="MODEL",
-        help="The model file to write.",
+        help=f"The model {'folder' if folder else 'file'} to write.",
     )
     @click.option("--credit", default="", help="Whose data this is; kept in the model file.")
     @click.option(
@@ -60,7 +60,7 @@ def training_command(trainer: Trainer) -> Callable[..., int]:
         _check_output(training)
         made = trainer(training, **own)
         skipped = f"; bad records skipped: {training.skipped:,}" if training.skipped else ""
-        _say(f"wrote {output}: {made}{skipped}")
+        say(f"wrote {output}: {made}{skipped}")
         return int(training.skipped > 0 and on_error == "continue")
 
     return run
@@ -71,12 +71,12 @@ def _check_output(training: Training) -> None:
     output = training.output
     if output == STDIN:
         raise DdnlpError("a model cannot go to standard output; give -o a file name")
-    if not os.path.isdir(os.path.dirname(output) or "."):
+    if not os.path.isdir(os.path.dirname(os.path.normpath(output)) or "."):
         raise DdnlpError(f"{output}: its folder does not exist; make it first")
     files = (path for path in training.data if path != STDIN)
     if os.path.exists(output) and any(os.path.samefile(output, path) for path in files):
         raise DdnlpError(f"{output}: this is training data too; write the model somewhere else")
 
 
-def _say(message: str) -> None:
+def say(message: str) -> None:
     click.echo(f"{click.get_current_context().command_path}: {message}", err=True)

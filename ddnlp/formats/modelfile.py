@@ -125,7 +125,7 @@ def write_model(
     text = json.dumps(header, sort_keys=True, separators=(",", ":")).encode()
     text += b" " * (-len(text) % _SIZE_BYTES)
     try:
-        _replace(Path(path), len(text).to_bytes(_SIZE_BYTES, "little") + text + body)
+        replace_file(Path(path), len(text).to_bytes(_SIZE_BYTES, "little") + text + body)
     except OSError as error:
         raise DdnlpError(f"{path}: cannot write the model: {error.strerror}.") from error
 
@@ -190,7 +190,7 @@ def _read(path: PathLike, size: int = -1) -> bytes:
         raise DdnlpError(f"{path}: cannot read the model: {error.strerror}.") from error
 
 
-def _replace(path: Path, data: bytes) -> None:
+def replace_file(path: Path, data: bytes) -> None:
     if path.exists() and not path.is_file():  # A device or a pipe must not be renamed over.
         path.write_bytes(data)
         return

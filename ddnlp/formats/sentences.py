@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ddnlp.formats import conll, ptb
 from ddnlp.formats.detect import Format, detect_format
-from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
+from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines, split_tokens
 from ddnlp.formats.tree import Bracket, Tree
 
 
@@ -60,9 +60,9 @@ def read_sentences(path: PathLike, input_format: Format | None = None) -> Iterat
     yield from _READERS[input_format](name, lines)
 
 
-def _read_text(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
+def text_sentences(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
     for number, line in enumerate(lines, 1):
-        words = list(filter(None, line.replace("\t", " ").split(" ")))
+        words = split_tokens(line)
         error = line.problem if isinstance(line, BadLine) else None
         yield Sentence(name, number, "text", words, error)
 
@@ -78,4 +78,4 @@ def _read_conll(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
         yield Sentence(name, block.line, "conll", words, block.problem, block=block)
 
 
-_READERS = {"text": _read_text, "ptb": _read_ptb, "conll": _read_conll}
+_READERS = {"text": text_sentences, "ptb": _read_ptb, "conll": _read_conll}

@@ -8,7 +8,7 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -41,14 +41,23 @@ _FOREIGN = {
 _LINE_END = re.compile("\r?\r?\n\ufeff?")  # Converting twice leaves two CRs.
 
 
+# Windows-1252 is Latin-1 with letters in place of most control codes.
+_LATIN_1 = {0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)}
+
+
+class BinaryFileError(DdnlpError):
+    """A file that is not text."""
+
+
 class BadLine(str):
     """What could be read of a line that is undecodable or too long, with the reason."""
 
     problem: str
+    data: bytes
 
-    def __new__(cls, text: str, problem: str) -> "BadLine":
+    def __new__(cls, text: str, problem: str, data: bytes = b"") -> "BadLine":
         line = super().__new__(cls, text)
-        line.problem = problem
+        line.problem, line.data = problem, data
         return line
 
 
@@ -91,6 +100,31 @@ def scan_lines(path: PathLike) -> Iterator[str]:
     """As `read_lines`, but a line that cannot be read comes as a BadLine."""
     for lines in scan_blocks(path):
         yield from lines
+
+
+def read_legacy_lines(path: PathLike, warn: Callable[[str], None]) -> Iterator[str]:
+    """As `read_lines`, but bytes that are not UTF-8 are read as Latin-1, with one warning."""
+    for number, line in enumerate(scan_legacy_lines(path, warn), 1):
+        if isinstance(line, BadLine):
+            raise DdnlpError(f"{display_name(path)}:{number}: {line.problem}")
+        yield line
+
+
+def scan_legacy_lines(path: PathLike, warn: Callable[[str], None]) -> Iterator[str]:
+    """As `read_legacy_lines`, but a line that is too long comes as a BadLine."""
+    has_warned = False
+    for number, line in enumerate(scan_lines(path), 1):
+        if isinstance(line, BadLine) and line.data:
+            if not has_warned:
+                warn(f"{display_name(path)}:{number}: the text is not UTF-8; reading it as Latin-1")
+                has_warned = True
+            line = line.data.decode("utf-8-sig", "surrogateescape").translate(_LATIN_1)
+        yield line
+
+
+def split_tokens(text: str) -> list[str]:
+    """Tokens end at ASCII space and tab, nowhere else."""
+    return list(filter(None, text.replace("\t", " ").split(" ")))
 
 
 def scan_blocks(path: PathLike, descriptor: int | None = None) -> Iterator[list[str]]:
@@ -196,7 +230,7 @@ def _refuse_binary(head: bytes, name: str) -> None:
         if head.startswith(start):
             raise DdnlpError(f"{name}: the file is {kind}; unpack it or save it as UTF-8 text")
     if head.count(0, 0, 1024) > 2:
-        raise DdnlpError(
+        raise BinaryFileError(
             f"{name}: the file is binary, or UTF-16 without a byte-order mark; "
             "give text saved as UTF-8"
         )
@@ -244,4 +278,5 @@ def _decode_line(line: bytes) -> str:
             line.decode("utf-8-sig", "replace"),
             f"the byte 0x{error.object[error.start]:02X} is not valid UTF-8; convert the file, "
             "for example with `iconv -f windows-1252 -t utf-8`",
+            line,
         )

@@ -1,0 +1,73 @@
+"""`translate --compare`: another decoder's translations, scored by forced decoding."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.streams import read_legacy_lines
+from ddnlp.solve.certificate import gap_is_closed
+from ddnlp.solve.options import Options
+from ddnlp.tasks.translate.system import Translation
+from ddnlp.tasks.translate.translator import Translator
+
+_ALWAYS_SHOWN = {"search_error": "search errors", "tie": "ties", "unreachable": "unreachable"}
+_VERDICTS = {"same": "the same", **_ALWAYS_SHOWN, "better": "better", "undecided": "undecided"}
+
+
+class Comparison:
+    """`sentences` is the number of input lines, if it is known ahead."""
+
+    def __init__(self, path: str, sentences: int | None, warn: Callable[[str], None]) -> None:
+        self._path = path
+        self._lines = [*read_legacy_lines(path, warn)]
+        self._verdicts: dict[int, str] = {}
+        if sentences is not None:
+            self._require(sentences)
+
+    def judge(
+        self,
+        translator: Translator,
+        words: Sequence[str],
+        record_id: int,
+        ours: Translation,
+        options: Options,
+    ) -> dict[str, Any]:
+        """The fields that the comparison adds to a stats line."""
+        if record_id > len(self._lines):
+            raise self._mismatch("more")
+        line = self._lines[record_id - 1]
+        theirs = translator.force(words, line, Options(time_limit=options.time_limit))
+        verdict = self._verdicts[record_id] = verdict_on(ours, theirs)
+        return {"compared": verdict, "compared_score": theirs.score}
+
+    def summary(self, sentences: int) -> str:
+        self._require(sentences)
+        counts = Counter(self._verdicts.values())
+        shown = (v for v in _VERDICTS if counts[v] or v in _ALWAYS_SHOWN)
+        return f"{self._path}: " + ", ".join(f"{counts[v]:,} {_VERDICTS[v]}" for v in shown)
+
+    def _require(self, sentences: int) -> None:
+        if sentences > len(self._lines) or any(line.strip() for line in self._lines[sentences:]):
+            raise self._mismatch(f"{sentences:,}")
+
+    def _mismatch(self, count: str) -> DdnlpError:
+        return DdnlpError(
+            f"{self._path} has {len(self._lines):,} lines, but the input has {count}; "
+            "give one translation for each line"
+        )
+
+
+def verdict_on(ours: Translation, theirs: Translation) -> str:
+    if theirs.status == "infeasible":
+        return "unreachable"
+    if ours.score is None or theirs.score is None:
+        return "undecided"
+    if theirs.text == ours.text:
+        return "same"
+    if not gap_is_closed(ours.score, theirs.score):
+        return "better"
+    if gap_is_closed(theirs.score, ours.score):
+        return "tie"
+    is_beaten = theirs.bound is not None and theirs.bound < ours.score
+    return "search_error" if is_beaten else "undecided"

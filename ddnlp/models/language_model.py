@@ -1,0 +1,41 @@
+"""A back-off n-gram language model. Scores are log10, as in its file."""
+
+from collections.abc import Callable, Container, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp import _core
+from ddnlp.formats.arpa import BEGIN, END, UNKNOWN, Arpa, read_arpa
+from ddnlp.formats.streams import PathLike
+
+
+class LanguageModel:
+    """Threads may share it. `core` takes words as `numbers` gives them."""
+
+    def __init__(self, arpa: Arpa) -> None:
+        self._numbers = {word: number for number, word in enumerate(arpa.words)}
+        self.unknown = self._numbers[UNKNOWN]
+        self.order = len(arpa.orders)
+        self.core = _core.NgramModel(arpa.orders, self._numbers[BEGIN], self._numbers[END])
+
+    @classmethod
+    def load(
+        cls, path: PathLike, warn: Callable[[str], None], vocabulary: Container[str] | None = None
+    ) -> "LanguageModel":
+        """Given a `vocabulary`, the model is right for its words alone."""
+        return cls(read_arpa(path, warn, vocabulary))
+
+    def numbers(self, words: Iterable[str]) -> NDArray[np.int32]:
+        return np.array([self._numbers.get(word, self.unknown) for word in words], np.int32)
+
+    def score_sentence(self, words: Iterable[str]) -> float:
+        """From after `<s>` up to and including `</s>`."""
+        numbers = self.numbers(words)
+        return float(self.core.score(np.array([0, len(numbers)], np.int32), numbers, True)[0])
+
+    def score_phrases(
+        self, offsets: NDArray[np.int32], numbers: NDArray[np.int32]
+    ) -> NDArray[np.float64]:
+        """Each run of `numbers` alone: its first word as a unigram, its second as a bigram."""
+        return self.core.score(offsets, numbers, False)

@@ -1,0 +1,135 @@
+"""Solving a problem whose answers are paths, which a task describes state by state in the core."""
+
+import math
+import threading
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ddnlp import _core
+from ddnlp.errors import DdnlpError
+from ddnlp.solve import options as engine
+from ddnlp.solve.certificate import Certificate, Iteration
+from ddnlp.solve.factors.base import CoreFactor
+from ddnlp.solve.options import Options
+from ddnlp.solve.problem import Problem, _iteration
+from ddnlp.solve.result import judge
+
+SOLVERS = (*engine.SOLVERS, "beam")
+MAX_BEAM = 1_000_000
+
+_METHODS = {None: 0, "subgradient": 1, "beam": 2}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The states that the solver `beam` keeps at each stage, and one solve's memory in MB."""
+
+    beam: int = 200
+    memory: float = 1000
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.beam <= MAX_BEAM:
+            raise DdnlpError(f"the beam size must be from 1 to {MAX_BEAM:,}, not {self.beam}")
+        if not self.memory > 0:
+            raise DdnlpError(f"the memory limit must be above 0 MB, not {self.memory}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paths:
+    """The labels of the best paths, best first. No other beats both the last and `rest_bound`."""
+
+    labels: list[list[int]] = field(default_factory=list)
+    rest_bound: float = math.inf
+    iterations: int = 0
+    branches: int = 0
+    constraints: int = 0
+    pruned: bool = False
+    trace: list[Iteration] | None = None
+    seconds: float = 0.0
+
+    def certificate(self, scores: list[float], wanted: int) -> Certificate:
+        """Judge the paths by the scores that the task's own scorer gives them, best first."""
+        status, bound = judge(scores, self.rest_bound, wanted)
+        return Certificate(
+            status=status,
+            score=scores[0] if scores else None,
+            bound=bound,
+            iterations=self.iterations,
+            branches=self.branches,
+            constraints=self.constraints,
+            pruned=self.pruned,
+            solve_seconds=self.seconds,
+            trace=self.trace,
+        )
+
+
+def check_path_options(options: Options) -> None:
+    if options.solver in ("ad3", "ilp") and (options.k_best > 1 or not options.exact):
+        raise DdnlpError(
+            f"the solver {options.solver!r} finds the one best answer here; "
+            "for a list or for the relaxation alone, use the default solver"
+        )
+
+
+def solve_paths(
+    problem: _core.PathProblem, options: Options, limits: Limits, *, distinct: bool
+) -> Paths:
+    """`distinct` counts paths that write the same output as one answer."""
+    started = time.perf_counter()
+    options._require_solver(SOLVERS)
+    check_path_options(options)
+    if options.solver in ("ad3", "ilp"):
+        found = _solve_unfolded(problem, options, limits)
+    else:
+        found = _search(problem, options, limits, distinct)
+    return replace(found, seconds=time.perf_counter() - started)
+
+
+def _search(problem: _core.PathProblem, options: Options, limits: Limits, distinct: bool) -> Paths:
+    found = problem.solve(
+        options._for_core("subgradient"),
+        _METHODS["subgradient" if options.step_size else options.solver],
+        limits.beam,
+        distinct,
+        limits.memory * 1e6,
+        options.time_limit,
+        _is_interruptible(),
+    )
+    solutions = found.solutions()
+    # With the last score in it, the bound fails if the task's scorer finds that score too high.
+    last = solutions[-1][0] if len(solutions) == options.k_best else -math.inf
+    return Paths(
+        labels=[labels for _, _, labels in solutions],
+        rest_bound=max(found.rest_bound, last),
+        iterations=found.iterations,
+        constraints=found.constraints,
+        pruned=options.solver == "beam",
+        trace=[_iteration(*point) for point in found.trace()] if options.trace else None,
+    )
+
+
+def _solve_unfolded(paths: _core.PathProblem, options: Options, limits: Limits) -> Paths:
+    """Hand the solver every path that the bound cannot rule out, as one hypergraph."""
+    deadline = time.perf_counter() + options.time_limit
+    factor = paths.unfold(limits.memory * 1e6, options.time_limit, _is_interruptible())
+    if factor is not None and (left := deadline - time.perf_counter()) > 0:
+        problem = Problem()
+        problem.add(CoreFactor(problem.binary(np.zeros(paths.label_count)), lambda: factor))
+        problem._labelled_factor = 0
+        result = problem.solve(replace(options, time_limit=left))
+        if result.solutions:
+            return Paths(
+                labels=[result.solutions[0]._labels],
+                rest_bound=math.inf if result.bound is None else result.bound,
+                iterations=result.iterations,
+                branches=result.branches,
+                trace=result.trace,
+            )
+    greedy = _search(paths, Options(solver="beam"), replace(limits, beam=1), distinct=False)
+    return replace(greedy, pruned=False)
+
+
+def _is_interruptible() -> bool:
+    return threading.current_thread() is threading.main_thread()

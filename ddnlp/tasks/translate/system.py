@@ -1,0 +1,70 @@
+"""What a kind of translation model gives the translator, and what comes back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from ddnlp import _core
+from ddnlp.formats.nbest import Segment
+from ddnlp.models.features import Features, Vector
+from ddnlp.solve.certificate import Certificate
+
+
+@dataclass(frozen=True, eq=False)
+class Derivation:
+    """One way to translate a sentence. `segments` are its phrases, in target order."""
+
+    words: tuple[str, ...]
+    score: float
+    segments: tuple[Segment, ...]
+    _vector: Vector = field(repr=False)
+    _features: Features = field(repr=False)
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.words)
+
+    @property
+    def features(self) -> dict[str, tuple[float, ...]]:
+        """The unweighted values by name, as an n-best list shows them."""
+        return self._features.named(self._vector)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Translation(Certificate):
+    """`candidates` are the k best, best first."""
+
+    candidates: list[Derivation] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        """The best translation, or an empty string if there is none."""
+        return self.candidates[0].text if self.candidates else ""
+
+
+class Search(NamedTuple):
+    """One sentence's problem. `read` scores a path's labels under the whole model."""
+
+    problem: _core.PathProblem
+    read: Callable[[list[int]], Derivation]
+
+
+class System(Protocol):
+    """A loaded model. Threads may share it."""
+
+    @property
+    def features(self) -> Features: ...
+
+    @property
+    def files(self) -> list[str]:
+        """The files that it was read from."""
+
+    @property
+    def max_words(self) -> int: ...
+
+    def reweighted(self, features: Features) -> "System": ...
+
+    def search(
+        self, words: Sequence[str], *, forced: Sequence[str] | None = None, use_lm: bool = True
+    ) -> Search:
+        """`forced` is the only output allowed. Without `use_lm` the search leaves the LM out."""

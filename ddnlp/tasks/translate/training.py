@@ -1,0 +1,52 @@
+"""The steps of training that decode: aligning the corpus, and tuning a system."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from ddnlp.models.aligner_corpus import Pair, in_blocks
+from ddnlp.models.features import Features
+from ddnlp.models.phrase_extraction import AlignedPair
+from ddnlp.models.tuning import Candidates, tune
+from ddnlp.solve.options import Options
+from ddnlp.solve.paths import Limits
+from ddnlp.tasks.align import Aligner
+from ddnlp.tasks.translate.system import System
+from ddnlp.tasks.translate.translator import decode
+
+# Budgets count work and not time, so that the same data gives the same model.
+_ALIGNING = Options(time_limit=math.inf, max_iterations=100)
+_LISTING = Options(time_limit=math.inf, max_iterations=50, k_best=50)
+
+
+def align_corpus(pairs: Sequence[Pair], jobs: int) -> list[AlignedPair]:
+    aligner = Aligner.train(pairs, jobs=jobs)
+
+    def align(block: Sequence[Pair]) -> list[AlignedPair]:
+        found = aligner.align_all(block, _ALIGNING)
+        return [AlignedPair(*pair, one.links) for pair, one in zip(block, found, strict=True)]
+
+    with ThreadPoolExecutor(jobs) as threads:
+        return [pair for block in threads.map(align, in_blocks(pairs)) for pair in block]
+
+
+def tune_system(
+    system: System,
+    dev: Sequence[Pair],
+    rounds: int,
+    jobs: int,
+    report: Callable[[int, float], None],
+) -> tuple[Features, float]:
+    """The best weights for these (source, reference) pairs, and their BLEU there."""
+
+    def lists(features: Features) -> Iterator[Candidates]:
+        weighted = system.reweighted(features)
+
+        def candidates(pair: Pair) -> Candidates:
+            found = decode(weighted, pair[0], _LISTING, Limits(), distinct=True)
+            return [(candidate.words, candidate._vector) for candidate in found.candidates]
+
+        with ThreadPoolExecutor(jobs) as threads:
+            yield from threads.map(candidates, dev)
+
+    return tune(system.features, lists, [reference for _, reference in dev], rounds, report)

@@ -1,0 +1,151 @@
+"""Exact translation under any kind of model."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.streams import PathLike, split_tokens
+from ddnlp.models.defaults import default_model
+from ddnlp.models.input_filter import InputFilter
+from ddnlp.solve import paths
+from ddnlp.solve.certificate import Certificate
+from ddnlp.solve.options import Options
+from ddnlp.solve.paths import Limits, check_path_options, solve_paths
+from ddnlp.tasks.translate.phrase_based import Overrides, PhraseSystem
+from ddnlp.tasks.translate.system import System, Translation
+
+SOLVERS = (*paths.SOLVERS, "independent")
+CONFIG_NAME = "moses.ini"
+
+Words = str | Sequence[str]
+
+
+class Translator:
+    """A translation model, with the command line's options under their names. Threads may share it.
+
+    With no files it is the tiny German-English example. Given `sentences`, only what they can use
+    is loaded, and only they can be translated. `notes` lists the warnings of loading.
+    """
+
+    def __init__(
+        self,
+        model: PathLike | None = None,
+        *,
+        config: PathLike | None = None,
+        phrase_table: PathLike | None = None,
+        lm: PathLike | None = None,
+        reordering_table: PathLike | None = None,
+        weights: Mapping[str, Sequence[float]] | None = None,
+        distortion_limit: int | None = None,
+        table_limit: int | None = None,
+        sentences: Iterable[Words] | None = None,
+        beam_size: int = Limits.beam,
+        memory_limit: float = Limits.memory,
+    ) -> None:
+        self.notes: list[str] = []
+        self._limits = Limits(beam=beam_size, memory=memory_limit)
+        self._filter = None if sentences is None else InputFilter(map(_tokens, sentences))
+        overrides = Overrides(
+            phrase_table=_name(phrase_table),
+            lm=_name(lm),
+            reordering_table=_name(reordering_table),
+            distortion_limit=distortion_limit,
+            table_limit=table_limit,
+            folder_first=config is None,
+        )
+        ini = _find_config(_name(model), _name(config), overrides)
+        system = _load(ini, overrides, self.notes.append, self._filter)
+        self._system = system.reweighted(system.features.reweighted(weights)) if weights else system
+        self._files = [*filter(None, [ini]), *system.files]
+
+    def check(self, options: Options) -> None:
+        """Raise DdnlpError if no sentence could be translated under these options."""
+        options._require_solver(SOLVERS)
+        check_path_options(options)
+
+    def translate(
+        self, words: Words, options: Options | None = None, *, distinct: bool = True
+    ) -> Translation:
+        """Translate tokens, given as a list or as one string.
+
+        The k best are different strings, or without `distinct` different derivations.
+        """
+        return self._decode(_tokens(words), options, distinct, None)
+
+    def force(
+        self, words: Words, translation: Words, options: Options | None = None
+    ) -> Translation:
+        """The best derivations of one given translation: `infeasible` if the model has none."""
+        return self._decode(_tokens(words), options, False, _tokens(translation))
+
+    def _decode(
+        self, words: list[str], options: Options | None, distinct: bool, forced: list[str] | None
+    ) -> Translation:
+        options = options or Options()
+        self.check(options)
+        if words and self._filter is not None and not self._filter.passes(words):
+            raise RecordError("the model was loaded for other sentences; load it for this one too")
+        return decode(self._system, words, options, self._limits, distinct=distinct, forced=forced)
+
+
+def decode(
+    system: System,
+    words: Sequence[str],
+    options: Options,
+    limits: Limits,
+    *,
+    distinct: bool,
+    forced: Sequence[str] | None = None,
+) -> Translation:
+    if not words:
+        return Translation(status="infeasible" if forced else "empty")
+    if len(words) > system.max_words:
+        raise RecordError(
+            f"the sentence has {len(words):,} words, and the limit is {system.max_words}; "
+            "split it into sentences"
+        )
+    alone = options.solver == "independent"
+    problem, read = system.search(words, forced=forced, use_lm=not alone)
+    found = solve_paths(
+        problem, replace(options, solver=None) if alone else options, limits, distinct=distinct
+    )
+    if alone:  # Its bound is on another model.
+        found = replace(found, rest_bound=float("inf"))
+    candidates = sorted(map(read, found.labels), key=lambda derivation: -derivation.score)
+    certificate = found.certificate([c.score for c in candidates], options.k_best)
+    values = {field.name: getattr(certificate, field.name) for field in fields(Certificate)}
+    return Translation(candidates=candidates, **values)
+
+
+def _load(
+    config: str | None, overrides: Overrides, warn: Callable[[str], None], only: InputFilter | None
+) -> System:
+    return PhraseSystem.load(config, overrides, warn, only)
+
+
+def _find_config(model: str | None, config: str | None, overrides: Overrides) -> str | None:
+    if model is not None and config is not None:
+        raise DdnlpError("give either --model or --config, not both")
+    if (given := config if model is None else model) is None:
+        if overrides.phrase_table is None and overrides.lm is None:
+            return str(default_model(f"tiny-de-en/{CONFIG_NAME}"))
+        return None
+    if not os.path.isdir(given):
+        return given
+    if not os.path.isfile(path := os.path.join(given, CONFIG_NAME)):
+        raise DdnlpError(f"{given}: the folder has no {CONFIG_NAME}; name the file with --config")
+    return path
+
+
+def _name(path: PathLike | None) -> str | None:
+    return None if path is None else os.fspath(path)
+
+
+def _tokens(words: Words) -> list[str]:
+    if isinstance(words, str):
+        return split_tokens(words.rstrip("\r\n"))
+    tokens = list(words)
+    if not all(isinstance(word, str) and split_tokens(word) == [word] for word in tokens):
+        raise DdnlpError("give a sentence as one string, or as strings without spaces")
+    return tokens
