@@ -45,7 +45,7 @@ class Comparison:
         self._require(sentences)
         counts = Counter(self._verdicts.values())
         shown = (v for v in _VERDICTS if counts[v] or v in _ALWAYS_SHOWN)
-        return f"{self._path}: " + ", ".join(f"{counts[v]:,} {_VERDICTS[v]}" for v in shown)
+        return f"{self._path}: " + ", ".join(f"{_VERDICTS[v]} {counts[v]:,}" for v in shown)
 
     def _require(self, sentences: int) -> None:
         if sentences > len(self._lines) or any(line.strip() for line in self._lines[sentences:]):

@@ -18,12 +18,11 @@ from ddnlp.cli.train_lm import ORDERS, lm_sentences
 from ddnlp.cli.training import Trainer, Training, say, training_command
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.arpa import BEGIN, END, format_arpa
-from ddnlp.formats.bitext import BitextReader, SentencePair
+from ddnlp.formats.bitext import BitextReader, Pair, SentencePair
 from ddnlp.formats.links import Link
 from ddnlp.formats.phrase_table import BARS
 from ddnlp.formats.streams import STDIN
 from ddnlp.formats.text_output import write_text_model
-from ddnlp.models.aligner_corpus import Pair
 from ddnlp.models.features import Features
 from ddnlp.models.input_filter import InputFilter
 from ddnlp.models.lm_training import DEFAULT_ORDER, train_lm

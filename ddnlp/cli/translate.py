@@ -1,8 +1,6 @@
 """`ddnlp translate`."""
 
-import os
-import stat
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,17 +9,14 @@ import click
 from ddnlp.batch.job import Answer, Job
 from ddnlp.cli.comparison import Comparison
 from ddnlp.cli.decoding import Decoding, decoding_command
+from ddnlp.cli.translation_input import TranslationInput
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.moses_ini import parse_weights
 from ddnlp.formats.nbest import format_nbest_line, format_segments
-from ddnlp.formats.sentences import Sentence, text_sentences
-from ddnlp.formats.streams import STDIN, display_name, expand_paths, scan_legacy_lines
+from ddnlp.formats.sentences import Sentence
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.translate.system import Derivation
 from ddnlp.tasks.translate.translator import SOLVERS, Translator
-
-# The index of a larger input's n-grams could outgrow the tables that it is to filter.
-_MOST_FILTERED_BYTES = 5 << 20
 
 _file = click.Path(exists=True, dir_okay=False)
 
@@ -41,7 +36,7 @@ _file = click.Path(exists=True, dir_okay=False)
     "--filter/--no-filter",
     "filtered",
     default=None,
-    help="Read all input first, and load only what it can use. Default: for files, not for pipes.",
+    help="Read all input first, and load only what it can use. Default: if it is all there.",
 )
 @click.option("-t", "--segmentation", is_flag=True, help="Show each phrase's source span.")
 @click.option(
@@ -92,7 +87,7 @@ def translate(
         if not decoding.settings.quiet:
             click.echo(f"ddnlp translate: {message}", err=True)
 
-    source = _Input(decoding.settings.inputs, filtered, note)
+    source = TranslationInput(decoding.settings.inputs, filtered, note)
     comparison = None if compare is None else Comparison(compare, source.count, note)
     translator = Translator(weights=_weights(weight), sentences=source.sentences, **model)
     translator.check(options)
@@ -138,32 +133,6 @@ def translate(
     if comparison is not None:
         click.echo(f"ddnlp translate: {comparison.summary(source.seen)}", err=True)
     return status
-
-
-class _Input:
-    """The sentences to translate: read ahead where the model is filtered, else as they come."""
-
-    def __init__(
-        self, inputs: Sequence[str], filtered: bool | None, note: Callable[[str], None]
-    ) -> None:
-        self._note = note
-        self.seen = 0
-        files = expand_paths(inputs or [STDIN])
-        if filtered is None:
-            found = [os.stat(0 if file == STDIN else file) for file in files]
-            are_files = all(stat.S_ISREG(status.st_mode) for status in found)
-            filtered = are_files and sum(status.st_size for status in found) <= _MOST_FILTERED_BYTES
-        self._ahead = {file: [*self._scan(file)] for file in files} if filtered else {}
-        self.sentences = [s.words for f in files for s in self._ahead[f]] if filtered else None
-        self.count = None if self.sentences is None else len(self.sentences)
-
-    def _scan(self, file: str) -> Iterator[Sentence]:
-        return text_sentences(display_name(file), scan_legacy_lines(file, self._note))
-
-    def read(self, file: str) -> Iterator[Sentence]:
-        for sentence in self._ahead[file] if self._ahead else self._scan(file):
-            self.seen += 1
-            yield sentence
 
 
 def _weights(given: Sequence[str]) -> dict[str, list[float]]:

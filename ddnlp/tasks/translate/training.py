@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from ddnlp.models.aligner_corpus import Pair, in_blocks
+from ddnlp.formats.bitext import Pair
 from ddnlp.models.features import Features
 from ddnlp.models.phrase_extraction import AlignedPair
 from ddnlp.models.tuning import Candidates, tune
@@ -17,17 +17,19 @@ from ddnlp.tasks.translate.translator import decode
 # Budgets count work and not time, so that the same data gives the same model.
 _ALIGNING = Options(time_limit=math.inf, max_iterations=100)
 _LISTING = Options(time_limit=math.inf, max_iterations=50, k_best=50)
+_PAIRS_PER_BLOCK = 500
 
 
 def align_corpus(pairs: Sequence[Pair], jobs: int) -> list[AlignedPair]:
-    aligner = Aligner.train(pairs, jobs=jobs)
+    aligner = Aligner.train(pairs, links="adjacent", jobs=jobs)
 
     def align(block: Sequence[Pair]) -> list[AlignedPair]:
         found = aligner.align_all(block, _ALIGNING)
         return [AlignedPair(*pair, one.links) for pair, one in zip(block, found, strict=True)]
 
+    blocks = (pairs[i : i + _PAIRS_PER_BLOCK] for i in range(0, len(pairs), _PAIRS_PER_BLOCK))
     with ThreadPoolExecutor(jobs) as threads:
-        return [pair for block in threads.map(align, in_blocks(pairs)) for pair in block]
+        return [pair for block in threads.map(align, blocks) for pair in block]
 
 
 def tune_system(
