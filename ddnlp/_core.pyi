@@ -304,3 +304,37 @@ class PhraseProblem(PathProblem):
         early_distortion: bool,
         forced: list[int] | None,
     ) -> None: ...
+class TaggerWord:
+    def __init__(
+        self, traits: bytes, features: bytes, is_verbal: bool, is_capitalised: bool, /
+    ) -> None: ...
+
+class FeatureTable:
+    def __init__(
+        self,
+        tags: int,
+        keys: NDArray[np.uint32],
+        offsets: _Ints,
+        columns: _Ints,
+        weights: NDArray[np.float32],
+        /,
+    ) -> None: ...
+    def scores(self, row: list[TaggerWord], /) -> _Floats: ...
+
+def tagger_features(row: list[TaggerWord], /) -> tuple[NDArray[np.uint32], _Ints]: ...
+def train_crf(
+    tags: int,
+    offsets: _Ints,
+    columns: _Ints,
+    sentence_starts: _Ints,
+    gold: _Ints,
+    feature_starts: _Ints,
+    features: _Ints,
+    after_tag: _Ints,
+    after_pair: _Ints,
+    epochs: int,
+    rate: float,
+    dropout: float,
+    local_share: float,
+    /,
+) -> NDArray[np.float32]: ...

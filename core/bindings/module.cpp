@@ -8,6 +8,7 @@ NB_MODULE(_core, module) {
   ddnlp::bind_align(module);
   ddnlp::bind_linear(module);
   ddnlp::bind_tables(module);
+  ddnlp::bind_tagging(module);
   ddnlp::bind_tsp(module);
   ddnlp::bind_parsing(module);
   ddnlp::bind_dependency(module);

@@ -15,7 +15,9 @@ _MODEL = click.Path()
 
 @click.command()
 @click.option("--grammar", type=_MODEL, help="A trained PCFG or NLTK's text. Default: English.")
-@click.option("--tagger", type=_MODEL, help="A trained or hand-written HMM. Default: English.")
+@click.option(
+    "--tagger", type=_MODEL, help="A trained tagger or a hand-written HMM. Default: English."
+)
 @click.option("--tagger-weight", type=float, metavar="W", help="Weight of the tagger's log score.")
 @click.option("--keep-tags", is_flag=True, help="Hold the input's tags fixed.")
 @click.option("--keep-brackets", is_flag=True, help="Hold the input's (partial) brackets fixed.")
@@ -37,7 +39,7 @@ def parse_tag(
     input_format: str,
     tokenize: bool,
 ) -> int:
-    """Write each sentence's best tree under a PCFG and a trigram HMM tagger together.
+    """Write each sentence's best tree under a PCFG and a trigram tagger together.
 
     INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a
     line; without it, standard input is read. The output is one tree a line.

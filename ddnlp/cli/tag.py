@@ -13,7 +13,7 @@ from ddnlp.tasks.tag import SOLVERS, Tagger
 
 @click.command()
 @click.option(
-    "--tagger", type=click.Path(), help="A trained or hand-written HMM. Default: English."
+    "--tagger", type=click.Path(), help="A trained tagger or a hand-written HMM. Default: English."
 )
 @click.option("--keep-tags", is_flag=True, help="Hold the input's tags fixed; fill in the rest.")
 @sentence_options
@@ -21,7 +21,7 @@ from ddnlp.tasks.tag import SOLVERS, Tagger
 def tag(
     decoding: Decoding, tagger: str | None, keep_tags: bool, input_format: str, tokenize: bool
 ) -> int:
-    """Write each sentence's best tags under a trigram HMM, as CoNLL-U.
+    """Write each sentence's best tags under a trigram tagger, as CoNLL-U.
 
     INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a
     line; without it, standard input is read. CoNLL passes through, but for the predicted column.

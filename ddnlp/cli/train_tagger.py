@@ -11,6 +11,12 @@ from ddnlp.formats.treebank import read_tagged
 @click.command()
 @training_command
 @click.option(
+    "--kind",
+    type=click.Choice(["hmm", "maxent"], case_sensitive=False),
+    default="hmm",
+    help="hmm (default) trains faster; maxent is more accurate.",
+)
+@click.option(
     "--column",
     type=click.Choice(["xpos", "upos"], case_sensitive=False),
     help="The CoNLL column to learn, and for `tag` to fill. Default: XPOS, or else UPOS.",
@@ -22,20 +28,22 @@ from ddnlp.formats.treebank import read_tagged
     help="The weight that parse-tag gives this tagger unless told otherwise.",
 )
 def train_tagger(
-    training: Training, column: Literal["xpos", "upos"] | None, tagger_weight: float | None
+    training: Training,
+    kind: str,
+    column: Literal["xpos", "upos"] | None,
+    tagger_weight: float | None,
 ) -> str:
-    """Train a trigram HMM tagger on bracketed trees or CoNLL.
+    """Train a trigram tagger on bracketed trees or CoNLL.
 
     \b
     Example:
-      ddnlp train tagger train.conllu -o my.tagger
+      ddnlp train tagger --kind maxent train.conllu -o my.tagger
     """
-    from ddnlp.models import hmm_training
+    from ddnlp.models import hmm_training, maxent_training
 
     tagged = read_tagged(training.data, column or "xpos", training.skip)
     sentences = [list(zip(words, tags, strict=True)) for words, tags in tagged]
-    tagger = hmm_training.train_tagger(
-        sentences, column=column, weight=tagger_weight, credit=training.credit
-    )
+    train = maxent_training.train_tagger if kind == "maxent" else hmm_training.train_tagger
+    tagger = train(sentences, column=column, weight=tagger_weight, credit=training.credit)
     tagger.save(training.output)
     return f"{len(tagger.tags):,} tags from {len(sentences):,} sentences"

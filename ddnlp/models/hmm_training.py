@@ -11,19 +11,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ddnlp.errors import DdnlpError
 from ddnlp.formats.modelfile import Provenance
-from ddnlp.models.hmm import Column, HmmTagger
 from ddnlp.models.lexicon_training import TaggedSentence, train_lexicon
+from ddnlp.models.tagger_data import checked_data
+from ddnlp.models.trigram_tagger import Column, TrigramTagger
 
 DEFAULT_WEIGHT = 0.4
-MOST_TAGS = 2000
 _BIGRAM_SMOOTHING = 2.0
 _TRIGRAM_SMOOTHING = 5.0
-_UNIVERSAL_TAGS = frozenset(
-    {"ADJ", "ADP", "ADV", "AUX", "CCONJ", "CONJ", "DET", "INTJ", "NOUN", "NUM", "PART", "PRON"}
-    | {"PROPN", "PUNCT", "SCONJ", "SYM", "VERB", "X"}
-)
 
 
 def train_tagger(
@@ -32,24 +27,10 @@ def train_tagger(
     column: Column | None = None,
     weight: float | None = None,
     credit: str = "",
-) -> HmmTagger:
-    """Train on sentences of (word, tag) pairs.
-
-    The column is by default "upos" if all the tags are universal ones, and otherwise "xpos".
-    """
+) -> TrigramTagger:
+    """Train on sentences of (word, tag) pairs."""
     weight = DEFAULT_WEIGHT if weight is None else weight
-    if not 0 <= weight < np.inf:
-        raise DdnlpError(f"The tagger's weight is {weight}. Give a number of at least 0.")
-    data = [sentence for sentence in sentences if sentence]
-    tags = sorted({tag for sentence in data for _, tag in sentence})
-    if not tags:
-        raise DdnlpError("The training data has no tagged words. Give a treebank or a CoNLL file.")
-    if len(tags) > MOST_TAGS:
-        raise DdnlpError(
-            f"The training data has {len(tags):,} tags, and the limit is {MOST_TAGS:,}. "
-            "Train on a coarser tag set."
-        )
-    column = column or ("upos" if _UNIVERSAL_TAGS.issuperset(tags) else "xpos")
+    data, tags, column = checked_data(sentences, column, weight)
     index = {tag: i for i, tag in enumerate(tags)}
     edge = len(tags)
     seen: Counter[tuple[int, int, int]] = Counter()
@@ -74,4 +55,6 @@ def train_tagger(
 
     provenance = Provenance({"column": column, "weight": weight}, credit)
     lexicon = train_lexicon(data, tags)
-    return HmmTagger(tags, bigram, backoff, trigrams, scores, lexicon, weight, column, provenance)
+    return TrigramTagger(
+        tags, bigram, backoff, trigrams, scores, lexicon, weight, column, provenance
+    )

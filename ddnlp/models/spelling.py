@@ -38,9 +38,9 @@ def features(form: str, usual_tag: Mapping[str, int]) -> list[str]:
     """`usual_tag` gives the commonest tag of each known form. The form's own is never used."""
     word = form.removeprefix(OPENING)
     lower = word.lower()
-    shape = _shape(word)
-    case = ("^" if word != form else "") + shape[:2]
-    found = ["bias", f"shape {shape}", f"length {case} {min(len(word), 8)}"]
+    outline = shape(word)
+    case = ("^" if word != form else "") + outline[:2]
+    found = ["bias", f"shape {outline}", f"length {case} {min(len(word), 8)}"]
     found += [f"suffix {lower[-n:]}" for n in range(1, min(len(word), _LONGEST_SUFFIX + 1))]
     found += [f"prefix {lower[:n]}" for n in range(2, min(len(word), _LONGEST_PREFIX + 1))]
     found += [f"case {case}", f"ending {case} {word[-1:]}", f"ending {case} {word[-2:]}"]
@@ -67,14 +67,14 @@ def features(form: str, usual_tag: Mapping[str, int]) -> list[str]:
     return found
 
 
-def _shape(word: str) -> str:
+def shape(word: str) -> str:
     if word.isalpha() and word.islower():
         return "x"
-    shape = ""
+    outline = ""
     for c in word:
         kind = "X" if c.isupper() else "x" if c.isalpha() else "9" if c.isdigit() else c
-        if kind != shape[-1:]:
-            shape += kind
-            if len(shape) == _LONGEST_SHAPE:
+        if kind != outline[-1:]:
+            outline += kind
+            if len(outline) == _LONGEST_SHAPE:
                 break
-    return shape
+    return outline

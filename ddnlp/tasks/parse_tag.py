@@ -19,8 +19,8 @@ import numpy as np
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.tree import Bracket, Tree
-from ddnlp.models.hmm import HmmTagger
 from ddnlp.models.pcfg import Grammar
+from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate, gap_is_closed
 from ddnlp.solve.factors.parsing import ANY_LABEL, ChartParser
@@ -83,11 +83,13 @@ class ParseTagger:
     def __init__(
         self,
         grammar: str | os.PathLike[str] | Grammar | None = None,
-        tagger: str | os.PathLike[str] | HmmTagger | None = None,
+        tagger: str | os.PathLike[str] | TrigramTagger | None = None,
         tagger_weight: float | None = None,
     ) -> None:
         self._grammar = grammar = grammar if isinstance(grammar, Grammar) else Grammar.load(grammar)
-        self._tagger = tagger = tagger if isinstance(tagger, HmmTagger) else HmmTagger.load(tagger)
+        self._tagger = tagger = (
+            tagger if isinstance(tagger, TrigramTagger) else TrigramTagger.load(tagger)
+        )
         self._weight = tagger.weight if tagger_weight is None else tagger_weight
         if not 0 <= self._weight <= MAX_TAGGER_WEIGHT:
             raise DdnlpError(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.models.hmm import HmmTagger
+from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.factors.parsing import TrigramChain
@@ -79,8 +79,8 @@ class TagProblem(Problem):
 class Tagger:
     """A tagger from a file, or the English default. Threads may share it."""
 
-    def __init__(self, tagger: str | os.PathLike[str] | HmmTagger | None = None) -> None:
-        self._model = tagger if isinstance(tagger, HmmTagger) else HmmTagger.load(tagger)
+    def __init__(self, tagger: str | os.PathLike[str] | TrigramTagger | None = None) -> None:
+        self._model = tagger if isinstance(tagger, TrigramTagger) else TrigramTagger.load(tagger)
         self._chain = trigram_chain(self._model, 1.0)
         self.column = self._model.column
 
@@ -118,7 +118,7 @@ class Tagger:
         return Tagging(candidates=candidates, **result._certificate())
 
 
-def trigram_chain(tagger: HmmTagger, weight: float) -> TrigramChain:
+def trigram_chain(tagger: TrigramTagger, weight: float) -> TrigramChain:
     return TrigramChain(
         weight * tagger.bigram,
         weight * tagger.backoff,

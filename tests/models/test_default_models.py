@@ -1,13 +1,13 @@
 from ddnlp.models.defaults import default_model
-from ddnlp.models.hmm import HmmTagger
 from ddnlp.models.pcfg import Grammar
+from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.tasks.parse_tag import ParseTagger
 
 
 def test_they_are_small_and_carry_their_credit():
     files = [default_model(name) for name in ("english.pcfg", "english.tagger")]
     assert sum(file.stat().st_size for file in files) < 5_000_000
-    for model in (Grammar.load(), HmmTagger.load()):
+    for model in (Grammar.load(), TrigramTagger.load()):
         assert "Zeldes" in model.provenance.credit
 
 

@@ -11,10 +11,10 @@ from safetensors import safe_open
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.modelfile import Provenance, pack_strings, read_model, write_model
 from ddnlp.formats.treebank import read_treebank
-from ddnlp.models.hmm import HmmTagger
 from ddnlp.models.pcfg import Grammar
+from ddnlp.models.trigram_tagger import TrigramTagger
 
-MODELS = [(Grammar, "pcfg"), (HmmTagger, "tagger")]
+MODELS = [(Grammar, "pcfg"), (TrigramTagger, "tagger")]
 
 
 @pytest.fixture
@@ -69,7 +69,7 @@ def test_a_changed_byte_is_harmless_or_a_one_line_error(toy):
             assert [0, 3, 1, 4, 2, 5] in [array.ravel().tolist() for array in arrays.values()]
 
 
-@pytest.mark.parametrize("model", [Grammar, HmmTagger])
+@pytest.mark.parametrize("model", [Grammar, TrigramTagger])
 @pytest.mark.parametrize(
     "data",
     [
@@ -86,7 +86,7 @@ def test_foreign_files(model, data, tmp_path):
         model.load(tmp_path / "other")
 
 
-@pytest.mark.parametrize("model", [Grammar, HmmTagger])
+@pytest.mark.parametrize("model", [Grammar, TrigramTagger])
 def test_missing_file_and_folder(model, tmp_path):
     for path in (tmp_path / "absent", tmp_path):
         with pytest.raises(DdnlpError, match="cannot read the model"):
@@ -129,7 +129,7 @@ def test_a_failed_write_keeps_the_old_file(toy, monkeypatch):
 def test_version_1_files_keep_their_meaning(model_data):
     """Trained on tiny.ptb. The scores are those that the files had when they were written."""
     grammar = Grammar.load(model_data / "v1.pcfg")
-    tagger = HmmTagger.load(model_data / "v1.tagger")
+    tagger = TrigramTagger.load(model_data / "v1.tagger")
     tree = next(read_treebank(model_data / "tiny.ptb"))
     unknown = tree._replace(children=(_rename(tree.children[0], "barks", "Unheard-of"),))
     tags = [tag for _, tag in tree.tagged_words()]

@@ -6,8 +6,8 @@ import pytest
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.tree import Tree
-from ddnlp.models.hmm import HmmTagger
 from ddnlp.models.pcfg import Grammar
+from ddnlp.models.trigram_tagger import TrigramTagger
 
 GRAMMAR = """\
 # Long rules that share a tail, a unary cycle, and A as both a phrase and a tag.
@@ -131,9 +131,9 @@ def test_grammar_errors(write_text, line, cause):
     ],
 )
 def test_tagger_probability(write_text, tmp_path, words, tags, probability):
-    written = HmmTagger.load(write_text(TAGGER))
+    written = TrigramTagger.load(write_text(TAGGER))
     written.save(tmp_path / "saved")
-    for tagger in (written, HmmTagger.load(tmp_path / "saved")):
+    for tagger in (written, TrigramTagger.load(tmp_path / "saved")):
         assert (tagger.tags, tagger.weight) == (["N", "V"], 1)
         assert math.exp(tagger.score(words.split(), tags.split())) == pytest.approx(probability)
 
@@ -154,4 +154,4 @@ def test_tagger_probability(write_text, tmp_path, words, tags, probability):
 )
 def test_tagger_errors(write_text, line, cause):
     with pytest.raises(DdnlpError, match=f"model.txt:2: .*{cause}"):
-        HmmTagger.load(write_text(f"emission N jet 0.4\n{line}\n"))
+        TrigramTagger.load(write_text(f"emission N jet 0.4\n{line}\n"))

@@ -4,10 +4,10 @@ import sys
 
 import pytest
 
-from ddnlp.models.hmm import HmmTagger
 from ddnlp.models.pcfg import Grammar
+from ddnlp.models.trigram_tagger import TrigramTagger
 
-KINDS = [("pcfg", Grammar), ("tagger", HmmTagger)]
+KINDS = [("pcfg", Grammar), ("tagger", TrigramTagger)]
 
 
 def train(*arguments, stdin="", hash_seed=0):
@@ -55,7 +55,7 @@ def test_tagger_columns(xpos, options, tags, column, tmp_path):
     row = f"1\tRain\t_\tNOUN\t{xpos}\t_\t0\troot\t_\t_\n\n"
     done = train("tagger", "-o", tmp_path / "m", "--tagger-weight", 2, *options, stdin=row)
     assert done.returncode == 0
-    tagger = HmmTagger.load(tmp_path / "m")
+    tagger = TrigramTagger.load(tmp_path / "m")
     assert (tagger.tags, tagger.column, tagger.weight) == (tags, column, 2)
 
 

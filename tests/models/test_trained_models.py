@@ -10,11 +10,11 @@ import pytest
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.tree import Tree
 from ddnlp.formats.treebank import read_treebank
-from ddnlp.models.hmm import HmmTagger
 from ddnlp.models.hmm_training import train_tagger
 from ddnlp.models.pcfg import Grammar
 from ddnlp.models.pcfg_options import GrammarOptions
 from ddnlp.models.pcfg_training import train_grammar
+from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.solve.options import Options
 from ddnlp.tasks.parse_tag import ParseTagger
 
@@ -205,7 +205,7 @@ def test_saved_models_score_alike(grammar, tagger, trees, tmp_path):
     for tree in Counter(trees):
         assert loaded.score(tree) == grammar.score(tree) > -math.inf
     assert np.array_equal(loaded.leaves(ODD_WORDS)[2], grammar.leaves(ODD_WORDS)[2])
-    emissions = HmmTagger.load(tmp_path / "tagger").emissions(ODD_WORDS)
+    emissions = TrigramTagger.load(tmp_path / "tagger").emissions(ODD_WORDS)
     assert np.array_equal(emissions, tagger.emissions(ODD_WORDS))
 
 

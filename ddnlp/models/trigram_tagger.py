@@ -1,7 +1,10 @@
-"""A trigram hidden Markov model of tags and words.
+"""A trigram tagger: a hidden Markov model, or a maximum-entropy one.
 
-    log p(tags, words) = sum_i log p(t_i | t_i-2, t_i-1) + log p(w_i | t_i), and then </s>
-    log p(c | a, b)    = the listed trigram's score, or else backoff[a, b] + bigram[b, c]
+    score(tags, words) = sum_i move(t_i-2, t_i-1, t_i) + emission[i, t_i], and then </s>
+    move(a, b, c)      = the listed trigram's score, or else backoff[a, b] + bigram[b, c]
+
+An HMM's score is log p(tags, words). A maxent tagger's emissions also depend on the neighbouring
+words, and its score is log p(tags | words) plus a constant of the sentence.
 
 Index `len(tags)` is <s> as a context and </s> as an outcome. A listed score is never below the
 backed-off one, so a decoder may take the larger of the two. -inf forbids.
@@ -31,27 +34,28 @@ from ddnlp.formats.streams import PathLike
 from ddnlp.formats.tagger_text import START, STOP, TaggerText, read_tagger_text
 from ddnlp.models.defaults import default_model
 from ddnlp.models.lexicon import Lexicon
+from ddnlp.models.maxent import WordScorer
 from ddnlp.models.word_table import WordTable
 
 Column = Literal["xpos", "upos"]
 
-_KIND, _VERSION = "tagger", 1
+_KIND, _VERSION = "tagger", 2  # Version 2 adds the maxent tagger.
 
 
 @dataclass(eq=False, repr=False)
-class HmmTagger:
+class TrigramTagger:
     tags: list[str]
     bigram: NDArray[np.float64]  # (tags + 1, tags + 1)
     backoff: NDArray[np.float64]  # (tags + 1, tags + 1)
     trigrams: NDArray[np.int32]  # (listed, 3), sorted
     trigram_scores: NDArray[np.float64]  # (listed,)
-    lexicon: Lexicon | WordTable
+    lexicon: Lexicon | WordTable | WordScorer
     weight: float = 1.0  # beside a grammar, unless the user gives another
     column: Column = "xpos"  # where CoNLL-U holds these tags
     provenance: Provenance = field(default_factory=Provenance)
 
     @classmethod
-    def load(cls, path: PathLike | None = None) -> HmmTagger:
+    def load(cls, path: PathLike | None = None) -> TrigramTagger:
         """Read a trained or a hand-written tagger; by default, the English one."""
         path = default_model("english.tagger") if path is None else path
         if is_model_file(path):
@@ -68,17 +72,18 @@ class HmmTagger:
             "weight": np.array([self.weight], np.float64),
             "column": pack_strings([self.column]),
         }
-        write_model(path, _KIND, _VERSION, arrays | self.lexicon.to_arrays(), self.provenance)
+        version = _VERSION if isinstance(self.lexicon, WordScorer) else 1
+        write_model(path, _KIND, version, arrays | self.lexicon.to_arrays(), self.provenance)
 
     def knows(self, word: str) -> bool:
         return self.lexicon.knows(word)
 
     def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
-        """log p(word | tag), (words, tags)."""
+        """Each word's score for each tag, (words, tags)."""
         return self.lexicon.emissions(words)
 
     def score(self, words: Sequence[str], tags: Sequence[str]) -> float:
-        """log p(tags, words), unweighted."""
+        """The score of these tags, unweighted."""
         if len(words) != len(tags) or not all(tag in self._tag_index for tag in tags):
             return -math.inf
         path = [self._tag_index[tag] for tag in tags]
@@ -99,7 +104,7 @@ class HmmTagger:
         return dict(zip(trigrams, self.trigram_scores.tolist(), strict=True))
 
     @classmethod
-    def _from_text(cls, text: TaggerText) -> HmmTagger:
+    def _from_text(cls, text: TaggerText) -> TrigramTagger:
         named = {tag for trigram in text.transitions for tag in trigram}
         tags = sorted(named.union(tag for tag, _ in text.emissions) - {START, STOP})
         index = {tag: i for i, tag in enumerate(tags)} | {START: len(tags), STOP: len(tags)}
@@ -123,7 +128,7 @@ class HmmTagger:
         )
 
     @classmethod
-    def _from_file(cls, file: ModelFile) -> HmmTagger:
+    def _from_file(cls, file: ModelFile) -> TrigramTagger:
         tags = file.strings("tags")
         file.require(0 < len(tags) == len(set(tags)), "its tags are missing or repeated")
         size = len(tags) + 1
@@ -139,7 +144,11 @@ class HmmTagger:
         named_column = file.strings("column")
         file.require(named_column in (["xpos"], ["upos"]), "it names no CoNLL-U column")
         column: Column = "upos" if named_column == ["upos"] else "xpos"
-        lexicon = (WordTable if WordTable.is_in(file) else Lexicon).from_file(file, len(tags))
+        lexicon: Lexicon | WordTable | WordScorer
+        if WordScorer.is_in(file):
+            lexicon = WordScorer.from_file(file, tags)
+        else:
+            lexicon = (WordTable if WordTable.is_in(file) else Lexicon).from_file(file, len(tags))
         return cls(
             tags, bigram, backoff, trigrams, scores, lexicon, weight, column, file.provenance
         )

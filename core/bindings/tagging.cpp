@@ -1,0 +1,105 @@
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/vector.h>
+
+#include "bindings/bindings.hpp"
+#include "tagging/features.hpp"
+
+namespace ddnlp {
+
+namespace {
+
+using TaggedRow = std::vector<tagging::Word*>;
+
+// `features` has a line for each place in the window, with a tab after each feature.
+void make_word(tagging::Word* word, const nb::bytes& traits, const nb::bytes& features,
+               bool is_verbal, bool is_capitalised) {
+  const auto split = [](const nb::bytes& bytes) {
+    Lists<tagging::Key> lines;
+    const std::string_view text(bytes.c_str(), bytes.size());
+    for (std::size_t start = 0, end = 0; end < text.size(); ++end) {
+      if (text[end] == '\t') {
+        lines.push(tagging::key_of(text.substr(start, end - start)) + 0x9E3779B9U * length(lines));
+      }
+      if (text[end] == '\n') lines.close();
+      if (text[end] == '\t' || text[end] == '\n') start = end + 1;
+    }
+    return lines;
+  };
+  const auto keys = split(traits).items();
+  auto lists = split(features);
+  require(keys.size() == 5 && lists.size() == tagging::kWindow, "a word is badly described");
+  new (word) tagging::Word{keys[0],   keys[1],        keys[2],          keys[3], keys[4],
+                           is_verbal, is_capitalised, std::move(lists), {}};
+}
+
+const TaggedRow& checked_row(const TaggedRow& row) {
+  require(length(row) >= 2 * tagging::kReach && std::ranges::count(row, nullptr) == 0,
+          "a sentence needs its boundaries");
+  return row;
+}
+
+tagging::SparseWeights sparse_weights(int width, const Array<int>& offsets, const Array<int>& tags,
+                                      std::span<const float> weights) {
+  to_lists(view(offsets), view(tags));
+  require_range(view(tags), width);
+  return {view(offsets), view(tags), weights};
+}
+
+auto train_crf(int tags, const Array<int>& offsets, const Array<int>& columns,
+               const Array<int>& sentence_starts, const Array<int>& gold,
+               const Array<int>& feature_starts, const Array<int>& features,
+               const Array<int>& after_tag, const Array<int>& after_pair, int epochs, float rate,
+               float dropout, float local_share) {
+  const int width = tags + 1, rows = length(offsets) - 1;
+  const auto support = sparse_weights(width, offsets, columns, {});
+  to_lists(view(sentence_starts), view(gold));
+  require(feature_starts.size() == gold.size() + 1 && length(after_tag) == width &&
+              length(after_pair) == width * width,
+          "the corpus's arrays differ in length");
+  require_range(view(gold), tags);
+  require_range(view(features), rows);
+  require_range(view(after_tag), rows);
+  require_range(view(after_pair), rows, -1);
+  for (int row : view(after_tag)) {
+    require(support.offsets[row + 1] - support.offsets[row] == width, "a bigram has no weight");
+  }
+  const tagging::Corpus corpus{tags,
+                               view(sentence_starts),
+                               view(gold),
+                               to_lists(view(feature_starts), view(features)),
+                               view(after_tag),
+                               view(after_pair)};
+  std::vector<float> trained;
+  {
+    const nb::gil_scoped_release unlocked;
+    trained = tagging::train(corpus, support, {epochs, rate, dropout, local_share});
+  }
+  return to_numpy(std::move(trained));
+}
+
+}  // namespace
+
+void bind_tagging(nb::module_& module) {
+  nb::class_<tagging::Word>(module, "TaggerWord").def("__init__", &make_word);
+  module.def("tagger_features", [](const TaggedRow& row) {
+    const auto keys = tagging::all_features(checked_row(row));
+    std::vector<int> counts;
+    for (int i = 0; i < length(keys); ++i) counts.push_back(length(keys[i]));
+    return std::pair(to_numpy(keys.items()), to_numpy(std::move(counts)));
+  });
+  nb::class_<tagging::FeatureTable>(module, "FeatureTable")
+      .def("__init__",
+           [](tagging::FeatureTable* table, int tags, const Array<tagging::Key>& keys,
+              const Array<int>& offsets, const Array<int>& columns, const Array<float>& weights) {
+             require(offsets.size() == keys.size() + 1 && columns.size() == weights.size(),
+                     "the table's arrays differ in length");
+             new (table) tagging::FeatureTable(
+                 tags, view(keys), sparse_weights(tags, offsets, columns, view(weights)));
+           })
+      .def("scores", [](const tagging::FeatureTable& table, const TaggedRow& row) {
+        return to_numpy(table.scores(checked_row(row)));
+      });
+  module.def("train_crf", &train_crf);
+}
+
+}  // namespace ddnlp

@@ -1,0 +1,126 @@
+"""The maxent tagger's scores for words: a sum of sparse weights over each word's features.
+
+A frequent word keeps to the tags that it was seen with, and any word to its likeliest ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp import _core
+from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.models.lexicon_training import FREQUENT
+from ddnlp.models.maxent_features import FeatureReader, TagCounts
+from ddnlp.models.spelling import OPENING, word_forms
+
+# Stored files rest on these values: a change needs a new format version.
+WEIGHT_STEP = 1 / 32
+_MOST_TAGS_A_WORD = 64
+
+
+@dataclass(frozen=True)
+class TagRows:
+    """A sparse matrix with a column for each tag."""
+
+    offsets: NDArray[np.int32]
+    tags: NDArray[np.int16]
+    values: NDArray[np.integer]
+
+    def to_arrays(self, prefix: str) -> Arrays:
+        return {
+            f"{prefix}.offsets": self.offsets,
+            f"{prefix}.tags": self.tags,
+            f"{prefix}.values": self.values,
+        }
+
+    @classmethod
+    def from_file(
+        cls, file: ModelFile, prefix: str, dtype: type[np.integer], rows: int, tags: int
+    ) -> TagRows:
+        columns = file.array(f"{prefix}.tags", np.int16, None)
+        file.require(((columns >= 0) & (columns < tags)).all(), f"{prefix}.tags is out of range")
+        offsets = file.offsets(f"{prefix}.offsets", rows, len(columns))
+        file.require(offsets[0] == 0 and offsets[-1] == len(columns), f"{prefix} is incomplete")
+        return cls(offsets, columns, file.array(f"{prefix}.values", dtype, len(columns)))
+
+
+class WordScorer:
+    """`counts` says how often each of `forms` had each tag, commonest first.
+
+    `weights` has a row for each of the features' `keys`, in multiples of WEIGHT_STEP.
+    """
+
+    def __init__(
+        self,
+        tags: Sequence[str],
+        forms: list[str],
+        counts: TagRows,
+        keys: NDArray[np.uint32],
+        weights: TagRows,
+    ) -> None:
+        self._width, self._counts, self._keys, self._weights = len(tags), counts, keys, weights
+        self._form_index = dict(zip(forms, range(len(forms)), strict=True))
+        self._count_lists = counts.offsets.tolist(), counts.tags.tolist(), counts.values.tolist()
+        usual_tag = dict(zip(forms, counts.tags[counts.offsets[:-1]].tolist(), strict=True))
+        self._reader = FeatureReader(tags, self._tag_counts, usual_tag)
+        values = weights.values.astype(np.float32) * np.float32(WEIGHT_STEP)
+        columns = weights.tags.astype(np.int32)
+        self._table = _core.FeatureTable(len(tags), keys, weights.offsets, columns, values)
+
+        totals = np.add.reduceat(counts.values, counts.offsets[:-1])
+        frequent = [forms[row] for row in np.flatnonzero(totals >= FREQUENT)]
+        self._ban_of = {form: row for row, form in enumerate(frequent, 1)}
+        self._bans = np.full((len(frequent) + 1, len(tags)), -np.inf)
+        self._bans[0] = 0
+        for form, row in self._ban_of.items():
+            self._bans[row, list(self._tag_counts(form))] = 0
+
+    def knows(self, word: str) -> bool:
+        known = self._form_index
+        return word in known or OPENING + word in known or word.lower() in known
+
+    def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
+        """(words, tags), with 0 for each word's likeliest tag."""
+        forms = word_forms(words)
+        scores = self._table.scores(self._reader.read(forms)).reshape(-1, self._width)
+        scores += self._bans.take([self._ban_of.get(form, 0) for form in forms], 0)
+        scores -= scores.max(1, keepdims=True)
+        if self._width > _MOST_TAGS_A_WORD:
+            unlikely = np.argsort(-scores, kind="stable")[:, _MOST_TAGS_A_WORD:]
+            np.put_along_axis(scores, unlikely, -np.inf, 1)
+        return scores
+
+    def _tag_counts(self, form: str) -> TagCounts:
+        row = self._form_index.get(form)
+        if row is None:
+            return {}
+        offsets, tags, counts = self._count_lists
+        return {tags[k]: counts[k] for k in range(offsets[row], offsets[row + 1])}
+
+    def to_arrays(self) -> Arrays:
+        names: Arrays = {
+            "maxent.forms": pack_strings(list(self._form_index)),
+            "maxent.keys": self._keys,
+        }
+        return (
+            names
+            | self._counts.to_arrays("maxent.counts")
+            | self._weights.to_arrays("maxent.weights")
+        )
+
+    @staticmethod
+    def is_in(file: ModelFile) -> bool:
+        return "maxent.keys" in file.arrays
+
+    @classmethod
+    def from_file(cls, file: ModelFile, tags: Sequence[str]) -> WordScorer:
+        forms, keys = file.strings("maxent.forms"), file.array("maxent.keys", np.uint32, None)
+        counts = TagRows.from_file(file, "maxent.counts", np.int32, len(forms), len(tags))
+        is_seen = (np.diff(counts.offsets) > 0).all() and (counts.values > 0).all()
+        file.require(forms and is_seen, "a word has no tag")
+        weights = TagRows.from_file(file, "maxent.weights", np.int8, len(keys), len(tags))
+        return cls(tags, forms, counts, keys, weights)
