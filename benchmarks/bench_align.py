@@ -143,7 +143,7 @@ class Bench:
             print(f"{corpus.name:<48}   AER  precision  recall  links/word")
             links = read_links(self.model(corpus).with_suffix(".links"), corpus.test_lines)
             ours = self.show(corpus, "ddnlp", links)
-            self.show(corpus, "ddnlp, one-to-one", self.decode_test(corpus, "--links=one-to-one"))
+            self.show(corpus, "ddnlp, adjacent links", self.decode_test(corpus, "--links=adjacent"))
             merged = [
                 self.show(corpus, f"ddnlp, {name}", self.decode_test(corpus, "--symmetrize", name))
                 for name in ("intersect", "grow-diag-final", "grow-diag-final-and")
@@ -212,12 +212,12 @@ class Bench:
             for _ in range(10):
                 with open(self.text(HANSARDS), "rb") as source:
                     shutil.copyfileobj(source, copy)
-        once, tenfold = self.align(self.text(HANSARDS)), self.align(large)
+        saved = ["-j2", "--model", self.model(HANSARDS)]
+        once, tenfold = self.runs[HANSARDS], self.align(large, "-j2")
         ratio = tenfold.cpu / once.cpu
         target("CPU time is linear", f"{ratio:.1f} times ({tenfold.cpu:.0f} s)", ratio <= 11)
         measured = f"{tenfold.megabytes:.0f} MB against {once.megabytes:.0f} MB"
         target("memory follows the vocabulary", measured, tenfold.megabytes < 1.5 * once.megabytes)
-        saved = ["--model", self.model(HANSARDS)]
         few, many = (self.align(self.text(HANSARDS, part), *saved) for part in (True, False))
         measured = (
             f"{many.megabytes:.0f} MB for all pairs, {few.megabytes:.0f} MB for the test pairs"

@@ -6,11 +6,13 @@ namespace ddnlp::align {
 
 namespace {
 constexpr int kLinked = -1;
+constexpr int kManyStates = 40;
 }  // namespace
 
 ChainFactor::ChainFactor(std::shared_ptr<const Chain> chain)
     : owner_(std::move(chain)),
       chain_(*owner_),
+      near_(chain_.width + 1),
       choices_(size()),
       rows_(chain_.words),
       gains_(chain_.width + 2),
@@ -19,6 +21,11 @@ ChainFactor::ChainFactor(std::shared_ptr<const Chain> chain)
   const auto [lowest, highest] = std::ranges::minmax(chain_.jumps);
   best_jump_ = highest;
   jump_range_ = highest - lowest;
+  const auto is_far = [&](int distance) {
+    return chain_.jump(-distance) == chain_.jumps.front() &&
+           chain_.jump(distance) == chain_.jumps.back();
+  };
+  while (near_ > 0 && is_far(near_)) --near_;
 }
 
 double ChainFactor::adjacent_gain(const Query& query, int part) const {
@@ -74,9 +81,34 @@ void ChainFactor::list_choices(const Query& query) {
   }
 }
 
+void ChainFactor::note_running_maxima(Range range) {
+  if (length(running_) < range.end) running_.resize(2 * range.end);
+  double below = kForbidden, above = kForbidden;
+  for (int s = range.begin, t = range.end - 1; s < range.end; ++s, --t) {
+    running_[s].below = below = std::max(below, states_[s].value);
+    running_[t].above = above = std::max(above, states_[t].value);
+  }
+}
+
+double ChainFactor::arrive_from_afar(Range& from, int position, int sign) const {
+  const auto first_at = [&](int place) {
+    const auto found = std::ranges::lower_bound(&states_[from.begin], states_.data() + from.end,
+                                                place, {}, &State::position);
+    return static_cast<int>(found - states_.data());
+  };
+  const int begin = first_at(position - near_), end = first_at(position + near_ + 1);
+  const int far = sign * (chain_.width + 1);
+  double best = kForbidden;
+  if (begin > from.begin) best = running_[begin - 1].below + chain_.jump(far);
+  if (end < from.end) best = std::max(best, running_[end].above + chain_.jump(-far));
+  from = {begin, end, from.top};
+  return best;
+}
+
 double ChainFactor::arrive(Range from, int position, int sign) const {
   const double* jumps = &chain_.jumps[chain_.width + 1 + sign * position];
-  double best = kForbidden;
+  double best = from.end - from.begin > kManyStates ? arrive_from_afar(from, position, sign)
+                                                    : kForbidden;
   for (int s = from.begin; s < from.end; ++s) {
     best = std::max(best, states_[s].value + jumps[-sign * states_[s].position]);
   }
@@ -129,6 +161,7 @@ ChainFactor::Range ChainFactor::advance(Range from, int word, int sign) {
     states[kept] = states[s];
     kept += states[s].value >= top - jump_range_;
   }
+  if (kept - from.end > kManyStates) note_running_maxima({from.end, kept, top});
   return {from.end, kept, top};
 }
 

@@ -7,6 +7,7 @@
 //
 // A state that trails the best by more than the range of the jump scores can never catch up, and
 // is dropped. The maximum stays exact, and a word costs the few states left instead of the width.
+// Where many are left, those far away share one jump score and are maximised over once.
 #pragma once
 
 #include <memory>
@@ -58,6 +59,11 @@ class ChainFactor final : public Factor {
     double top;
   };
 
+  // The highest value of a range's states up to this one, and from this one on.
+  struct Running {
+    double below, above;
+  };
+
   void list_choices(const Query& query);
   // What a word gains by also taking this part, and whether it does.
   [[nodiscard]] double adjacent_gain(const Query& query, int part) const;
@@ -66,17 +72,22 @@ class ChainFactor final : public Factor {
   // from which word j is reached, and returns those after all words, which may be none.
   Range sweep(int sign, int first_state, std::vector<Range>& before);
   Range advance(Range from, int word, int sign);
+  void note_running_maxima(Range range);
+  // The best arrival by a far jump. Narrows `from` to the states that are near.
+  double arrive_from_afar(Range& from, int position, int sign) const;
   [[nodiscard]] double arrive(Range from, int position, int sign) const;
   [[nodiscard]] int best_origin(Range from, int position) const;
   void word_marginals(const Query& query, int word, std::span<double> on, std::span<double> off);
 
   std::shared_ptr<const Chain> owner_;
   const Chain& chain_;
+  int near_;  // All longer jumps in one direction score the same.
   double best_jump_, jump_range_;
   std::vector<Choice> choices_;
   std::vector<Row> rows_;
   std::vector<double> gains_, through_;
   std::vector<State> states_;
+  std::vector<Running> running_;
   std::vector<Range> from_left_, from_right_;
 };
 

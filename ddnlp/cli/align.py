@@ -3,8 +3,8 @@
 import functools
 import math
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import click
 
@@ -33,8 +33,8 @@ _links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)
 @click.option(
     "--links",
     type=click.Choice(LINK_MODELS),
-    default="adjacent",
-    help="Whether a word may link to up to three adjacent words (default), or only to one.",
+    default="one-to-one",
+    help="Whether a word may link to one word (default), or to up to three adjacent ones.",
 )
 @click.option(
     "--symmetrize",
@@ -113,53 +113,64 @@ def align(
         aligner()
         return reader.blocks(path)
 
-    def answer(
-        pair: SentencePair, record_id: int, scores: Sequence[float | None], lines: list[str]
-    ) -> str | None:
-        if show_score:
-            per_word = (-math.inf if score is None else score / pair.length for score in scores)
-            lines = [f"{line}\t{score:.4f}" for line, score in zip(lines, per_word, strict=True)]
-        if lines and not decoding.ranked:
-            return lines[0] + "\n"
-        return (
-            decoding.format_lines(record_id, [*zip(scores, lines, strict=True)]) if lines else None
-        )
-
-    def decode(pair: SentencePair, record_id: int) -> Answer:
-        sides = pair.source, pair.target
-        found = aligner().align(
-            *sides,
-            decoding.options,
-            fixed=pair.fixed,
-            forbidden=pair.forbidden,
-            symmetrize=symmetrize,
-        )
-        posteriors = aligner().posteriors(*sides) if show_posteriors else None
-        lines = [
-            format_links(chosen, None if posteriors is None else [posteriors[k] for k in chosen])
-            for _, chosen in found.candidates
-        ]
-        scores = [score for score, _ in found.candidates]
-        return Answer(answer(pair, record_id, scores, lines), found.stats())
-
-    def decode_block(pairs: list[SentencePair], ids: list[int]) -> list[Answer]:
-        solved = aligner()._solve_block([p.text for p in pairs], decoding.options, as_text=True)
-        return [
-            Answer(answer(pair, record_id, scores, lines), stats)
-            for pair, record_id, (scores, lines, stats) in zip(pairs, ids, solved, strict=True)
-        ]
-
-    is_plain = solves_in_blocks(decoding.options) and not any(
-        [symmetrize, fix, forbid, show_posteriors]
-    )
+    decoder = _Decoder(aligner, decoding, symmetrize, show_score, show_posteriors)
+    one_by_one = any([symmetrize, fix, forbid, show_posteriors])
+    in_blocks = solves_in_blocks(decoding.options) and not one_by_one
     return replace(decoding, settings=settings).run(
         Job(
             command="ddnlp align",
             read=read,
-            decode=decode,
-            decode_block=decode_block if is_plain else None,
+            decode=decoder.decode,
+            decode_block=decoder.decode_block if in_blocks else None,
             stand_in=lambda _, record_id: decoding.format_lines(record_id, [(None, "")]),
-            suffix=".links",
+            suffix=".tsv" if decoding.ranked else ".links",
             models=also_read,
         )
     )
+
+
+@dataclass(frozen=True)
+class _Decoder:
+    aligner: Callable[[], Aligner]
+    decoding: Decoding
+    symmetrize: str | None
+    show_score: bool
+    show_posteriors: bool
+
+    def decode(self, pair: SentencePair, record_id: int) -> Answer:
+        source, target = pair.source, pair.target
+        found = self.aligner().align(
+            source,
+            target,
+            self.decoding.options,
+            fixed=pair.fixed,
+            forbidden=pair.forbidden,
+            symmetrize=self.symmetrize,
+        )
+        posteriors = self.aligner().posteriors(source, target) if self.show_posteriors else None
+        lines = [
+            format_links(links, None if posteriors is None else [posteriors[k] for k in links])
+            for _, links in found.candidates
+        ]
+        scores = [score for score, _ in found.candidates]
+        return Answer(self._text(pair, record_id, scores, lines), found.stats())
+
+    def decode_block(self, pairs: list[SentencePair], ids: list[int]) -> list[Answer]:
+        block = [pair.text for pair in pairs]
+        solved = self.aligner()._solve_block(block, self.decoding.options, as_text=True)
+        return [
+            Answer(self._text(pair, record_id, scores, lines), stats)
+            for pair, record_id, (scores, lines, stats) in zip(pairs, ids, solved, strict=True)
+        ]
+
+    def _text(
+        self, pair: SentencePair, record_id: int, scores: Sequence[float | None], lines: list[str]
+    ) -> str | None:
+        if not lines:
+            return None
+        if self.show_score:
+            per_word = (-math.inf if score is None else score / pair.length for score in scores)
+            lines = [f"{line}\t{score:.4f}" for line, score in zip(lines, per_word, strict=True)]
+        if not self.decoding.ranked:
+            return lines[0] + "\n"
+        return self.decoding.format_lines(record_id, [*zip(scores, lines, strict=True)])

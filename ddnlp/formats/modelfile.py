@@ -148,8 +148,8 @@ def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
         raise _damaged(name, "its header is incomplete") from error
     if found != kind:
         raise DdnlpError(
-            f"{name}: this is a {found} model, but a {kind} model is needed here. "
-            f"`ddnlp train {kind}` makes one."
+            f"{name}: this is {_with_article(found)} model, but {_with_article(kind)} model is "
+            f"needed here. `ddnlp train {kind}` makes one."
         )
     if version > newest_version:
         raise DdnlpError(
@@ -165,6 +165,10 @@ def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
     except (safetensors.SafetensorError, KeyError) as error:
         raise _damaged(name, "its header does not describe its arrays") from error
     return ModelFile(name, version, provenance, arrays)
+
+
+def _with_article(kind: str) -> str:
+    return f"{'an' if str(kind).startswith(tuple('aeiou')) else 'a'} {kind}"
 
 
 def _begins_as_model(data: bytes) -> bool:

@@ -38,7 +38,7 @@ from ddnlp.solve.variables import Floats, Variables
 from ddnlp.tasks import symmetrize as merging
 
 SOLVERS = (*engine.SOLVERS, "independent")
-LINK_MODELS = ("adjacent", "one-to-one")
+LINK_MODELS = ("one-to-one", "adjacent")
 _FASTEST_SOLVER = "subgradient"
 
 LinkModel = Literal["adjacent", "one-to-one"]
@@ -119,7 +119,7 @@ class Aligner:
     """A trained model, from a file or from `train`. Threads may share it."""
 
     def __init__(
-        self, model: str | os.PathLike[str] | AlignmentModel, *, links: LinkModel = "adjacent"
+        self, model: str | os.PathLike[str] | AlignmentModel, *, links: LinkModel = "one-to-one"
     ) -> None:
         _check_link_model(links)
         self._model = model if isinstance(model, AlignmentModel) else AlignmentModel.load(model)
@@ -130,7 +130,7 @@ class Aligner:
         cls,
         pairs: Iterable[Pair],
         *,
-        links: LinkModel = "adjacent",
+        links: LinkModel = "one-to-one",
         lines: int | None = None,
         jobs: int = 1,
     ) -> Aligner:

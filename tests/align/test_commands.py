@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ddnlp.errors import DdnlpError
+from ddnlp import DdnlpError, Options
 from ddnlp.evaluate.alignment import score_alignment
 from ddnlp.formats.bitext import BitextReader
 from ddnlp.formats.links import format_links
@@ -92,6 +92,12 @@ def test_a_thousand_words_a_side_are_aligned(bitext):
     done = run("align", "--model", "model", text=lines_of([(source, target)]))
     found = {tuple(map(int, link.split("-"))) for link in done.stdout.split()}
     assert done.returncode == 0 and len(found & gold) > 0.95 * len(found | gold)
+
+
+def test_a_long_pair_of_one_repeated_word_gets_an_answer(aligner, pairs):
+    (i, j), (source, target) = aligner.align(*pairs[0]).links[0], pairs[0]
+    found = aligner.align([source[i]] * 1024, [target[j]] * 1024, Options(max_iterations=2))
+    assert len(found.links) >= 1024 and found.score <= found.bound
 
 
 def test_fixed_links_scores_and_posteriors(pairs):

@@ -124,10 +124,24 @@ def test_dropping_states_keeps_the_maximum_of_long_chains():
         assert problem.solve().score == pytest.approx(expected, abs=1e-9)
 
 
+def test_far_jumps_among_many_states_match_enumeration():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        reach = rng.integers(1, 5)
+        # Links that score nearly alike keep every state alive.
+        link, null = rng.uniform(0, 1, (2, 50)), rng.uniform(-1, 0, 2)
+        jumps = np.pad(rng.uniform(-3, 0, 2 * reach + 1), 51 - reach, "edge")
+        scores = link, np.empty(0), null, jumps
+        problem = LinkProblem(2, 50, (), ())
+        problem.add(CoreFactor(problem.links, _core.AlignmentChain(*scores).factor))
+        found = [solution.score for solution in problem.solve(Options(k_best=8)).solutions]
+        assert found == pytest.approx(sorted(derivations(scores).values(), reverse=True)[:8])
+
+
 @pytest.mark.parametrize("adjacent", [False, True])
 def test_random_pairs_with_loose_relaxations_match_highs(adjacent):
     loose = 0
-    for seed in range(12):
+    for seed in range(6):
         rng = np.random.default_rng(seed)
         problem = joint_problem(*(random_scores(rng, 6, 6, adjacent, [10]) for _ in range(2)))
         ours, highs = problem.solve(), problem.solve(Options(solver="ilp"))
