@@ -107,8 +107,8 @@ double ChainFactor::arrive_from_afar(Range& from, int position, int sign) const 
 
 double ChainFactor::arrive(Range from, int position, int sign) const {
   const double* jumps = &chain_.jumps[chain_.width + 1 + sign * position];
-  double best = from.end - from.begin > kManyStates ? arrive_from_afar(from, position, sign)
-                                                    : kForbidden;
+  double best =
+      from.end - from.begin > kManyStates ? arrive_from_afar(from, position, sign) : kForbidden;
   for (int s = from.begin; s < from.end; ++s) {
     best = std::max(best, states_[s].value + jumps[-sign * states_[s].position]);
   }
