@@ -5,10 +5,11 @@ import stat
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.sentences import Sentence, text_sentences
-from ddnlp.formats.streams import STDIN, display_name, expand_paths, scan_legacy_lines
+from ddnlp.formats.streams import STDIN, display_name, expand_paths, legacy_blocks
 
 # The index of a larger input's n-grams could outgrow the tables that it is to filter.
 _MOST_WORDS = 1_000_000
@@ -45,7 +46,8 @@ class TranslationInput:
         self.count = None if sentences is None else len(sentences)
 
     def _scan(self, file: str) -> Iterator[Sentence]:
-        return text_sentences(display_name(file), scan_legacy_lines(file, self._warn))
+        blocks = legacy_blocks(file, self._warn, strict=False)
+        return text_sentences(display_name(file), chain.from_iterable(blocks))
 
     def read(self, file: str) -> Iterator[Sentence]:
         """A job's `read`, which is called for each file in turn."""

@@ -1,26 +1,35 @@
 """Moses' phrase and reordering tables: `source ||| target ||| probabilities [||| ...]` lines."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.model_text import excerpt
-from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, split_tokens
+from ddnlp.formats.streams import PathLike, display_name, legacy_blocks, split_tokens
 
 BARS = "|||"
 
 Entry = tuple[str, str, list[float]]
 
+# Further on, a line with a word that the input lacks is skipped unchecked, which is much faster.
+_CHECKED_LINES = 50_000
+
+
+class SourceFilter(Protocol):
+    @property
+    def words(self) -> set[str]:
+        """No phrase with any other word passes."""
+
+    def passes(self, words: Sequence[str]) -> bool: ...
+
 
 def read_table(
-    path: PathLike,
-    scores: int,
-    warn: Callable[[str], None],
-    wanted: Callable[[str], bool] = bool,
+    path: PathLike, scores: int, warn: Callable[[str], None], only: SourceFilter | None = None
 ) -> Iterator[Entry]:
-    """The entries whose source is `wanted`. Phrases come with single spaces between their words."""
+    """The entries whose source passes `only`. Phrases come with single spaces between words."""
     name, written, source, is_wanted, is_empty = display_name(path), None, "", False, True
-    for number, fields in _split_lines(path, warn):
+    for number, fields in _split_lines(path, warn, only):
         is_empty = False
         values = fields[2].split()
         if len(values) != scores:
@@ -29,8 +38,11 @@ def read_table(
                 f"{scores} (num-features); correct the line or the configuration"
             )
         if fields[0] != written:  # Tables are mostly sorted.
-            written, source = fields[0], " ".join(split_tokens(fields[0]))
-            is_wanted = bool(source) and wanted(source)
+            written, words = fields[0], split_tokens(fields[0])
+            source, is_wanted = (
+                " ".join(words),
+                bool(words) and (only is None or only.passes(words)),
+            )
         if is_wanted:
             yield source, " ".join(split_tokens(fields[1])), _probabilities(values, name, number)
     if is_empty:
@@ -39,7 +51,7 @@ def read_table(
 
 def count_scores(path: PathLike) -> int:
     """The number of scores in the table's first line."""
-    lines = _split_lines(path, lambda _: None)
+    lines = _split_lines(path, lambda _: None, None)
     return next((len(fields[2].split()) for _, fields in lines), 0)
 
 
@@ -48,16 +60,28 @@ def format_entry(source: str, target: str, scores: Sequence[float], *more: str) 
     return f" {BARS} ".join([source, target, numbers, *more]) + "\n"
 
 
-def _split_lines(path: PathLike, warn: Callable[[str], None]) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(read_legacy_lines(path, warn), 1):
-        fields = line.split(BARS, 3)
-        if len(fields) > 2:
-            yield number, fields
-        elif line.strip():
-            raise DdnlpError(
-                f"{display_name(path)}:{number}: expected source {BARS} target {BARS} scores, "
-                f"but found {excerpt(line)}"
-            )
+def _split_lines(
+    path: PathLike, warn: Callable[[str], None], only: SourceFilter | None
+) -> Iterator[tuple[int, list[str]]]:
+    done = 0
+    may_pass = None if only is None else {"", *only.words}.issuperset
+    for lines in legacy_blocks(path, warn):
+        numbered: Iterable[tuple[int, str]] = enumerate(lines, done + 1)
+        if may_pass is not None and done >= _CHECKED_LINES:
+            numbered = [
+                (number, line)
+                for number, line in numbered
+                if "\t" in line or may_pass(line.partition(BARS)[0].split(" "))
+            ]
+        for number, line in numbered:
+            if len(fields := line.split(BARS, 3)) > 2:
+                yield number, fields
+            elif line.strip():
+                raise DdnlpError(
+                    f"{display_name(path)}:{number}: expected source {BARS} target {BARS} scores, "
+                    f"but found {excerpt(line)}"
+                )
+        done += len(lines)
 
 
 def _probabilities(values: list[str], name: str, number: int) -> list[float]:

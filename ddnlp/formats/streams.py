@@ -104,22 +104,28 @@ def scan_lines(path: PathLike) -> Iterator[str]:
 
 def read_legacy_lines(path: PathLike, warn: Callable[[str], None]) -> Iterator[str]:
     """As `read_lines`, but bytes that are not UTF-8 are read as Latin-1, with one warning."""
-    for number, line in enumerate(scan_legacy_lines(path, warn), 1):
-        if isinstance(line, BadLine):
-            raise DdnlpError(f"{display_name(path)}:{number}: {line.problem}")
-        yield line
+    return chain.from_iterable(legacy_blocks(path, warn))
 
 
-def scan_legacy_lines(path: PathLike, warn: Callable[[str], None]) -> Iterator[str]:
-    """As `read_legacy_lines`, but a line that is too long comes as a BadLine."""
-    has_warned = False
-    for number, line in enumerate(scan_lines(path), 1):
-        if isinstance(line, BadLine) and line.data:
-            if not has_warned:
-                warn(f"{display_name(path)}:{number}: the text is not UTF-8; reading it as Latin-1")
-                has_warned = True
-            line = line.data.decode("utf-8-sig", "surrogateescape").translate(_LATIN_1)
-        yield line
+def legacy_blocks(
+    path: PathLike, warn: Callable[[str], None], *, strict: bool = True
+) -> Iterator[list[str]]:
+    """As `read_legacy_lines`, in lists. Unless `strict`, an over-long line comes as a BadLine."""
+    done, has_warned = 0, False
+    for lines in scan_blocks(path):
+        for k, line in enumerate(lines if BadLine in map(type, lines) else ()):
+            if not isinstance(line, BadLine):
+                continue
+            place = f"{display_name(path)}:{done + k + 1}"
+            if line.data:
+                lines[k] = line.data.decode("utf-8-sig", "surrogateescape").translate(_LATIN_1)
+                if not has_warned:
+                    warn(f"{place}: the text is not UTF-8; reading it as Latin-1")
+                    has_warned = True
+            elif strict:
+                raise DdnlpError(f"{place}: {line.problem}")
+        done += len(lines)
+        yield lines
 
 
 def split_tokens(text: str) -> list[str]:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-_WINDOW = 3
-
 
 class InputFilter:
     """Holds the input's n-grams of up to three words. A phrase passes if all of its own do."""
@@ -13,9 +11,10 @@ class InputFilter:
         self._ngrams: set[tuple[str, ...]] = set()
         for sentence in sentences:
             self.words.update(sentence)
-            for n in range(1, _WINDOW + 1):
+            for n in (1, 2, 3):
                 self._ngrams.update(zip(*(sentence[i:] for i in range(n)), strict=False))
 
     def passes(self, words: Sequence[str]) -> bool:
-        starts = range(max(1, len(words) - _WINDOW + 1))
-        return all(tuple(words[i : i + _WINDOW]) in self._ngrams for i in starts)
+        if len(words) <= 3:
+            return tuple(words) in self._ngrams
+        return self._ngrams.issuperset(zip(words, words[1:], words[2:], strict=False))

@@ -91,15 +91,11 @@ class PhraseModel:
         cls, config: MosesConfig, warn: Callable[[str], None], only: InputFilter | None = None
     ) -> "PhraseModel":
         """Read the files that `config` names, whose paths are final."""
-
-        def wanted(source: str) -> bool:
-            return only is None or only.passes(source.split(" "))
-
         pairs, reordering = config.features["table"], config.features.get("reordering")
         table = PhraseTable.of(
-            read_table(pairs.path, len(pairs.weights), warn, wanted),
+            read_table(pairs.path, len(pairs.weights), warn, only),
             len(pairs.weights),
-            read_table(reordering.path, REORDERING_SCORES, warn, wanted) if reordering else None,
+            read_table(reordering.path, REORDERING_SCORES, warn, only) if reordering else None,
         )
         vocabulary = None if only is None else table.words.keys() | only.words
         lm = LanguageModel.load(config.features["lm"].path, warn, vocabulary)

@@ -199,6 +199,15 @@ def test_a_filtered_model_holds_less_and_refuses_other_sentences(load):
         translator.translate("café")
 
 
+def test_a_long_table_is_filtered_without_losing_a_line(load):
+    filler = "".join(f"das w{n} ||| x ||| 1 1\n" for n in range(60_000))
+    table = filler + TABLE.replace("haus |||", " haus|||").replace("das |||", "das\t|||")
+    translator = load(files={"table": table}, sentences=["das haus"])
+    assert translator.translate("das haus").score == pytest.approx(SCORE)
+    with pytest.raises(DdnlpError, match="table:60005: the line has 3 scores"):
+        load(files={"table": table + "das ||| x ||| 1 1 1"}, sentences=["das haus"])
+
+
 def test_options_override_the_configuration(load):
     assert len(load().translate("haus das", Options(k_best=5)).candidates) == 2
     (only,) = load(distortion_limit=0).translate("haus das", Options(k_best=5)).candidates
