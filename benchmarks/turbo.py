@@ -1,10 +1,9 @@
 """Run TurboParser's `standard` model with the settings of its own training script."""
 
 import json
-import os
-import subprocess
-import tempfile
 from pathlib import Path
+
+from common import measure
 
 from ddnlp.formats import conll
 from ddnlp.formats.sentences import read_sentences
@@ -14,18 +13,6 @@ SETTINGS = (
     "--train_regularization_constant=0.001",
     "--pruner_train_regularization_constant=1e12",
 )
-
-
-def usage(command: list[str]) -> tuple[float, float]:
-    """Run a command to its end. Returns its CPU seconds and its peak megabytes."""
-    with tempfile.TemporaryFile() as messages:
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=messages)
-        _, status, used = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            messages.seek(0)
-            raise SystemExit(f"{command[0]} failed:\n{messages.read().decode()[-2000:]}")
-    return used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
 
 
 def write_conllx(source: Path, target: Path, limit: int | None = None) -> None:
@@ -46,11 +33,11 @@ def run_turbo(program: str, train: Path, dev: Path, folder: Path) -> dict[str, f
     record = folder / "turbo.json"
     if not record.exists():
         write_conllx(train, data)
-        seconds, _ = usage([program, "--train", f"--file_train={data}", model, *SETTINGS])
+        seconds = measure(program, "--train", f"--file_train={data}", model, *SETTINGS).cpu
         record.write_text(json.dumps({"train_seconds": seconds}))
     output = f"--file_prediction={folder / 'turbo.conll'}"
     times = []
     for limit in (1, None):
         write_conllx(dev, data, limit)
-        times.append(usage([program, "--test", model, output, f"--file_test={data}"])[0])
+        times.append(measure(program, "--test", model, output, f"--file_test={data}").cpu)
     return {**json.loads(record.read_text()), "start_seconds": times[0], "parse_seconds": times[1]}

@@ -191,10 +191,13 @@ class DependencySentence:
     def set_prior(self, marginals: _Floats) -> None: ...
     def guided_by(self, heads: _Ints) -> DependencySentence: ...
 
+class Weights:
+    def __init__(self, values: _Weights | NDArray[np.int8], scale: float = ..., /) -> None: ...
+
 class Templates:
     def __init__(self, kind: int, contexts: _Ints, slots: _Ints) -> None: ...
 
-def arc_scores(templates: Templates, table: _Weights, sentence: DependencySentence) -> _Floats: ...
+def arc_scores(templates: Templates, table: Weights, sentence: DependencySentence) -> _Floats: ...
 def arc_marginals(scores: _Floats, projective: bool) -> _Floats: ...
 def learn_arcs(
     templates: Templates,
@@ -241,14 +244,14 @@ class TreeScorer:
     def __init__(self, templates: list[Templates], prior_floor: float) -> None: ...
     def candidates(
         self,
-        table: _Weights,
+        table: Weights,
         sentence: DependencySentence,
         allowed: _Mask,
         gold: _Ints | None = None,
         dropout: float = 0,
         seed: int = 0,
     ) -> Candidates | None: ...
-    def score(self, table: _Weights, sentence: DependencySentence, heads: _Ints) -> float: ...
+    def score(self, table: Weights, sentence: DependencySentence, heads: _Ints) -> float: ...
     def learn(
         self,
         weights: _Weights,
@@ -304,6 +307,7 @@ class PhraseProblem(PathProblem):
         early_distortion: bool,
         forced: list[int] | None,
     ) -> None: ...
+
 class TaggerWord:
     def __init__(
         self, traits: bytes, features: bytes, is_verbal: bool, is_capitalised: bool, /

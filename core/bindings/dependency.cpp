@@ -20,6 +20,14 @@ using Released = nb::gil_scoped_release;
 // About 200 MB of scores, or of the factors that take their place.
 constexpr double kLargestProblem = 25e6;
 
+// A view of an array, which Python keeps alive.
+template <class T>
+std::span<const T> table_of(const Array<T>& array) {
+  require(std::has_single_bit(array.size()) && array.size() < 1U << 30,
+          "the table's size is wrong");
+  return view(array);
+}
+
 struct TreeScorer {
   std::vector<Templates> templates;
   double prior_floor;
@@ -121,6 +129,18 @@ void bind_features(nb::module_& module) {
         return sentence;
       });
 
+  nb::class_<Weights>(module, "Weights")
+      .def(
+          "__init__",
+          [](Weights* self, const Array<float>& floats) { new (self) Weights{table_of(floats)}; },
+          nb::arg().noconvert(), nb::keep_alive<1, 2>())
+      .def(
+          "__init__",
+          [](Weights* self, const Array<std::int8_t>& codes, double scale) {
+            new (self) Weights{{}, table_of(codes), scale};
+          },
+          nb::arg().noconvert(), nb::arg(), nb::keep_alive<1, 2>());
+
   nb::class_<Templates>(module, "Templates")
       .def("__init__",
            [](Templates* self, int kind, const Array<int>& contexts, const Array<int>& slots) {
@@ -142,12 +162,11 @@ void bind_pruner(nb::module_& module) {
     require(templates.kind == kArc, "expected the templates of arcs");
     check_width(templates, sentence);
   };
-  module.def("arc_scores", [check](const Templates& templates, const Array<float>& table,
-                                   const Sentence& sentence) {
-    check(templates, sentence);
-    check_table(table.size());
-    return to_numpy(without_gil([&] { return arc_scores(templates, view(table), sentence); }));
-  });
+  module.def("arc_scores",
+             [check](const Templates& templates, const Weights& table, const Sentence& sentence) {
+               check(templates, sentence);
+               return to_numpy(without_gil([&] { return arc_scores(templates, table, sentence); }));
+             });
   module.def("arc_marginals", [](const Array<double>& scores, bool projective) {
     const int words = words_of(scores);
     const auto marginals = projective ? projective_marginals : arc_marginals;
@@ -207,9 +226,7 @@ void bind_classifier(nb::module_& module) {
 
 void bind_scorer(nb::module_& module) {
   using namespace nb::literals;
-  const auto apply = [](const TreeScorer& self, std::span<const float> table,
-                        const Sentence& sentence) {
-    check_table(table.size());
+  const auto apply = [](const TreeScorer& self, const Weights& table, const Sentence& sentence) {
     for (const Templates& templates : self.templates) check_width(templates, sentence);
     return FeatureScorer(self.templates, table, sentence, self.prior_floor);
   };
@@ -222,14 +239,14 @@ void bind_scorer(nb::module_& module) {
       // With a gold tree, its arcs are allowed too, and the others score 1 more.
       .def(
           "candidates",
-          [apply](const TreeScorer& self, const Array<float>& table, const Sentence& sentence,
+          [apply](const TreeScorer& self, const Weights& table, const Sentence& sentence,
                   const Array<bool>& allowed, const std::optional<Array<int>>& gold, float dropout,
                   std::uint32_t seed) {
             const Released released;
             const int words = sentence.words();
             const auto mask = square(allowed, words);
             const auto heads = gold ? checked_heads(*gold, words) : std::span<const int>();
-            FeatureScorer scorer = apply(self, view(table), sentence);
+            FeatureScorer scorer = apply(self, table, sentence);
             scorer.practise(heads, dropout, seed);
             Arcs arcs(words, [&](int h, int m) {
               return mask[h * (words + 1) + m] || (gold && heads[m] == h);
@@ -239,9 +256,9 @@ void bind_scorer(nb::module_& module) {
           "table"_a, "sentence"_a, "allowed"_a, "gold"_a.none() = nb::none(), "dropout"_a = 0,
           "seed"_a = 0)
       .def("score",
-           [apply](const TreeScorer& self, const Array<float>& table, const Sentence& sentence,
+           [apply](const TreeScorer& self, const Weights& table, const Sentence& sentence,
                    const Array<int>& heads) {
-             FeatureScorer scorer = apply(self, view(table), sentence);
+             FeatureScorer scorer = apply(self, table, sentence);
              double total = 0;
              for (const Part& part :
                   parts_of_tree(checked_tree(heads, sentence.words()), scorer.kinds())) {
@@ -254,7 +271,7 @@ void bind_scorer(nb::module_& module) {
                    const Sentence& sentence, const Array<int>& gold, float dropout,
                    std::uint32_t seed, const Array<int>& predicted, float limit, float time) {
              const Training tables = training(weights, history);
-             FeatureScorer scorer = apply(self, tables.weights, sentence);
+             FeatureScorer scorer = apply(self, {tables.weights}, sentence);
              scorer.practise(checked_tree(gold, sentence.words()), dropout, seed);
              scorer.learn(tables, training(weights, timed).history,
                           checked_tree(predicted, sentence.words()), limit, time);

@@ -74,12 +74,22 @@ std::span<const std::uint32_t> Features::of(const Part& part) {
   return all.first(shown);
 }
 
-double Features::score(const Part& part, std::span<const float> table) {
-  const std::size_t mask = table.size() - 1;
-  double sum = 0;
+double Features::score(const Part& part, const Weights& weights) {
   const auto hashes = of(part);
-  for (const std::uint32_t hash : hashes) __builtin_prefetch(&table[hash & mask]);
-  for (const std::uint32_t hash : hashes) sum += table[hash & mask];
+  if (!weights.codes.empty()) {
+    const std::size_t mask = weights.codes.size() - 1;
+    std::int64_t sum = 0;
+    for (const std::uint32_t hash : hashes) __builtin_prefetch(&weights.codes[hash & mask]);
+    for (const std::uint32_t hash : hashes) {
+      const int code = weights.codes[hash & mask];
+      sum += code * std::abs(code);
+    }
+    return weights.scale * static_cast<double>(sum);
+  }
+  const std::size_t mask = weights.floats.size() - 1;
+  double sum = 0;
+  for (const std::uint32_t hash : hashes) __builtin_prefetch(&weights.floats[hash & mask]);
+  for (const std::uint32_t hash : hashes) sum += weights.floats[hash & mask];
   return sum;
 }
 

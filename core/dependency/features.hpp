@@ -32,6 +32,14 @@ struct Templates {
   std::vector<Group> groups;
 };
 
+// A power of two of weights: as floats in training, and after it as codes that stand for
+// scale * code * |code|. Look-ups wait on memory, so the smaller table is the faster.
+struct Weights {
+  std::span<const float> floats;
+  std::span<const std::int8_t> codes = {};
+  double scale = 1;
+};
+
 // The templates applied to one sentence. Both must outlive this.
 class Features {
  public:
@@ -44,8 +52,8 @@ class Features {
   }
   // The part's features, valid until the next call.
   std::span<const std::uint32_t> of(const Part& part);
-  // The sum of their weights. The table's size is a power of two.
-  double score(const Part& part, std::span<const float> table);
+  // The sum of their weights.
+  double score(const Part& part, const Weights& weights);
 
  private:
   const Templates& templates_;

@@ -21,7 +21,7 @@ void adagrad(Training training, std::size_t index, float gradient, float rate) {
 
 }  // namespace
 
-std::vector<double> arc_scores(const Templates& templates, std::span<const float> table,
+std::vector<double> arc_scores(const Templates& templates, const Weights& table,
                                const Sentence& sentence) {
   const int side = sentence.words() + 1;
   Features features(templates, sentence);
@@ -37,7 +37,8 @@ std::vector<double> arc_scores(const Templates& templates, std::span<const float
 void learn_arcs(const Templates& templates, Training training, const Sentence& sentence,
                 std::span<const int> heads, float rate) {
   const int side = sentence.words() + 1;
-  const auto marginals = arc_marginals(side - 1, arc_scores(templates, training.weights, sentence));
+  const auto marginals =
+      arc_marginals(side - 1, arc_scores(templates, {training.weights}, sentence));
   Features features(templates, sentence);
   for (int h = 0; h < side; ++h) {
     for (int m = 1; m < side; ++m) {
@@ -50,7 +51,7 @@ void learn_arcs(const Templates& templates, Training training, const Sentence& s
   }
 }
 
-FeatureScorer::FeatureScorer(std::span<const Templates> templates, std::span<const float> table,
+FeatureScorer::FeatureScorer(std::span<const Templates> templates, const Weights& table,
                              const Sentence& sentence, double prior_floor)
     : table_(table), sentence_(sentence), prior_floor_(prior_floor) {
   unsigned bits = 0;
@@ -90,7 +91,7 @@ void FeatureScorer::learn(Training training, std::span<float> timed, std::span<c
     for (const Part& part : own) {
       loss += tree == 0 ? -score(part) : score(part);
       for (const std::uint32_t hash : features_[part.kind]->of(part)) {
-        uses.push_back((hash & (table_.size() - 1)) << 1 | tree);
+        uses.push_back((hash & (training.weights.size() - 1)) << 1 | tree);
       }
     }
   }

@@ -15,7 +15,7 @@ struct Training {
 };
 
 // The first-order score of every arc, by head and dependent.
-std::vector<double> arc_scores(const Templates& templates, std::span<const float> table,
+std::vector<double> arc_scores(const Templates& templates, const Weights& table,
                                const Sentence& sentence);
 // An AdaGrad step on the log probability of the tree under those scores.
 void learn_arcs(const Templates& templates, Training training, const Sentence& sentence,
@@ -25,7 +25,7 @@ void learn_arcs(const Templates& templates, Training training, const Sentence& s
 // unlikely to have been seen in training cannot win by chance when nothing is pruned.
 class FeatureScorer final : public PartScorer {
  public:
-  FeatureScorer(std::span<const Templates> templates, std::span<const float> table,
+  FeatureScorer(std::span<const Templates> templates, const Weights& table,
                 const Sentence& sentence, double prior_floor);
 
   // From now on, an arc that is not in this tree scores 1 more, and some features are hidden.
@@ -38,7 +38,7 @@ class FeatureScorer final : public PartScorer {
   [[nodiscard]] Kinds kinds() const { return kinds_; }
 
  private:
-  std::span<const float> table_;
+  Weights table_;
   const Sentence& sentence_;
   double prior_floor_;
   Kinds kinds_{0};

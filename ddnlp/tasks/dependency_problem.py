@@ -17,7 +17,7 @@ TREE_ONLY = "tree"
 _FORMS = (*DECOMPOSITIONS, TREE_ONLY)
 # Subgradient steps are the fastest while each arc is in a few large factors.
 _SUBGRADIENT_PARTS = sum(1 << PARTS.index(part) for part in ("arcs", "siblings", "grandparents"))
-_RELAXED = Options(exact=False, max_iterations=20, time_limit=1e9)
+_RELAXED = Options(solver="ad3", exact=False, max_iterations=20, time_limit=1e9)
 
 
 class TreeProblem(Problem):
@@ -35,8 +35,8 @@ class TreeProblem(Problem):
         self._candidates, self._projective = candidates, projective
         self._form = _FORMS.index(decomposition)
         self.arcs = self._add_variables(candidates.scores())
-        if decomposition == "logic" or candidates.kinds & ~_SUBGRADIENT_PARTS:
-            self._default_solver = "ad3"
+        is_large = decomposition == "logic" or candidates.kinds & ~_SUBGRADIENT_PARTS
+        self._default_solver = "ad3" if is_large else "subgradient"
 
     @property
     def heads(self) -> Ints:

@@ -179,14 +179,14 @@ class DependencyParser:
         else:
             arcs = every_arc(n) if allowed is None else allowed
         pruned = np.count_nonzero(arcs) < (n * n if allowed is None else np.count_nonzero(allowed))
-        candidates = self._scorer.candidates(model.table.weights, sentence, arcs, None)
+        candidates = self._scorer.candidates(model.table.compact, sentence, arcs, None)
         return _Prepared(tags, sentence, marginals, candidates, bool(pruned))
 
     def _by_arcs_alone(self, prepared: _Prepared, options: Options) -> DependencyParse:
         """The best trees under the arcs' scores; scored by the whole model, with no bound."""
         problem = DependencyProblem(self._model, prepared, TREE_ONLY)
         result = problem.solve(options._without_baseline())
-        weights = self._model.table.weights
+        weights = self._model.table.compact
         trees = [
             tree._replace(
                 score=self._scorer.score(weights, prepared.sentence, problem._tree(found))

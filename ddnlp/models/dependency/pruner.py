@@ -44,7 +44,7 @@ class Pruner:
         return _marginals(np.where(allowed, self._scores(sentence), _UNWANTED), projective=False)
 
     def _scores(self, sentence: _core.DependencySentence) -> NDArray[np.float64]:
-        flat = _core.arc_scores(self._templates, self._table.weights, sentence)
+        flat = _core.arc_scores(self._templates, self._table.compact, sentence)
         return flat.reshape(sentence.words + 1, -1)
 
     @classmethod

@@ -7,6 +7,7 @@ Training rounds to these values at once, so that a model decodes alike before an
 
 import zlib
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -21,7 +22,7 @@ Weights: TypeAlias = NDArray[np.float32]
 _LARGEST_CODE = 127
 _MOST_BITS = 26
 # The code of a weight of the usual size. More precision costs room and gains nothing.
-_USUAL_CODE = 5
+_USUAL_CODE = 2.8
 
 
 def new_weights(features: float, extra: int = 0, most_bits: int = 22) -> Weights:
@@ -35,9 +36,16 @@ class Table:
 
     def __init__(self, codes: NDArray[np.int8], scale: Weights) -> None:
         self._codes, self._scale = codes, scale
-        self.weights = codes.astype(np.float32)
-        self.weights *= np.abs(codes)
-        self.weights *= scale
+
+    @cached_property
+    def compact(self) -> _core.Weights:
+        return _core.Weights(self._codes, float(self._scale[0]))
+
+    @cached_property
+    def weights(self) -> Weights:
+        weights: Weights = self._codes.astype(np.float32)
+        weights *= np.abs(weights) * self._scale
+        return weights
 
     @classmethod
     def rounded(cls, weights: Weights) -> "Table":
@@ -58,7 +66,8 @@ class Table:
         file.require(size > 0 and size.bit_count() == 1, f"{name} has the wrong size")
         scale = file.finite(f"{name}.scale", np.float32, 1)
         file.require(0 < scale[0] < 1e6, f"{name} is out of range")
-        return cls(np.frombuffer(codes, np.int8), scale)
+        # NumPy's own arrays get huge pages, which suit random look-ups.
+        return cls(np.frombuffer(codes, np.int8).copy(), scale)
 
     def arrays(self, name: str) -> Arrays:
         packer = zlib.compressobj(strategy=zlib.Z_RLE)

@@ -27,7 +27,7 @@ from ddnlp.models.dependency.words import encode
 # The best tree that the relaxation finds among the candidates, or None if they are too many.
 Decode = Callable[[_core.Candidates | None], Ints | None]
 
-EPOCHS = 10
+EPOCHS = 8
 _STEP_LIMIT = 0.14
 _DROPOUT = 0.3
 _BARE_TURN = 3  # Every third visit to a sentence is to its bare view.
@@ -161,12 +161,12 @@ class _Mira:
 
     def run_epoch(self, examples: Sequence[_Example], epoch: int, reporter: Reporter) -> None:
         tick = reporter.stage(f"epoch {epoch}", sum(len(gold) - 1 for _, gold in examples))
-        too_large = 0
+        table, too_large = _core.Weights(self._weights), 0
         for number in self._draws.sample(range(len(examples)), len(examples)):
             views, gold = examples[number]
             sentence, arcs = views[0 if (number + epoch) % _BARE_TURN else -1]
             lesson = gold, _DROPOUT, self._time
-            found = self._decode(self._scorer.candidates(self._weights, sentence, arcs, *lesson))
+            found = self._decode(self._scorer.candidates(table, sentence, arcs, *lesson))
             if found is None:
                 too_large += 1
             else:
@@ -182,10 +182,10 @@ class _Mira:
         return average.astype(np.float32, copy=False)
 
     def accuracy(self, weights: tables.Weights, examples: Sequence[_Example]) -> float:
-        right = words = 0
+        table, right, words = _core.Weights(weights), 0, 0
         for views, gold in examples:
             for sentence, arcs in views:
-                found = self._decode(self._scorer.candidates(weights, sentence, arcs, None))
+                found = self._decode(self._scorer.candidates(table, sentence, arcs))
                 right += 0 if found is None else int((found[1:] == gold[1:]).sum())
                 words += len(gold) - 1
         return 100 * right / words
