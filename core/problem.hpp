@@ -23,6 +23,8 @@ struct Problem {
   std::vector<double> limits;
   std::vector<char> is_equality;
   std::vector<double> tolerances;  // How far a row may be missed, for rounding in its coefficients.
+  // Optional. Where the multipliers of the first rows start, in place of 0.
+  std::vector<double> first_multipliers;
 
   // Optional. The states of multi-valued variables: disjoint sets of parts, of each of which some
   // factor over the whole set has exactly one on.
@@ -40,6 +42,9 @@ struct Problem {
   // Optional, from the task. Given how much each part is used, from 0 to 1, proposes the parts of
   // an answer. The engine checks and scores the proposal.
   std::function<std::optional<std::vector<int>>(std::span<const double> marginals)> repair;
+  // Optional. The repair also serves subproblems. It then sees the parts that are fixed off or on
+  // with the marginals -1 and 2.
+  bool repairs_subproblems = false;
 
   [[nodiscard]] int part_count() const { return length(scores); }
   [[nodiscard]] int factor_count() const { return length(factors); }

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ddnlp.errors import DdnlpError
+    from ddnlp.formats.documents import read_documents
     from ddnlp.solve.factors.base import Factor
     from ddnlp.solve.factors.hypergraph import Edge, Hypergraph
     from ddnlp.solve.factors.logic import (
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from ddnlp.tasks.depparse import DependencyParse, DependencyParser
     from ddnlp.tasks.graphs.load import load_graphs
     from ddnlp.tasks.parse_tag import Parse, ParseTagger
+    from ddnlp.tasks.summarize.problem import Summary
+    from ddnlp.tasks.summarize.summarizer import Summarizer
     from ddnlp.tasks.tag import Tagger, Tagging
     from ddnlp.tasks.translate.system import Derivation, Translation
     from ddnlp.tasks.translate.translator import Translator
@@ -72,6 +75,8 @@ __all__ = [
     "Result",
     "Sequence",
     "Solution",
+    "Summarizer",
+    "Summary",
     "Tagger",
     "Tagging",
     "TourProblem",
@@ -82,11 +87,13 @@ __all__ = [
     "XorOut",
     "decode_dependencies",
     "load_graphs",
+    "read_documents",
 ]
 
 # Names load on first use, so that the command line starts without numpy.
 _MODULES = {
     "errors": ("DdnlpError",),
+    "formats.documents": ("read_documents",),
     "solve.factors.base": ("Factor",),
     "solve.factors.hypergraph": ("Edge", "Hypergraph"),
     "solve.factors.logic": (
@@ -117,6 +124,8 @@ _MODULES = {
     "tasks.dependency_scores": ("DependencyBatch", "decode_dependencies"),
     "tasks.depparse": ("DependencyParse", "DependencyParser"),
     "tasks.parse_tag": ("Parse", "ParseTagger"),
+    "tasks.summarize.problem": ("Summary",),
+    "tasks.summarize.summarizer": ("Summarizer",),
     "tasks.tag": ("Tagger", "Tagging"),
     "tasks.tsp": ("TourProblem",),
     "tasks.translate.system": ("Derivation", "Translation"),

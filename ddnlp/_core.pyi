@@ -70,6 +70,18 @@ def add_tables(
     /,
 ) -> None: ...
 def add_groups(problem: Problem, offsets: _Ints, parts: _Ints, /) -> None: ...
+def add_summary(
+    problem: Problem,
+    parents: _Ints,
+    words: _Ints,
+    pairs: _Ints,
+    offsets: _Ints,
+    tokens: _Ints,
+    budget: int,
+    max_sentences: int,
+    as_knapsack: bool,
+    as_rows: bool,
+) -> None: ...
 def add_tour(problem: Problem, distances: _Floats, /) -> None: ...
 def linearize(
     problem: Problem, prune: bool, time_limit: float, /

@@ -7,6 +7,7 @@ NB_MODULE(_core, module) {
   ddnlp::bind_factors(module);
   ddnlp::bind_align(module);
   ddnlp::bind_linear(module);
+  ddnlp::bind_summary(module);
   ddnlp::bind_tables(module);
   ddnlp::bind_tagging(module);
   ddnlp::bind_tsp(module);

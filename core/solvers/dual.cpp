@@ -24,6 +24,9 @@ Dual::Dual(const Layout& layout, Clock& clock)
   for (int part = 0; part < problem().part_count(); ++part) {
     if (problem().scores[part] != 0) balance(part);
   }
+  for (int row = 0; row < length(problem().first_multipliers); ++row) {
+    set_multiplier(row, problem().first_multipliers[row]);
+  }
 }
 
 Query Dual::query(int f) const {

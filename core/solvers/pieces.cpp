@@ -107,6 +107,24 @@ bool can_bind(const Dual& dual, int row) {
   return dual.problem().is_equality[row] || most > dual.problem().limits[row];
 }
 
+// The whole problem's repair, for a piece of it.
+void hand_down_repair(const Dual& dual, const std::vector<int>& number, Subproblem& piece) {
+  std::vector<double> whole;
+  for (Fix fixed : dual.state().fixed) whole.push_back(fixed == Fix::kOn ? 2 : -1);
+  piece.problem.repairs_subproblems = true;
+  piece.problem.repair = [repair = dual.problem().repair, origin = piece.origin, number,
+                          whole](std::span<const double> marginals) mutable {
+    for (int part = 0; part < length(origin); ++part) whole[origin[part]] = marginals[part];
+    auto parts = repair(whole);
+    if (!parts) return parts;
+    std::erase_if(*parts, [&](int part) {
+      return number[part] < 0 || number[part] >= length(origin) || origin[number[part]] != part;
+    });
+    for (int& part : *parts) part = number[part];
+    return parts;
+  };
+}
+
 }  // namespace
 
 Pieces::Pieces(const Dual& dual) : dual_(dual), piece_of_(dual.problem().part_count(), -1) {
@@ -207,6 +225,9 @@ std::vector<Subproblem> Pieces::build(const WarmStart& warm, double& constant) c
     piece.problem.is_equality.push_back(whole.is_equality[row]);
     piece.problem.tolerances.push_back(whole.tolerances[row]);
     piece.multipliers.push_back(dual_.state().multipliers[row]);
+  }
+  if (whole.repair && whole.repairs_subproblems && count() > 0) {
+    hand_down_repair(dual_, number, pieces[std::ranges::max_element(sizes_) - sizes_.begin()]);
   }
   return pieces;
 }

@@ -18,6 +18,7 @@ TRAIN_KINDS = {
     "dependency": Entry("train_dependency:train_dependency", "A dependency parser, from CoNLL."),
     "phrases": Entry("train_phrases:train_phrases", "A translation system, from parallel text."),
     "lm": Entry("train_lm:train_lm", "An n-gram language model, from text."),
+    "summarizer": Entry("summarize:train_summarizer", "A summarizer, from reference summaries."),
 }
 
 EVAL_KINDS = {
@@ -26,6 +27,7 @@ EVAL_KINDS = {
     "tags": Entry("evaluate:tags", "Tagging accuracy."),
     "alignment": Entry("evaluate:alignment", "Precision, recall and alignment error rate."),
     "bleu": Entry("evaluate:bleu", "BLEU of translations, by sacreBLEU."),
+    "rouge": Entry("evaluate:rouge", "ROUGE recall of summaries."),
 }
 
 COMMANDS = {
@@ -33,6 +35,7 @@ COMMANDS = {
     "depparse": Entry("depparse:depparse", "Parse into dependency trees."),
     "tag": Entry("tag:tag", "Tag words with their parts of speech."),
     "align": Entry("align:align", "Align the words of parallel text, both directions as one."),
+    "summarize": Entry("summarize:summarize", "Select and shorten sentences, within a budget."),
     "map": Entry("graphs:map_graphs", "Find the best assignment of a factor graph."),
     "tsp": Entry("graphs:tsp", "Find the shortest tour of a set of cities."),
     "translate": Entry("translate:translate", "Translate exactly, with a Moses model."),

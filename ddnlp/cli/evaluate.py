@@ -8,6 +8,7 @@ from ddnlp.evaluate.alignment import score_alignment
 from ddnlp.evaluate.bleu import score_bleu
 from ddnlp.evaluate.brackets import score_brackets
 from ddnlp.evaluate.dependencies import score_dependencies
+from ddnlp.evaluate.rouge import score_summaries
 from ddnlp.evaluate.tags import score_tags
 
 _gold = click.argument("gold", type=click.Path(allow_dash=True))
@@ -129,8 +130,26 @@ def bleu(
         click.echo(f"signature  {signature}")
 
 
+@click.command()
+@_gold
+@_predicted
+@click.option("--subset", is_flag=True, help="Score only the documents that PREDICTED has.")
+@_json
+def rouge(gold: str, predicted: str, subset: bool, as_json: bool) -> None:
+    """ROUGE-1, ROUGE-2 and ROUGE-L recall with stemming, in percent, by rouge-score.
+
+    GOLD is JSON lines with `id` and `summaries`, and PREDICTED JSON lines with `id` and `summary`.
+    Either may be text, with a blank line between summaries.
+
+    \b
+    Example:
+      ddnlp summarize --budget 50 docs.jsonl | ddnlp eval rouge docs.jsonl -
+    """
+    _show(score_summaries(gold, predicted, subset), as_json)
+
+
 def _show(figures: dict[str, float], as_json: bool) -> None:
-    if not figures["sentences"]:
+    if figures.get("sentences") == 0:
         raise click.UsageError("No sentence is as short as --max-length.")
     if as_json:
         click.echo(json.dumps(figures))

@@ -57,7 +57,11 @@ def read_sentences(path: PathLike, input_format: Format | None = None) -> Iterat
     name, lines = display_name(path), scan_lines(path)
     if input_format is None:
         input_format, lines = detect_format(lines)
-    yield from _READERS[input_format](name, lines)
+    yield from sentences_of_lines(name, lines, input_format)
+
+
+def sentences_of_lines(name: str, lines: Iterable[str], input_format: Format) -> Iterator[Sentence]:
+    return _READERS[input_format](name, lines)
 
 
 def text_sentences(name: str, lines: Iterable[str]) -> Iterator[Sentence]:

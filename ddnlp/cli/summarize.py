@@ -1,0 +1,201 @@
+"""`ddnlp summarize` and `ddnlp train summarizer`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from ddnlp.batch.job import Answer, Job
+from ddnlp.batch.run import available_cores
+from ddnlp.cli.decoding import Decoding, decoding_command
+from ddnlp.cli.training import Training, training_command
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.documents import Document, DocumentFormat, pool, read_documents, with_trees
+from ddnlp.formats.streams import STDIN, expand_paths
+from ddnlp.solve.options import SOLVERS
+
+if TYPE_CHECKING:
+    from ddnlp.tasks.summarize.problem import Extract
+
+_FORMATS: dict[str, DocumentFormat | None] = {
+    **{"auto": None, "text": "text", "jsonl": "jsonl", "ptb": "ptb"},
+    **{"conll": "conll", "conllu": "conll", "conllx": "conll"},
+}
+_FILE = click.Path(dir_okay=False, readable=False)
+_dependency_option = click.option(
+    "--dependency", type=_FILE, metavar="FILE", help="The parser's model. Default: English."
+)
+
+
+@click.command()
+@click.option(
+    "--budget", required=True, type=click.IntRange(min=0), metavar="N", help="The most words."
+)
+@click.option("--max-sentences", type=click.IntRange(min=1), metavar="N", help="Default: any.")
+@click.option("--extractive", is_flag=True, help="Keep whole sentences. This needs no parser.")
+@click.option("--query", default="", metavar="WORDS", help="Favour what is said about these.")
+@click.option("--show-cuts", is_flag=True, help="Write cut words too, as [-these-].")
+@click.option("--json", "as_json", is_flag=True, help="Write JSON lines, as for JSON input.")
+@click.option(
+    "--together/--separately",
+    default=None,
+    help="One summary of all the input, or one of each document. Default: together for several "
+    "files, unless they are JSON lines or there is an --output-dir.",
+)
+@click.option("--model", type=_FILE, metavar="FILE", help="From `ddnlp train summarizer`.")
+@_dependency_option
+@click.option(
+    "--input-format",
+    type=click.Choice(list(_FORMATS), case_sensitive=False),
+    default="auto",
+    help="Default: detected for each file.",
+)
+@click.option("--tokenize", is_flag=True, help="Read raw English prose: split it into sentences.")
+@decoding_command(SOLVERS)
+def summarize(
+    decoding: Decoding,
+    budget: int,
+    max_sentences: int | None,
+    extractive: bool,
+    query: str,
+    show_cuts: bool,
+    as_json: bool,
+    together: bool | None,
+    model: str | None,
+    dependency: str | None,
+    input_format: str,
+    tokenize: bool,
+) -> int:
+    """Write the summary that covers the most content in at most --budget words.
+
+    Sentences are selected, and shortened by cutting branches of their dependency trees. INPUT is
+    CoNLL-U, text with one sentence a line, or JSON lines with `id` and `sentences`.
+
+    \b
+    Examples:
+      ddnlp summarize --budget 50 --tokenize story.txt
+      ddnlp summarize --budget 100 --query 'battery life' --show-cuts reviews/
+    """
+    from ddnlp.tasks.summarize.summarizer import Summarizer
+
+    if tokenize and _FORMATS[input_format] not in (None, "text"):
+        raise DdnlpError(f"--tokenize reads raw prose; drop it or --input-format {input_format}")
+    if query and not any(map(str.isalnum, query)):
+        raise DdnlpError(f"--query needs a word, not {query!r}")
+    read = _reader(decoding, "prose" if tokenize else _FORMATS[input_format], together)
+    summarizer = Summarizer(
+        model, dependency=dependency, jobs=decoding.settings.jobs or available_cores()
+    )
+    summarizer.check(decoding.options)
+
+    def write(document: Document, record_id: int, extracts: Sequence[Extract]) -> str:
+        answers = [(e.score, e.cuts if show_cuts else e.sentences) for e in extracts]
+        return _format(decoding, document, record_id, answers or [(None, [])], as_json)
+
+    def decode(document: Document, record_id: int) -> Answer:
+        summary = summarizer.summarize(
+            document,
+            budget,
+            decoding.options,
+            extractive=extractive,
+            max_sentences=max_sentences,
+            query=query,
+        )
+        stats = summary.stats()
+        stats["words"] = summary.candidates[0].words if summary.candidates else 0
+        if summary.message is not None:
+            stats["message"] = summary.message
+        return Answer(write(document, record_id, summary.candidates), stats)
+
+    job = Job(
+        command="ddnlp summarize",
+        read=read,
+        decode=decode,
+        stand_in=lambda document, record_id: write(document, record_id, []),
+        suffix=".summary",
+        models=(model, dependency),
+    )
+    return decoding.run(job)
+
+
+def _reader(
+    decoding: Decoding, input_format: DocumentFormat | None, together: bool | None
+) -> Callable[[str], Iterator[Document]]:
+    """A job's `read`. A topic is handed over with its last file."""
+    in_folder = decoding.settings.output_dir is not None
+    if together and in_folder:
+        raise DdnlpError("--together writes one summary; use -o in place of --output-dir")
+    files = expand_paths(decoding.settings.inputs or [STDIN])
+    is_pooled = len(files) > 1 and not in_folder if together is None else together
+    topic: list[Document] = []
+
+    def read(path: str) -> Iterator[Document]:
+        for document in read_documents(path, input_format):
+            if is_pooled and (together or not document.is_json):
+                topic.append(document)
+            else:
+                yield document
+        files.pop()
+        if topic and not files:
+            yield pool(topic)
+
+    return read
+
+
+def _format(
+    decoding: Decoding,
+    document: Document,
+    record_id: int,
+    answers: Sequence[tuple[float | None, list[str]]],
+    as_json: bool,
+) -> str:
+    if as_json or document.is_json:
+        name = record_id if document.name is None else document.name
+        lines = [
+            {"id": name, "summary": sentences}
+            | ({"rank": rank, "score": score} if decoding.ranked else {})
+            for rank, (score, sentences) in enumerate(answers, 1)
+        ]
+        return "".join(json.dumps(line, ensure_ascii=False) + "\n" for line in lines)
+    if decoding.ranked:
+        joined = [(score, " ".join(" ".join(texts).split())) for score, texts in answers]
+        return decoding.format_lines(record_id, joined)
+    is_first = record_id == 1 if decoding.settings.output_dir is None else document.is_first
+    return ("" if is_first else "\n") + "\n".join(answers[0][1]) + "\n"
+
+
+@click.command()
+@training_command
+@click.option("--trees", type=_FILE, metavar="FILE", help="CoNLL-U of the same documents, by id.")
+@click.option("--split", metavar="NAME", help='Use only the documents whose "split" is NAME.')
+@_dependency_option
+def train_summarizer(
+    training: Training, trees: str | None, split: str | None, dependency: str | None
+) -> str:
+    """Learn what to select and what to cut from JSON lines with `sentences` and `summaries`.
+
+    \b
+    Example:
+      ddnlp train summarizer docs.jsonl -o my.summarizer
+    """
+    from ddnlp.batch.outputs import refuse_overwrites
+    from ddnlp.tasks.summarize.summarizer import Summarizer
+
+    refuse_overwrites([training.output], expand_paths(filter(None, [trees, dependency])))
+    documents = (document for path in training.data for document in read_documents(path, "jsonl"))
+    chosen = (d for d in documents if split in (None, d.split) or d.error)
+    summarizer = Summarizer(dependency=dependency)
+    examples = []
+    for document in chosen if trees is None else with_trees(chosen, trees):
+        try:
+            examples.append(summarizer._example(document, document.summaries))
+        except RecordError as error:
+            training.skip(RecordError(f"{document.file}:{document.line}: {error}"))
+    if split is not None and not examples:
+        raise DdnlpError(f'no usable document has "split": "{split}"; check --split')
+    summarizer._learn(examples, training.credit)
+    summarizer.save(training.output)
+    return f"concept and cut scores from {len(examples):,} documents"

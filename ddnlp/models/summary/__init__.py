@@ -1,0 +1,1 @@
+"""What a summary may cut, and what its words are worth."""

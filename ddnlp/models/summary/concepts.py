@@ -1,0 +1,175 @@
+"""A document's concepts, which are bigrams of stems, and the features that score them."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import accumulate, chain, pairwise
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp.formats.documents import SourceSentence
+from ddnlp.models.summary.english import COPULAS, FUNCTION_WORDS, PERSONAL_WORDS
+from ddnlp.models.summary.pieces import written_words
+
+_OF_COUNTS = ("bias", "sentences", "share", "documents", "length")
+_OF_WORDS = (
+    *("rarer word", "commoner word", "one function word", "two function words", "name"),
+    *("one capital", "number", "personal", "copula", "title words"),
+)
+# Each of these is the best that any occurrence has.
+_OF_PLACES = ("unbroken", "outside brackets", "central", "short sentence", "early in sentence")
+_OF_ORDER = (
+    *("first sentence", "first full sentence", "second full sentence"),
+    *("first 50 words", "first 200 words", "heading"),
+)
+FEATURES = (*_OF_COUNTS, *_OF_WORDS, *_OF_PLACES, *_OF_ORDER)
+
+Concept = tuple[str, ...]
+
+_USUAL_SENTENCES = 50
+_BREAKS = frozenset(',;:()[]"“”.')
+# Ideographs have no spaces between them, so each is a term. An address is one term.
+_TERM = re.compile(
+    r"^(?:\S+@|https?:|www\.)\S+|[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+"
+)
+
+
+class Term(NamedTuple):
+    stem: str
+    token: int
+    is_content: bool
+    written: str
+
+
+@dataclass(frozen=True)
+class Concepts:
+    """`places[c]` lists (sentence, token, token) for each occurrence; `features` has a row each."""
+
+    terms: list[list[Term]]
+    names: list[Concept]
+    places: list[list[tuple[int, int, int]]]
+    features: NDArray[np.float64]
+
+
+def lexical_keys(name: Concept) -> tuple[str, str, str]:
+    """The names of the weights of its first word, its second word and the pair."""
+    return f"{name[0]} *", f"* {name[1]}", " ".join(name)
+
+
+@cache
+def _stemmer() -> Callable[[str], str]:
+    from nltk.stem.porter import PorterStemmer
+
+    stemmer: Callable[[str], str] = PorterStemmer().stem
+    return stemmer
+
+
+@lru_cache(maxsize=1 << 16)
+def _analyse(written: str) -> tuple[str, bool]:
+    word = written.lower()
+    return _stemmer()(word) if 3 < len(word) < 40 else word, word not in FUNCTION_WORDS
+
+
+def terms_of_text(text: str, token: int = 0) -> list[Term]:
+    found = ((written, *_analyse(written)) for written in _TERM.findall(text))
+    return [Term(stem, token, is_content, written) for written, stem, is_content in found]
+
+
+def _terms(sentence: SourceSentence) -> list[Term]:
+    spellings = sentence.spellings
+    return [
+        term
+        for first, last in written_words(sentence)
+        for term in terms_of_text("".join(spellings[first : last + 1]), first)
+    ]
+
+
+def is_full(sentence: SourceSentence) -> bool:
+    """False for what looks like a heading, a byline or a caption."""
+    forms = sentence.forms
+    is_numbered = len(forms) < 9 and forms[0][0].isdigit() and "." in "".join(forms[:2])
+    return not is_numbered and any(not form.strip(".!?…。！？") for form in forms[-8:])
+
+
+def find_concepts(sentences: Sequence[SourceSentence]) -> Concepts:
+    terms = [_terms(sentence) for sentence in sentences]
+    contents = [{term.stem for term in row if term.is_content} for row in terms]
+    spread = Counter(chain.from_iterable(contents))
+    weight = {stem: math.log(count) for stem, count in spread.items()}
+    # Where nearly every sentence has the same word, they were picked for it: order means nothing.
+    is_bag = len(sentences) >= 20 and max(spread.values(), default=0) > 0.7 * len(sentences)
+    openings = (row for row, s in zip(contents, sentences, strict=True) if s.position == 0)
+    title = set() if is_bag else set(chain.from_iterable(openings))
+    numbers: dict[Concept, int] = {}
+    places: list[list[tuple[int, int, int]]] = []
+    of_words, of_places, owners = [], [], []
+    for number, (first, second), values in _occurrences(sentences, terms, weight):
+        concept = numbers.setdefault((first.stem, second.stem), len(numbers))
+        if concept == len(places):
+            places.append([])
+            of_words.append(_word_features(first, second, weight, title))
+        places[concept].append((number, first.token, second.token))
+        owners.append(concept)
+        of_places.append(values)
+    if not places:
+        return Concepts(terms, [], [], np.zeros((0, len(FEATURES))))
+    best = np.zeros((len(places), len(_OF_PLACES) + len(_OF_ORDER)))
+    np.maximum.at(best, owners, np.array(of_places, np.float64))
+    best[:, len(_OF_PLACES) :] *= not is_bag
+    document = list(accumulate(sentence.position == 0 for sentence in sentences))
+    counts = np.array([len({place[0] for place in found}) for found in places])
+    documents = np.array([len({document[place[0]] for place in found}) for found in places])
+    ones, size = np.ones(len(places)), len(sentences)
+    length = ones * math.log(size / _USUAL_SENTENCES)
+    of_counts = ones, np.log(counts), (counts - 1) / size, np.log(documents), length
+    features = np.column_stack([*of_counts, np.array(of_words, np.float64), best])
+    return Concepts(terms, list(numbers), places, features)
+
+
+def _occurrences(
+    sentences: Sequence[SourceSentence], terms: list[list[Term]], weight: dict[str, float]
+) -> Iterator[tuple[int, tuple[Term, Term], tuple[float, ...]]]:
+    """Each bigram, with its sentence's number and the features of its place and order."""
+    offset = full_sentences = 0
+    for number, (sentence, row) in enumerate(zip(sentences, terms, strict=True)):
+        if sentence.position == 0:
+            offset = full_sentences = 0
+        forms = sentence.forms
+        full = is_full(sentence)
+        full_sentences += full
+        depths = list(accumulate((form in "([") - (form in ")]") for form in forms))
+        central = fmean([weight[term.stem] for term in row if term.is_content] or [0])
+        for index, (first, second) in enumerate(pairwise(row)):
+            is_unbroken = _BREAKS.isdisjoint(forms[first.token + 1 : second.token])
+            place = is_unbroken, depths[second.token] <= 0, central, 1 / len(row), 0.9**index
+            order = [sentence.position == 0, *(full and full_sentences == n for n in (1, 2))]
+            nearness = math.exp(-(offset + index) / 50), math.exp(-(offset + index) / 200)
+            yield number, (first, second), (*place, *order, *nearness, not full)
+        offset += len(row)
+
+
+def _word_features(
+    first: Term, second: Term, weight: dict[str, float], title: set[str]
+) -> tuple[float, ...]:
+    content = [term for term in (first, second) if term.is_content]
+    weights = [weight[term.stem] for term in content] or [0.0]
+    capitals = sum(term.written[0].isupper() for term in content)
+    words = first.written.lower(), second.written.lower()
+    return (
+        min(weights),
+        max(weights),
+        len(content) == 1,
+        len(content) == 0,
+        capitals == 2,
+        capitals == 1,
+        first.stem.isdigit() or second.stem.isdigit(),
+        not PERSONAL_WORDS.isdisjoint(words),
+        not COPULAS.isdisjoint(words),
+        fmean([term.stem in title for term in content] or [0]),
+    )

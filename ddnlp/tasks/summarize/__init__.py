@@ -1,0 +1,1 @@
+"""Compressive summarisation."""
