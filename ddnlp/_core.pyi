@@ -105,7 +105,7 @@ class Hypergraph:
     ) -> None: ...
     def factor(self, size: int, /) -> Factor: ...
 
-class ChartGrammar:
+class _Grammar:
     def __init__(
         self,
         start: int,
@@ -118,6 +118,11 @@ class ChartGrammar:
         tag_count: int,
         /,
     ) -> None: ...
+
+class PlainCky(_Grammar):
+    def best(self, offsets: _Ints, symbols: _Ints, scores: _Floats, /) -> float: ...
+
+class ChartGrammar(_Grammar):
     def factor(
         self, offsets: _Ints, symbols: _Ints, scores: _Floats, brackets: _Ints, portable: bool, /
     ) -> Factor: ...

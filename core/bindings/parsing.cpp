@@ -1,5 +1,6 @@
 #include "bindings/bindings.hpp"
 #include "factors/cky/cky_factor.hpp"
+#include "factors/cky/plain.hpp"
 #include "factors/trigram.hpp"
 
 namespace ddnlp {
@@ -14,7 +15,8 @@ struct TrigramsHandle {
   std::shared_ptr<const Trigrams> model;
 };
 
-void make_grammar(GrammarHandle* handle, int start, const Array<int>& binary,
+template <class Handle>
+void make_grammar(Handle* handle, int start, const Array<int>& binary,
                   const Array<double>& binary_scores, const Array<int>& unary,
                   const Array<double>& unary_scores, const Array<int>& labels,
                   const Array<int>& tags, int tag_count) {
@@ -39,20 +41,32 @@ void make_grammar(GrammarHandle* handle, int start, const Array<int>& binary,
     unary_rules.push_back({rule[0], rule[1], score});
     rule += 2;
   }
-  new (handle) GrammarHandle{std::make_shared<ChartGrammar>(
-      start, std::move(binary_rules), std::move(unary_rules), copy(labels), copy(tags), tag_count)};
+  if constexpr (std::is_same_v<Handle, PlainCky>) {
+    new (handle) PlainCky(length(labels), start, binary_rules, unary_rules);
+  } else {
+    new (handle) GrammarHandle{std::make_shared<ChartGrammar>(start, std::move(binary_rules),
+                                                              std::move(unary_rules), copy(labels),
+                                                              copy(tags), tag_count)};
+  }
+}
+
+Lists<Leaf> to_leaves(const Array<int>& offsets, const Array<int>& symbols,
+                      const Array<double>& scores, int symbol_count) {
+  require(offsets.size() > 1 && symbols.size() == scores.size(),
+          "the leaves do not fit a sentence");
+  require_range(view(symbols), symbol_count);
+  const int* symbol = symbols.data();
+  const double* score = scores.data();
+  std::vector<Leaf> leaves(symbols.size());
+  for (Leaf& leaf : leaves) leaf = {*symbol++, *score++};
+  return to_lists<Leaf>(view(offsets), leaves);
 }
 
 FactorHandle cky(const GrammarHandle& handle, const Array<int>& offsets, const Array<int>& symbols,
                  const Array<double>& scores, const Array<int>& brackets, bool portable) {
-  const int words = length(offsets) - 1;
-  require(words > 0 && symbols.size() == scores.size(), "the leaves do not fit a sentence");
-  require_range(view(symbols), handle.grammar->symbols());
-  const int *tags = handle.grammar->tags.data(), *symbol = symbols.data();
-  const double* score = scores.data();
-  std::vector<Leaf> leaves(symbols.size());
-  for (Leaf& leaf : leaves) {
-    leaf = {*symbol++, *score++};
+  auto leaves = to_leaves(offsets, symbols, scores, handle.grammar->symbols());
+  const int words = length(leaves), *tags = handle.grammar->tags.data();
+  for (const Leaf& leaf : leaves.items()) {
     require(tags[leaf.symbol] >= 0 && std::isfinite(leaf.score), "a leaf needs a tag and a score");
   }
   std::vector<RequiredBracket> required;
@@ -61,8 +75,7 @@ FactorHandle cky(const GrammarHandle& handle, const Array<int>& offsets, const A
     require(0 <= row[1] && row[1] < row[2] && row[2] <= words, "a bracket is out of range");
     required.push_back({row[0], row[1], row[2]});
   }
-  return make_factor<CkyFactor>(handle.grammar, to_lists<Leaf>(view(offsets), leaves), required,
-                                portable);
+  return make_factor<CkyFactor>(handle.grammar, std::move(leaves), required, portable);
 }
 
 void make_trigrams(TrigramsHandle* handle, int tags, const Array<double>& bigram,
@@ -80,8 +93,14 @@ void make_trigrams(TrigramsHandle* handle, int tags, const Array<double>& bigram
 
 void bind_parsing(nb::module_& module) {
   nb::class_<GrammarHandle>(module, "ChartGrammar")
-      .def("__init__", &make_grammar)
+      .def("__init__", &make_grammar<GrammarHandle>)
       .def("factor", &cky);
+  nb::class_<PlainCky>(module, "PlainCky")
+      .def("__init__", &make_grammar<PlainCky>)
+      .def("best", [](const PlainCky& parser, const Array<int>& offsets, const Array<int>& symbols,
+                      const Array<double>& scores) {
+        return parser.best(to_leaves(offsets, symbols, scores, parser.symbols()));
+      });
   nb::class_<TrigramsHandle>(module, "Trigrams")
       .def("__init__", &make_trigrams)
       .def("factor", [](const TrigramsHandle& handle, const Array<double>& emissions) {

@@ -6,6 +6,15 @@
 
 namespace ddnlp {
 
+TableFactor::TableFactor(int size, std::shared_ptr<const Table> table)
+    : size_(size),
+      width_(table->size() > 0 ? length(table->parts[0]) : 0),
+      table_(std::move(table)) {
+  for (int row = 0; row < table_->size(); ++row) {
+    if (length(table_->parts[row]) != width_) width_ = 0;
+  }
+}
+
 template <class Visit>
 void TableFactor::each_allowed(const Query& query, Visit visit) const {
   const Table& table = *table_;
@@ -17,25 +26,34 @@ void TableFactor::each_allowed(const Query& query, Visit visit) const {
     forced += query.fixed[part] == Fix::kOn;
   }
   const double* scores = buffer.items().data();
-  for (int row = 0; row < table.size(); ++row) {
-    double value = table.own[row];
-    for (int part : table.parts[row]) value += scores[part];
-    if (value == kForbidden) continue;
-    if (forced > 0) {
+  double floor = kForbidden;
+  const auto scan = [&](auto parts_of) {
+    const double* own = table.own.data();
+    for (int row = 0, rows = table.size(); row < rows; ++row) {
+      double value = own[row];
+      for (int part : parts_of(row)) value += scores[part];
+      if (value <= floor) continue;
       int missing = forced;
-      for (int part : table.parts[row]) missing -= query.fixed[part] == Fix::kOn;
-      if (missing > 0) continue;
+      for (int part : parts_of(row)) missing -= query.fixed[part] == Fix::kOn;
+      if (missing == 0) floor = visit(row, value);
     }
-    visit(row, value);
-  }
+  };
+  // Rows of a known width need no offsets and no inner loop.
+  const int* parts = table.parts.items().data();
+  if (width_ == 2)
+    return scan([&](int row) { return std::span<const int, 2>(parts + 2 * row, 2); });
+  if (width_ == 3)
+    return scan([&](int row) { return std::span<const int, 3>(parts + 3 * row, 3); });
+  if (width_ == 4)
+    return scan([&](int row) { return std::span<const int, 4>(parts + 4 * row, 4); });
+  scan([&](int row) { return table.parts[row]; });
 }
 
 bool TableFactor::maximize(const Query& query, Answer& answer) {
   int best = -1;
-  double best_value = kForbidden;
   each_allowed(query, [&](int row, double value) {
-    best = value > best_value ? row : best;
-    best_value = std::max(best_value, value);
+    best = row;
+    return value;
   });
   if (best < 0) return false;
   answer.clear();
@@ -56,6 +74,7 @@ void TableFactor::max_marginals(const Query& query, std::span<double> on, std::s
     for (int part : best.parts) {
       if (value > off[part] && std::ranges::find(parts, part) == parts.end()) off[part] = value;
     }
+    return kForbidden;
   });
 }
 
@@ -69,6 +88,7 @@ Pruned TableFactor::prune(const Query& query, const PruneRequest& request) {
     } else {
       dropped = std::max(dropped, value);
     }
+    return dropped;
   });
   if (kept->size() > 0.75 * table_->size()) return {};
   return {std::make_shared<TableFactor>(size_, std::move(kept)), dropped};
@@ -76,7 +96,10 @@ Pruned TableFactor::prune(const Query& query, const PruneRequest& request) {
 
 std::optional<Table> TableFactor::tabulate(const Query& query, int limit) {
   Table allowed;
-  each_allowed(query, [&](int row, double) { allowed.add(table_->parts[row], table_->own[row]); });
+  each_allowed(query, [&](int row, double) {
+    allowed.add(table_->parts[row], table_->own[row]);
+    return kForbidden;
+  });
   if (allowed.size() > limit) return std::nullopt;
   return allowed;
 }

@@ -10,8 +10,7 @@ namespace ddnlp {
 // A factor that lists its answers. No answer uses a part twice.
 class TableFactor final : public Factor {
  public:
-  TableFactor(int size, std::shared_ptr<const Table> table)
-      : size_(size), table_(std::move(table)) {}
+  TableFactor(int size, std::shared_ptr<const Table> table);
 
   [[nodiscard]] int size() const override { return size_; }
   bool maximize(const Query& query, Answer& answer) override;
@@ -21,11 +20,13 @@ class TableFactor final : public Factor {
   bool linearize(const Query&, std::span<const int> columns, LinearProgram& program) override;
 
  private:
-  // Calls visit(row, value) for each row that obeys the query.
+  // Calls visit(row, value) for each row that obeys the query and whose value is above
+  // what the last call returned.
   template <class Visit>
   void each_allowed(const Query& query, Visit visit) const;
 
   int size_;
+  int width_;  // The parts in every row, or 0 if rows differ.
   std::shared_ptr<const Table> table_;
 };
 

@@ -3,15 +3,18 @@
 #include <algorithm>
 
 #include "projection.hpp"
-#include "tune.hpp"
 
 namespace ddnlp {
 
 namespace {
 // A change in a marginal below this wakes nothing.
-const double kStill = tune("STILL", 1e-10);
-const int kProposalsPerStep = tune("PROP", 4);
-const double kRelaxation = tune("OVER", 1.0);
+constexpr double kStill = 1e-8;
+// An inexact step is made up for by the next ones, which start from its active set.
+constexpr int kProposalsPerStep = 2;
+constexpr double kFirstPenalty = 0.3, kResidualRatio = 5;
+// A branch is split once so many iterations close less than this share of its gap.
+constexpr int kRootWindow = 40, kBranchWindow = 10;
+constexpr double kLeastProgress = 0.1;
 }  // namespace
 
 Ad3::Ad3(Dual& dual)
@@ -49,7 +52,7 @@ void Ad3::start(const WarmStart& warm) {
   if (has_marginals_) std::ranges::copy(warm.marginals, consensus_.begin());
   penalty_ = warm.step;
   iteration_ = next_bound_ = adaptations_ = mark_iteration_ = 0;
-  next_adaptation_ = tune("FIRSTAD", 5);
+  next_adaptation_ = 5;
   lowest_ = mark_ = kInfinity;
 }
 
@@ -73,7 +76,7 @@ void Ad3::begin() {
       for (int part : dual_.answer(f).parts) earned += std::abs(weights_[first_slot(f) + part]);
       used += std::max(1, length(dual_.answer(f).parts));
     }
-    penalty_ = earned > 0 ? std::max(tune("ETA", 1.0) * earned / used, 1e-100) : 1;
+    penalty_ = earned > 0 ? std::max(kFirstPenalty * earned / used, 1e-100) : 1;
   }
   known_fixings_.clear();
   notice_fixings();
@@ -186,9 +189,9 @@ void Ad3::update_consensus() {
     if (spread + change * change < kStill * kStill) continue;
     primal_residual_ += spread;
     dual_residual_ += length(links) * change * change;
-    consensus_[part] += kRelaxation * change;
+    consensus_[part] += change;
     for (const Link& link : links) {
-      weights_[link.slot] -= kRelaxation * penalty_ * (local_[link.slot] - mean);
+      weights_[link.slot] -= penalty_ * (local_[link.slot] - mean);
       wake(link.block);
     }
     moving_[part] = unpublished_[part] = true;
@@ -200,29 +203,29 @@ void Ad3::adapt_penalty() {
   // Keeps the two residuals within a factor of each other (Boyd et al., 2011). The changes grow
   // rarer, since convergence is only known for a penalty that settles.
   if (iteration_ < next_adaptation_) return;
-  static const double ratio = tune("RATIO", 10), bias = tune("BIAS", 1);
-  const bool raise = primal_residual_ > bias * ratio * dual_residual_;
-  if (raise || bias * dual_residual_ > ratio * primal_residual_) {
+  const bool raise = primal_residual_ > kResidualRatio * dual_residual_;
+  if (raise || dual_residual_ > kResidualRatio * primal_residual_) {
     penalty_ *= raise ? 2 : 0.5;
     ++adaptations_;
     wake_all();
   }
-  next_adaptation_ = iteration_ + 2 + adaptations_ * adaptations_;
+  next_adaptation_ = iteration_ + 2 + adaptations_ * adaptations_ / 4;
 }
 
 bool Ad3::has_stalled(double value, double target, Patience patience) {
   lowest_ = std::min(lowest_, value);
-  if (iteration_ > 0 && primal_residual_ + dual_residual_ < 1e-16) return true;
+  if (iteration_ > 0 && std::max(primal_residual_, dual_residual_) <= 1e-12 * length(slot_part_))
+    return true;
   if (patience == Patience::kConverge) return false;
-  static const int root = tune("ROOTWIN", 40), inner = tune("WIN", 10);
-  static const double share = tune("SHARE", 0.1);
-  if (iteration_ - mark_iteration_ < (patience == Patience::kRoot ? root : inner)) return false;
+  if (iteration_ - mark_iteration_ < (patience == Patience::kRoot ? kRootWindow : kBranchWindow))
+    return false;
   const double progress = mark_ - lowest_;
   mark_ = lowest_;
   mark_iteration_ = iteration_;
   // Without a target the dual may fall for ever, as it does on a branch with no answer.
-  if (target == kForbidden) return progress < 1e-5 * std::abs(lowest_) || iteration_ > 10 * root;
-  return progress < share * (lowest_ - target);
+  if (target == kForbidden)
+    return progress < 1e-5 * std::abs(lowest_) || iteration_ > 10 * kRootWindow;
+  return progress < kLeastProgress * (lowest_ - target);
 }
 
 bool Ad3::advance(double value, double target, Patience patience) {

@@ -6,30 +6,15 @@ namespace ddnlp {
 
 namespace {
 
-// Checks that sign * row <= sign * limit can hold, and fixes the parts that it forces.
-bool propagate_row(Dual& dual, int row, double sign, bool& changed) {
-  const Problem& problem = dual.problem();
-  double room = sign * problem.limits[row] + 2 * dual.layout().tolerance(row);
-  for (const auto [part, coefficient] : problem.rows[row]) {
-    const Fix fixed = dual.fixed(part);
-    if (fixed == Fix::kFree ? sign * coefficient < 0 : fixed == Fix::kOn)
-      room -= sign * coefficient;
-  }
-  if (room < 0) return false;
-  for (const auto [part, coefficient] : problem.rows[row]) {
-    if (dual.fixed(part) != Fix::kFree || std::abs(coefficient) <= room) continue;
-    dual.fix(part, sign * coefficient > 0 ? Fix::kOff : Fix::kOn);
-    changed = true;
-  }
-  return true;
-}
-
 bool propagate_rows(Dual& dual) {
   for (bool changed = true; std::exchange(changed, false);) {
+    const auto fix = [&](int part, Fix value) {
+      dual.fix(part, value);
+      changed = true;
+    };
     for (int row = 0; row < dual.problem().row_count(); ++row) {
       if (row % 1024 == 1023) dual.clock().check();
-      if (!propagate_row(dual, row, 1, changed)) return false;
-      if (dual.problem().is_equality[row] && !propagate_row(dual, row, -1, changed)) return false;
+      if (!propagate_row(dual.problem(), row, dual.state().fixed, fix)) return false;
     }
   }
   return true;

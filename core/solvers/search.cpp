@@ -3,17 +3,21 @@
 #include <algorithm>
 
 #include "solvers/ad3.hpp"
+#include "solvers/dive.hpp"
 #include "solvers/pruning.hpp"
 #include "solvers/subgradient.hpp"
 
 namespace ddnlp {
 
 namespace {
+// A small tree costs less than the clusters that would have spared it.
+constexpr int kBranchesBeforeTightening = 40;
 constexpr double kQueueBytes = 100e6;
 constexpr std::size_t kMaxTracePoints = 1'000'000;
 }  // namespace
 
 Result solve(Problem problem, const Options& options, Clock& clock) {
+  if (!options.exact) problem.score_step = 0;
   Result result;
   Search::Shared shared{options, clock, result, Brancher(problem.part_count())};
   Search search(std::move(problem), shared);
@@ -137,6 +141,11 @@ void Search::look_for_answers(bool round) {
       incumbents_.offer_completion(dual_, 0, relaxation().marginals());
     }
   }
+  if (round && incumbents_.threshold() == kForbidden && options_.k_best == 1 &&
+      bounds_seen_ > next_dive_) {
+    next_dive_ = 2 * bounds_seen_;
+    if (const auto parts = dive(dual_, relaxation().marginals())) incumbents_.offer(dual_, *parts);
+  }
   if (round) {
     failed_roundings_ =
         incumbents_.threshold() > before ? failed_roundings_ / 2 : failed_roundings_ + 1;
@@ -148,6 +157,8 @@ void Search::look_for_answers(bool round) {
 void Search::branch_and_bound() {
   if (relaxation_) relaxation_->start(root_warm_);
   std::optional<Branch> branch;
+  std::shared_ptr<const Fork> root;
+  std::int64_t visited = 0;
   do {
     if (branch) {
       branch_bound_ = branch->bound;
@@ -156,7 +167,7 @@ void Search::branch_and_bound() {
       dual_.fix(branch->part, branch->value);
       relaxation().start(branch->fork->warm);
     }
-    bool done = !branch && !is_top_ && solve_by_elimination();
+    bool done = !branch && !is_top_ && solve_by_elimination(false);
     done = done || relax(!branch && holds_root_ ? Patience::kRoot : Patience::kBranch);
     if (branch) {
       const Fork& fork = *branch->fork;
@@ -172,8 +183,10 @@ void Search::branch_and_bound() {
       closed_bound_ = std::max(closed_bound_, branch_bound_);
     } else {
       split();
+      if (!branch && !stack_.empty()) root = stack_.back().fork;
     }
     branch_bound_ = kForbidden;
+    if (++visited == kBranchesBeforeTightening && holds_root_ && restart_tightened(*root)) return;
   } while ((branch = next_branch()));
 }
 
@@ -215,6 +228,7 @@ bool Search::relax(Patience patience) {
         best_multipliers_ = dual_.state().multipliers;
       }
       if (is_closed()) return true;
+      if (is_last) next_dive_ = 0;
       look_for_answers(++bounds_seen_ > next_rounding_ || is_last);
       if (is_closed()) return true;
       if (options_.exact && (first || slack(value) < pruned_at / 2)) {
@@ -230,6 +244,7 @@ bool Search::relax(Patience patience) {
     if (!relaxation().advance(value, incumbents_.threshold(), patience)) break;
     if (!shared_.result.trace.empty()) shared_.result.trace.back().step = relaxation_->step();
   }
+  if (patience != Patience::kBranch) next_dive_ = 0;
   look_for_answers(true);
   return is_closed();
 }

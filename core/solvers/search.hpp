@@ -14,8 +14,8 @@ namespace ddnlp {
 // smaller or tighter problems, or else split in two. The bounds stay valid if the budget ends at
 // any point.
 //
-// search.cpp has the tree, search_cores.cpp the loop around it for costly factors, and
-// search_subproblems.cpp the searches within a search.
+// search.cpp has the tree, search_cores.cpp the loop around it for costly factors,
+// search_subproblems.cpp the searches within a search, and search_local.cpp the local search.
 class Search {
  public:
   // What a search shares with those of its subproblems.
@@ -79,11 +79,15 @@ class Search {
   [[nodiscard]] bool may_use_subproblems() const;
   // Each returns true if it has dealt with the current branch.
   bool solve_as_subproblems(bool at_root);
-  bool solve_by_elimination();
+  bool solve_by_elimination(bool is_last_resort);
+  // Returns true if it has dealt with the whole tree.
+  bool restart_tightened(const Fork& root);
   // Returns a bound on the answers that obey the dual's fixings, and offers the best.
   double solve_pieces(std::vector<Subproblem> pieces, double constant, std::int64_t last_iteration,
                       bool at_root);
   void search_neighbourhood();
+  void improve_best_answer();
+  [[nodiscard]] std::vector<char> best_parts() const;
 
   Shared& shared_;
   const Options& options_;
@@ -112,7 +116,8 @@ class Search {
   std::vector<double> best_weights_, best_multipliers_, root_weights_, root_multipliers_;
   std::vector<double> root_marginals_;
   // Heuristics are tried less often the longer they fail.
-  std::int64_t bounds_seen_ = 0, next_rounding_ = 0, failed_roundings_ = 0, next_neighbourhood_ = 0;
+  std::int64_t bounds_seen_ = 0, next_rounding_ = 0, failed_roundings_ = 0, next_neighbourhood_ = 0,
+               next_dive_ = 8;
 };
 
 }  // namespace ddnlp

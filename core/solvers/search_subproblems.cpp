@@ -2,13 +2,12 @@
 
 #include "solvers/elimination.hpp"
 #include "solvers/search.hpp"
-#include "tune.hpp"
 
 namespace ddnlp {
 
 namespace {
-constexpr double kRootEliminationLimit = 3e8, kBranchEliminationLimit = 1e6;
-constexpr std::int64_t kNeighbourhoodIterations = 200;
+// Table entries: some milliseconds of work at first, and about a second once branching has failed.
+constexpr double kQuickElimination = 1e6, kLongElimination = 3e8;
 }  // namespace
 
 Search::Search(Subproblem subproblem, const Search& parent)
@@ -28,11 +27,10 @@ Search::Search(Subproblem subproblem, const Search& parent)
 // Scores of pieces add up only if the factors' scores are the true ones, and only for the best.
 bool Search::may_use_subproblems() const { return options_.k_best == 1 && !problem_.scorer; }
 
-bool Search::solve_by_elimination() {
+bool Search::solve_by_elimination(bool is_last_resort) {
   // Added parts are functions of the others, which elimination would not see.
   if (!may_use_subproblems() || is_tightened_) return false;
-  const auto found =
-      eliminate(dual_, holds_root_ ? kRootEliminationLimit : kBranchEliminationLimit);
+  const auto found = eliminate(dual_, is_last_resort ? kLongElimination : kQuickElimination);
   if (!found) return false;
   if (found->bound != kForbidden && evaluate() != kForbidden)
     incumbents_.offer(dual_, found->parts);
@@ -45,38 +43,56 @@ bool Search::solve_as_subproblems(bool at_root) {
   if (!may_use_subproblems()) return false;
   const Pieces pieces(dual_);
   if (pieces.count() == 0) return false;
-  std::vector<Subproblem> subproblems;
-  double constant = 0;
   // A copy must be enough smaller to pay for itself, which also keeps the nesting shallow.
-  static const double deep = tune("DEEP", 0.4);
-  if (pieces.largest() <= (at_root ? 0.8 : deep) * problem_.part_count()) {
-    subproblems = pieces.build(warm_start(), constant);
-  } else if (!at_root) {
-    return false;
-  } else if (is_top_ && solve_by_elimination()) {
-    return true;
-  } else if (is_tightened_ || !holds_root_) {
-    return false;
-  } else if (auto tight = tighten(dual_, warm_start())) {
-    shared_.result.constraints += tight->problem.factor_count() - problem_.factor_count();
-    subproblems.push_back(std::move(*tight));
-  } else {
-    return false;
+  if (pieces.largest() > (at_root ? 0.8 : 0.4) * problem_.part_count()) {
+    return at_root && is_top_ && solve_by_elimination(false);
   }
+  double constant = 0;
+  auto subproblems = pieces.build(warm_start(), constant);
   const double bound =
       solve_pieces(std::move(subproblems), constant, last_iteration_, at_root && holds_root_);
   branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
   return true;
 }
 
-double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
-                            std::int64_t last_iteration, bool at_root) {
-  std::ranges::stable_sort(pieces, {}, [](const Subproblem& piece) { return piece.origin.size(); });
-  // The answer being put together. Until its piece is solved, a part is as in the best so far.
+bool Search::restart_tightened(const Fork& root) {
+  if (!may_use_subproblems() || is_tightened_ || (queue_.empty() && stack_.empty())) return false;
+  // The tree's bound stands in for the root's while its branches stay in the queue.
+  branch_bound_ = tree_bound();
+  dual_.load(root.state);
+  dual_.evaluate();
+  if (!solve_by_elimination(true)) {
+    improve_best_answer();
+    auto tight = tighten(dual_, root.warm);
+    if (!tight) {
+      branch_bound_ = kForbidden;
+      return false;
+    }
+    shared_.result.constraints += tight->problem.factor_count() - problem_.factor_count();
+    std::vector<Subproblem> whole;
+    whole.push_back(std::move(*tight));
+    const double bound = solve_pieces(std::move(whole), 0, last_iteration_, true);
+    branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
+  }
+  closed_bound_ = std::exchange(branch_bound_, kForbidden);
+  queue_.clear();
+  stack_.clear();
+  return true;
+}
+
+std::vector<char> Search::best_parts() const {
   std::vector<char> on(problem_.part_count());
   if (const Solution* best = incumbents_.best_solution()) {
     for (int part : best->parts) on[part] = true;
   }
+  return on;
+}
+
+double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
+                            std::int64_t last_iteration, bool at_root) {
+  std::ranges::stable_sort(pieces, {}, [](const Subproblem& piece) { return piece.origin.size(); });
+  // The answer being put together. Until its piece is solved, a part is as in the best so far.
+  std::vector<char> on = best_parts();
   std::vector<double> bounds;
   long double total = constant;
   double magnitude = std::abs(constant);
@@ -138,39 +154,6 @@ double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
   const Clock::Grace grace(shared_.clock);
   incumbents_.offer(dual_, parts);
   return static_cast<double>(total) + margin;
-}
-
-// Local search: fixes the parts on which the relaxation is sure and the best answer agrees with it,
-// and solves the rest for a short while (Danna, Rothberg and Le Pape, 2005).
-void Search::search_neighbourhood() {
-  const std::int64_t now = shared_.result.iterations;
-  if (!may_use_subproblems() || is_heuristic_ || !holds_root_ || now < next_neighbourhood_ ||
-      last_iteration_ - now < 4 * kNeighbourhoodIterations) {
-    return;
-  }
-  const DualState state = dual_.state();
-  const WarmStart warm = warm_start();
-  std::vector<char> on(problem_.part_count());
-  const Solution* best = incumbents_.best_solution();
-  if (best) {
-    for (int part : best->parts) on[part] = true;
-  }
-  for (int part = 0; part < problem_.part_count(); ++part) {
-    const bool likely = warm.marginals[part] > 0.5;
-    if (dual_.fixed(part) == Fix::kFree && std::abs(warm.marginals[part] - likely) < 0.02 &&
-        (!best || next_neighbourhood_ == 0 || likely == on[part])) {
-      dual_.fix(part, likely ? Fix::kOn : Fix::kOff);
-    }
-  }
-  const Pieces pieces(dual_);
-  const auto free = std::ranges::count(state.fixed, Fix::kFree);
-  if (pieces.largest() <= 0.8 * free && dual_.evaluate() != kForbidden) {
-    double constant = 0;
-    auto subproblems = pieces.build(warm, constant);
-    solve_pieces(std::move(subproblems), constant, now + kNeighbourhoodIterations, false);
-  }
-  dual_.load(state);
-  next_neighbourhood_ = 2 * shared_.result.iterations + 5 * kNeighbourhoodIterations;
 }
 
 }  // namespace ddnlp

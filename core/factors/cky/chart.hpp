@@ -36,10 +36,9 @@ class Chart {
 
   [[nodiscard]] const ChartGrammar& grammar() const { return *grammar_; }
   [[nodiscard]] int words() const { return words_; }
-  [[nodiscard]] int cell(int start, int width) const { return row_[width] + start; }
-  // A symbol's scores by cell, or null if it spans nothing. A narrow symbol has one row only.
-  [[nodiscard]] const float* scores(int symbol) const {
-    return offset_[symbol] == kAbsent ? nullptr : memory_.floats.get() + offset_[symbol];
+  // Only for a symbol that can be so wide.
+  [[nodiscard]] float inside(int symbol, int start, int width) const {
+    return rows_[width].of(grammar_->place[symbol])[start];
   }
   // A stored score times this is an upper bound on the exact one.
   [[nodiscard]] double rounding_scale() const { return rounding_scale_; }
@@ -48,7 +47,7 @@ class Chart {
 
   struct Required {
     std::vector<int> labels;
-    // layers[r][A]: the inside score with the last r labels present in A's unary chain.
+    // layers[r][A's place]: the inside score with the last r labels in its unary chain.
     std::vector<std::vector<float>> layers;
 
     // How many labels remain to be found below a node that shows `label`.
@@ -58,36 +57,38 @@ class Chart {
       return remaining - (next == label || next == RequiredBracket::kAnyLabel);
     }
   };
-  [[nodiscard]] const Required* required(int at) const {
-    const auto found = required_.find(at);
+  [[nodiscard]] const Required* required(int start, int width) const {
+    const auto found = required_.find(cell(start, width));
     return found == required_.end() ? nullptr : &found->second;
   }
 
  private:
   friend struct ChartKernel;
-  static constexpr std::uint32_t kAbsent = ~std::uint32_t{0};
 
-  // A binary rule both of whose children span something in this sentence.
-  struct Active {
-    std::uint32_t parent, left, right;
-    float score;
+  // The scores of one width: `stride` floats for each symbol, by start position.
+  struct Row {
+    float* scores = nullptr;
+    std::ptrdiff_t stride = 0;
+    [[nodiscard]] float* of(int place) const { return scores + place * stride; }
   };
-  enum Shape { kWide, kNarrowLeft, kNarrowRight, kNarrow };
 
-  void activate(int symbol);
-  void constrain_before_unaries(int width, int stride);
-  void constrain_after_unaries(int width, int stride);
+  [[nodiscard]] int cell(int start, int width) const { return width * words_ + start; }
+  [[nodiscard]] int places(int width) const {
+    return width == 1 ? grammar_->symbols() : grammar_->wide_symbols;
+  }
+  void allocate();
+  void select_rules();
+  void constrain_before_unaries(int width);
+  void constrain_after_unaries(int width);
 
   std::shared_ptr<const ChartGrammar> grammar_;
   int words_;
   bool portable_;
   double rounding_scale_, work_ = 0;
-  std::vector<int> row_;
   ChartGrammar::Memory memory_;
-  float* current_ = nullptr;  // The row being computed: `stride` floats for each symbol.
-  std::vector<std::uint32_t> offset_;
-  std::uint32_t used_ = 0, first_free_ = 0;
-  std::vector<Active> active_[4];
+  std::vector<Row> rows_;
+  // By shape: the rules whose narrow children fit some word of this sentence.
+  std::vector<ChartGrammar::Binary> selected_[4];
   std::vector<char> crossing_;
   std::unordered_map<int, Required> required_;
 };

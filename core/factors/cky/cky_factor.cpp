@@ -65,7 +65,7 @@ class ForestBuilder {
   }
 
   [[nodiscard]] Item top_item(int symbol, int start, int width) const {
-    const auto* required = chart_.required(chart_.cell(start, width));
+    const auto* required = chart_.required(start, width);
     return item(symbol, start, width, required ? length(required->labels) : 0);
   }
 
@@ -86,16 +86,14 @@ class ForestBuilder {
   void expand(const Item& head, int node) {
     const int shown = grammar_.labels[head.symbol];
     const int label = shown < 0 ? kNoLabel : shown * (chart_.words() + 1) + head.width;
-    const auto* required = chart_.required(chart_.cell(head.start, head.width));
+    const auto* required = chart_.required(head.start, head.width);
     const int remaining = required ? required->after(shown, head.remaining) : 0;
     if (head.width == 1 && head.remaining == 0) expand_word(head, node);
     if (head.width > 1 && remaining == 0) expand_binary(head, node, label);
     for (const UnaryRule& rule : grammar_.unary_by_parent[head.symbol]) {
       if (head.width > 1 && grammar_.narrow[rule.child]) continue;
-      const float* scores = chart_.scores(rule.child);
-      if (!scores && !required) continue;
-      const double inside = required ? required->layers[remaining][rule.child]
-                                     : scores[chart_.cell(head.start, head.width)];
+      const double inside = required ? required->layers[remaining][grammar_.place[rule.child]]
+                                     : chart_.inside(rule.child, head.start, head.width);
       const bool in_cycle =
           grammar_.component[rule.child] == head.component && remaining == head.remaining;
       if (in_cycle && head.steps_left == 0) continue;
@@ -123,13 +121,12 @@ class ForestBuilder {
   void expand_binary(const Item& head, int node, int label) {
     const double scale = chart_.rounding_scale();
     for (const BinaryRule& rule : grammar_.binary_by_parent[head.symbol]) {
-      const float *left = chart_.scores(rule.left), *right = chart_.scores(rule.right);
-      if (!left || !right) continue;
       const double outside = outside_[node] + rule.score;
       const int last = grammar_.narrow[rule.left] ? 1 : head.width - 1;
       for (int k = grammar_.narrow[rule.right] ? head.width - 1 : 1; k <= last; ++k) {
-        const double left_inside = scale * left[chart_.cell(head.start, k)];
-        const double right_inside = scale * right[chart_.cell(head.start + k, head.width - k)];
+        const double left_inside = scale * chart_.inside(rule.left, head.start, k);
+        const double right_inside =
+            scale * chart_.inside(rule.right, head.start + k, head.width - k);
         if (!survives(outside + left_inside + right_inside)) continue;
         edges_.add(
             node,
@@ -191,9 +188,8 @@ void CkyFactor::fill(const Query& query) {
 bool CkyFactor::maximize(const Query& query, Answer& answer) {
   fill(query);
   const ChartGrammar& grammar = chart_.grammar();
-  const float* root = chart_.scores(grammar.start);
-  if (!root || (grammar.narrow[grammar.start] && chart_.words() > 1)) return false;
-  const double inside = root[chart_.cell(0, chart_.words())];
+  if (grammar.narrow[grammar.start] && chart_.words() > 1) return false;
+  const double inside = chart_.inside(grammar.start, 0, chart_.words());
   if (inside == kForbidden) return false;
   // The first floor is below the exact maximum unless a score was too large for single precision.
   double floor = total_shift_ + inside / chart_.rounding_scale();

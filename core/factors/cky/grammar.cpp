@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <queue>
+#include <tuple>
 #include <unordered_map>
 
 namespace ddnlp {
@@ -21,17 +22,28 @@ ChartGrammar::ChartGrammar(int start_symbol, std::vector<BinaryRule> binary_rule
   binary_by_parent = Lists<BinaryRule>::grouped(symbols(), [&](auto put) {
     for (const auto& rule : binary_rules) put(rule.parent, rule);
   });
-  binary_by_child = Lists<BinaryRule>::grouped(symbols(), [&](auto put) {
-    for (const auto& rule : binary_rules) {
-      put(rule.left, rule);
-      if (rule.right != rule.left) put(rule.right, rule);
-    }
-  });
   unary_by_parent = Lists<UnaryRule>::grouped(symbols(), [&](auto put) {
     for (const auto& rule : unary_rules) put(rule.parent, rule);
   });
   find_components();
+  place_symbols();
   order_unary_rules(std::move(unary_rules));
+  for (const auto [parent, left, right, score] : binary_rules) {
+    binary[narrow[left] * kNarrowLeft + narrow[right] * kNarrowRight].push_back(
+        {place[parent], place[left], place[right], single(score)});
+  }
+  // Neighbours then read the same memory, and seldom wait for each other's parent.
+  for (auto& rules : binary) std::ranges::stable_sort(rules, {}, &Binary::right);
+}
+
+void ChartGrammar::place_symbols() {
+  symbol_at.resize(symbols());
+  std::iota(symbol_at.begin(), symbol_at.end(), 0);
+  std::ranges::stable_sort(symbol_at, {},
+                           [&](int s) { return std::pair(narrow[s], component[s]); });
+  place.resize(symbols());
+  for (int i = 0; i < symbols(); ++i) place[symbol_at[i]] = i;
+  wide_symbols = static_cast<int>(std::ranges::count(narrow, false));
 }
 
 void ChartGrammar::find_narrow_symbols(const std::vector<BinaryRule>& binary_rules,
@@ -52,20 +64,22 @@ void ChartGrammar::find_narrow_symbols(const std::vector<BinaryRule>& binary_rul
 
 void ChartGrammar::factor_rules(std::vector<BinaryRule>& binary_rules,
                                 std::vector<UnaryRule>& unary_rules) {
-  // Each rule with two wide children is in three groups, by the symbol in which members differ.
-  // Greedy set cover takes the largest group first.
+  // A rule is in up to three groups, by the symbol in which members differ. A group pays if it
+  // saves loops over split points, or if its members differ in a narrow child, whose best is then
+  // found once. Greedy set cover takes the largest group first.
   constexpr std::array kVarying{&BinaryRule::parent, &BinaryRule::left, &BinaryRule::right};
-  constexpr int kSmallestGroup = 3;
+  constexpr int kSmallestGroup = 2;
   std::vector<std::vector<int>> groups;
   std::vector<int> varying_of_group;
   for (int varying = 0; varying < 3; ++varying) {
     std::unordered_map<std::int64_t, int> group_of;
     for (int r = 0; r < length(binary_rules); ++r) {
       const BinaryRule& rule = binary_rules[r];
-      if (narrow[rule.left] || narrow[rule.right]) continue;
+      const bool is_narrow = narrow[rule.*kVarying[varying]];
+      if (!is_narrow && (narrow[rule.left] || narrow[rule.right])) continue;
       const std::int64_t key = std::int64_t{rule.*kVarying[(varying + 1) % 3]} * symbols() +
                                rule.*kVarying[(varying + 2) % 3];
-      const auto [found, is_new] = group_of.try_emplace(key, length(groups));
+      const auto [found, is_new] = group_of.try_emplace(2 * key + is_narrow, length(groups));
       if (is_new) {
         groups.emplace_back();
         varying_of_group.push_back(varying);
@@ -86,8 +100,8 @@ void ChartGrammar::factor_rules(std::vector<BinaryRule>& binary_rules,
     const int added = symbols(), varying = varying_of_group[g];
     labels.push_back(-1);
     tags.push_back(-1);
-    narrow.push_back(false);
     BinaryRule shared = binary_rules[groups[g].front()];
+    narrow.push_back(char{narrow[shared.*kVarying[varying]]});
     shared.*kVarying[varying] = added;
     shared.score = 0;
     for (int r : groups[g]) {
@@ -142,9 +156,10 @@ void ChartGrammar::order_unary_rules(std::vector<UnaryRule> rules) {
     return component[rule.parent] == component[rule.child];
   };
   std::ranges::stable_sort(rules, {}, [&](const UnaryRule& rule) {
-    return std::pair(component[rule.parent], is_cyclic(rule));
+    return std::tuple(component[rule.parent], is_cyclic(rule), rule.parent);
   });
   std::vector<int> chain = component_size;
+  int filled[2] = {};
   for (const UnaryRule& rule : rules) {
     const int above = component[rule.parent];
     const bool cyclic = is_cyclic(rule);
@@ -154,12 +169,20 @@ void ChartGrammar::order_unary_rules(std::vector<UnaryRule> rules) {
     longest_chain = std::max(longest_chain, chain[above]);
     for (int wide = 0; wide <= !narrow[rule.child]; ++wide) {
       auto& runs = unary_runs[wide];
+      auto& packs = unary[wide];
       if (runs.empty() || runs.back().cyclic != cyclic ||
-          (cyclic && component[unary[wide].back().parent] != above)) {
-        runs.push_back({length(unary[wide]), 0, cyclic});
+          (cyclic && component[symbol_at[packs.back().parent]] != above)) {
+        runs.push_back({length(packs), 0, cyclic});
+        filled[wide] = 4;
       }
-      unary[wide].push_back(rule);
-      runs.back().end = length(unary[wide]);
+      if (filled[wide] == 4 || packs.back().parent != place[rule.parent]) {
+        packs.push_back({place[rule.parent], {}, {}});
+        filled[wide] = 0;
+      }
+      std::fill(packs.back().children + filled[wide], packs.back().children + 4, place[rule.child]);
+      std::fill(packs.back().scores + filled[wide], packs.back().scores + 4, single(rule.score));
+      ++filled[wide];
+      runs.back().end = length(packs);
     }
   }
 }

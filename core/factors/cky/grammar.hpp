@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -18,10 +19,13 @@ struct UnaryRule {
   double score;
 };
 
+// Raising a huge loss keeps it an upper bound, and keeps sums from overflowing to "impossible".
+inline float single(double score) { return static_cast<float>(std::max(score, -1e30)); }
+
 // A binarised grammar with scores of at most 0, laid out for the chart. Threads may share it.
 //
 // Rules that differ in one symbol only are factored through an added, invisible symbol, so that
-// they share one loop over split points. Derivations and their scores stay as they were.
+// they share one pass over the chart. Derivations and their scores stay as they were.
 class ChartGrammar {
  public:
   // By symbol: `labels` is what it shows when it rewrites by a rule, and `tags` when it rewrites to
@@ -32,6 +36,19 @@ class ChartGrammar {
 
   [[nodiscard]] int symbols() const { return length(labels); }
 
+  // The chart's own copies of the rules, which name symbols by their places in its rows.
+  struct Binary {
+    int parent, left, right;
+    float score;
+  };
+  // Up to four unary rules of one parent, padded with repeats: the loop over them never branches.
+  struct Unaries {
+    int parent;
+    int children[4];
+    float scores[4];
+  };
+  enum Shape { kWide, kNarrowLeft, kNarrowRight, kNarrow };
+
   // A stretch of `unary`. A cyclic one holds the rules of one strongly connected component.
   struct UnaryRun {
     int begin, end;
@@ -41,14 +58,18 @@ class ChartGrammar {
   int start, tag_count;
   std::vector<int> labels, tags;
   std::vector<char> narrow;  // The symbol never spans more than one word.
-  Lists<BinaryRule> binary_by_parent, binary_by_child;
+  // Wide symbols have the first places, and only they are in the rows for several words.
+  std::vector<int> place, symbol_at;
+  int wide_symbols = 0;
+  Lists<BinaryRule> binary_by_parent;
   Lists<UnaryRule> unary_by_parent;
   // Components of the unary rules, numbered children first.
   std::vector<int> component, component_size;
   int longest_chain = 0;
   // Unary rules, children first: all of them, and those that can span several words.
-  std::vector<UnaryRule> unary[2];
+  std::vector<Unaries> unary[2];
   std::vector<UnaryRun> unary_runs[2];
+  std::vector<Binary> binary[4];  // By shape.
 
   // Charts are reused between sentences: fresh memory would cost as much as filling it.
   struct Memory {
@@ -62,6 +83,7 @@ class ChartGrammar {
   void find_narrow_symbols(const std::vector<BinaryRule>&, const std::vector<UnaryRule>&);
   void factor_rules(std::vector<BinaryRule>&, std::vector<UnaryRule>&);
   void find_components();
+  void place_symbols();
   void order_unary_rules(std::vector<UnaryRule>);
 
   mutable std::mutex mutex_;

@@ -29,11 +29,15 @@ class ChartParser:
         symbol_tag: Ints,
     ) -> None:
         self._labels, self._tags = labels, tags
-        self._grammar = _core.ChartGrammar(
-            start, binary, binary_scores, unary, unary_scores, symbol_label, symbol_tag, len(tags)
-        )
+        rules = start, binary, binary_scores, unary, unary_scores
+        self._arguments = *rules, symbol_label, symbol_tag, len(tags)
+        self._grammar = _core.ChartGrammar(*self._arguments)
         # Tests and benchmarks set this to run the code for processors without wide vectors.
         self.portable = False
+
+    def plain(self) -> _core.PlainCky:
+        """The scalar baseline, for tests and benchmarks."""
+        return _core.PlainCky(*self._arguments)
 
     def factor(
         self,
