@@ -1,7 +1,10 @@
+#include <nanobind/stl/vector.h>
+
 #include "bindings/bindings.hpp"
 #include "factors/cky/cky_factor.hpp"
 #include "factors/cky/plain.hpp"
 #include "factors/trigram.hpp"
+#include "tagging/consistency.hpp"
 
 namespace ddnlp {
 
@@ -89,9 +92,58 @@ void make_trigrams(TrigramsHandle* handle, int tags, const Array<double>& bigram
       std::make_shared<Trigrams>(tags, view(bigram), view(backoff), view(triples), view(scores))};
 }
 
+struct LinkedHandle {
+  std::shared_ptr<const tagging::LinkedSentence> sentence;
+};
+
+// None if the sentence is too large.
+nb::object linked_sentence(const TrigramsHandle& handle, const Array<double>& emissions,
+                           const std::vector<int>& types, double penalty) {
+  require(!types.empty() && emissions.size() == types.size() * handle.model->tags(),
+          "the emissions do not fit the words");
+  LinkedHandle linked;
+  try {
+    const nb::gil_scoped_release unlocked;
+    linked.sentence =
+        std::make_shared<tagging::LinkedSentence>(handle.model, view(emissions), types, penalty);
+  } catch (const OutOfBudget&) {
+    return nb::none();
+  }
+  return nb::cast(linked);
+}
+
+void bind_consistency(nb::module_& module) {
+  using tagging::Component;
+  nb::class_<LinkedHandle>(module, "LinkedSentence")
+      .def_prop_ro("is_feasible",
+                   [](const LinkedHandle& it) { return !it.sentence->best.empty(); });
+  nb::class_<Component>(module, "TagComponent")
+      .def("__init__",
+           [](Component* component, const std::vector<LinkedHandle>& handles, double penalty) {
+             std::vector<std::shared_ptr<const tagging::LinkedSentence>> sentences;
+             for (const LinkedHandle& handle : handles) {
+               require(!handle.sentence->best.empty(), "a sentence has no tagging");
+               sentences.push_back(handle.sentence);
+             }
+             new (component) Component(std::move(sentences), penalty);
+           })
+      .def_prop_ro("independent_score", &Component::independent_score)
+      .def("scores", [](const Component& component) { return to_numpy(component.scores()); })
+      .def("add_factors",
+           [](const Component& component, Problem& problem) {
+             require(problem.scores.size() >= component.scores().size(), "parts are missing");
+             component.add_factors(problem);
+           })
+      .def("tags", [](const Component& component, const Array<int>& on) {
+        require_range(view(on), length(component.scores()));
+        return component.tags(view(on));
+      });
+}
+
 }  // namespace
 
 void bind_parsing(nb::module_& module) {
+  bind_consistency(module);
   nb::class_<GrammarHandle>(module, "ChartGrammar")
       .def("__init__", &make_grammar<GrammarHandle>)
       .def("factor", &cky);
@@ -103,6 +155,7 @@ void bind_parsing(nb::module_& module) {
       });
   nb::class_<TrigramsHandle>(module, "Trigrams")
       .def("__init__", &make_trigrams)
+      .def("linked_sentence", &linked_sentence)
       .def("factor", [](const TrigramsHandle& handle, const Array<double>& emissions) {
         require(emissions.size() % handle.model->tags() == 0, "the emissions do not fit the tags");
         return make_factor<TrigramFactor>(handle.model, view(emissions));

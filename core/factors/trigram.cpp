@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "factors/hypergraph_factor.hpp"
 
@@ -73,7 +74,7 @@ bool TrigramFactor::list_candidates(const Query& query) {
   return true;
 }
 
-bool TrigramFactor::forward(const Query& query) {
+bool TrigramFactor::forward(const Query& query, const std::function<void(int)>& after_column) {
   if (!list_candidates(query)) return false;
   const Trigrams& model = *model_;
   best_.resize(first_state_.back());
@@ -105,6 +106,7 @@ bool TrigramFactor::forward(const Query& query) {
       double* after = &best_[state(column, b, 0)];
       for (int c = 0; c < length(cs); ++c) after[c] = by_tag[cs[c]] + emit[cs[c]];
     }
+    if (after_column) after_column(column);
   }
   best_.back() =
       *std::max_element(best_.begin() + first_state_[last_column() - 1], best_.end() - 1);
@@ -185,6 +187,53 @@ Pruned TrigramFactor::lattice(const Query& query, double floor, int edge_limit) 
   }
   for (const auto& [place, start] : survivors) edges.add(start.node, {}, {}, 0);
   return {std::make_shared<HypergraphFactor>(size(), nodes, 0, edges), dropped};
+}
+
+std::vector<TrigramStep> TrigramFactor::detours(const Query& query, std::span<const int> path) {
+  const auto on_path = [&](int column) {
+    if (!is_word(column)) return 0;
+    const auto tags = candidates_[column];
+    return static_cast<int>(std::ranges::lower_bound(tags, path[column - 2]) - tags.begin());
+  };
+  const auto own = [&](int column, int a, int b, int c) {
+    return move(column, a, b, c) +
+           (is_word(column) ? emissions_[part(column, candidates_[column][c])] : 0);
+  };
+  const auto asked = [&](int column, int c) {
+    return is_word(column) ? query.scores[part(column, candidates_[column][c])] : 0;
+  };
+  // The path's states keep the path's own values, so that no detour gains from an earlier one.
+  std::vector<double> reached(last_column() + 1);
+  forward(query, [&](int column) {
+    const int b = on_path(column - 1), c = on_path(column);
+    reached[column] =
+        reached[column - 1] + own(column, on_path(column - 2), b, c) + asked(column, c);
+    best_[state(column, b, c)] = reached[column];
+  });
+  reached.back() = reached[last_column() - 1];
+  const double margin = 1e-9 * (1 + std::abs(std::ranges::min(reached)));
+
+  // By state: the best value from there to the path, less the path's value at that point.
+  std::map<std::pair<int, int>, double> ahead, earlier;
+  std::vector<TrigramStep> steps;
+  for (int column = last_column(); column >= 2; --column) {
+    ahead[{on_path(column - 1), on_path(column)}] = -reached[column];
+    for (const auto& [place, rest] : ahead) {
+      const auto [b, c] = place;
+      for (int a = 0; a < length(candidates_[column - 2]); ++a) {
+        const double score = own(column, a, b, c), from = rest + score + asked(column, c);
+        if (!(best_[state(column - 1, a, b)] + from >= -margin)) continue;
+        double& value = earlier.try_emplace({a, b}, from).first->second;
+        value = std::max(value, from);
+        steps.push_back({column - 2, candidates_[column - 2][a], candidates_[column - 1][b],
+                         candidates_[column][c], score});
+      }
+    }
+    if (length(steps) > kMaxEdges) throw OutOfBudget{};
+    ahead = std::exchange(earlier, {});
+  }
+  std::ranges::reverse(steps);
+  return steps;
 }
 
 }  // namespace ddnlp

@@ -38,6 +38,12 @@ class Trigrams {
   std::vector<double> gain_;  // By context: the most that move(a, b, c) exceeds bigram[b, c].
 };
 
+// Word `word` gets the tag c after a and b. Two more steps follow the last word, over boundaries.
+struct TrigramStep {
+  int word, a, b, c;
+  double score;  // The move and the emission.
+};
+
 // Part i * tags + t says that word i has tag t.
 class TrigramFactor final : public Factor {
  public:
@@ -47,11 +53,15 @@ class TrigramFactor final : public Factor {
   bool maximize(const Query& query, Answer& answer) override;
   Pruned prune(const Query& query, const PruneRequest& request) override;
   std::shared_ptr<const Hypergraph> unfold(const Query& query) override;
+  // In order, the steps of `path`, which the query allows, and of each detour that leaves it,
+  // rejoins it, and is worth at least as much under the query as the stretch that it replaces.
+  std::vector<TrigramStep> detours(const Query& query, std::span<const int> path);
 
  private:
   // The lattice has a column a word, and two of boundaries at each end.
   bool list_candidates(const Query& query);
-  bool forward(const Query& query);
+  // `after_column` may change a column's values before the next one reads them.
+  bool forward(const Query& query, const std::function<void(int)>& after_column = {});
   Pruned lattice(const Query& query, double floor, int edge_limit);
   // best[column, b, c], for places b and c among the candidates of column - 1 and column.
   [[nodiscard]] int state(int column, int b, int c) const {

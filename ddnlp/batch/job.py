@@ -22,7 +22,10 @@ R = TypeVar("R", bound=Record)
 
 
 class Answer(NamedTuple):
-    """A record's output with its line ends, or None for the stand-in; and its stats fields."""
+    """A record's output with its line ends, or None for the stand-in; and its stats fields.
+
+    `seconds` among them is time spent on the record before `decode`.
+    """
 
     text: str | None
     stats: dict[str, Any]

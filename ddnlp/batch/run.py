@@ -138,6 +138,7 @@ class _Run(Generic[R]):
         stats_line = ""
         if self._stats is not None:
             place = {"id": record_id, "file": record.file, "line": record.line}
+            seconds += stats.get("seconds", 0)
             stats_line = _json_line(place | {"length": record.length, **stats, "seconds": seconds})
         status = stats["status"]
         cause = _UNSOLVED if status == "unsolved" else stats.get("message")

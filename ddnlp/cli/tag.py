@@ -1,5 +1,7 @@
 """`ddnlp tag`."""
 
+from collections.abc import Sequence
+
 import click
 
 from ddnlp.batch.job import Answer, Job
@@ -16,10 +18,27 @@ from ddnlp.tasks.tag import SOLVERS, Tagger
     "--tagger", type=click.Path(), help="A trained tagger or a hand-written HMM. Default: English."
 )
 @click.option("--keep-tags", is_flag=True, help="Hold the input's tags fixed; fill in the rest.")
+@click.option(
+    "--consistent",
+    is_flag=True,
+    help="Tag all the input as one corpus, preferring one tag for each rare word.",
+)
+@click.option(
+    "--consistency-weight",
+    type=float,
+    metavar="W",
+    help="What a rare word pays for leaving its commonest tag. Implies --consistent.",
+)
 @sentence_options
 @decoding_command(SOLVERS)
 def tag(
-    decoding: Decoding, tagger: str | None, keep_tags: bool, input_format: str, tokenize: bool
+    decoding: Decoding,
+    tagger: str | None,
+    keep_tags: bool,
+    consistent: bool,
+    consistency_weight: float | None,
+    input_format: str,
+    tokenize: bool,
 ) -> int:
     """Write each sentence's best tags under a trigram tagger, as CoNLL-U.
 
@@ -30,6 +49,7 @@ def tag(
     Examples:
       echo 'The dog barks .' | ddnlp tag
       ddnlp tag --tagger latin.safetensors dev.conllu -o tagged.conllu
+      ddnlp tag --consistent articles/ --output-dir tagged
     """
     needs: dict[str, tuple[Format, ...]] = {"--keep-tags": ("ptb", "conll")} if keep_tags else {}
     read = sentence_reader(input_format, tokenize, needs)
@@ -37,15 +57,26 @@ def tag(
     model.check(decoding.options)
     column = conll.TAG_COLUMNS[model.column]
 
+    def given(sentence: Sentence) -> Sequence[str | None] | None:
+        return sentence.tags(model.column, fall_back=False) if keep_tags else None
+
+    corpus = None
+    if consistent or consistency_weight is not None:
+        from ddnlp.cli.tag_corpus import Corpus
+
+        corpus = Corpus(model, consistency_weight, decoding, read, given)
+
     def decode(sentence: Sentence, record_id: int) -> Answer:
-        given = sentence.tags(model.column, fall_back=False) if keep_tags else None
-        tagging = model.tag(sentence.model_words(), decoding.options, tags=given)
+        if corpus is None:
+            tagging = model.tag(sentence.model_words(), decoding.options, tags=given(sentence))
+        else:
+            tagging = corpus.tagging(record_id)
         block = sentence.as_block(record_id)
         text = ""
         for rank, (score, tags) in enumerate(tagging.candidates, 1):
             ranking = [f"# rank = {rank}", f"# score = {format_score(score)}"]
             text += conll.format_block(block, {column: tags}, ranking if decoding.ranked else ())
-        return Answer(text or None, tagging.stats())
+        return Answer(text or None, tagging.stats() | ({"seconds": corpus.share} if corpus else {}))
 
     def stand_in(sentence: Sentence, record_id: int) -> str:
         block = sentence.as_block(record_id)
@@ -57,7 +88,7 @@ def tag(
     return decoding.run(
         Job(
             command="ddnlp tag",
-            read=read,
+            read=corpus.read if corpus else read,
             decode=decode,
             stand_in=stand_in,
             suffix=".conllu",

@@ -9,7 +9,7 @@ and with those of words seen once. An unknown word counts as seen once, with the
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -53,6 +53,11 @@ class Lexicon:
     def knows(self, word: str) -> bool:
         known = self._form_index
         return word in known or OPENING + word in known or word.lower() in known
+
+    def word_counts(self) -> Iterator[tuple[str, int]]:
+        """How often training showed each word. A word may be listed twice."""
+        words = (form.removeprefix(OPENING) for form in self.forms)
+        return zip(words, self.form_counts.tolist(), strict=True)
 
     def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
         """log p(word | tag), (words, tags)."""

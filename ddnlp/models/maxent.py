@@ -5,7 +5,7 @@ A frequent word keeps to the tags that it was seen with, and any word to its lik
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +71,7 @@ class WordScorer:
         columns = weights.tags.astype(np.int32)
         self._table = _core.FeatureTable(len(tags), keys, weights.offsets, columns, values)
 
-        totals = np.add.reduceat(counts.values, counts.offsets[:-1])
+        self._totals = totals = np.add.reduceat(counts.values, counts.offsets[:-1])
         frequent = [forms[row] for row in np.flatnonzero(totals >= FREQUENT)]
         self._ban_of = {form: row for row, form in enumerate(frequent, 1)}
         self._bans = np.full((len(frequent) + 1, len(tags)), -np.inf)
@@ -82,6 +82,10 @@ class WordScorer:
     def knows(self, word: str) -> bool:
         known = self._form_index
         return word in known or OPENING + word in known or word.lower() in known
+
+    def word_counts(self) -> Iterator[tuple[str, int]]:
+        words = (form.removeprefix(OPENING) for form in self._form_index)
+        return zip(words, self._totals.tolist(), strict=False)
 
     def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
         """(words, tags), with 0 for each word's likeliest tag."""

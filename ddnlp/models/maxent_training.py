@@ -25,7 +25,7 @@ from ddnlp.models.trigram_tagger import Column, TrigramTagger
 Ints = NDArray[np.int32]
 _Example = tuple[list[str], list[int]]  # Forms and tags.
 
-DEFAULT_WEIGHT = 1.0
+DEFAULT_WEIGHT = 0.6
 _FOLDS = 10
 # A feature seen this often has a weight for every tag; any other, for those it was seen with.
 _DENSE = 15

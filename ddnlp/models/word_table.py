@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -22,6 +22,10 @@ class WordTable:
 
     def knows(self, word: str) -> bool:
         return word in self.scores
+
+    def word_counts(self) -> Iterator[tuple[str, int]]:
+        """A hand-written model has none."""
+        return iter(())
 
     def entries(self, words: Sequence[str]) -> list[Entries]:
         rows = (self.scores.get(word, {}) for word in words)

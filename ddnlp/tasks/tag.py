@@ -57,19 +57,7 @@ class TagProblem(Problem):
         self._tag_scores[~allowed] = -np.inf
 
     def _keep_tags(self, tags: Sequence[str | None] | None) -> None:
-        if tags is None:
-            return
-        if len(tags) != len(self.words):
-            raise DdnlpError(f"there are {len(tags)} tags for {len(self.words)} words")
-        for word, tag in enumerate(tags):
-            if tag is None:
-                continue
-            if tag not in self.tag_names:
-                raise RecordError(
-                    f"word {word + 1} has the tag {tag!r}, which the model does not know"
-                )
-            column = self.tag_names.index(tag)
-            self._tag_scores[word, :column] = self._tag_scores[word, column + 1 :] = -np.inf
+        forbid_other_tags(self._tag_scores, self.tag_names, tags)
 
     def _tags_of(self, solution: Solution) -> list[str]:
         on = solution._on[: len(self.words)].tolist()
@@ -125,6 +113,23 @@ def trigram_chain(tagger: TrigramTagger, weight: float) -> TrigramChain:
         tagger.trigrams,
         weight * tagger.trigram_scores,
     )
+
+
+def forbid_other_tags(
+    scores: Floats, names: Sequence[str], tags: Sequence[str | None] | None
+) -> None:
+    """In `scores[word, tag]`, leave each word only its tag in `tags`, where that is not None."""
+    if tags is None:
+        return
+    if len(tags) != len(scores):
+        raise DdnlpError(f"there are {len(tags)} tags for {len(scores)} words")
+    for word, tag in enumerate(tags):
+        if tag is None:
+            continue
+        if tag not in names:
+            raise RecordError(f"word {word + 1} has the tag {tag!r}, which the model does not know")
+        column = names.index(tag)
+        scores[word, :column] = scores[word, column + 1 :] = -np.inf
 
 
 def check_words(words: Sequence[str], limit: int, *, allow_empty: bool = True) -> None:

@@ -82,3 +82,9 @@ class TrigramChain:
     def factor(self, tags: Variables, emissions: Floats) -> CoreFactor:
         """The tag sequences, over `tags[word, tag]`."""
         return CoreFactor(tags, lambda: self._model.factor(emissions))
+
+    def linked_sentence(
+        self, emissions: Floats, types: list[int], penalty: float
+    ) -> _core.LinkedSentence | None:
+        """The taggings that could be best in a corpus, or None if they are too many."""
+        return self._model.linked_sentence(emissions, types, penalty)

@@ -1,0 +1,186 @@
+"""Tagging a corpus so that the occurrences of a rare word inform each other.
+
+    maximise  the sentences' scores - penalty * the rare words that lack their type's commonest tag
+
+Parts: word i has tag t. Factors: the tag sequences of each sentence, and one for each type.
+core/tagging/consistency.hpp says what is settled before the engine starts.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ddnlp import _core
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.solve.certificate import Certificate
+from ddnlp.solve.options import Options
+from ddnlp.solve.problem import Problem
+from ddnlp.tasks.tag import MAX_WORDS, Tagger, Tagging, check_words, forbid_other_tags
+
+DEFAULT_PENALTY = 3.0
+MAX_PENALTY = 100.0
+RARE = 2  # A word is linked if training showed it at most this often, in any case.
+
+KeptTags = Sequence[str | None] | None
+_UNLINKED = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorpusTagging(Tagging):
+    """A sentence's tags, with the certificate of its whole component.
+
+    Components count from 1. A sentence that is empty or has no tagging is in none.
+    """
+
+    component: int | None = None
+
+    def stats(self) -> dict[str, Any]:
+        return super().stats() | {"component": self.component}
+
+
+class _ComponentProblem(Problem):
+    def __init__(self, component: _core.TagComponent) -> None:
+        super().__init__()
+        self._component = component
+        self._add_variables(component.scores())
+
+    def _build(self) -> _core.Problem:
+        problem = super()._build()
+        self._component.add_factors(problem)
+        return problem
+
+
+class CorpusTagger:
+    def __init__(self, tagger: Tagger, penalty: float | None = None) -> None:
+        self._tagger, self._model = tagger, tagger._model
+        self._penalty = DEFAULT_PENALTY if penalty is None else penalty
+        if not 0 <= self._penalty <= MAX_PENALTY:
+            raise DdnlpError(
+                f"the consistency weight must be from 0 to {MAX_PENALTY:g}, not {self._penalty}"
+            )
+
+    def check(self, options: Options) -> None:
+        self._tagger.check(options)
+        if options.k_best > 1:
+            raise DdnlpError("consistent tagging gives one answer; drop --k-best or --consistent")
+
+    def tag(
+        self,
+        sentences: Sequence[Sequence[str]],
+        options: Options,
+        kept: Sequence[KeptTags] | None = None,
+        jobs: int = 1,
+    ) -> list[CorpusTagging | RecordError]:
+        """A bad sentence gets its error, and has no say in the others' tags."""
+        self.check(options)
+        types = self._types(sentences)
+        with _mapper(jobs) as run:
+            prepared = list(run(self._prepare, sentences, types, kept or [None] * len(sentences)))
+            results: list[CorpusTagging | RecordError] = [
+                item
+                if isinstance(item, RecordError)
+                else CorpusTagging(status="infeasible" if words else "empty")
+                for item, words in zip(prepared, sentences, strict=True)
+            ]
+            good = {
+                n: item for n, item in enumerate(prepared) if isinstance(item, _core.LinkedSentence)
+            }
+            groups = _components({n: types[n] for n in good})
+            solved = run(lambda group: self._solve([good[n] for n in group], options), groups)
+            for number, (group, (certificate, tags)) in enumerate(zip(groups, solved, strict=True)):
+                names = map(self._model.tags.__getitem__, tags)
+                fields = certificate.stats()
+                fields["solve_seconds"] /= len(group)
+                for n in group:
+                    found = [(fields["score"], list(islice(names, len(sentences[n]))))]
+                    results[n] = CorpusTagging(candidates=found, component=number + 1, **fields)
+                    if options.trace:  # It stands once, with the component's first sentence.
+                        fields["trace"] = []
+        return results
+
+    def _types(self, sentences: Sequence[Sequence[str]]) -> list[list[int]]:
+        """A number for each rare word that occurs again, ignoring case."""
+        lowered = [[word.lower() for word in words] for words in sentences]
+        counts = Counter(word for words in lowered for word in words)
+        seen: Counter[str] = Counter()
+        for word, count in self._model.lexicon.word_counts():
+            seen[word.lower()] += count
+        rare = (word for word, count in counts.items() if count > 1 and seen[word] <= RARE)
+        numbers = {word: number for number, word in enumerate(rare)}
+        return [[numbers.get(word, _UNLINKED) for word in words] for words in lowered]
+
+    def _prepare(
+        self, words: Sequence[str], types: list[int], kept: KeptTags
+    ) -> _core.LinkedSentence | RecordError | None:
+        try:
+            check_words(words, MAX_WORDS)
+            if not words:
+                return None
+            emissions = self._model.emissions(words)
+            forbid_other_tags(emissions, self._model.tags, kept)
+        except RecordError as error:
+            return error
+        sentence = self._tagger._chain.linked_sentence(emissions, types, self._penalty)
+        if sentence is None:
+            return RecordError(
+                "the sentence has too many tags in doubt; split it, or lower --consistency-weight"
+            )
+        return sentence if sentence.is_feasible else None
+
+    def _solve(
+        self, sentences: list[_core.LinkedSentence], options: Options
+    ) -> tuple[Certificate, list[int]]:
+        started = time.perf_counter()
+        component = _core.TagComponent(sentences, self._penalty)
+        on, score = np.zeros(0, np.int32), component.independent_score
+        if options.solver == "independent":
+            fields = Certificate(status="uncertified", trace=[] if options.trace else None).stats()
+        else:
+            # The time limit is for each record.
+            budget = replace(options, time_limit=options.time_limit * len(sentences))
+            result = _ComponentProblem(component).solve(budget)
+            fields = result._certificate()
+            if result.certified or (result.solutions and result.solutions[0].score > score):
+                on, score = result.solutions[0]._on, result.solutions[0].score
+            else:  # Out of budget, with nothing better than the tagger's own tags.
+                fields["status"] = "uncertified"
+        fields.update(score=score, solve_seconds=time.perf_counter() - started)
+        return Certificate(**fields), component.tags(on)
+
+
+@contextmanager
+def _mapper(jobs: int) -> Iterator[Callable[..., Iterable[Any]]]:
+    if jobs == 1:
+        yield map
+    else:
+        with ThreadPoolExecutor(jobs) as pool:
+            yield pool.map
+
+
+def _components(types: dict[int, list[int]]) -> list[list[int]]:
+    """The groups of sentences that shared types connect, in the order of their first sentences."""
+    users: dict[int, list[int]] = {}
+    for sentence, own in types.items():
+        for kind in own:
+            if kind != _UNLINKED:
+                users.setdefault(kind, []).append(sentence)
+    groups, placed = [], set()
+    for first in types:
+        if first in placed:
+            continue
+        placed.add(first)
+        group = [first]
+        for sentence in group:
+            for kind in types[sentence]:
+                new = set(users.pop(kind, ())) - placed
+                placed |= new
+                group += new
+        groups.append(sorted(group))
+    return groups

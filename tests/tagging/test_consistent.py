@@ -1,0 +1,141 @@
+"""Corpus-level tagging against enumeration of every tagging of the whole corpus."""
+
+import itertools
+import json
+import math
+import random
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+
+from ddnlp import Options, Tagger
+from ddnlp.tasks.tag_corpus import CorpusTagger
+
+TAGS, WORDS = "ABC", "pqrstuv"
+
+
+class RandomHmm:
+    """Powers of two make ties common, and unlisted events make some sentences impossible."""
+
+    def __init__(self, draw, path):
+        shares = [1, 0.5, 0.5, 0.25, 0.125, 0.01] + [0] * draw.randint(0, 2)
+        contexts = [("<s>", "<s>"), *itertools.product(["<s>", *TAGS], TAGS)]
+        self.moves = {(a, b, c): draw.choice(shares) for a, b in contexts for c in [*TAGS, "</s>"]}
+        self.emits = {(tag, word): draw.choice(shares) for tag in TAGS for word in WORDS}
+        lines = [f"transition {' '.join(key)} {p}" for key, p in self.moves.items()]
+        lines += [f"emission {' '.join(key)} {p}" for key, p in self.emits.items()]
+        path.write_text("\n".join(lines))
+        self.tagger = Tagger(path)
+
+    def taggings(self, words):
+        found = {}
+        for tags in itertools.product(TAGS, repeat=len(words)):
+            path = ["<s>", "<s>", *tags, "</s>"]
+            p = math.prod(self.moves[tuple(path[i : i + 3])] for i in range(len(words) + 1))
+            if p := p * math.prod(self.emits[pair] for pair in zip(tags, words, strict=True)):
+                found[tags] = math.log(p)
+        return found
+
+
+def total(sentences, tables, choice, penalty):
+    tags_of = {}
+    for words, tags in zip(sentences, choice, strict=True):
+        for word, tag in zip(words, tags, strict=True):
+            tags_of.setdefault(word, []).append(tag)
+    dissenters = sum(len(tags) - max(map(tags.count, tags)) for tags in tags_of.values())
+    own = sum(table[tuple(tags)] for table, tags in zip(tables, choice, strict=True))
+    return own - penalty * dissenters
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_equals_enumeration(seed, tmp_path):
+    draw = random.Random(seed)
+    hmm = RandomHmm(draw, tmp_path / "hmm")
+    vocabulary = WORDS[: draw.randint(2, 7)]
+    lengths = draw.choice([(7,), (6, 1), (4, 3), (3, 2, 2), (2, 2, 1, 1, 1)])
+    corpus = [draw.choices(vocabulary, k=length) for length in lengths]
+    penalty = draw.choice([0, 0.3, math.log(2), 1.5, 4])
+    tables = [hmm.taggings(words) for words in corpus]
+    possible = [n for n, table in enumerate(tables) if table]
+    sentences, tables = [corpus[n] for n in possible], [tables[n] for n in possible]
+    best = max(total(sentences, tables, c, penalty) for c in itertools.product(*tables))
+
+    exact = [Options(solver=solver) for solver in ("subgradient", "ad3", "ilp")]
+    inexact = [Options(max_iterations=1), Options(exact=False), Options(solver="independent")]
+    for options in exact + inexact:
+        results = CorpusTagger(hmm.tagger, penalty).tag(corpus, options, jobs=1 + seed % 2)
+        assert [n for n, r in enumerate(results) if r.status != "infeasible"] == possible
+        components = {results[n].component: results[n] for n in possible}.values()
+        score = sum(result.score for result in components)
+        written = [results[n].tags for n in possible]
+        assert score == pytest.approx(total(sentences, tables, written, penalty))
+        if options.solver != "independent":
+            assert sum(result.bound for result in components) >= best - 1e-9
+        if options in exact or all(result.certified for result in components):
+            assert all(result.certified for result in components)
+            assert score == pytest.approx(best, abs=1e-4)
+
+
+HMM = """
+transition <s> <s> N 0.6
+transition <s> <s> V 0.4
+transition <s> <s> T 1
+transition <s> N </s> 1
+transition <s> V </s> 1
+transition <s> T V 1
+transition T V </s> 1
+emission N blick 1
+emission V blick 1
+emission N dog 1
+emission T to 1
+"""
+
+
+def tag(folder, *arguments, stdin=""):
+    (folder / "hmm").write_text(HMM)
+    command = [sys.executable, "-m", "ddnlp", "tag", "--tagger", "hmm", "--stats", "stats"]
+    return subprocess.run(
+        [*command, *arguments], input=stdin, capture_output=True, text=True, cwd=folder
+    )
+
+
+def written_tags(text):
+    return [line.split("\t")[4] for line in text.splitlines() if line[:1].isdigit()]
+
+
+def test_one_file_informs_another_and_bad_records_stay_apart(tmp_path):
+    (tmp_path / "a").write_text("blick\n\ndog\nblick blick blick\n")
+    stdin = "blick " * 5001 + "\nto blick\n"
+    assert written_tags(tag(tmp_path, "a").stdout)[0] == "N"
+    run = tag(tmp_path, "--consistent", "a", "-", stdin=stdin)
+    tags = written_tags(run.stdout)
+    assert (run.returncode, tags[:2], tags[-2:]) == (1, ["V", "N"], ["T", "V"])
+    assert Counter(tags)["_"] == 5004
+    stats = [json.loads(line) for line in (tmp_path / "stats").read_text().splitlines()]
+    assert [(line["status"], line.get("component")) for line in stats] == [
+        ("certified", 1),
+        ("empty", None),
+        ("certified", 2),
+        ("infeasible", None),
+        ("error", None),
+        ("certified", 1),
+    ]
+    assert stats[0]["score"] == stats[5]["score"] == pytest.approx(math.log(0.4))
+
+
+def test_kept_tags_inform_the_rest(tmp_path):
+    rows = "1\tblick\t_\t_\tV\t_\t_\t_\t_\t_\n\n1\tblick\t_\t_\t_\t_\t_\t_\t_\t_\n"
+    assert (
+        written_tags(tag(tmp_path, "--consistent", "--keep-tags", stdin=rows).stdout) == ["V"] * 2
+    )
+    weak = tag(tmp_path, "--consistency-weight", "0.4", "--keep-tags", stdin=rows)
+    assert written_tags(weak.stdout) == ["V", "N"]
+
+
+@pytest.mark.parametrize("option", [("--k-best", "2"), ("--consistency-weight", "nan")])
+def test_bad_options(tmp_path, option):
+    run = tag(tmp_path, "--consistent", *option, stdin="dog\n")
+    assert (run.returncode, run.stdout) == (2, "")
+    assert "Traceback" not in run.stderr
