@@ -7,7 +7,7 @@ namespace ddnlp::phrases {
 
 namespace {
 // Shares of the memory budget. The rest is the search's.
-constexpr double kGraphShare = 0.1, kEdgeShare = 0.1, kTableShare = 0.6;
+constexpr double kGraphShare = 0.1, kEdgeShare = 0.15, kTableShare = 0.6;
 }  // namespace
 
 std::unique_ptr<Outside> Outside::make(const Sentence& sentence, CoverageGraph& graph,

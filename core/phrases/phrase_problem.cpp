@@ -86,12 +86,13 @@ PathProblem::Space PhraseProblem::refine_count(Form form, const WordSet& hard,
   return std::make_unique<PhraseSpace>(sentence_, finer, std::move(guide));
 }
 
-PathProblem::Space PhraseProblem::relaxed(const Query& query, const SearchBudget& budget) {
+PathProblem::Space PhraseProblem::relaxed(const Query& query, bool tight,
+                                          const SearchBudget& budget) {
   WordSet hard;
   for (int word = 0; word < sentence_.words; ++word) {
     if (query.fixed[word] == Fix::kOn) hard.add(word);
   }
-  return refine_count(Form::kBlock, hard, query.scores, budget);
+  return refine_count(tight ? Form::kBlock : Form::kCount, hard, query.scores, budget);
 }
 
 PathProblem::Space PhraseProblem::priced(std::span<const double> part_scores,

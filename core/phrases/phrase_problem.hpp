@@ -20,7 +20,7 @@ class PhraseProblem final : public PathProblem {
 
   std::vector<double> part_estimates() const override;
   void parts(int label, std::vector<int>& used) const override;
-  Space relaxed(const Query& query, const SearchBudget& budget) override;
+  Space relaxed(const Query& query, bool tight, const SearchBudget& budget) override;
   Space priced(std::span<const double> part_scores, const SearchBudget& budget) override;
   double rescore(std::span<const int> labels) override;
 

@@ -14,14 +14,15 @@ namespace {
 constexpr int kExpansionsPerRound = 1000;
 // A search that lasts this long gets a beam's answer, in case the budget ends first.
 constexpr int kRoundsBeforeBeam = 8, kSafetyBeam = 50;
-// If the budget ends sooner still, a narrow beam may take this share more of the time.
-constexpr int kLastBeam = 10;
+// A loose bound guides a beam badly. When the budget ends, beams with the task's estimates may take
+// what time is left, or this share more.
+constexpr int kNarrowBeam = 10;
 constexpr double kGraceShare = 0.05;
 // Chang and Collins' schedule of hard constraints.
 constexpr int kConstraintsPerStall = 3, kMostConstraints = 9;
 constexpr int kMostIterationsPerStall = 100;
 // A growing array needs room for its next, doubled copy too.
-constexpr double kCountedShare = 0.4;
+constexpr double kCountedShare = 0.55;
 
 // Returns false if time, iterations or memory ran out. The bound and the answers so far stand.
 template <class Work>
@@ -39,12 +40,12 @@ bool within_budget(Work work) {
 // The relaxation, as the one factor of a problem whose rows ask for each part once.
 class RelaxedPaths final : public Factor {
  public:
-  RelaxedPaths(PathProblem& problem, int parts, const SearchBudget& budget)
-      : problem_(problem), parts_(parts), budget_(budget) {}
+  RelaxedPaths(PathProblem& problem, int parts, bool tight, const SearchBudget& budget)
+      : problem_(problem), parts_(parts), tight_(tight), budget_(budget) {}
 
   int size() const override { return parts_; }
   bool maximize(const Query& query, Answer& answer) override {
-    const auto space = problem_.relaxed(query, budget_);
+    const auto space = problem_.relaxed(query, tight_, budget_);
     BestPaths best(1);
     BoundedSearch search(*space, best, budget_);
     search.run();
@@ -59,6 +60,7 @@ class RelaxedPaths final : public Factor {
  private:
   PathProblem& problem_;
   int parts_;
+  bool tight_;
   SearchBudget budget_;
 };
 
@@ -76,9 +78,14 @@ class PathSolver {
     // Whatever the budget, there is to be an answer.
     Clock unlimited(kInfinity);
     offer_beam(*problem_.estimated(), 1, {unlimited, kInfinity});
-    if (!within_budget([&] { solve(); }) && !has_safe_answer_) {
+    if (!within_budget([&] { solve(); }) && !has_safe_answer_ &&
+        path_options_.method != PathMethod::kBeam) {
       Clock grace(std::max(budget_.clock.remaining(), kGraceShare * budget_.clock.seconds()));
-      within_budget([&] { offer_beam(*problem_.estimated(), kLastBeam, {grace, budget_.bytes}); });
+      within_budget([&] {
+        for (const int width : {kNarrowBeam, kSafetyBeam}) {
+          offer_beam(*problem_.estimated(), width, {grace, budget_.bytes});
+        }
+      });
     }
     result_.solutions = found_.solutions();
     return std::move(result_);
@@ -110,7 +117,7 @@ class PathSolver {
       if (!space) break;
       if (search(*space, effort)) return;
     }
-    const auto part_scores = relax(options_.exact && method == PathMethod::kRelaxation);
+    const auto part_scores = relax(!options_.exact || method == PathMethod::kRelaxation);
     if (!options_.exact || is_closed()) return;
     if (const auto space = problem_.priced(part_scores, budget_)) {
       search(*space, PathProblem::Bounded().effort);
@@ -137,7 +144,6 @@ class PathSolver {
     BestPaths best(1);
     beam_search(space, width, best, budget);
     for (const Solution& path : best.solutions()) found_.offer(path.score, path.labels);
-    has_safe_answer_ |= width >= kSafetyBeam;
   }
 
   // Returns true if it proves the list.
@@ -169,33 +175,44 @@ class PathSolver {
     return problem;
   }
 
-  // Lowers the dual. Returns the part scores at which it was lowest before any hard constraint.
-  std::vector<double> relax(bool add_constraints) {
+  // Lowers the dual. Returns the part scores at which it was lowest before it was tightened.
+  std::vector<double> relax(bool tighten) {
     offer_beam(*problem_.estimated(), kSafetyBeam, budget_);
+    has_safe_answer_ = true;
     const std::vector<double> estimates = problem_.part_estimates();
     if (estimates.empty()) return {};
     const int parts = length(estimates);
-    const Layout layout(each_part_once(std::make_shared<RelaxedPaths>(problem_, parts, budget_)));
+    const auto factor = [&](bool tight) {
+      return std::make_shared<RelaxedPaths>(problem_, parts, tight, budget_);
+    };
+    const Layout layout(each_part_once(factor(false)));
     Dual dual(layout, budget_.clock);
     for (int part = 0; part < parts; ++part) dual.set_multiplier(part, estimates[part]);
-
-    std::vector<double> violations = descend(dual);
+    descend(dual, Patience::kRoot);
     const std::vector<double> part_scores = dual.state().weights;
-    while (add_constraints && !found_is_best() && result_.constraints < kMostConstraints &&
-           constrain(dual, violations)) {
-      violations = descend(dual);
-    }
+    if (!tighten || found_is_best()) return part_scores;
+
+    // If the tighter forms outgrow the memory, the search that follows may still fit.
+    within_budget([&] {
+      dual.replace_factor(0, factor(true));
+      auto violations = descend(dual, options_.exact ? Patience::kRoot : Patience::kConverge);
+      while (options_.exact && !found_is_best() && result_.constraints < kMostConstraints &&
+             constrain(dual, violations)) {
+        violations = descend(dual, Patience::kRoot);
+      }
+    });
     return part_scores;
   }
 
   [[nodiscard]] bool found_is_best() const {
-    return result_.rest_bound - found_.best() <=
-           0.5 * std::min(1e-3, 1e-6 * std::max(1.0, std::abs(found_.best())));
+    return result_.rest_bound == kForbidden ||
+           result_.rest_bound - found_.best() <=
+               0.5 * std::min(1e-3, 1e-6 * std::max(1.0, std::abs(found_.best())));
   }
 
   // Iterates until the dual stalls, and leaves it at its lowest. Returns how badly each part was
   // violated, with later iterations counting for more.
-  std::vector<double> descend(Dual& dual) {
+  std::vector<double> descend(Dual& dual, Patience patience) {
     Subgradient subgradient(dual, options_);
     subgradient.start({});
     std::vector<double> violations(dual.problem().part_count());
@@ -219,8 +236,8 @@ class PathSolver {
       const auto& labels = dual.answer(0).labels;
       if (violated == 0) found_.offer(problem_.rescore(labels), labels);
       trace(value, violated);
-      if (found_is_best() || (options_.exact && iteration == kMostIterationsPerStall)) break;
-      const Patience patience = options_.exact ? Patience::kRoot : Patience::kConverge;
+      if (found_is_best()) break;
+      if (patience != Patience::kConverge && iteration == kMostIterationsPerStall) break;
       if (!subgradient.advance(value, found_.best(), patience)) break;
       if (options_.trace) result_.trace.back().step = subgradient.step();
     }

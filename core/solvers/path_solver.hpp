@@ -2,8 +2,8 @@
 //
 // The bound is the task's own, or else the dual of a relaxation in which a path may use a part any
 // number of times, while an answer uses each exactly once (Chang and Collins, 2011). When that dual
-// stalls, the most violated parts become hard constraints; in the end its multipliers bound a
-// search of the true space (Rush, Chang and Collins, 2013).
+// stalls, its multipliers bound a search of the true space (Rush, Chang and Collins, 2013). Under
+// kRelaxation it first takes a tighter form, and the most violated parts become hard constraints.
 #pragma once
 
 #include <cstdint>
@@ -39,8 +39,9 @@ class PathProblem {
   // Appends the parts that a label uses.
   virtual void parts(int /*label*/, std::vector<int>& /*used*/) const {}
   // The answers and other paths, with upper bounds. A path earns the query's score each time that
-  // it uses a part, and uses each kOn part exactly once.
-  virtual Space relaxed(const Query&, const SearchBudget&) { return nullptr; }
+  // it uses a part, and uses each kOn part exactly once. The `tight` form may have fewer paths
+  // and be slower; only it is given kOn parts.
+  virtual Space relaxed(const Query&, bool /*tight*/, const SearchBudget&) { return nullptr; }
   // The answers at their own scores, with upper bounds from the relaxation under `part_scores`.
   virtual Space priced(std::span<const double> /*part_scores*/, const SearchBudget&) {
     return nullptr;

@@ -105,6 +105,23 @@ def test_longer_sentences_match_an_exhaustive_search(seed, tmp_path):
         assert all(point["dual"] >= best - 1e-9 for point in found.trace)
 
 
+def test_multipliers_close_some_gaps_and_others_need_constraints(tmp_path):
+    closed_by = set()
+    for seed in range(60):
+        translator = Translator(Toy.random(seed, limits=(-1, 3)).write(tmp_path))
+        words = random.Random(seed).choices(SOURCE, k=7)
+        best = translator.translate(words).score
+        plain = translator.translate(words, Options(exact=False, max_iterations=200))
+        tight = translator.translate(words, Options(solver="subgradient"))
+        assert plain.constraints == 0 and plain.score - 1e-9 <= best <= plain.bound + 1e-9
+        assert tight.certified and tight.score == pytest.approx(best, 1e-6, 1e-6)
+        if not plain.certified and tight.constraints:
+            closed_by.add("constraints")
+        elif plain.certified and plain.iterations > 1:
+            closed_by.add("multipliers")
+    assert closed_by == {"multipliers", "constraints"}
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_language_model_backs_off_exactly(seed, tmp_path):
     rng = random.Random(seed)
