@@ -21,7 +21,7 @@ from ddnlp.formats.sentences import read_sentences
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "ud"
 DDNLP = [sys.executable, "-m", "ddnlp"]
 # TurboParser needs hours for these treebanks, so by default both parsers get every k-th sentence.
-STRIDES = {"en_ewt": 16, "grc_ptnk": 8, "hy_bsut": 8, "la_circse": 1}
+STRIDES = {"en_ewt": 25, "grc_ptnk": 10, "hy_bsut": 10, "la_circse": 1}
 ACCURACY = {"en_ewt": {"uas": 90, "las": 87.5}, "la_circse": {"uas": 62}}
 ABLATION = {
     "arcs": "first",
@@ -170,9 +170,10 @@ class Treebank:
     def ablation(self) -> None:
         data, dev = self.train_file, self.dev
         if not self.settings.whole:
-            stride = STRIDES[self.name]
-            data = write_sample(data, self.folder / "ablation-train.conllu", stride, longest=20)
-            dev = write_sample(dev, self.folder / "ablation-dev.conllu", 1, longest=20)
+            # Flows are slow on long sentences.
+            stride = 1 + sum(1 for _ in read_sentences(data)) // 1500
+            data = write_sample(data, self.folder / "ablation-train.conllu", stride, longest=15)
+            dev = write_sample(dev, self.folder / "ablation-dev.conllu", 1, longest=15)
         print(f"  {'parts':<28} {'UAS':>6} {'% certified':>12} {'words a second':>15}")
         for name, parts in ABLATION.items():
             label = f"ablation-{parts}{'-whole' * self.settings.whole}"

@@ -105,3 +105,13 @@ def test_the_tagger_keeps_what_it_is_given_and_fills_the_rest():
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(DdnlpError):
         DependencyParser(VERSION_1).parse(**{"words": ["the", "dog"]} | arguments)
+
+
+def test_the_default_model_parses_english_on_several_threads():
+    model = DependencyModel.load()
+    assert "CC BY-SA 4.0" in model.provenance.credit
+    words = ["She", "walked", "to", "the", "station", "."]
+    with ThreadPoolExecutor(4) as pool:
+        for parse in pool.map(DependencyParser(model).parse, [words] * 20):
+            assert parse.heads == [2, 0, 5, 5, 2, 2]
+            assert parse.relations == ["nsubj", "root", "case", "det", "obl", "punct"]
