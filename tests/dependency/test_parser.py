@@ -1,5 +1,6 @@
 """Trained models of every kind of part, against enumeration and HiGHS."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from dependency_truth import all_trees
 
 from ddnlp import DdnlpError, DependencyParser, Options
 from ddnlp.formats.dependencies import ABSENT, read_dependency_trees
+from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.templates import PARTS
 from ddnlp.models.dependency.training import Settings, train_dependency
 from ddnlp.tasks.dependency_problem import relaxed_tree
