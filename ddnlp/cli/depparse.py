@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ddnlp.tasks.depparse import LabelledTree
 
 _CONFIDENCE = "Confidence="
+_NO_TREE = "the given heads fit no tree that the model allows; look for a cycle or a second root"
 _RANK_COMMENTS = ("# rank = ", "# score = ")
 
 
@@ -71,8 +72,9 @@ def depparse(
         lemmas, tags = lemmas_and_tags(sentence)
         kept = given_heads(block) if keep_heads else None
         parse = parser._parse(sentence.model_words(), lemmas, tags, kept, decoding.options)
-        if decoding.ranked:
-            block.comments[:] = [c for c in block.comments if not c.startswith(_RANK_COMMENTS)]
+        _drop_old_predictions(block)
+        if parse.status == "infeasible":
+            click.echo(f"ddnlp depparse: {sentence.file}:{sentence.line}: {_NO_TREE}", err=True)
         text = ""
         for rank, tree in enumerate(parse.trees, 1):
             columns = _tag_columns(tags, parse.tags) if parse.tags is not tags else {}
@@ -92,6 +94,15 @@ def depparse(
         models=[model],
     )
     return decoding.run(job)
+
+
+def _drop_old_predictions(block: conll.Block) -> None:
+    """An earlier run's rank, and the PHEAD and PDEPREL of CoNLL-X, which are no DEPS and MISC."""
+    if any(comment.startswith(_RANK_COMMENTS[0]) for comment in block.comments):
+        block.comments[:] = [c for c in block.comments if not c.startswith(_RANK_COMMENTS)]
+    for row in block.word_rows:
+        if row[conll.DEPS].isdigit():
+            row[conll.DEPS] = row[conll.MISC] = ABSENT
 
 
 def _tag_columns(given: Sequence[Tag], used: Sequence[Tag]) -> dict[int, Sequence[str]]:

@@ -6,9 +6,11 @@ from functools import partial
 
 import click
 
+from ddnlp.batch.outputs import refuse_overwrites
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.dependencies import read_dependency_trees
+from ddnlp.formats.streams import expand_paths
 
 
 @click.command()
@@ -62,6 +64,7 @@ def train_dependency(
     from ddnlp.models.head_rules import HeadRules
     from ddnlp.tasks.dependency_problem import relaxed_tree
 
+    refuse_overwrites([training.output], expand_paths(filter(None, [dev, head_rules])))
     if head_rules is not None and not projective:
         raise DdnlpError("--head-rules is for bracketed trees, which need --projective too")
     settings = trainer.Settings(parse_parts(parts), projective, epochs or trainer.EPOCHS)

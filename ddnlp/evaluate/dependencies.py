@@ -67,8 +67,20 @@ def score_dependencies(
         if fault := tree_fault([head for head, _ in wanted]):
             raise DdnlpError(f"{gold.file}:{gold.line}: bad gold sentence: {fault}")
         if max_length is None or gold.length <= max_length:
-            score.add(wanted, [] if predicted is None else _attachments(predicted))
+            score.add(wanted, [] if predicted is None else _prediction(predicted, wanted))
     return score
+
+
+def _prediction(sentence: Sentence, gold: list[_Attachment]) -> list[_Attachment]:
+    """A stand-in has no heads. Anything else must be a tree, with one root if gold has one."""
+    found = _attachments(sentence)
+    heads = [head for head, _ in found]
+    fault = None if set(heads) == {None} else tree_fault(heads)
+    if heads.count(0) > 1 and sum(head == 0 for head, _ in gold) == 1:
+        fault = "it has several roots"
+    if fault:
+        raise DdnlpError(f"{sentence.file}:{sentence.line}: bad predicted tree: {fault}")
+    return found
 
 
 def _attachments(sentence: Sentence) -> list[_Attachment]:

@@ -63,7 +63,7 @@ def given_heads(block: conll.Block) -> list[int | None]:
 
 
 def tree_fault(heads: Sequence[int | None]) -> str | None:
-    """Why these heads are not a tree with one root, or None if they are."""
+    """Why some word does not descend from the root, or None if all do."""
     if None in heads:
         return f"word {heads.index(None) + 1} has no head"
     rooted = {0}

@@ -75,5 +75,5 @@ def relaxed_tree(candidates: _core.Candidates | None, projective: bool) -> Ints 
 def _too_large() -> RecordError:
     return RecordError(
         "the sentence's parts would pass the limit of 200 MB; "
-        "split it, prune its arcs, or use fewer kinds of part and the automata decomposition"
+        "split it, or leave fewer arcs open (keep the pruner on, or give unlikely arcs -inf)"
     )

@@ -82,7 +82,13 @@ class DependencyProblem(TreeProblem):
             trees.append(LabelledTree(solution.score, heads[1:].tolist(), relations, confidence))
         certificate = result._certificate()
         certificate["pruned"] = pruned
+        if pruned and result.status == "infeasible" and self._kept_arcs_hold_a_tree():
+            certificate["status"] = "unsolved"  # The constraints may want an arc that was pruned.
         return DependencyParse(trees=trees, tags=tags, **certificate)
+
+    def _kept_arcs_hold_a_tree(self) -> bool:
+        """If not, neither do all the allowed arcs, since the pruner keeps a tree of those."""
+        return bool(TreeProblem(self._candidates, TREE_ONLY, self._projective).solve().solutions)
 
 
 class DependencyParser:
@@ -139,6 +145,7 @@ class DependencyParser:
         """
         options = options or Options()
         self.check(options)
+        words = words if isinstance(words, str) else list(words)
         annotation = _annotation(words, lemmas, upos, xpos, feats)
         if not words:
             return DependencyParse(status="empty")

@@ -118,6 +118,7 @@ def test_keep_heads_fills_in_the_rest_or_proves_that_it_cannot(model, tmp_path):
     statuses = [line["status"] for line in stats_of(tmp_path / "s")]
     assert statuses == ["certified", "infeasible", "infeasible", "error"]
     assert done.returncode == 1 and "out of range" in done.stderr
+    assert "<stdin>:9: the given heads fit no tree" in done.stderr
 
 
 def test_k_best_lists_every_tree_of_a_short_sentence(model):
@@ -209,3 +210,22 @@ def test_unusable_options_and_files_are_explained(arguments, message, tmp_path, 
     monkeypatch.chdir(tmp_path)
     done = ddnlp(*arguments, stdin="plain words\n")
     assert done.returncode == 2 and message in done.stderr
+
+
+def test_the_dev_file_is_never_overwritten(tmp_path):
+    (dev := tmp_path / "dev").write_text(rows("0"))
+    assert ddnlp("train", "dependency", "--dev", dev, "-o", dev, stdin=rows("0")).returncode == 2
+    assert dev.read_text() == rows("0")
+
+
+def test_projective_columns_and_old_ranks_do_not_pass_through():
+    given = "# rank = 2\n# score = 1.5\n1\tdog\t_\tNOUN\tNN\t_\t0\tROOT\t0\tROOT\n"
+    output = ddnlp("depparse", "--model", VERSION_1, stdin=given).stdout
+    assert output == "1\tdog\t_\tNOUN\tNN\t_\t0\troot\t_\t_\n\n"
+
+
+@pytest.mark.parametrize(("heads", "fault"), [("210", "cycle"), ("002", "several roots")])
+def test_eval_refuses_a_prediction_that_is_no_tree(heads, fault, tmp_path):
+    (tmp_path / "gold").write_text(rows(*"202"))
+    done = ddnlp("eval", "dependencies", tmp_path / "gold", "-", stdin=rows(*heads))
+    assert done.returncode == 2 and fault in done.stderr

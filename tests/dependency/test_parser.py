@@ -117,3 +117,12 @@ def test_the_default_model_parses_english_on_several_threads():
         for parse in pool.map(DependencyParser(model).parse, [words] * 20):
             assert parse.heads == [2, 0, 5, 5, 2, 2]
             assert parse.relations == ["nsubj", "root", "case", "det", "obl", "punct"]
+
+
+def test_constraints_that_only_pruned_arcs_meet_are_unsolved_not_infeasible():
+    words = ["She", "walked", "to", "the", "station", "."]
+    for prune, status in (True, "unsolved"), (False, "certified"):
+        problem = DependencyParser(prune=prune).problem(words)
+        problem.constrain(problem.arcs[problem.heads == 4], ">=", 5)
+        assert problem.read(problem.solve()).status == status
+    assert DependencyParser().parse(words, heads=[2, 1, *[None] * 4]).status == "infeasible"
