@@ -51,7 +51,7 @@ def ddnlp() -> None:
 
     \b
     Example:
-      echo 'The dog barks .' | ddnlp parse-tag
+      echo 'The committee approved the plan .' | ddnlp parse-tag
     """
 
 

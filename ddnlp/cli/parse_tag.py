@@ -46,7 +46,7 @@ def parse_tag(
 
     \b
     Examples:
-      echo 'The dog barks .' | ddnlp parse-tag
+      echo 'The committee approved the plan .' | ddnlp parse-tag
       ddnlp parse-tag --tokenize story.txt -o story.ptb --stats story.jsonl
       echo '(ROOT I saw (NP the man with a hat) .)' | ddnlp parse-tag --keep-brackets
     """
