@@ -2,15 +2,20 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import click
 
 from ddnlp.batch.job import Answer, Job
-from ddnlp.batch.outputs import STDOUT, refuse_overwrites
-from ddnlp.cli.bitext_input import bitext_options, main_inputs, train_model, write_lexicon
+from ddnlp.batch.outputs import STDOUT, plan_folder, refuse_overwrites
+from ddnlp.cli.bitext_input import (
+    bitext_options,
+    main_inputs,
+    require_folder,
+    train_model,
+    write_lexicon,
+)
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
@@ -85,10 +90,15 @@ def align(
     also_read = [path for path in (model, target, fix, forbid) if path is not None]
     also_written = [path for path in (save_model, lexicon) if path is not None]
     for path in also_written:
-        if path == STDOUT or not os.path.isdir(os.path.dirname(path) or "."):
-            raise DdnlpError(f"{path}: cannot be written; name a file in a folder that exists")
-    for output in filter(None, [settings.output or STDOUT, settings.stats]):
-        refuse_overwrites([*also_written, output], [*files, *also_read])
+        if path == STDOUT:
+            raise DdnlpError("a model or lexicon cannot go to standard output; name a file")
+        require_folder(path)
+    suffix = ".tsv" if decoding.ranked else ".links"
+    outputs = [settings.output or STDOUT]
+    if settings.output_dir is not None:
+        outputs = plan_folder(settings.inputs or [STDIN], settings.output_dir, suffix)
+    outputs += filter(None, [settings.stats])
+    refuse_overwrites([*also_written, *outputs], [*files, *also_read])
     reader = BitextReader(
         input_format, target=target, fixed=fix, forbidden=forbid, rereadable=model is None
     )
@@ -123,7 +133,7 @@ def align(
             decode=decoder.decode,
             decode_block=decoder.decode_block if in_blocks else None,
             stand_in=lambda _, record_id: decoding.format_lines(record_id, [(None, "")]),
-            suffix=".tsv" if decoding.ranked else ".links",
+            suffix=suffix,
             models=also_read,
         )
     )

@@ -1,5 +1,6 @@
 """What `align` and `train aligner` share: how they read pairs, and how they train."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
@@ -55,6 +56,12 @@ def main_inputs(inputs: Sequence[str], source: str | None, target: str | None) -
     if source is not None and inputs:
         raise DdnlpError("give either files of pairs or --source and --target, not both")
     return inputs if source is None else [source]
+
+
+def require_folder(path: str) -> None:
+    """Fail before the training, not after it."""
+    if not os.path.isdir(os.path.dirname(path) or "."):
+        raise DdnlpError(f"{path}: cannot be written; name a file in a folder that exists")
 
 
 def train_model(

@@ -3,7 +3,13 @@
 import click
 
 from ddnlp.batch.outputs import refuse_overwrites
-from ddnlp.cli.bitext_input import bitext_options, main_inputs, train_model, write_lexicon
+from ddnlp.cli.bitext_input import (
+    bitext_options,
+    main_inputs,
+    require_folder,
+    train_model,
+    write_lexicon,
+)
 from ddnlp.cli.decoding import MAX_JOBS
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError, RecordError
@@ -39,6 +45,8 @@ def train_aligner(
     named = [] if source is not None and training.data == [STDIN] else training.data
     files = main_inputs(named, source, target)
     refuse_overwrites(filter(None, [training.output, lexicon]), filter(None, [*files, target]))
+    if lexicon is not None:
+        require_folder(lexicon)
 
     def skip(pair: SentencePair) -> None:
         training.skip(RecordError(f"{pair.file}:{pair.line}: {pair.error}"))

@@ -1,6 +1,7 @@
 """Sentence pairs: `source ||| target` lines, tab-separated lines, or two parallel files."""
 
 import os
+import reprlib
 import shutil
 import tempfile
 from collections.abc import Collection, Iterator, Sequence
@@ -47,8 +48,13 @@ class SentencePair:
 
 def as_text(pair: Pair) -> TextPair:
     """A space inside a token becomes a no-break space."""
-    source, target = pair
-    return _joined(source), _joined(target), len(source), len(target)
+    try:
+        source, target = pair
+        return _joined(source), _joined(target), len(source), len(target)
+    except DdnlpError:
+        raise
+    except (TypeError, ValueError):
+        raise DdnlpError(f"a pair is two lists of tokens, not {reprlib.repr(pair)}") from None
 
 
 def _joined(words: Sequence[str]) -> str:
@@ -58,6 +64,10 @@ def _joined(words: Sequence[str]) -> str:
     if text.count(" ") < len(words):
         return text
     return " ".join(word.replace(" ", "\u00a0") for word in words)
+
+
+def is_alignable(pair: TextPair) -> bool:
+    return 0 < pair[2] <= MAX_WORDS and 0 < pair[3] <= MAX_WORDS
 
 
 def check_lengths(sources: int, targets: int) -> None:
@@ -97,7 +107,7 @@ class BitextReader:
             pairs = []
             for k, line in enumerate(lines):
                 pair = SentencePair(name, number + k + 1)
-                layout = layout or ("bars" if _BARS in line else _tabs_if_any(line))
+                layout = layout or _layout_shown(line)
                 try:
                     self._fill(pair, line, layout, beside, k)
                 except RecordError as error:
@@ -117,7 +127,7 @@ class BitextReader:
         if isinstance(line, BadLine):
             raise RecordError(line.problem)
         if "target" not in beside:
-            source, target = _split_at_tab(line) if layout == "tabs" else _split_at_bars(line)
+            source, target = self._split(line, layout)
         elif isinstance(other := beside["target"][k], BadLine):
             raise RecordError(f"in {display_name(self._parallel['target'])}, {other.problem}")
         else:
@@ -132,6 +142,18 @@ class BitextReader:
             pair.fixed = self._links("fixed", beside["fixed"][k]).sure
         if "forbidden" in beside:
             pair.forbidden = self._links("forbidden", beside["forbidden"][k]).possible
+
+    def _split(self, line: str, layout: Layout | None) -> tuple[str, str]:
+        if layout is None and "\t" in line and _BARS not in line:
+            layout = "tabs"
+        if layout != "tabs":
+            return _split_at_bars(line)
+        if self._layout is None and _BARS in line and _BARS in _tokens(line):
+            raise RecordError(
+                "the line has `|||`, though the file's first pair is tab-separated; "
+                "give --input-format bars or --input-format tabs"
+            )
+        return _split_at_tab(line)
 
     def _links(self, role: str, line: str) -> Links:
         try:
@@ -204,7 +226,10 @@ def _require_equal(paths: Sequence[str], counts: Sequence[int]) -> None:
             )
 
 
-def _tabs_if_any(line: str) -> Layout | None:
+def _layout_shown(line: str) -> Layout | None:
+    """None where the line could be a bad or an empty one of either layout."""
+    if _BARS in line:
+        return "bars" if _BARS in _tokens(line) else None
     return "tabs" if "\t" in line.strip(" \t") else None
 
 

@@ -1,5 +1,6 @@
 """Training text as word numbers in a temporary file, so that memory follows the vocabulary."""
 
+import contextlib
 import marshal
 import os
 import random
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
+from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import TextPair
 from ddnlp.models.aligner_vocabulary import utf8
 
@@ -36,7 +38,7 @@ class Corpus:
         for block in in_blocks(pairs):
             source_text, target_text, lengths = joined(block)
             sources, targets = indexes[0].add(utf8(source_text)), indexes[1].add(utf8(target_text))
-            file.write(np.concatenate([sources, targets, lengths.ravel()]).data)
+            _write(file, np.concatenate([sources, targets, lengths.ravel()]).data)
             self._sizes.append((len(sources), len(targets), len(block)))
         self.words = [i.words().decode("utf-8", "surrogatepass").split(" ")[:-1] for i in indexes]
         self.pairs = sum(pairs for _, _, pairs in self._sizes)
@@ -68,7 +70,7 @@ def sample(pairs: Iterable[TextPair], size: int) -> Iterator[TextPair]:
         unseen = blocks = 0
         for block in in_blocks(pairs):
             data = marshal.dumps(block)
-            file.write(len(data).to_bytes(8) + data)
+            _write(file, len(data).to_bytes(8) + data)
             unseen += len(block)
             blocks += 1
         file.seek(0)
@@ -79,6 +81,19 @@ def sample(pairs: Iterable[TextPair], size: int) -> Iterator[TextPair]:
                     size -= 1
                     yield pair
                 unseen -= 1
+
+
+def _write(file: IO[bytes], data: bytes | memoryview) -> None:
+    try:
+        file.write(data)
+        file.flush()
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            file.close()  # A later close would fail on what is still buffered.
+        raise DdnlpError(
+            f"the text cannot be kept in {tempfile.gettempdir()} for training: {error.strerror}; "
+            "set TMPDIR to a folder with room"
+        ) from None
 
 
 def in_blocks(pairs: Iterable[TextPair]) -> Iterator[list[TextPair]]:

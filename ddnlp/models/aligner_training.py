@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import MAX_WORDS, TextPair
+from ddnlp.formats.bitext import TextPair, is_alignable
 from ddnlp.models.aligner import REACH, AlignmentModel, Floats, LinkCounts
 from ddnlp.models.aligner_corpus import Block, Corpus, sample
 from ddnlp.models.aligner_settings import Settings
@@ -57,7 +57,9 @@ def train_aligner(
     """
     if lines is not None and lines < 1:
         raise DdnlpError(f"the number of lines to train on must be at least 1, not {lines}")
-    usable = (p for p in pairs if 0 < p[2] <= MAX_WORDS and 0 < p[3] <= MAX_WORDS)
+    if jobs < 1:
+        raise DdnlpError(f"jobs must be at least 1, not {jobs}")
+    usable = filter(is_alignable, pairs)
     with tempfile.TemporaryFile() as file:
         corpus = Corpus(usable if lines is None else sample(usable, lines), file)
         settings = Settings.for_corpus(corpus.tokens)

@@ -23,7 +23,7 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.bitext import Pair, TextPair, as_text, check_lengths
+from ddnlp.formats.bitext import Pair, TextPair, as_text, check_lengths, is_alignable
 from ddnlp.formats.links import Link
 from ddnlp.models.aligner import AlignmentModel, Entry
 from ddnlp.models.aligner_corpus import in_blocks, joined
@@ -184,8 +184,8 @@ class Aligner:
         target: Words,
         options: Options | None = None,
         *,
-        fixed: Collection[Link] = (),
-        forbidden: Collection[Link] = (),
+        fixed: Iterable[Link] = (),
+        forbidden: Iterable[Link] = (),
         symmetrize: str | None = None,
     ) -> Alignment:
         """Align two lists of tokens, with the `fixed` links and without the `forbidden` ones.
@@ -197,7 +197,7 @@ class Aligner:
         if not _has_words(pair := as_text((source, target))):
             return Alignment(status="empty")
         if symmetrize is not None or options.solver == "independent":
-            return self._baseline(pair, options, fixed, forbidden, symmetrize or "forward")
+            return self._baseline(pair, options, [*fixed], [*forbidden], symmetrize or "forward")
         problem = self.problem(source, target, fixed=fixed, forbidden=forbidden)
         return problem.read(problem.solve(options))
 
@@ -218,7 +218,8 @@ class Aligner:
         return self._model.posteriors(pair) if _has_words(pair) else np.zeros(pair[2:])
 
     def _align_block(self, block: list[TextPair], options: Options) -> Iterator[Alignment]:
-        solved = self._solve_block([*filter(_has_words, block)], options, as_text=False)
+        # An over-long pair raises in its turn, after the answers before it.
+        solved = self._solve_block([*filter(is_alignable, block)], options, as_text=False)
         for pair in block:
             if _has_words(pair):
                 scores, links, stats = next(solved)

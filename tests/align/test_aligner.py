@@ -1,5 +1,8 @@
 """The Python interface."""
 
+import os
+import tempfile
+
 import pytest
 
 from ddnlp import Aligner, DdnlpError, Options
@@ -70,6 +73,30 @@ def test_fixed_and_forbidden_links_hold(aligner, pairs):
         aligner.align(*pairs[0], fixed=[(-1, 0)])
 
 
+@pytest.mark.parametrize("symmetrize", [None, "intersect", "reverse"])
+def test_fixed_and_forbidden_links_may_be_iterators(aligner, pairs, symmetrize):
+    wrong, right = (0, len(pairs[0][1]) - 1), aligner.align(*pairs[0]).links[1]
+    found = aligner.align(
+        *pairs[0], fixed=iter([wrong]), forbidden=iter([right]), symmetrize=symmetrize
+    )
+    assert wrong in found.links and right not in found.links
+
+
+def test_an_over_long_pair_costs_no_answer_before_it(aligner, pairs):
+    stream = aligner.align_all([pairs[0], (["a"] * 1025, ["x"])])
+    assert next(stream).links == aligner.align(*pairs[0]).links
+    with pytest.raises(DdnlpError, match="limit is 1,024"):
+        next(stream)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+@pytest.mark.parametrize("lines", [None, 5])
+def test_a_full_temporary_folder_is_explained(monkeypatch, pairs, lines):
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda: open("/dev/full", "wb"))  # noqa: SIM115
+    with pytest.raises(DdnlpError, match="set TMPDIR"):
+        Aligner.train(pairs[:10], lines=lines)
+
+
 def test_a_user_can_add_to_the_problem(aligner, pairs):
     problem = aligner.problem(*pairs[0])
     problem.constrain(problem.links, "<=", 2)
@@ -116,5 +143,10 @@ def test_misuse_is_explained(aligner):
         Aligner.train([("a b", "x y")])
     with pytest.raises(DdnlpError, match="limit is 1,024"):
         list(aligner.align_all([(["a"] * 1025, ["x"])]))
+    for pair in ("a ||| x", (["a"],), (["a", 3], ["x"])):
+        with pytest.raises(DdnlpError, match="two lists of tokens"):
+            Aligner.train([pair])
+    with pytest.raises(DdnlpError, match="jobs must be"):
+        Aligner.train([], jobs=0)
     with pytest.raises(DdnlpError, match="unknown heuristic"):
         aligner.align(["a"], ["x"], symmetrize="gdfa")

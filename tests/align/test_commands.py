@@ -128,6 +128,31 @@ def test_a_model_never_overwrites_the_input():
     assert Path("corpus").read_text() == "a ||| x\n"
 
 
+@pytest.mark.parametrize("option", ["--save-model", "--lexicon"])
+def test_links_never_overwrite_the_model_or_the_lexicon(option):
+    Path("corpus").write_text("a ||| x\n")
+    done = run("align", "corpus", "--output-dir", ".", option, "corpus.links")
+    assert done.returncode == 2 and "two outputs would share" in done.stderr
+
+
+def test_a_lexicon_that_cannot_be_written_is_refused_before_training():
+    done = run("train", "aligner", "-o", "new", "--lexicon", "absent/lexicon", text="a ||| x\n")
+    assert done.returncode == 2 and "absent/lexicon" in done.stderr and not Path("new").exists()
+
+
+def test_an_odd_first_line_does_not_settle_the_layout():
+    good = (["a"], ["x"])
+    assert read("\tz\nz\t\na\tx\n") == [([], []), ([], []), good]
+    assert read("z\t\na ||| x\n") == [([], []), good]
+    bad, second = read("b|||c\ty\na\tx\n")
+    assert "touches a word" in bad and second == good
+
+
+def test_bars_after_a_tab_separated_line_are_never_read_as_a_word():
+    _, *doubtful = read("en\tfr\na\tb ||| x\na ||| x\n")
+    assert len(doubtful) == 2 and all("--input-format bars" in error for error in doubtful)
+
+
 def test_tokens_split_at_space_and_tab_only():
     assert read("a\tb  ||| x\u00a0y \u3000 a|||b \r\n") == [
         (["a", "b"], ["x\u00a0y", "\u3000", "a|||b"])
