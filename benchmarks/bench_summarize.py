@@ -128,15 +128,17 @@ def large(folder: Path, with_ilp: bool) -> None:
     documents = ddnlp.read_documents(folder / "opinosis" / "docs.jsonl")
     lines = islice((s.text + "\n" for d in documents for s in d.sentences), LARGE_SENTENCES)
     with tempfile.TemporaryDirectory() as scratch:
-        text, stats = Path(scratch, "large.txt"), Path(scratch, "stats.jsonl")
+        text, trees, stats = (Path(scratch, name) for name in ("text", "trees", "stats"))
         text.write_text("".join(lines), encoding="utf-8")
-        command = sys.executable, "-m", "ddnlp", "summarize", "--budget", LARGE_BUDGET
-        usage = measure(*command, text, "--stats", stats)
-        line = json.loads(stats.read_text())
-    limit, solving = ddnlp.Options().time_limit, line["solve_seconds"]
-    target("solved within the time limit", f"{solving:.2f} s, {line['status']}", solving <= limit)
-    print(f"  with reading and parsing: {usage.wall:.1f} s, {usage.cpu:.1f} s of CPU")
-    target("under 1 GB", f"{usage.megabytes:.0f} MB", usage.megabytes < 1000)
+        command = sys.executable, "-m", "ddnlp"
+        measure(*command, "depparse", text, "-o", trees)
+        for name, path in (("CoNLL-U", trees), ("text, parsing included", text)):
+            usage = measure(*command, "summarize", "--budget", LARGE_BUDGET, path, "--stats", stats)
+            line = json.loads(stats.read_text())
+            times = f"{usage.wall:.1f} s, of which {line['solve_seconds']:.2f} s solving"
+            is_met = usage.wall <= ddnlp.Options().time_limit and usage.megabytes < 1000
+            figures = f"{times}, {usage.megabytes:.0f} MB, {line['status']}"
+            target(f"{name}: the whole command within the time limit and 1 GB", figures, is_met)
 
 
 def main() -> None:

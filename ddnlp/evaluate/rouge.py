@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
-from ddnlp.formats.documents import json_object, json_strings, starts_as_json
+from ddnlp.formats.documents import is_json_filler, json_object, json_strings, starts_as_json
 from ddnlp.formats.streams import STDIN, display_name, read_lines
 
 _MEASURES = ("rouge1", "rouge2", "rougeL")
@@ -84,7 +84,7 @@ def _read(path: str) -> list[_Entry]:
     entries = []
     for number, line in enumerate(lines, 1):
         try:
-            if line.strip():
+            if not is_json_filler(line):
                 entries.append(_json_entry(number, line))
         except RecordError as error:
             raise DdnlpError(f"{display_name(path)}:{number}: {error}") from None

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import conll
 from ddnlp.formats.detect import Format, detect_format
-from ddnlp.formats.prose import read_prose
+from ddnlp.formats.prose import prose_of_lines
 from ddnlp.formats.sentences import Sentence, sentences_of_lines
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.tokenizer import token_spans
@@ -98,6 +98,10 @@ def document_of_texts(texts: Iterable[str]) -> Document:
     return Document(sentences=sentences)
 
 
+def document_of_prose(text: str) -> Document:
+    return next(_gather("<text>", prose_of_lines("<text>", text.splitlines())))
+
+
 def pool(documents: Sequence[Document]) -> Document:
     """Several documents as one topic."""
     first = documents[0]
@@ -112,19 +116,22 @@ def pool(documents: Sequence[Document]) -> Document:
 def read_documents(
     path: PathLike, input_format: DocumentFormat | None = None
 ) -> Iterator[Document]:
-    """The records of one file, bad and empty ones included. None detects the format."""
-    name = display_name(path)
-    if input_format == "prose":
-        yield from _gather(name, read_prose(path))
-        return
-    lines = scan_lines(path)
-    if input_format is None:
-        input_format, lines = _detect(lines)
+    """The records of one file, bad and empty ones included.
+
+    None detects the format. So does "prose", which says how to read what is not JSON or CoNLL.
+    """
+    name, lines = display_name(path), scan_lines(path)
+    if input_format is None or input_format == "prose":
+        found, lines = _detect(lines)
+        if input_format == "prose" and found in ("text", "ptb"):
+            yield from _gather(name, prose_of_lines(name, lines))
+            return
+        input_format = found
     if input_format != "jsonl":
         yield from _gather(name, sentences_of_lines(name, lines, input_format))
         return
     for number, line in enumerate(lines, 1):
-        if line.strip() or isinstance(line, BadLine):
+        if not is_json_filler(line):
             yield _json_document(name, number, line)
 
 
@@ -149,12 +156,18 @@ def json_strings(record: dict[str, Any], key: str) -> list[str]:
     return value
 
 
+def is_json_filler(line: str) -> bool:
+    """A blank line, a comment or a Markdown fence."""
+    text = line.strip()
+    return not isinstance(line, BadLine) and (not text or text.startswith(("//", "#", "```")))
+
+
 def starts_as_json(lines: Iterator[str]) -> tuple[bool, Iterator[str]]:
-    """Whether the first line with text opens a JSON object; and all the lines again."""
+    """Whether the first line that is no filler opens a JSON object; and all the lines again."""
     seen = []
     for line in lines:
         seen.append(line)
-        if line.strip():
+        if not is_json_filler(line):
             break
     return bool(seen and _JSON_START.match(seen[-1])), chain(seen, lines)
 

@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
@@ -16,8 +16,12 @@ _MAY_END_SENTENCE = re.compile(r"[.!?…。！？]")
 
 def read_prose(path: PathLike) -> Iterator[Sentence]:
     """Each sentence, as soon as the start of the next one or the paragraph's end has been read."""
-    pending = _Pending(display_name(path))
-    for number, line in enumerate(scan_lines(path), 1):
+    return prose_of_lines(display_name(path), scan_lines(path))
+
+
+def prose_of_lines(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
+    pending = _Pending(name)
+    for number, line in enumerate(lines, 1):
         if isinstance(line, BadLine) and not line:
             yield from pending.take_all()
             yield Sentence(pending.file, number, "text", [], line.problem)

@@ -13,7 +13,6 @@ from ddnlp.formats.documents import count_words
 from ddnlp.models.summary.concepts import FEATURES
 
 DATA = Path(__file__).parent / "data"
-PARSER = Path(__file__).parents[2] / "data" / "english.dependency"
 STORY = [
     "The council closed the old bridge on Monday.",
     "Engineers found cracks in the old bridge.",
@@ -75,13 +74,13 @@ def test_an_empty_document_gives_an_empty_summary(given):
 
 def test_bad_json_lines_keep_their_places():
     given = json_lines({"id": 7, "sentences": STORY[3:]}, {"id": "b", "sentences": "One."})
-    given += "{oops\n" + json_lines({"id": "d", "sentences": []})
-    done = run("summarize", "--budget", 9, "--extractive", given=given)
+    given = "```jsonl\n" + given + "{oops\n" + json_lines({"id": "d", "sentences": []})
+    done = run("summarize", "--budget", 9, "--extractive", "--tokenize", given=given)
     answers = [(7, STORY[3:]), ("b", []), (3, []), ("d", [])]
     assert done.stdout == json_lines(*({"id": name, "summary": text} for name, text in answers))
     assert done.returncode == 1
     assert (
-        '<stdin>:2: "sentences" is not a list' in done.stderr and ":3: this is not" in done.stderr
+        '<stdin>:3: "sentences" is not a list' in done.stderr and ":4: this is not" in done.stderr
     )
 
 
@@ -100,7 +99,6 @@ def test_several_files_are_one_topic(tmp_path):
     assert run(*command, "--separately").stdout == f"{STORY[0]}\n\n{STORY[2]}\n"
 
 
-@pytest.mark.skipif(not PARSER.exists(), reason="needs the default dependency model")
 def test_text_is_parsed_and_shortened():
     given = "Ann Lee, a former teacher, opened the library.\n"
     assert run("summarize", "--budget", 5, given=given).stdout == "Ann Lee opened the library.\n"
@@ -125,6 +123,7 @@ def test_query_cap_and_added_constraints():
 
     assert sentences(8) == STORY[:1]
     assert sentences(8, query="Ferries") == STORY[2:3]
+    assert sentences(8, query="absent") == STORY[:1]
     assert len(sentences(99)) > 1 == len(sentences(99, max_sentences=1))
     problem = summarizer.problem(" ".join(STORY), 12, extractive=True)
     problem.fix(problem.kept(3))

@@ -98,7 +98,8 @@ def test_searches_that_branch_equal_highs():
         rng = random.Random(seed)
         problem = problem_of(random_scores(rng, 70), rng.randint(8, 20), rng.choice([3, 99]), {})
         expected = problem.solve(Options(solver="ilp"))
-        for solver in ("subgradient", "ad3"):
+        for solver, fits in (("subgradient", True), ("subgradient", False), ("ad3", False)):
+            problem._fits_knapsack = fits
             result = problem.solve(Options(solver=solver))
             assert result.certified and result.score == pytest.approx(expected.score), seed
             branches += result.branches

@@ -41,8 +41,8 @@ _TERM = re.compile(
 
 
 class Term(NamedTuple):
-    stem: str
     token: int
+    stem: str
     is_content: bool
     written: str
 
@@ -71,22 +71,25 @@ def _stemmer() -> Callable[[str], str]:
 
 
 @lru_cache(maxsize=1 << 16)
-def _analyse(written: str) -> tuple[str, bool]:
-    word = written.lower()
-    return _stemmer()(word) if 3 < len(word) < 40 else word, word not in FUNCTION_WORDS
+def _analyse(word: str) -> list[tuple[str, bool, str]]:
+    terms = []
+    for written in _TERM.findall(word):
+        lower = written.lower()
+        stem = _stemmer()(lower) if 3 < len(lower) < 40 else lower
+        terms.append((stem, lower not in FUNCTION_WORDS, written))
+    return terms
 
 
-def terms_of_text(text: str, token: int = 0) -> list[Term]:
-    found = ((written, *_analyse(written)) for written in _TERM.findall(text))
-    return [Term(stem, token, is_content, written) for written, stem, is_content in found]
+def terms_of_text(text: str) -> list[Term]:
+    return [Term(0, *term) for word in text.split() for term in _analyse(word)]
 
 
 def _terms(sentence: SourceSentence) -> list[Term]:
     spellings = sentence.spellings
     return [
-        term
+        Term(first, *term)
         for first, last in written_words(sentence)
-        for term in terms_of_text("".join(spellings[first : last + 1]), first)
+        for term in _analyse("".join(spellings[first : last + 1]))
     ]
 
 

@@ -78,7 +78,7 @@ class SummaryProblem(Problem):
         self._add_variables(np.zeros(len(pairs)))
         self._concepts = self._add_variables(self._weights)
         self._fits_knapsack = len(scores.parents) * (self._budget + 1) <= MAX_KNAPSACK_CELLS
-        self._default_solver = "subgradient" if self._fits_knapsack else "ad3"
+        self._default_solver = "subgradient"
         self._as_knapsack, self._as_rows = False, True
 
     def kept(self, sentence: int, token: int | None = None) -> Variables:

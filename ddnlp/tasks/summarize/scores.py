@@ -15,7 +15,8 @@ SENTENCE_COST = 0.03
 DANGLING_COST = 0.05
 FRAGMENT_COST = 0.15
 # What a query adds to the log odds of a concept with one of its words, and of one beside them.
-QUERY_WORD_ODDS, QUERY_SENTENCE_ODDS = 2.0, 2.5
+# Concepts in sentences without them lose as much as those of the best sentence gain.
+QUERY_WORD_ODDS, QUERY_SENTENCE_ODDS = 2.0, 2.0
 QUERY_WORD_SCORE = 2.0
 
 # A concept's token: the one or two pieces that must be kept for it to be read.
@@ -112,11 +113,11 @@ def _scored_places(
     log_odds = model.log_odds(concepts)
     asked = terms_of_text(query)
     stems = {term.stem for term in asked if term.is_content} or {term.stem for term in asked}
-    if stems:
-        matches = [len(stems & {term.stem for term in row}) / len(stems) for row in concepts.terms]
+    matches = [len(stems.intersection(term.stem for term in row)) for row in concepts.terms]
+    if any(matches):
         log_odds += QUERY_WORD_ODDS * np.array([not stems.isdisjoint(n) for n in concepts.names])
-        best_match = [max(matches[place[0]] for place in found) for found in concepts.places]
-        log_odds += QUERY_SENTENCE_ODDS * np.array(best_match)
+        match = np.array([max(matches[place[0]] for place in found) for found in concepts.places])
+        log_odds += QUERY_SENTENCE_ODDS * (2 * match / max(matches) - 1)
     yield from zip(concepts.places, logistic(log_odds).tolist(), strict=True)
     for stem in sorted(stems):
         rows = enumerate(concepts.terms)

@@ -11,9 +11,15 @@ from typing import TYPE_CHECKING
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import ptb
-from ddnlp.formats.documents import Document, SourceSentence, Syntax, document_of_texts, pool
+from ddnlp.formats.documents import (
+    Document,
+    SourceSentence,
+    Syntax,
+    document_of_prose,
+    document_of_texts,
+    pool,
+)
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.tokenizer import sentence_spans
 from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.training import train_summary_model
 from ddnlp.solve.options import SOLVERS, Options
@@ -165,12 +171,7 @@ def _document(source: Source) -> Document:
     if isinstance(source, Document):
         document = source
     elif isinstance(source, str):
-        paragraphs = (" ".join(text.split()) for text in source.replace("\r", "").split("\n\n"))
-        document = document_of_texts(
-            text[spans[0][0] : spans[-1][1]]
-            for text in paragraphs
-            for spans in sentence_spans(text)
-        )
+        document = document_of_prose(source)
     elif _are_strings(source):
         document = document_of_texts(map(str, source))
     elif isinstance(source, list | tuple) and all(map(_are_strings, source)):
