@@ -46,6 +46,8 @@ KEPT = [
     "We/2/nsubj saw/0/root newly/5/advmod +-/3/punct +built/6/amod homes/2/obj",
     "Ann/2/nsubj came/0/root so/2/advmod Bo/5/nsubj left/2/conj",
     "We/2/nsubj ate/0/root between/4/case 5/2/obl and/7/cc 6/7/nsubj came/2/conj",
+    "Ann/2/nsubj came/0/root Bo/4/nsubj left/2/parataxis",
+    "We/2/nsubj want/0/root spoken/5/amod/VERB street/5/compound names/2/obj",
     "Ann/0/root +,/4/punct a/4/det nurse/1/appos",
     "Ann/2/nsubj sold/0/root cars/2/obj today/2/unheard-of",
 ]

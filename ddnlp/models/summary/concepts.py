@@ -97,7 +97,8 @@ def is_full(sentence: SourceSentence) -> bool:
     """False for what looks like a heading, a byline or a caption."""
     forms = sentence.forms
     is_numbered = len(forms) < 9 and forms[0][0].isdigit() and "." in "".join(forms[:2])
-    return not is_numbered and any(not form.strip(".!?…。！？") for form in forms[-8:])
+    is_ended = any(not form.strip(".!?…。！？") for form in forms[-8:])
+    return is_ended and len(forms) > 4 and not is_numbered
 
 
 def find_concepts(sentences: Sequence[SourceSentence]) -> Concepts:

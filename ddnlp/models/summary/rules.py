@@ -71,7 +71,7 @@ class Branches:
             return None if is_core or self._is_negation(word) else "bracketed"
         if relation not in OPTIONAL or not self._is_clause:
             return None
-        if self._would_strand(word):
+        if self._would_strand(word) or self.words[self.first[word]] == "as":
             return None
         if relation in _ASIDES:
             return None if self._negates[word] else relation
@@ -135,6 +135,7 @@ class Branches:
         return (
             any(grade in features for grade in ("Degree=Cmp", "Degree=Sup", "NumType=Ord"))
             or self.words[word] in ("first", "last", "only", "same", "second", "third", "enough")
+            or self.words[word] in ("identical", "similar", "different", "equal")
             or (self.tags[word] == "ADJ" and self.words[word].endswith("est"))
             or not self._markers(word).isdisjoint(("most", "least", "more", "less", "too", "as"))
         )
@@ -161,7 +162,9 @@ class Branches:
             self.relations[head] == "obj" and self.words[self.heads[head]] in ("has", "have", "had")
         )
         # The nearest one often says which kind is meant: "middle school", "the human condition".
-        is_the_kind = word == self._of(head, "amod")[-1] and not self._has(head, ("compound",))
+        is_the_kind = word == self._of(head, "amod")[-1] and (
+            self.tags[word] == "VERB" or not self._has(head, ("compound",))
+        )
         return not (
             is_the_kind
             or self.words[word] in english.BINDING_ADJECTIVES
@@ -244,7 +247,8 @@ class Branches:
     def _may_cut_parataxis(self, word: int, head: int) -> bool:
         introduced = ":" in self.words[max(self.first[word] - 1, 0) : self.first[word] + 1]
         is_reported = not english.REPORTING_VERBS.isdisjoint((self.words[word], self.words[head]))
-        return not (is_reported or introduced) and self._has(head, _SUBJECTS)
+        is_apart = self._is_set_off(word) and self._has(head, _SUBJECTS)
+        return is_apart and not (is_reported or introduced)
 
     def _may_cut_cc(self, word: int, head: int) -> bool:
         return head == self.root and self._subtypes[word] == "cc"
@@ -252,7 +256,8 @@ class Branches:
     def _may_cut_conj(self, word: int, head: int) -> bool:
         conjunctions = {self.words[cc] for cc in self._of(self.closing_conjunct(word), "cc")}
         if self._has(word, _SUBJECTS) and head == self.root:
-            return conjunctions <= {"and", "but", "so"} and self._has(head, _SUBJECTS)
+            is_apart = self._has(word, ("cc",)) or self._is_set_off(word)
+            return is_apart and conjunctions <= {"and", "but", "so"} and self._has(head, _SUBJECTS)
         shares_a_tail = any(
             child > word and self.relations[child] in _COMPLEMENTS for child in self.children[head]
         )
