@@ -113,7 +113,7 @@ class Bench:
         print("Multi30k, German to English")
         target(
             "trained and tuned in under 10 minutes",
-            f"{usage.wall:.0f} s with one thread ({usage.cpu:.0f} s of CPU), {usage.megabytes:.0f} MB",
+            f"{usage.wall:.0f} s, one thread, {usage.cpu:.0f} s of CPU, {usage.megabytes:.0f} MB",
             usage.wall < 600,
         )
         target("BLEU at least 35 on test2016", f"{bleu:.2f}", bleu >= 35)

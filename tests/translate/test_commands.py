@@ -93,6 +93,17 @@ def test_no_output_replaces_a_model_file():
     assert done.returncode == 2 and Path("table").read_text() == "a ||| x ||| 0.5\n"
 
 
+def test_a_table_that_cannot_be_read_twice_is_refused():
+    arguments = ("--phrase-table", "/dev/stdin", "--lm", TINY / "lm.arpa.gz", TINY / "links.txt")
+    done = run("translate", *arguments, text="a ||| x ||| 0.5\n")
+    assert done.returncode == 2 and "the table is read twice" in done.stderr
+
+
+def test_the_manual_s_python_example_runs():
+    manual = (TINY.parents[1] / "docs/translate.md").read_text()
+    exec(manual.split("```python\n")[1].split("```")[0], {})
+
+
 def test_past_its_memory_a_sentence_gets_its_best_answer():
     sentence = " ".join([GERMAN] * 6)
     found = Translator(memory_limit=0.2).translate(sentence)

@@ -5,6 +5,7 @@
 over sequences of phrase pairs that cover each source word once, within the distortion limit.
 """
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -107,6 +108,8 @@ def _configure(ini: str | None, overrides: Overrides, warn: Callable[[str], None
     if ini is not None:
         config = read_moses_ini(ini, warn)
     elif table is not None and lm is not None:
+        if os.path.exists(table) and not os.path.isfile(table):
+            raise DdnlpError(f"{table}: without --config the table is read twice; give a file")
         config = default_config(count_scores(table) or 1, table, lm)
     else:
         raise DdnlpError("without --model or --config, give both --phrase-table and --lm")
