@@ -105,6 +105,16 @@ def test_longer_sentences_match_an_exhaustive_search(seed, tmp_path):
         assert all(point["dual"] >= best - 1e-9 for point in found.trace)
 
 
+@pytest.mark.parametrize("seed", SEEDS[:1000])
+def test_shortened_contexts_still_bound_the_language_model(seed, tmp_path):
+    toy = Toy.with_long_contexts(seed)
+    words = random.Random(seed).choices(SOURCE, k={0: 8, 2: 5, 3: 4}[toy.limit])
+    translator, derivations = Translator(toy.write(tmp_path)), toy.derivations(words)
+    assert_sound(translator.translate(words, Options(max_iterations=1)), derivations)
+    found = translator.translate(words)
+    assert found.certified and found.score == close(derivations[0][0])
+
+
 def test_multipliers_close_some_gaps_and_others_need_constraints(tmp_path):
     closed_by = set()
     for seed in range(60):

@@ -93,6 +93,27 @@ class Toy:
             0 if coarse else rng.choice([0, 2]),
         )
 
+    @classmethod
+    def with_long_contexts(cls, seed):
+        """Two target words and most of their 4- or 5-grams, so that long contexts decide."""
+        toy, rng = cls.random(seed, limits=(0, 2, 3)), random.Random(seed)
+        order = rng.choice([4, 5, 5])
+        toy.lm = {
+            g: (rng.uniform(-3, 0), rng.uniform(-2, 2) * (n < order))
+            for n in range(1, order + 1)
+            for g in product(["v", "w", "<s>", "</s>"], repeat=n)
+            if n == 1 or rng.random() < 0.6
+        }
+        if seed % 2:  # Nothing in the middle orders gives away what the longest n-grams hold.
+            toy.lm = {g: (p, 0.0) for g, (p, _) in toy.lm.items() if len(g) in (1, order)}
+        toy.pairs = [
+            ((word,), target, [rng.random(), rng.random()])
+            for word in SOURCE
+            for target in rng.sample([("v",), ("w",), ("v", "w"), ("w", "w"), ("w", "v", "v")], 2)
+        ]
+        toy.weights["LM"], toy.table_limit = [rng.choice([-1, 1])], 0
+        return toy
+
     def write(self, folder):
         def table(rows):
             return "".join(
