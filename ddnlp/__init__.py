@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ddnlp.tasks.dependency_scores import DependencyBatch, decode_dependencies
     from ddnlp.tasks.depparse import DependencyParse, DependencyParser
     from ddnlp.tasks.graphs.load import load_graphs
+    from ddnlp.tasks.parse_lex import LexicalizedParser
     from ddnlp.tasks.parse_tag import Parse, ParseTagger
     from ddnlp.tasks.summarize.problem import Summary
     from ddnlp.tasks.summarize.summarizer import Summarizer
@@ -63,6 +64,7 @@ __all__ = [
     "Hypergraph",
     "Knapsack",
     "LabelledSpans",
+    "LexicalizedParser",
     "MarkovTree",
     "Options",
     "Or",
@@ -123,6 +125,7 @@ _MODULES = {
     "tasks.graphs.load": ("load_graphs",),
     "tasks.dependency_scores": ("DependencyBatch", "decode_dependencies"),
     "tasks.depparse": ("DependencyParse", "DependencyParser"),
+    "tasks.parse_lex": ("LexicalizedParser",),
     "tasks.parse_tag": ("Parse", "ParseTagger"),
     "tasks.summarize.problem": ("Summary",),
     "tasks.summarize.summarizer": ("Summarizer",),

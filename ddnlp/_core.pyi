@@ -282,6 +282,7 @@ class TreeScorer:
         gold: _Ints | None = None,
         dropout: float = 0,
         seed: int = 0,
+        weight: float = 1,
     ) -> Candidates | None: ...
     def score(self, table: Weights, sentence: DependencySentence, heads: _Ints) -> float: ...
     def learn(
@@ -339,6 +340,32 @@ class PhraseProblem(PathProblem):
         early_distortion: bool,
         forced: list[int] | None,
     ) -> None: ...
+
+class LexicalizedForest:
+    def parts(self) -> _Ints: ...
+    def factor(self) -> Factor: ...
+
+class LexicalizedModel:
+    def __init__(
+        self,
+        tags: int,
+        labels: int,
+        root: int,
+        glue: int,
+        most_unaries: int,
+        *arrays: NDArray[np.integer],
+    ) -> None: ...
+    def parse(
+        self,
+        words: _Ints,
+        emissions: _Floats,
+        plain: Factor | None,
+        guide_beam: float,
+        effort: float,
+        chart_beam: float,
+        over_tags: bool,
+        /,
+    ) -> LexicalizedForest | None: ...
 
 class TaggerWord:
     def __init__(

@@ -58,6 +58,16 @@ class ArrayScorer final : public PartScorer {
   const std::vector<std::optional<Array<double>>>& arrays_;
 };
 
+class WeightedScorer final : public PartScorer {
+ public:
+  WeightedScorer(PartScorer& scorer, double weight) : scorer_(scorer), weight_(weight) {}
+  double score(const Part& part) override { return weight_ * scorer_.score(part); }
+
+ private:
+  PartScorer& scorer_;
+  double weight_;
+};
+
 template <class Work>
 auto without_gil(Work work) {
   const Released released;
@@ -241,7 +251,7 @@ void bind_scorer(nb::module_& module) {
           "candidates",
           [apply](const TreeScorer& self, const Weights& table, const Sentence& sentence,
                   const Array<bool>& allowed, const std::optional<Array<int>>& gold, float dropout,
-                  std::uint32_t seed) {
+                  std::uint32_t seed, double weight) {
             const Released released;
             const int words = sentence.words();
             const auto mask = square(allowed, words);
@@ -251,10 +261,11 @@ void bind_scorer(nb::module_& module) {
             Arcs arcs(words, [&](int h, int m) {
               return mask[h * (words + 1) + m] || (gold && heads[m] == h);
             });
-            return score_candidates(std::move(arcs), scorer.kinds(), scorer);
+            WeightedScorer weighted(scorer, weight);
+            return score_candidates(std::move(arcs), scorer.kinds(), weighted);
           },
           "table"_a, "sentence"_a, "allowed"_a, "gold"_a.none() = nb::none(), "dropout"_a = 0,
-          "seed"_a = 0)
+          "seed"_a = 0, "weight"_a = 1)
       .def("score",
            [apply](const TreeScorer& self, const Weights& table, const Sentence& sentence,
                    const Array<int>& heads) {

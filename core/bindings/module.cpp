@@ -6,6 +6,7 @@ NB_MODULE(_core, module) {
   ddnlp::bind_engine(module);
   ddnlp::bind_factors(module);
   ddnlp::bind_align(module);
+  ddnlp::bind_lexicalized(module);
   ddnlp::bind_linear(module);
   ddnlp::bind_summary(module);
   ddnlp::bind_tables(module);

@@ -13,7 +13,10 @@ from ddnlp.errors import DdnlpError
 
 TRAIN_KINDS = {
     "pcfg": Entry("train_pcfg:train_pcfg", "A grammar, from bracketed trees."),
-    "tagger": Entry("train_tagger:train_tagger", "A trigram HMM tagger, from trees or CoNLL."),
+    "tagger": Entry("train_tagger:train_tagger", "A trigram tagger, from trees or CoNLL."),
+    "lexicalized": Entry(
+        "train_lexicalized:train_lexicalized", "A lexicalised grammar, from trees."
+    ),
     "aligner": Entry("train_aligner:train_aligner", "A word aligner, from parallel text."),
     "dependency": Entry("train_dependency:train_dependency", "A dependency parser, from CoNLL."),
     "phrases": Entry("train_phrases:train_phrases", "A translation system, from parallel text."),
@@ -32,6 +35,7 @@ EVAL_KINDS = {
 
 COMMANDS = {
     "parse-tag": Entry("parse_tag:parse_tag", "Parse with a PCFG and a tagger together."),
+    "parse-lex": Entry("parse_lex:parse_lex", "Parse constituents and dependencies together."),
     "depparse": Entry("depparse:depparse", "Parse into dependency trees."),
     "tag": Entry("tag:tag", "Tag words with their parts of speech."),
     "align": Entry("align:align", "Align the words of parallel text, both directions as one."),

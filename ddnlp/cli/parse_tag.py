@@ -1,5 +1,7 @@
 """`ddnlp parse-tag`."""
 
+from functools import partial
+
 import click
 
 from ddnlp.batch.job import Answer, Job
@@ -8,13 +10,17 @@ from ddnlp.cli.sentence_input import sentence_options, sentence_reader
 from ddnlp.formats import ptb
 from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import Sentence
-from ddnlp.tasks.parse_tag import SOLVERS, ParseTagger
+from ddnlp.tasks.parse_tag import SOLVERS, Parse, ParseTagger
 
 _MODEL = click.Path()
 
 
 @click.command()
-@click.option("--grammar", type=_MODEL, help="A trained PCFG or NLTK's text. Default: English.")
+@click.option(
+    "--grammar",
+    type=_MODEL,
+    help="A trained PCFG or lexicalised grammar, or NLTK's text. Default: English.",
+)
 @click.option(
     "--tagger", type=_MODEL, help="A trained tagger or a hand-written HMM. Default: English."
 )
@@ -69,21 +75,26 @@ def parse_tag(
             brackets=sentence.brackets() if keep_brackets else [],
             confidence=confidence,
         )
-        trees = [(score, ptb.format_tree(tree)) for score, tree in parse.candidates]
-        return Answer(decoding.format_lines(record_id, trees) if trees else None, parse.stats())
-
-    def stand_in(sentence: Sentence, record_id: int) -> str:
-        is_blank = not sentence.words and sentence.error is None
-        tree = "" if is_blank else ptb.format_tree(ptb.failed_tree(sentence.words))
-        return decoding.format_lines(record_id, [(None, tree)])
+        return Answer(tree_lines(decoding, record_id, parse), parse.stats())
 
     return decoding.run(
         Job(
             command="ddnlp parse-tag",
             read=read,
             decode=decode,
-            stand_in=stand_in,
+            stand_in=partial(tree_stand_in, decoding),
             suffix=".tsv" if decoding.ranked else ".ptb",
             models=(grammar, tagger),
         )
     )
+
+
+def tree_lines(decoding: Decoding, record_id: int, parse: Parse) -> str | None:
+    trees = [(score, ptb.format_tree(tree)) for score, tree in parse.candidates]
+    return decoding.format_lines(record_id, trees) if trees else None
+
+
+def tree_stand_in(decoding: Decoding, sentence: Sentence, record_id: int) -> str:
+    is_blank = not sentence.words and sentence.error is None
+    tree = "" if is_blank else ptb.format_tree(ptb.failed_tree(sentence.words))
+    return decoding.format_lines(record_id, [(None, tree)])

@@ -107,6 +107,16 @@ def is_model_file(path: PathLike) -> bool:
     return _begins_as_model(_read(path, _SIZE_BYTES + 1))
 
 
+def is_model_of_kind(path: PathLike, kind: str) -> bool:
+    """A look at the header alone. Reading the file finds its faults."""
+    if not is_model_file(path):
+        return False
+    size = int.from_bytes(_read(path, _SIZE_BYTES), "little")
+    header, _ = _split(_read(path, _SIZE_BYTES + min(size, os.path.getsize(path))), str(path))
+    metadata = header.get("__metadata__")
+    return isinstance(metadata, dict) and metadata.get("kind") == kind
+
+
 def write_model(
     path: PathLike, kind: str, version: int, arrays: Arrays, provenance: Provenance
 ) -> None:

@@ -17,7 +17,6 @@ from ddnlp.models.lexicon import CACHED_WORDS
 TagCounts = Mapping[int, int]
 
 _COMMON = 40  # The spelling of a word seen this often adds nothing.
-_VERBAL_TAGS = ("V", "MD", "TO", "AUX")
 _NO_SEPARATORS = str.maketrans("\t\n", "  ")
 
 
@@ -36,7 +35,7 @@ class FeatureReader:
         self, tags: Sequence[str], counts: Callable[[str], TagCounts], usual_tag: Mapping[str, int]
     ) -> None:
         self._counts, self._usual_tag = counts, usual_tag
-        self._is_verbal = [tag.startswith(_VERBAL_TAGS) for tag in tags]
+        self._is_verbal = [tag.startswith(spelling.VERBAL_TAGS) for tag in tags]
         self._word = lru_cache(CACHED_WORDS)(self._describe)
         self._edges = [_core.TaggerWord(b"edge\t" * 5, b"edge\t\n" * 5, False, False)] * 2
 

@@ -80,7 +80,14 @@ class Grammar:
         binary, unary = _rule_arrays(rules, 3), _rule_arrays(rules, 2)
         return cls(symbols, start, *binary, *unary, labels, tags, symbol_label, symbol_tag, lexicon)
 
+    @classmethod
+    def from_file(cls, file: ModelFile) -> Grammar:
+        return _from_file(file)
+
     def save(self, path: PathLike) -> None:
+        write_model(path, _KIND, _VERSION, self.to_arrays(), self.provenance)
+
+    def to_arrays(self) -> Arrays:
         arrays: Arrays = {
             "symbols": pack_strings(self.symbols),
             "start": np.array([self.start], np.int32),
@@ -93,7 +100,7 @@ class Grammar:
             "symbol_label": self.symbol_label,
             "symbol_tag": self.symbol_tag,
         }
-        write_model(path, _KIND, _VERSION, arrays | self.lexicon.to_arrays(), self.provenance)
+        return arrays | self.lexicon.to_arrays()
 
     def knows(self, word: str) -> bool:
         return self.lexicon.knows(word)

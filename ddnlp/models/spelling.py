@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 
 # Put before a capitalised word that opens a sentence, since its capital says less than others.
 OPENING = "\t"
+# How the tags of verbs begin, in the Penn and universal sets.
+VERBAL_TAGS = ("V", "MD", "TO", "AUX")
 
 _LONGEST_SUFFIX = 5
 _LONGEST_PREFIX = 3

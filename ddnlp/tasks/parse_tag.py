@@ -17,15 +17,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.modelfile import is_model_of_kind
 from ddnlp.formats.tree import Bracket, Tree
+from ddnlp.models import lexicalized
 from ddnlp.models.pcfg import Grammar
 from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate, gap_is_closed
+from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.factors.parsing import ANY_LABEL, ChartParser
 from ddnlp.solve.options import Options
 from ddnlp.solve.result import Result
+from ddnlp.tasks.lexical_chart import LexicalChart, chart_parser
 from ddnlp.tasks.tag import TagProblem, check_words, trigram_chain
 
 if TYPE_CHECKING:
@@ -68,13 +73,28 @@ class ParseProblem(TagProblem):
         super().__init__(words, tag_names)
         self._chart = chart
         self._labelled_factor = 0
+        self._pruned = False
 
     def read(self, result: Result) -> Parse:
         candidates: list[tuple[float | None, Tree]] = [
             (solution.score, self._chart.tree(solution._labels, self.words))
             for solution in result.solutions
         ]
-        return Parse(candidates=candidates, **result._certificate())
+        return self._marked(Parse(candidates=candidates, **result._certificate()))
+
+    def _add_forest(self, forest: _core.LexicalizedForest, tag_count: int) -> None:
+        self._pruned = True
+        places = np.divmod(forest.parts(), tag_count)
+        self._tag_scores[:] = -np.inf
+        self._tag_scores[places] = 0
+        self.add(CoreFactor(self.tags[places], forest.factor))
+
+    def _marked(self, parse: Parse) -> Parse:
+        """After a heuristic, having no answer proves nothing."""
+        if not self._pruned:
+            return parse
+        status = "unsolved" if parse.status == "infeasible" else parse.status
+        return replace(parse, pruned=True, status=status)
 
 
 class ParseTagger:
@@ -86,6 +106,10 @@ class ParseTagger:
         tagger: str | os.PathLike[str] | TrigramTagger | None = None,
         tagger_weight: float | None = None,
     ) -> None:
+        self._lexical = None
+        if isinstance(grammar, str | os.PathLike) and is_model_of_kind(grammar, lexicalized.KIND):
+            self._lexical = LexicalChart(lexicalized.LexicalizedGrammar.load(grammar))
+            grammar = self._lexical.grammar.plain
         self._grammar = grammar = grammar if isinstance(grammar, Grammar) else Grammar.load(grammar)
         self._tagger = tagger = (
             tagger if isinstance(tagger, TrigramTagger) else TrigramTagger.load(tagger)
@@ -105,17 +129,7 @@ class ParseTagger:
         self._tagger_columns = np.array([self._tags.index(tag) for tag in tagger.tags])
         self._labels = {label: number for number, label in enumerate(grammar.labels)}
         self._chain = trigram_chain(tagger, self._weight or 1.0)
-        self._chart = ChartParser(
-            start=grammar.start,
-            binary=grammar.binary,
-            binary_scores=grammar.binary_scores,
-            unary=grammar.unary,
-            unary_scores=grammar.unary_scores,
-            labels=grammar.labels,
-            symbol_label=grammar.symbol_label,
-            tags=grammar.tags,
-            symbol_tag=grammar.symbol_tag,
-        )
+        self._chart = self._lexical.plain if self._lexical else chart_parser(grammar)
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `parse` cannot work under these options."""
@@ -154,7 +168,8 @@ class ParseTagger:
         if not words:
             return Parse(status="empty")
         if options.solver in ("independent", "pipeline"):
-            parse = self._baseline(self._grammar_problem(words, tags, brackets), tags, options)
+            problem = self._grammar_problem(words, tags, brackets)
+            parse = problem._marked(self._baseline(problem, tags, options))
         else:
             problem = self.problem(words, tags=tags, brackets=brackets)
             decode = _with_margin if confidence and options.exact else _decode
@@ -172,6 +187,13 @@ class ParseTagger:
     ) -> ParseProblem:
         check_words(words, MAX_WORDS, allow_empty=False)
         problem = ParseProblem(words, self._tags, self._chart)
+        if self._lexical is not None:
+            if brackets:
+                raise DdnlpError("a lexicalised grammar cannot keep brackets; use a plain one")
+            problem._add_forest(
+                self._lexical.forest(words, over_tags=True, tags=tags), len(self._grammar.tags)
+            )
+            return problem
         known = len(self._grammar.tags)
         required = self._required([Bracket(*bracket) for bracket in brackets], len(words))
         problem.add(

@@ -49,6 +49,10 @@ class ChartParser:
         required = np.array(brackets, dtype=np.int32)
         return CoreFactor(tags, lambda: self._grammar.factor(*leaves, required, self.portable))
 
+    def unattached(self, leaves: tuple[Ints, Ints, Floats]) -> _core.Factor:
+        """All the parses, as a factor of no problem."""
+        return self._grammar.factor(*leaves, np.zeros(0, np.int32), self.portable)
+
     def tree(self, labels: Sequence[int], words: Sequence[str]) -> Tree:
         """The tree that an answer's labels spell, in the code of cky_factor.hpp."""
         base = len(words) + 1

@@ -1,0 +1,127 @@
+"""`ddnlp parse-lex`."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import click
+
+from ddnlp.batch.job import Answer, Job
+from ddnlp.batch.run import available_cores
+from ddnlp.cli.decoding import Decoding, decoding_command, format_score
+from ddnlp.cli.parse_tag import tree_lines, tree_stand_in
+from ddnlp.cli.sentence_input import sentence_options, sentence_reader
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.evaluate.brackets import BracketScore
+from ddnlp.formats import conll, ptb
+from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.tree import Tree
+from ddnlp.formats.treebank import read_treebank
+from ddnlp.tasks.parse_lex import DEFAULT_WEIGHT, LexicalizedParser
+from ddnlp.tasks.parse_tag import SOLVERS
+
+_MODEL = click.Path()
+# The default comes first, so that it wins a tie.
+_WEIGHTS = [DEFAULT_WEIGHT * factor for factor in (1, 0.7, 1.4, 0.5, 2, 0.25, 4, 0)]
+_PREDICTED = (conll.XPOS, conll.HEAD, conll.DEPREL, conll.DEPS)
+
+
+@click.command()
+@click.option("--grammar", type=_MODEL, help="From `train lexicalized`. Default: English.")
+@click.option(
+    "--dependency", type=_MODEL, help="From `train dependency --projective`. Default: English."
+)
+@click.option(
+    "--dependency-weight", type=float, metavar="W", help="Weight of the dependency model's score."
+)
+@click.option(
+    "--tune",
+    type=click.Path(),
+    metavar="TREES",
+    help="First choose the weight with the best F1 on these trees, which training has not seen.",
+)
+@click.option("--conllu", is_flag=True, help="Write the dependencies, with the tree in a comment.")
+@click.option("--no-prune", is_flag=True, help="Search all trees. For very short sentences only.")
+@sentence_options
+@decoding_command(SOLVERS)
+def parse_lex(
+    decoding: Decoding,
+    grammar: str | None,
+    dependency: str | None,
+    dependency_weight: float | None,
+    tune: str | None,
+    conllu: bool,
+    no_prune: bool,
+    input_format: str,
+    tokenize: bool,
+) -> int:
+    """Write each sentence's best tree under a lexicalised grammar and a dependency model together.
+
+    INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a
+    line; without it, standard input is read. The output is one tree a line.
+
+    \b
+    Examples:
+      echo 'The dog barks .' | ddnlp parse-lex
+      ddnlp parse-lex --tokenize --conllu story.txt -o story.conllu
+    """
+    if tune is not None and dependency_weight is not None:
+        raise DdnlpError("give either --tune or --dependency-weight, not both")
+    read = sentence_reader(input_format, tokenize, {})
+    parser = LexicalizedParser(grammar, dependency, dependency_weight, prune=not no_prune)
+    parser.check(decoding.options)
+    if tune is not None:
+        _tune(parser, tune, decoding)
+
+    def decode(sentence: Sentence, record_id: int) -> Answer:
+        parse = parser.parse(sentence.model_words(), decoding.options)
+        if not conllu:
+            return Answer(tree_lines(decoding, record_id, parse), parse.stats())
+        text = ""
+        for rank, (score, tree) in enumerate(parse.candidates, 1):
+            heads, relations = parser._dependencies(tree)
+            tags = [str(tag) for _, tag in tree.tagged_words()]
+            values = tags, list(map(str, heads)), relations, ["_"] * len(tags)
+            comments = [f"# rank = {rank}", f"# score = {format_score(score)}"] * decoding.ranked
+            comments.append(f"# tree = {ptb.format_tree(tree)}")
+            columns = dict(zip(_PREDICTED, values, strict=True))
+            text += conll.format_block(sentence.as_block(record_id), columns, comments)
+        return Answer(text or None, parse.stats())
+
+    def stand_in(sentence: Sentence, record_id: int) -> str:
+        if not conllu:
+            return tree_stand_in(decoding, sentence, record_id)
+        block = sentence.as_block(record_id)
+        blanks = dict.fromkeys(_PREDICTED, ("_",) * sentence.length)
+        return conll.format_block(block, blanks if block.problem is None else None)
+
+    return decoding.run(
+        Job(
+            command="ddnlp parse-lex",
+            read=read,
+            decode=decode,
+            stand_in=stand_in,
+            suffix=".conllu" if conllu else ".tsv" if decoding.ranked else ".ptb",
+            models=(grammar, dependency, tune),
+        )
+    )
+
+
+def _tune(parser: LexicalizedParser, path: str, decoding: Decoding) -> None:
+    def parses(gold: Tree) -> list[Tree | None]:
+        try:
+            return parser._trees_by_weight(gold.words(), _WEIGHTS, decoding.options.time_limit)
+        except RecordError:
+            return [None] * len(_WEIGHTS)
+
+    trees = list(read_treebank(path))
+    if not trees:
+        raise DdnlpError(f"{path}: there is no tree to tune on")
+    scores = [BracketScore() for _ in _WEIGHTS]
+    with ThreadPoolExecutor(decoding.settings.jobs or available_cores()) as pool:
+        for gold, found in zip(trees, pool.map(parses, trees), strict=True):
+            for score, tree in zip(scores, found, strict=True):
+                score.add(gold, tree)
+    f1 = {weight: score.f1 for weight, score in zip(_WEIGHTS, scores, strict=True)}
+    parser._weight = max(f1, key=f1.__getitem__)
+    tried = ", ".join(f"{weight:g}: {f1[weight]:.2f}" for weight in sorted(f1))
+    message = f"using --dependency-weight {parser._weight:g} (F1 by weight: {tried})"
+    click.echo(f"ddnlp parse-lex: {message}", err=True)
