@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from common import Usage, measure, target
+from hiero_targets import check_forests, check_hiero_bleu
 from moses_published import FOLDERS, check_parity
 
 from ddnlp.evaluate.bleu import score_bleu
 
-PARTS = ("parity", "speed", "errors", "bleu")
+PARTS = ("parity", "speed", "errors", "bleu", "forests", "hiero")
 DDNLP = Path(sys.executable).parent / "ddnlp"
 DEFAULT_STACK = 200
 
@@ -120,6 +121,12 @@ class Bench:
         certified = sum(line["status"] == "certified" for line in stats)
         each = 1000 * sum(line["seconds"] for line in stats) / len(stats)
         print(f"  {certified} of {len(stats)} certified, {each:.1f} ms a sentence")
+
+    def forests(self) -> None:
+        check_forests(self.data, self.work, self.ours)
+
+    def hiero(self) -> None:
+        check_hiero_bleu(self.data / "multi30k-de-en", self.work, self.ours)
 
 
 def main() -> None:

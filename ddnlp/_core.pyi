@@ -401,3 +401,58 @@ def train_crf(
     local_share: float,
     /,
 ) -> NDArray[np.float32]: ...
+
+MAX_FOREST_EDGES: int
+_Ragged = tuple[_Ints, _Ints]
+_Side = tuple[list[int], list[int], list[float]]
+
+class Forest:
+    @property
+    def rules(self) -> list[int]: ...
+    @property
+    def words(self) -> list[int]: ...
+    def counts(self) -> tuple[int, int, float]: ...
+
+def given_forest(
+    nodes: int, heads: _Ints, tails: _Ragged, targets: _Ragged, scores: _Floats, /
+) -> Forest | None: ...
+
+class SynchronousGrammar:
+    def __init__(
+        self,
+        labels: _Ints,
+        tables: _Ints,
+        sources: _Ragged,
+        targets: _Ragged,
+        scores: _Floats,
+        span_limits: list[int],
+        /,
+    ) -> None: ...
+    def parse(
+        self, words: list[int], copies: list[tuple[int, int, int, float]], goal: int, /
+    ) -> Forest | None: ...
+
+class ForestProblem:
+    def __init__(self, forest: Forest | None) -> None: ...
+    @property
+    def label_count(self) -> int: ...
+    def score_by(self, lm: NgramModel, words: _Ints, weight: float, /) -> None: ...
+    def force(self, words: list[int], score: float, /) -> None: ...
+    def solve(
+        self,
+        options: Options,
+        method: int,
+        pop_limit: int,
+        distinct: bool,
+        bytes: float,
+        time_limit: float,
+        interruptible: bool,
+        /,
+    ) -> Result: ...
+    def unfold(self, bytes: float, time_limit: float, interruptible: bool, /) -> Factor | None: ...
+
+class RuleCounts:
+    def add(
+        self, source: _Side, target: _Side, boxes: list[tuple[int, int, int, int]], /
+    ) -> None: ...
+    def rules(self) -> tuple[_Ints, _Ints, _Ints, NDArray[np.float32]]: ...

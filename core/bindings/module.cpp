@@ -16,4 +16,5 @@ NB_MODULE(_core, module) {
   ddnlp::bind_dependency(module);
   ddnlp::bind_paths(module);
   ddnlp::bind_translation(module);
+  ddnlp::bind_forests(module);
 }

@@ -37,6 +37,7 @@ class NgramModel {
 
   [[nodiscard]] int order() const { return order_; }
   [[nodiscard]] int word_count() const { return word_count_; }
+  [[nodiscard]] int begin_word() const { return begin_word_; }
   [[nodiscard]] int end_word() const { return end_word_; }
   [[nodiscard]] Context sentence_start() const { return nodes_[begin_word_ + 1].context; }
 
@@ -57,6 +58,8 @@ class NgramModel {
   [[nodiscard]] double backoff(Context context) const { return nodes_[context].backoff; }
   [[nodiscard]] bool lists(Context context, int word) const { return find(context, word) >= 0; }
   [[nodiscard]] std::span<const int> listed(Context context) const { return listed_[context]; }
+  // The n-gram that a listed word makes. It serves as a context too.
+  [[nodiscard]] Context longer(Context context, int word) const { return find(context, word); }
   // The most by which weight * score of the rest of a sentence, its end included, can be higher
   // from this context than from shorter(context).
   [[nodiscard]] double gain(Context context, double weight) const {

@@ -19,6 +19,7 @@ TRAIN_KINDS = {
     ),
     "aligner": Entry("train_aligner:train_aligner", "A word aligner, from parallel text."),
     "dependency": Entry("train_dependency:train_dependency", "A dependency parser, from CoNLL."),
+    "hiero": Entry("train_hiero:train_hiero", "A hierarchical translation system."),
     "phrases": Entry("train_phrases:train_phrases", "A translation system, from parallel text."),
     "lm": Entry("train_lm:train_lm", "An n-gram language model, from text."),
     "summarizer": Entry("summarize:train_summarizer", "A summarizer, from reference summaries."),

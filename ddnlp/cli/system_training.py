@@ -28,6 +28,7 @@ from ddnlp.models.input_filter import InputFilter
 from ddnlp.models.lm_training import DEFAULT_ORDER, train_lm
 from ddnlp.models.phrase_extraction import AlignedPair
 from ddnlp.models.tuning import DEFAULT_ROUNDS
+from ddnlp.solve.options import Options
 from ddnlp.tasks.translate.system import System
 from ddnlp.tasks.translate.training import align_corpus, tune_system
 
@@ -63,7 +64,9 @@ class SystemTraining:
         text = chain((pair[1] for pair in self.pairs), lm_sentences(self.lm_text, self.training))
         write_text_model(self.path(LM_NAME), format_arpa(train_lm(text, self.order)))
 
-    def tuned(self, load: Callable[[InputFilter], System]) -> tuple[Features, float]:
+    def tuned(
+        self, load: Callable[[InputFilter], System], listing: Options | None = None
+    ) -> tuple[Features, float]:
         """The best weights for the system that `load` gives, and their BLEU on `dev`."""
         system = load(InputFilter(source for source, _ in self.dev))
         dev = [pair for pair in self.dev if len(pair[0]) <= system.max_words]
@@ -77,7 +80,7 @@ class SystemTraining:
         def report(number: int, bleu: float) -> None:
             say(f"tuning round {number}: BLEU {bleu:.2f}")
 
-        return tune_system(system, dev, self.rounds, self.jobs, report)
+        return tune_system(system, dev, self.rounds, self.jobs, report, listing)
 
 
 def system_command(names: Iterable[str]) -> Callable[[Trainer], Callable[..., int]]:

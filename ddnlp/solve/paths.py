@@ -19,6 +19,8 @@ from ddnlp.solve.result import judge
 SOLVERS = (*engine.SOLVERS, "beam")
 MAX_BEAM = 1_000_000
 
+# The core solves a forest with the same options and the same results.
+_Problem = _core.PathProblem | _core.ForestProblem
 _METHODS = {None: 0, "subgradient": 1, "beam": 2}
 
 
@@ -73,9 +75,7 @@ def check_path_options(options: Options) -> None:
         )
 
 
-def solve_paths(
-    problem: _core.PathProblem, options: Options, limits: Limits, *, distinct: bool
-) -> Paths:
+def solve_paths(problem: _Problem, options: Options, limits: Limits, *, distinct: bool) -> Paths:
     """`distinct` counts paths that write the same output as one answer."""
     started = time.perf_counter()
     options._require_solver(SOLVERS)
@@ -87,7 +87,7 @@ def solve_paths(
     return replace(found, seconds=time.perf_counter() - started)
 
 
-def _search(problem: _core.PathProblem, options: Options, limits: Limits, distinct: bool) -> Paths:
+def _search(problem: _Problem, options: Options, limits: Limits, distinct: bool) -> Paths:
     found = problem.solve(
         options._for_core("subgradient"),
         _METHODS["subgradient" if options.step_size else options.solver],
@@ -110,7 +110,7 @@ def _search(problem: _core.PathProblem, options: Options, limits: Limits, distin
     )
 
 
-def _solve_unfolded(paths: _core.PathProblem, options: Options, limits: Limits) -> Paths:
+def _solve_unfolded(paths: _Problem, options: Options, limits: Limits) -> Paths:
     """Hand the solver every path that the bound cannot rule out, as one hypergraph."""
     deadline = time.perf_counter() + options.time_limit
     factor = paths.unfold(limits.memory * 1e6, options.time_limit, _is_interruptible())

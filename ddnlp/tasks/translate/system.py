@@ -19,6 +19,12 @@ class Derivation:
     segments: tuple[Segment, ...]
     _vector: Vector = field(repr=False)
     _features: Features = field(repr=False)
+    _tree: Callable[[], str] | None = field(default=None, repr=False)
+
+    @property
+    def tree(self) -> str | None:
+        """Under a hierarchical model, which has no segments: its rules, as brackets."""
+        return None if self._tree is None else self._tree()
 
     @property
     def text(self) -> str:
@@ -45,7 +51,7 @@ class Translation(Certificate):
 class Search(NamedTuple):
     """One sentence's problem. `read` scores a path's labels under the whole model."""
 
-    problem: _core.PathProblem
+    problem: _core.PathProblem | _core.ForestProblem
     read: Callable[[list[int]], Derivation]
 
 

@@ -17,6 +17,8 @@ from ddnlp.tasks.translate.translator import decode
 # Budgets count work and not time, so that the same data gives the same model.
 _ALIGNING = Options(time_limit=math.inf, max_iterations=100)
 _LISTING = Options(time_limit=math.inf, max_iterations=50, k_best=50)
+CUBE_LISTING = Options(time_limit=math.inf, solver="beam", k_best=50)
+_TUNING_LIMITS = Limits(beam=30)
 _PAIRS_PER_BLOCK = 500
 
 
@@ -38,6 +40,7 @@ def tune_system(
     rounds: int,
     jobs: int,
     report: Callable[[int, float], None],
+    listing: Options | None = None,
 ) -> tuple[Features, float]:
     """The best weights for these (source, reference) pairs, and their BLEU there."""
 
@@ -45,7 +48,7 @@ def tune_system(
         weighted = system.reweighted(features)
 
         def candidates(pair: Pair) -> Candidates:
-            found = decode(weighted, pair[0], _LISTING, Limits(), distinct=True)
+            found = decode(weighted, pair[0], listing or _LISTING, _TUNING_LIMITS, distinct=True)
             return [(candidate.words, candidate._vector) for candidate in found.candidates]
 
         with ThreadPoolExecutor(jobs) as threads:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.hiero_config import detect_dialect
 from ddnlp.formats.streams import PathLike, split_tokens
 from ddnlp.models.defaults import default_model
 from ddnlp.models.input_filter import InputFilter
@@ -12,11 +13,13 @@ from ddnlp.solve import paths
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits, check_path_options, solve_paths
+from ddnlp.tasks.translate.hierarchical import HieroSystem
 from ddnlp.tasks.translate.phrase_based import Overrides, PhraseSystem
-from ddnlp.tasks.translate.system import System, Translation
+from ddnlp.tasks.translate.system import Search, System, Translation
 
 SOLVERS = (*paths.SOLVERS, "independent")
-CONFIG_NAME = "moses.ini"
+CONFIG_NAME, CDEC_CONFIG_NAME = "moses.ini", "cdec.ini"
+_CONFIG_NAMES = (CONFIG_NAME, CDEC_CONFIG_NAME, "joshua.config")
 
 Words = str | Sequence[str]
 
@@ -37,14 +40,15 @@ class Translator:
         lm: PathLike | None = None,
         reordering_table: PathLike | None = None,
         weights: Mapping[str, Sequence[float]] | None = None,
+        weights_file: PathLike | None = None,
         distortion_limit: int | None = None,
         table_limit: int | None = None,
         sentences: Iterable[Words] | None = None,
-        beam_size: int = Limits.beam,
+        beam_size: int | None = None,
         memory_limit: float = Limits.memory,
     ) -> None:
         self.notes: list[str] = []
-        self._limits = Limits(beam=beam_size, memory=memory_limit)
+        self._limits = make_limits(beam_size, memory_limit)
         self._filter = None if sentences is None else InputFilter(map(_tokens, sentences))
         overrides = Overrides(
             phrase_table=_name(phrase_table),
@@ -55,7 +59,11 @@ class Translator:
             folder_first=config is None,
         )
         ini = _find_config(_name(model), _name(config), overrides)
-        system = _load(ini, overrides, self.notes.append, self._filter)
+        system = _load(ini, overrides, _name(weights_file), self.notes.append, self._filter)
+        self._is_hierarchical = isinstance(system, HieroSystem)
+        if beam_size is None and isinstance(system, HieroSystem):
+            pops = min(system.model.grammar.config.pop_limit, paths.MAX_BEAM)
+            self._limits = replace(self._limits, beam=pops)
         self._system = system.reweighted(system.features.reweighted(weights)) if weights else system
         self._files = [*filter(None, [ini]), *system.files]
 
@@ -84,6 +92,8 @@ class Translator:
     ) -> Translation:
         options = options or Options()
         self.check(options)
+        if isinstance(self._system, HieroSystem):
+            words = [*self._system.source(words)]
         if words and self._filter is not None and not self._filter.passes(words):
             raise RecordError("the model was loaded for other sentences; load it for this one too")
         return decode(self._system, words, options, self._limits, distinct=distinct, forced=forced)
@@ -105,8 +115,15 @@ def decode(
             f"the sentence has {len(words):,} words, and the limit is {system.max_words}; "
             "split it into sentences"
         )
+    search = system.search(words, forced=forced, use_lm=options.solver != "independent")
+    return solve_search(search, options, limits, distinct=distinct)
+
+
+def solve_search(
+    search: Search, options: Options, limits: Limits, *, distinct: bool
+) -> Translation:
     alone = options.solver == "independent"
-    problem, read = system.search(words, forced=forced, use_lm=not alone)
+    problem, read = search
     found = solve_paths(
         problem, replace(options, solver=None) if alone else options, limits, distinct=distinct
     )
@@ -118,9 +135,25 @@ def decode(
     return Translation(candidates=candidates, **values)
 
 
+def make_limits(beam_size: int | None, memory_limit: float) -> Limits:
+    return Limits(beam=Limits.beam if beam_size is None else beam_size, memory=memory_limit)
+
+
 def _load(
-    config: str | None, overrides: Overrides, warn: Callable[[str], None], only: InputFilter | None
+    config: str | None,
+    overrides: Overrides,
+    weights_file: str | None,
+    warn: Callable[[str], None],
+    only: InputFilter | None,
 ) -> System:
+    # A pipe can be read only once, so it is taken for a moses.ini.
+    if config is not None and os.path.isfile(config) and (dialect := detect_dialect(config)):
+        return HieroSystem.load(config, dialect, overrides, weights_file, warn, only)
+    if weights_file is not None:
+        raise DdnlpError(
+            "--weights goes with --forest, or a cdec or Joshua configuration; "
+            "change a phrase-based model's weights with --weight"
+        )
     return PhraseSystem.load(config, overrides, warn, only)
 
 
@@ -133,9 +166,11 @@ def _find_config(model: str | None, config: str | None, overrides: Overrides) ->
         return None
     if not os.path.isdir(given):
         return given
-    if not os.path.isfile(path := os.path.join(given, CONFIG_NAME)):
-        raise DdnlpError(f"{given}: the folder has no {CONFIG_NAME}; name the file with --config")
-    return path
+    found = [name for name in _CONFIG_NAMES if os.path.isfile(os.path.join(given, name))]
+    if len(found) != 1:
+        has = " and ".join(found) or "no " + " or ".join(_CONFIG_NAMES)
+        raise DdnlpError(f"{given}: the folder has {has}; name the file with --config")
+    return os.path.join(given, found[0])
 
 
 def _name(path: PathLike | None) -> str | None:

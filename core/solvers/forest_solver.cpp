@@ -1,0 +1,226 @@
+#include "solvers/forest_solver.hpp"
+
+#include "solvers/cube_pruning.hpp"
+#include "solvers/forest_search.hpp"
+#include "solvers/intersection.hpp"
+#include "solvers/leaf_paths.hpp"
+#include "solvers/subgradient.hpp"
+
+namespace ddnlp {
+
+namespace {
+
+class ForestSolver {
+ public:
+  ForestSolver(const Forest& forest, const WordAutomaton& automaton, const Options& options,
+               const PathOptions& path_options, Clock& clock)
+      : whole_(forest),
+        automaton_(automaton),
+        options_(options),
+        path_options_(path_options),
+        budget_{clock, kCountedShare * path_options.bytes} {}
+
+  Result run() {
+    if (!finishes([&] { solve(); })) {
+      // Whatever the budget, there is to be an answer.
+      Clock grace(std::max(budget_.clock.remaining(), kGraceShare * budget_.clock.seconds()));
+      Clock unlimited(kInfinity);
+      if (!finishes([&] { offer_cubes(kFirstPops, {grace, budget_.bytes}); })) {
+        offer(cube_prune(whole_, automaton_, 1, 1, false, {unlimited, kInfinity}));
+      }
+    }
+    return std::move(result_);
+  }
+
+  Intersection intersection() {
+    Intersection made;
+    finishes([&] {
+      offer_cubes(kFirstPops, budget_);
+      tighten();
+      made = {intersect(forest(), automaton_, budget_), forest().graph.edges().size()};
+    });
+    return made;
+  }
+
+ private:
+  static constexpr int kFirstPops = 100, kIterationsPerDepth = 100;
+  static constexpr double kGraceShare = 0.05, kRelaxationShare = 0.5;
+  // A growing array needs room for its next, doubled copy too.
+  static constexpr double kCountedShare = 0.4;
+
+  template <class Work>
+  static bool finishes(Work work) {
+    try {
+      work();
+      return true;
+    } catch (const OutOfBudget&) {
+    } catch (const std::bad_alloc&) {
+    }
+    return false;
+  }
+
+  void solve() {
+    if (path_options_.method == PathMethod::kBeam) {
+      return offer_cubes(path_options_.beam_width, budget_);
+    }
+    if (!options_.exact || path_options_.method == PathMethod::kRelaxation) {
+      offer_cubes(kFirstPops, budget_);
+      if (!options_.exact) {
+        descend(deepest(), 0, budget_.clock);
+        return;
+      }
+      tighten();
+      if (is_closed()) return;
+    }
+    search();
+  }
+
+  [[nodiscard]] const Forest& forest() const { return pruned_ ? *pruned_ : whole_; }
+  [[nodiscard]] int deepest() const { return std::max(1, automaton_.memory()); }
+  [[nodiscard]] double best() const {
+    return result_.solutions.empty() ? kForbidden : result_.solutions[0].score;
+  }
+  [[nodiscard]] double threshold() const {
+    return length(result_.solutions) < options_.k_best ? kForbidden
+                                                       : result_.solutions.back().score;
+  }
+  [[nodiscard]] bool is_near(double score) const {
+    return result_.rest_bound - score <=
+           0.5 * std::min(1e-3, 1e-6 * std::max(1.0, std::abs(score)));
+  }
+  [[nodiscard]] bool is_closed() const { return is_near(threshold()); }
+
+  void count_iteration() {
+    if (options_.max_iterations > 0 && result_.iterations >= options_.max_iterations) {
+      throw OutOfBudget{};
+    }
+    ++result_.iterations;
+  }
+
+  void record(double bound, int violations) {
+    result_.rest_bound = std::min(result_.rest_bound, bound);
+    if (options_.trace) result_.trace.push_back({bound, best(), 0, violations, 0});
+  }
+
+  // Lists are not merged: the one with the better scores, from the top down, is kept.
+  void offer(std::vector<Solution> list) {
+    if (std::ranges::lexicographical_compare(result_.solutions, list, {}, &Solution::score,
+                                             &Solution::score)) {
+      result_.solutions = std::move(list);
+    }
+  }
+
+  void offer_cubes(int pops, const SearchBudget& budget) {
+    offer(cube_prune(whole_, automaton_, pops, options_.k_best, path_options_.distinct, budget));
+  }
+
+  void search() {
+    ForestSearch search(forest(), automaton_, options_.k_best, path_options_.distinct,
+                        [&](ForestSearch& at) {
+                          budget_.check(at.bytes());
+                          if (options_.trace)
+                            result_.trace.push_back({at.bound(), best(), 0, 0, 0});
+                          count_iteration();
+                        });
+    const bool is_done = finishes([&] {
+      count_iteration();
+      search.run();
+    });
+    if (is_done) result_.solutions.clear();
+    const auto found = search.found();
+    offer(found);
+    // Another list may yet take this one's place, and lack what it holds.
+    record(is_done || found.empty() ? search.bound() : std::max(search.bound(), found[0].score), 0);
+    if (!is_done) throw OutOfBudget{};
+  }
+
+  // Lowers the dual, prunes by it, and lengthens the paths whenever it stalls.
+  void tighten() {
+    Clock share(kRelaxationShare * budget_.clock.remaining(), [&] { budget_.clock.check(); });
+    finishes([&] {
+      for (int depth = 1; depth <= deepest(); ++depth) {
+        descend(depth, kIterationsPerDepth, share);
+        if (is_near(best())) return;
+        result_.constraints += depth < deepest();
+      }
+    });
+  }
+
+  // Iterates until the dual stalls. Then, if the solve is exact, prunes where it was lowest.
+  void descend(int depth, int most_iterations, Clock& clock) {
+    const auto factor = std::make_shared<LeafPaths>(forest(), automaton_, depth, budget_.bytes);
+    const Layout layout(LeafPaths::problem(factor));
+    Dual dual(layout, clock);
+    Subgradient subgradient(dual, options_);
+    subgradient.start({});
+    std::optional<Forest> smaller;
+    double lowest = kInfinity;
+    const bool is_done = finishes([&] {
+      for (int iteration = 1;; ++iteration) {
+        count_iteration();
+        const double value = dual.evaluate();
+        if (options_.k_best == 1) offer({rescored(dual.answer(0).labels)});
+        record(value, dual.violations());
+        if (options_.exact && value < lowest) {
+          smaller = factor->pruned(threshold() - dual.margin() - 1e-9 * (1 + std::abs(value)));
+        }
+        lowest = std::min(lowest, value);
+        if (is_near(best()) || iteration == most_iterations || dual.violations() == 0) break;
+        const Patience patience = options_.exact ? Patience::kRoot : Patience::kConverge;
+        if (!subgradient.advance(value, best(), patience)) break;
+        if (options_.trace) result_.trace.back().step = subgradient.step();
+      }
+    });
+    if (smaller) pruned_ = std::move(smaller);
+    if (!is_done) throw OutOfBudget{};
+  }
+
+  // The derivation with these edges, in preorder, at its true score.
+  [[nodiscard]] Solution rescored(std::span<const int> edges) const {
+    const EdgeList& all = forest().graph.edges();
+    Solution solution{0, {}, {}};
+    std::vector<std::vector<int>> outputs;  // A stack, with an edge's first tail on top.
+    for (int i = length(edges) - 1; i >= 0; --i) {
+      std::vector<int> words;
+      for (const int symbol : forest().target(edges[i])) {
+        if (symbol >= 0) {
+          words.push_back(symbol);
+        } else {
+          const auto& tail = outputs[length(outputs) + symbol];
+          words.insert(words.end(), tail.begin(), tail.end());
+        }
+      }
+      outputs.resize(outputs.size() - all.tails[edges[i]].size());
+      outputs.push_back(std::move(words));
+      solution.score += all.weights[edges[i]];
+    }
+    for (const int edge : edges) solution.labels.push_back(all.labels[edge]);
+    outputs[0].push_back(whole_.end_word());
+    solution.score += automaton_.walk(automaton_.start(), outputs[0]).score;
+    return solution;
+  }
+
+  const Forest& whole_;
+  const WordAutomaton& automaton_;
+  const Options& options_;
+  PathOptions path_options_;
+  SearchBudget budget_;
+  std::optional<Forest> pruned_;  // It keeps every derivation that reaches the threshold.
+  Result result_;
+};
+
+}  // namespace
+
+Result solve_forest(const Forest& forest, const WordAutomaton& automaton, const Options& options,
+                    const PathOptions& path_options, Clock& clock) {
+  return ForestSolver(forest, automaton, options, path_options, clock).run();
+}
+
+Intersection intersect_best(const Forest& forest, const WordAutomaton& automaton, double bytes,
+                            Clock& clock) {
+  const Options options;
+  return ForestSolver(forest, automaton, options, {PathMethod::kRelaxation, 0, false, bytes}, clock)
+      .intersection();
+}
+
+}  // namespace ddnlp
