@@ -33,6 +33,15 @@ class Rule(NamedTuple):
     line: int = 0
 
 
+def joshua_escape(word: str) -> str:
+    """The word as Joshua's models have it."""
+    return word.replace("[", "-lsb-").replace("]", "-rsb-").replace("|", "-pipe-")
+
+
+def joshua_unescape(word: str) -> str:
+    return word.replace("-lsb-", "[").replace("-rsb-", "]").replace("-pipe-", "|")
+
+
 def is_markup(word: str) -> bool:
     """True if a rule could not hold this word."""
     return bool(_SOURCE_SLOT.fullmatch(word))
@@ -108,7 +117,8 @@ def format_rule(source: str, target: str, values: Sequence[float]) -> str:
 
 
 def _passes(tokens: list[str], only: SourceFilter) -> bool:
-    runs = groupby(tokens, lambda token: token[0] in "[<")  # Slots, and the sentence's markers.
+    # Slots, the sentence's markers and escaped words do not stand in the input as they are.
+    runs = groupby(tokens, lambda t: t[0] in "[<" or ("-" in t and t != joshua_unescape(t)))
     return all(is_other or only.passes([*run]) for is_other, run in runs)
 
 

@@ -11,7 +11,7 @@ from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.arpa import BEGIN, END
 from ddnlp.formats.hiero_config import HieroConfig
-from ddnlp.formats.rules import Rule, Slot, read_rules
+from ddnlp.formats.rules import Rule, Slot, joshua_escape, read_rules
 from ddnlp.models.features import Features, Vector
 from ddnlp.models.input_filter import InputFilter
 from ddnlp.models.language_model import LanguageModel
@@ -121,7 +121,9 @@ class HieroModel:
         names = [*grammar.table.names, *_copy_values(config), *[WORD_PENALTY] * counts_words]
         lm = None
         if config.lm is not None:
-            vocabulary = None if only is None else {*grammar.table.words, *only.words}
+            vocabulary = None
+            if only is not None:
+                vocabulary = {*grammar.table.words, *only.words, *map(joshua_escape, only.words)}
             lm = LanguageModel.load(config.lm.path, warn, vocabulary)
             names += filter(None, [lm_name, unknown_name])
         features = Features({name: [config.weights.get(name, 0.0)] for name in names})

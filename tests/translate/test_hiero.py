@@ -62,6 +62,16 @@ def test_trees_and_awkward_words():
     ]
 
 
+def test_joshua_models_escape_square_brackets():
+    Path("rules").write_text(
+        "[X] ||| -lsb- ||| -lsb- -pipe- ||| -1\n[GOAL] ||| <s> [X,1] [X,2] </s> ||| [1] [2] ||| 0\n"
+    )
+    Path("joshua").write_text("tm = thrax pt 9 rules\ntm_pt_0 1\n")
+    translator = Translator(config="joshua", sentences=["[ [sic]"])
+    assert translator.translate("[ [sic]").text == "[ | [sic]"
+    assert translator.force("[ [sic]", "[ | [sic]").score == 1
+
+
 def test_a_sentence_without_a_parse_is_infeasible():
     Path("cdec.ini").write_text("grammar=rules\nweights=w\n")
     for solver in (None, "beam", "ilp", "subgradient"):

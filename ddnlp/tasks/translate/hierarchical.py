@@ -15,7 +15,7 @@ from ddnlp.formats import ptb
 from ddnlp.formats.hiero_config import Dialect, Named, read_hiero_config, read_weights
 from ddnlp.formats.model_paths import find_text_file
 from ddnlp.formats.phrase_table import BARS
-from ddnlp.formats.rules import Rule, Slot
+from ddnlp.formats.rules import Rule, Slot, joshua_escape, joshua_unescape
 from ddnlp.models.features import Features
 from ddnlp.models.hiero_model import HieroModel, Parse, is_input_word
 from ddnlp.models.input_filter import InputFilter
@@ -96,12 +96,28 @@ class HieroSystem:
     def search(
         self, words: Sequence[str], *, forced: Sequence[str] | None = None, use_lm: bool = True
     ) -> Search:
-        return search_forest(self.model.parse(words), self.model.scoring, forced, use_lm)
+        model = self.model
+        if model.grammar.config.dialect == "cdec":
+            return search_forest(model.parse(words), model.scoring, forced, use_lm)
+        escaped = [*map(joshua_escape, words)]
+        given = dict(zip(escaped, words, strict=True))  # The input's own spelling is kept.
+        return search_forest(
+            model.parse(escaped),
+            model.scoring,
+            None if forced is None else [*map(joshua_escape, forced)],
+            use_lm,
+            lambda word: given.get(word) or joshua_unescape(word),
+        )
 
 
 def search_forest(
-    parse: Parse, scoring: Scoring, forced: Sequence[str] | None, use_lm: bool
+    parse: Parse,
+    scoring: Scoring,
+    forced: Sequence[str] | None,
+    use_lm: bool,
+    spell: Callable[[str], str] = str,
 ) -> Search:
+    """`spell` gives the output's word for the model's."""
     problem, lm = _core.ForestProblem(parse.forest), scoring.lm
     lm_weight = scoring.lm_weight * use_lm
     if parse.forest is not None and forced is not None:
@@ -117,7 +133,8 @@ def search_forest(
         words = tuple(tree.words([]))
         vector = scoring.vector(rules, words)
         score = float((vector * scoring.features.weights).sum())
-        return Derivation(words, score, (), vector, scoring.features, tree.format)
+        shown = tuple(map(spell, words))
+        return Derivation(shown, score, (), vector, scoring.features, lambda: tree.format(spell)[0])
 
     return Search(problem, read)
 
@@ -143,20 +160,17 @@ class _Node:
                 written.append(symbol)
         return written
 
-    def format(self) -> str:
-        return self._format(0)[0]
-
-    def _format(self, start: int) -> tuple[str, int]:
+    def format(self, spell: Callable[[str], str], start: int = 0) -> tuple[str, int]:
         """A bracket for each rule, in target order, with its source span. Also the span's end."""
         rule, end = self.rule, start
         parts: list[str] = []
         # A forest's file gives no source sides.
         for symbol in rule.source or [Slot("")] * len(self.children):
             if isinstance(symbol, Slot):
-                text, end = self.children[len(parts)]._format(end)
+                text, end = self.children[len(parts)].format(spell, end)
                 parts.append(text)
             else:
                 end += is_input_word(symbol)
         label = rule.label.strip() + (f"{{{start}-{end}}}" if rule.source else "")
-        inside = (parts[s] if isinstance(s, int) else ptb.escape(s) for s in rule.target)
+        inside = (parts[s] if isinstance(s, int) else ptb.escape(spell(s)) for s in rule.target)
         return f"({' '.join([ptb.escape(label), *inside])})", end
