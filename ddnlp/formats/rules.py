@@ -14,6 +14,9 @@ from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, spl
 
 MAX_VALUE = 1e9
 
+# Further on, a rule that the input cannot use is skipped unchecked, which is much faster.
+_CHECKED_LINES = 50_000
+
 _SOURCE_SLOT = re.compile(r"\[([^\[\],]+)(?:,([0-9]{1,9}))?\]")
 _TARGET_SLOT = re.compile(r"\[(?:([^\[\],]+),)?([0-9]{1,9})\]")
 
@@ -62,12 +65,12 @@ def read_rules(
             if fields[1] != written:  # Grammars are mostly sorted.
                 written = fields[1]
                 is_wanted = only is None or _passes(split_tokens(written), only)
-            # The slots of every rule are checked, so that a fault does not depend on the input.
-            _check_slots(fields)
             if is_wanted:
                 label, source, target = _sides(*fields[:3])
                 values = parse_values("".join(fields[3:4]), prefix, sign)
                 yield Rule(label, source, target, *values, number)
+            elif number <= _CHECKED_LINES:
+                _check_slots(fields)
         except ValueError as error:
             raise DdnlpError(f"{name}:{number}: {error}") from None
     if written is None:
