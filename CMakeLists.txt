@@ -16,9 +16,18 @@ target_link_libraries(_core PRIVATE Threads::Threads)
 target_compile_options(_core PRIVATE -Wall -Wextra -Wshadow -ffp-contract=off
                                      $<$<BOOL:${DDNLP_WERROR}>:-Werror>)
 
-# Glue code is not hot, and optimising it would take a third of the build.
-file(GLOB glue CONFIGURE_DEPENDS core/bindings/*.cpp)
-set_source_files_properties(${glue} PROPERTIES COMPILE_OPTIONS -O1)
+# Each folder compiles as one unit, which takes a third of the time of its files one by one.
+# So names that are private to a file must still be unique within its folder.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(source ${sources})
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME group)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+endforeach()
+
+# Glue code is not hot, and optimising it would double the build. This is its unit's file.
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_core.dir/Unity/unity_bindings_cxx.cxx
+                            PROPERTIES COMPILE_OPTIONS -O1)
 
 install(TARGETS _core LIBRARY DESTINATION ddnlp)
 if(NOT SKBUILD_STATE STREQUAL "editable")
