@@ -48,12 +48,12 @@ class Instance:
 
 
 def timed(problem: Problem, options: Options) -> tuple[Result, float]:
-    """The result and its CPU time; for a quick solve, the least of three."""
+    """The result and its wall time; for a quick solve, the least of three."""
     times = []
     while len(times) < 3 and sum(times) < 0.1:
-        start = time.process_time()
+        start = time.perf_counter()
         result = problem.solve(options)
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return result, min(times)
 
 
@@ -168,7 +168,7 @@ def grid(side: int, states: int, seed: int) -> Network:
 
 
 def grids() -> None:
-    print("grids, mean of 3 seeds: the dual's excess over the LP optimum, and CPU seconds")
+    print("grids, mean of 3 seeds: the dual's excess over the LP optimum, and seconds")
     for name, side, states in [("Ising 30x30", 30, 2), ("Potts 20x20", 20, 8)]:
         networks = [grid(side, states, seed) for seed in range(3)]
         optima = [

@@ -36,10 +36,15 @@ void Problem::add_row(std::vector<Term> terms, double limit, bool equality) {
   double largest = 0;
   for (const Term& term : terms) largest = std::max(largest, std::abs(term.coefficient));
   const int exponent = terms.empty() ? 0 : std::ilogb(largest);
+  const auto is_whole = [](double value) { return value == std::floor(value); };
+  const bool whole = is_whole(limit) && std::ranges::all_of(terms, is_whole, &Term::coefficient);
   for (Term& term : terms) term.coefficient = std::ldexp(term.coefficient, -exponent);
   double magnitude = 0;
   for (const Term& term : terms) magnitude += std::abs(term.coefficient);
-  tolerances.push_back(rounding_margin(magnitude));
+  // Sums of whole numbers are exact, so a huge coefficient must not excuse a small one.
+  const double unit = std::ldexp(1.0, -exponent);
+  const bool exact = whole && magnitude < 0x1p53 * unit;
+  tolerances.push_back(std::min(rounding_margin(magnitude), exact ? 0.1 * unit : kInfinity));
   rows.add(terms);
   limits.push_back(std::ldexp(limit, -exponent));
   is_equality.push_back(equality);

@@ -21,8 +21,9 @@ nb::tuple rows_of(const LinearProgram& program) {
 }
 
 // Gives the columns and the rows; or the number of a factor that has no LP form; or None if the
-// budget ends. The first columns are the parts.
-nb::object linearize(Problem& problem, bool prune, double time_limit) {
+// budget ends. The first columns are the parts. Costly factors are pruned for `keep` answers, or
+// not at all for 0.
+nb::object linearize(Problem& problem, int keep, double time_limit) {
   LinearProgram program;
   for (int part = 0; part < problem.part_count(); ++part) {
     const Fix fixed = problem.fixed[part];
@@ -36,7 +37,7 @@ nb::object linearize(Problem& problem, bool prune, double time_limit) {
   try {
     Clock clock(time_limit);
     const bool costly = std::ranges::any_of(problem.factors, &Factor::costly);
-    const auto factors = prune && costly ? cheap_factors(problem, clock) : problem.factors;
+    const auto factors = keep > 0 && costly ? cheap_factors(problem, keep, clock) : problem.factors;
     if (length(factors) < problem.factor_count()) program.add_row({}, 1, 1);
     for (int f = 0; f < std::min(length(factors), problem.factor_count()); ++f) {
       std::vector<Fix> fixed;

@@ -30,13 +30,24 @@ void add_tour(Problem& problem, const Array<double>& distances) {
   std::vector<int> scope(edges.size());
   std::iota(scope.begin(), scope.end(), 0);
   problem.add_factor(std::make_shared<OneTreeFactor>(cities, std::move(edges)), scope);
-  problem.repair = [edge, cities, search = std::make_shared<TourSearch>(cities, copy(distances))](
-                       std::span<const double>) {
-    const auto& tour = search->improve(std::min(cities * cities / 1000, 50));
-    std::vector<int> parts;
-    for (int i = 0; i < cities; ++i) parts.push_back(edge(tour[i], tour[(i + 1) % cities]));
-    return parts;
-  };
+  // Local search obeys fixed edges through lengths that outweigh any tour.
+  std::vector<double> lengths = copy(distances);
+  const auto [shortest, longest] = std::ranges::minmax(lengths);
+  const double heavy = 1 + cities * (longest - shortest);
+  for (int a = 0; a < cities; ++a) {
+    for (int b = 0; b < cities; ++b) {
+      const Fix fixed = a == b ? Fix::kFree : problem.fixed[edge(a, b)];
+      if (fixed != Fix::kFree) lengths[a * cities + b] += fixed == Fix::kOn ? -heavy : heavy;
+    }
+  }
+  problem.repair =
+      [edge, cities,
+       search = std::make_shared<TourSearch>(cities, std::move(lengths))](std::span<const double>) {
+        const auto& tour = search->improve(std::min(cities * cities / 1000, 50));
+        std::vector<int> parts;
+        for (int i = 0; i < cities; ++i) parts.push_back(edge(tour[i], tour[(i + 1) % cities]));
+        return parts;
+      };
 }
 
 }  // namespace

@@ -196,14 +196,16 @@ void OrOutFactor::max_marginals(const Query& query, std::span<double> on, std::s
   const int inputs = size() - 1;
   const Selection some(literals, inputs, 1, size());
   const std::pair cases = or_cases(literals, some, inputs);
-  const double any = cases.first, none = cases.second, best = std::max(any, none);
+  // Losses are added, never taken as differences of totals, which one huge gain would swamp.
+  const double best = std::max(cases.first, cases.second);
+  const double any_loss = best - cases.first, none_loss = best - cases.second;
   const auto record = [&](int i, double if_true, double if_false) {
-    literals.lose(i, true, best - if_true, on, off);
-    literals.lose(i, false, best - std::max(if_false, none), on, off);
+    literals.lose(i, true, any_loss + if_true, on, off);
+    literals.lose(i, false, std::min(any_loss + if_false, none_loss), on, off);
   };
-  record(inputs, any, kForbidden);
+  record(inputs, 0, kInfinity);
   some.losses(inputs, [&](int i, double loss) {
-    record(i, some.is_true(i) ? any : any - loss, some.is_true(i) ? any - loss : any);
+    record(i, some.is_true(i) ? 0 : loss, some.is_true(i) ? loss : 0);
   });
 }
 

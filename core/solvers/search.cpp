@@ -28,10 +28,10 @@ Result solve(Problem problem, const Options& options, Clock& clock) {
   return result;
 }
 
-std::vector<std::shared_ptr<Factor>> cheap_factors(Problem problem, Clock& clock) {
+std::vector<std::shared_ptr<Factor>> cheap_factors(Problem problem, int keep, Clock& clock) {
   Result result;
-  const Options options;
-  Search::Shared shared{options, clock, result, Brancher(0)};
+  const Options options{.k_best = keep};
+  Search::Shared shared{options, clock, result, Brancher(problem.part_count())};
   return Search(std::move(problem), shared).cheap_factors();
 }
 

@@ -34,7 +34,7 @@ class Search {
   // No other answer scores above both this and the incumbents' threshold.
   [[nodiscard]] double rest_bound() const { return std::min(proved_bound_, tree_bound()); }
   std::vector<double> root_marginals();
-  // The factors, with the costly ones pruned against a first answer.
+  // The factors, with the costly ones pruned against the answers that a search finds.
   std::vector<std::shared_ptr<Factor>> cheap_factors();
 
  private:

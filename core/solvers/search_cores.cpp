@@ -57,12 +57,12 @@ void Search::solve_through_cores() {
 }
 
 std::vector<std::shared_ptr<Factor>> Search::cheap_factors() {
-  if (std::ranges::any_of(problem_.factors, &Factor::costly)) {
-    const double value = evaluate();
-    if (value == kForbidden) return {};
-    look_for_answers(true);
-    prune_factors(dual_, slack(value) + problem_.score_step, 1);
-  }
+  const DualState whole = dual_.state();
+  run();
+  if (incumbents_.best() == kForbidden && rest_bound() == kForbidden) return {};
+  dual_.load(whole);
+  const double value = dual_.evaluate();
+  prune_factors(dual_, slack(value) + problem_.score_step, options_.k_best);
   return dual_.state().factors;
 }
 

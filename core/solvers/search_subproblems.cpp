@@ -52,7 +52,8 @@ bool Search::solve_as_subproblems(bool at_root) {
   const double bound =
       solve_pieces(std::move(subproblems), constant, last_iteration_, at_root && holds_root_);
   branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
-  return true;
+  // The margin for rounding may have kept it open, and branching gets rid of that.
+  return is_closed();
 }
 
 bool Search::restart_tightened(const Fork& root) {
@@ -73,6 +74,12 @@ bool Search::restart_tightened(const Fork& root) {
     whole.push_back(std::move(*tight));
     const double bound = solve_pieces(std::move(whole), 0, last_iteration_, true);
     branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
+  }
+  if (!is_closed()) {
+    const double bound = std::exchange(branch_bound_, kForbidden);
+    proved_bound_ =
+        std::min(proved_bound_, std::max({bound, outside_bound_, incumbents_.threshold()}));
+    return false;
   }
   closed_bound_ = std::exchange(branch_bound_, kForbidden);
   queue_.clear();

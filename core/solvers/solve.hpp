@@ -44,8 +44,8 @@ struct Result {
 
 Result solve(Problem problem, const Options& options, Clock& clock);
 
-// The problem's factors, with costly ones pruned by the bound so that the best answer survives.
-// Empty if the first pass proves that there is none.
-std::vector<std::shared_ptr<Factor>> cheap_factors(Problem problem, Clock& clock);
+// The problem's factors, with costly ones pruned by the bound so that the `keep` best answers
+// survive. Empty if there is no answer.
+std::vector<std::shared_ptr<Factor>> cheap_factors(Problem problem, int keep, Clock& clock);
 
 }  // namespace ddnlp

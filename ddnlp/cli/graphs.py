@@ -60,7 +60,9 @@ def map_graphs(
         problem = graph_problem(instance.checked(), observed, decoding.options)
         write_program(problem, record_id)
         result = problem.solve(decoding.options)
-        stats = result.stats() | ({"marginals": problem._fractions(result)} if marginals else {})
+        stats = result.stats()
+        if marginals:
+            stats["marginals"] = None if result.bound is None else problem._fractions(result)
         return _answer(decoding, record_id, problem.read(result).candidates, 0, stats)
 
     def read(path: str) -> Iterator[Instance[Graph]]:

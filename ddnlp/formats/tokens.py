@@ -84,6 +84,10 @@ class Tokens:
             raise self.error(f"{what} has {fields[place][:40]!r}, {why}", count - place)
         return values
 
+    def field(self, back: int) -> str:
+        """The text that was read `back` fields ago."""
+        return self._fields[self._next - back]
+
     def finish(self, after: str) -> None:
         if self.left:
             extra = self._fields[self._next][:40]

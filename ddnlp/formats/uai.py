@@ -59,7 +59,13 @@ def _parse_table(tokens: Tokens, name: str, shape: list[int]) -> NDArray[np.floa
             declared - int(weights.argmin()),
         )
     with np.errstate(divide="ignore"):
-        return np.log(weights)
+        logs = np.log(weights)
+    # A weight too small for double precision is not a zero, which would forbid.
+    for place in np.flatnonzero(weights < sys.float_info.min).tolist():
+        digits, _, exponent = tokens.field(declared - place).lower().partition("e")
+        if exponent and float(digits) > 0:
+            logs[place] = math.log(float(digits)) + max(float(exponent), -1e20) * math.log(10)
+    return logs
 
 
 def parse_evidence(lines: Iterable[tuple[int, str]]) -> dict[int, int]:

@@ -19,7 +19,7 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
 from ddnlp.solve.certificate import gap_is_closed
 from ddnlp.solve.options import Options
-from ddnlp.solve.result import Outcome, Solution
+from ddnlp.solve.result import Outcome, Solution, judge
 from ddnlp.solve.variables import Floats
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 # HiGHS takes larger costs for infinite, and loses the small ones beside them well before that.
 MAX_COST = 1e12
+# For scoring the solution that HiGHS has when its time ends.
+GRACE_SECONDS = 0.2
 
 
 class NoLinearFormError(Exception):
@@ -36,13 +38,15 @@ class NoLinearFormError(Exception):
 class Program:
     """A problem in HiGHS's hands. Its first `size` columns are the variables."""
 
-    def __init__(self, problem: _core.Problem, *, prune: bool, time_limit: float) -> None:
+    def __init__(self, problem: _core.Problem, *, keep: int, time_limit: float) -> None:
         self._deadline = time.perf_counter() + time_limit
         self._highspy = import_extra("highspy", "ilp")
         self._problem, self._size = problem, problem.part_count
-        form = _core.linearize(problem, prune, time_limit)
+        form = _core.linearize(problem, keep, time_limit)
         if isinstance(form, int):
             raise NoLinearFormError
+        if form is None and time.perf_counter() >= self._deadline:
+            raise TimeoutError
         if form is None:
             raise RecordError("the problem is too large to write as an LP; use another solver")
         (costs, lower, upper, integer), rows = form
@@ -66,24 +70,31 @@ class Program:
         self._is_integer = False
         self._iterations = self._branches = self._cuts = 0
 
-    def solve(self, options: Options, score: Callable[[Floats], list[Solution]]) -> Outcome:
-        """`score` gives the answers that have these 0/1 values, if there are any."""
+    def solve(self, options: Options, score: Callable[[Floats, float], Outcome]) -> Outcome:
+        """`score` finds, in so many seconds, the answers that have these 0/1 values."""
         solutions: list[Solution] = []
         bound, marginals = math.inf, np.zeros(self._size)
-        if options.exact and not self._has_lazy_rows():
-            self._require_integers()
         while True:
             values, solved, run_bound = self._run(options.max_iterations)
             bound = min(bound, run_bound)
             if values is None:
                 break
-            if not self._is_integer or not (solutions or marginals.any()):
+            if not self._is_integer:
                 marginals = values
             if solved and self._add_cuts(values):
                 continue
             whole = np.abs(values - np.round(values)).max(initial=0) < 1e-6
             if whole or not options.exact:
-                solutions += score(np.round(values))
+                scored = score(
+                    np.round(values), max(self._deadline - time.perf_counter(), GRACE_SECONDS)
+                )
+                # A list that was cut short must not let these values be excluded.
+                scores = [solution.score for solution in scored.solutions]
+                solved &= judge(scores, scored.rest_bound, options.k_best)[0] in (
+                    "certified",
+                    "infeasible",
+                )
+                solutions += scored.solutions
                 solutions = sorted(solutions, key=lambda found: -found.score)[: options.k_best]
             is_full = len(solutions) == options.k_best
             if not (solved and options.exact) or (
@@ -110,7 +121,7 @@ class Program:
         while True:
             values, solved, _ = self._run(None)
             if not solved:
-                raise RecordError("the time limit ended before all cuts were found; raise it")
+                raise TimeoutError
             if values is None or not self._add_cuts(values):
                 return
 

@@ -28,6 +28,9 @@ class Options:
     trace: bool = False
 
     def __post_init__(self) -> None:
+        for name, count in [("k_best", self.k_best), ("max_iterations", self.max_iterations or 0)]:
+            if not hasattr(count, "__index__"):
+                raise DdnlpError(f"{name} must be a whole number, not {count!r}")
         if self.max_iterations is not None and self.max_iterations < 1:
             raise DdnlpError(f"the iteration limit must be at least 1, not {self.max_iterations}")
         if not self.time_limit > 0:

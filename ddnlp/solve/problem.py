@@ -1,5 +1,6 @@
 """A problem: 0/1 variables with scores, factors over them, and linear constraints."""
 
+import functools
 import math
 import os
 import threading
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ddnlp import _core
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
 from ddnlp.solve.certificate import Iteration
 from ddnlp.solve.factors.base import BaseFactor, Factor, Row, linear_row
@@ -88,12 +89,12 @@ class Problem:
         coefficients: ArrayLike = 1.0,
     ) -> None:
         """Require `sum(coefficients * variables)` to be at most, equal to or at least `limit`."""
-        codes = codes_of(gather(variables), self._owner)
-        self._rows.append(linear_row(codes, relation, limit, coefficients))
+        codes_of(gather(variables), self._owner)
+        self._rows.append(linear_row(variables, relation, limit, coefficients))
 
     def fix(self, variables: VariablesLike, value: bool | int = True) -> None:
         """Force the variables on, or off."""
-        if value not in (0, 1):
+        if np.ndim(value) or value not in (0, 1):
             raise DdnlpError(f"a variable can be fixed to 0 or 1, not {value!r}")
         codes = codes_of(gather(variables), self._owner)
         self._fixings += [(codes[codes >= 0], bool(value)), (~codes[codes < 0], not value)]
@@ -106,8 +107,12 @@ class Problem:
         if options.solver == "ilp":
             import_extra("highspy", "ilp")
             started = time.perf_counter()
-            program = self._program(options, prune=options.exact)
-            found = program.solve(options, lambda values: self._score(values, options))
+            try:
+                program = self._program(options, keep=options.k_best if options.exact else 0)
+            except TimeoutError:
+                found = Outcome([], math.inf, np.zeros(self._size), 0, 0, 0)
+            else:
+                found = program.solve(options, functools.partial(self._score, options.k_best))
         else:
             problem = self._build()
             found = self._run(
@@ -136,7 +141,10 @@ class Problem:
         """
         check_program_name(path)
         options = options or Options()
-        self._program(options, prune=False).write(path, options)
+        try:
+            self._program(options, keep=0).write(path, options)
+        except TimeoutError:
+            raise RecordError("the time limit ended before the LP was written; raise it") from None
 
     def _run(self, problem: _core.Problem, options: Options, time_limit: float) -> Outcome:
         # Only the main thread receives signals.
@@ -144,7 +152,7 @@ class Problem:
         settings = options._for_core(self._default_solver)
         found = problem.solve(settings, time_limit, interruptible, self._scorer, self._repair)
         return Outcome(
-            [Solution(*solution, self._owner) for solution in found.solutions()],
+            [Solution(*solution, self._owner, self._size) for solution in found.solutions()],
             found.rest_bound,
             found.marginals(),
             found.iterations,
@@ -153,9 +161,9 @@ class Problem:
             found.trace(),
         )
 
-    def _program(self, options: Options, *, prune: bool) -> Program:
+    def _program(self, options: Options, *, keep: int) -> Program:
         try:
-            return Program(self._build(), prune=prune, time_limit=options.time_limit)
+            return Program(self._build(), keep=keep, time_limit=options.time_limit)
         except NoLinearFormError:
             own = (type(f).__name__ for f in self._factors if isinstance(f, Factor))
             name = next(own, f"of {type(self).__name__}")
@@ -163,13 +171,13 @@ class Problem:
                 f"the factor {name} has no LP form; use the solver 'ad3' or 'subgradient'"
             ) from None
 
-    def _score(self, values: Floats, options: Options) -> list[Solution]:
+    def _score(self, k_best: int, values: Floats, time_limit: float) -> Outcome:
         """The best answers in which the variables have these 0/1 values."""
         problem = self._build()
         for on in (False, True):
             problem.fix(np.flatnonzero(values == on).astype(np.int32), on)
-        settings = Options(solver="subgradient", k_best=options.k_best)
-        return self._run(problem, settings, math.inf).solutions
+        settings = Options(solver="subgradient", k_best=k_best)
+        return self._run(problem, settings, time_limit)
 
     def _build(self) -> _core.Problem:
         problem = _core.Problem()

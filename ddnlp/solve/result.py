@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
 from ddnlp.solve.certificate import Certificate, Status, gap_is_closed
-from ddnlp.solve.variables import Floats, Ints, Variables, codes_of, numbers_of
+from ddnlp.solve.variables import (
+    Floats,
+    Ints,
+    Variables,
+    VariablesLike,
+    codes_of,
+    gather,
+    numbers_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +28,10 @@ class Solution:
     _on: Ints = field(repr=False)
     _labels: list[int] = field(repr=False)
     _owner: object = field(repr=False)
+    _size: int = field(repr=False, default=2**31)
 
-    def __getitem__(self, variables: Variables) -> NDArray[np.int64]:
-        codes = codes_of(variables, self._owner)
+    def __getitem__(self, variables: VariablesLike) -> NDArray[np.int64]:
+        codes = _solved_codes(variables, self._owner, self._size)
         return np.asarray(np.isin(numbers_of(codes), self._on) != (codes < 0), dtype=np.int64)
 
 
@@ -46,14 +55,14 @@ class Result(Certificate):
     _marginals: Floats = field(repr=False)
     _owner: object = field(repr=False)
 
-    def __getitem__(self, variables: Variables) -> NDArray[np.int64]:
+    def __getitem__(self, variables: VariablesLike) -> NDArray[np.int64]:
         if not self.solutions:
             raise DdnlpError(f"there is no answer to read: the status is {self.status}")
         return self.solutions[0][variables]
 
-    def marginals(self, variables: Variables) -> Floats:
+    def marginals(self, variables: VariablesLike) -> Floats:
         """The variables' values in the relaxation, which may be fractional."""
-        codes = codes_of(variables, self._owner)
+        codes = _solved_codes(variables, self._owner, len(self._marginals))
         values = self._marginals[numbers_of(codes)]
         return np.where(codes < 0, 1 - values, values)
 
@@ -63,6 +72,13 @@ class Result(Certificate):
 
 
 _CERTIFICATE_FIELDS = tuple(entry.name for entry in fields(Certificate))
+
+
+def _solved_codes(variables: VariablesLike, owner: object, size: int) -> Ints:
+    codes = codes_of(variables if isinstance(variables, Variables) else gather(variables), owner)
+    if numbers_of(codes).max(initial=-1) >= size:
+        raise DdnlpError("unknown variables: they were made after this solve")
+    return codes
 
 
 def judge(scores: list[float], rest_bound: float, wanted: int) -> tuple[Status, float | None]:

@@ -17,7 +17,7 @@ from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.factors.parsing import TrigramChain
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
-from ddnlp.solve.result import Solution
+from ddnlp.solve.result import Result, Solution
 from ddnlp.solve.variables import Floats
 
 SOLVERS = (*engine.SOLVERS, "independent")
@@ -64,6 +64,14 @@ class TagProblem(Problem):
         return [self.tag_names[part % len(self.tag_names)] for part in on]
 
 
+class TaggingProblem(TagProblem):
+    """One sentence under the tagger alone. `read` turns the result of `solve` into tags."""
+
+    def read(self, result: Result) -> Tagging:
+        candidates = [(found.score, self._tags_of(found)) for found in result.solutions]
+        return Tagging(candidates=candidates, **result._certificate())
+
+
 class Tagger:
     """A tagger from a file, or the English default. Threads may share it."""
 
@@ -78,10 +86,10 @@ class Tagger:
 
     def problem(
         self, words: Sequence[str], *, tags: Sequence[str | None] | None = None
-    ) -> TagProblem:
+    ) -> TaggingProblem:
         """The sentence's problem, for you to add to."""
         check_words(words, MAX_WORDS, allow_empty=False)
-        problem = TagProblem(words, self._model.tags)
+        problem = TaggingProblem(words, self._model.tags)
         columns = np.arange(len(self._model.tags))
         problem._add_chain(self._chain, columns, self._model.emissions(words))
         problem._keep_tags(tags)
@@ -101,9 +109,7 @@ class Tagger:
         if not words:
             return Tagging(status="empty")
         problem = self.problem(words, tags=tags)
-        result = problem.solve(options._without_baseline())
-        candidates = [(found.score, problem._tags_of(found)) for found in result.solutions]
-        return Tagging(candidates=candidates, **result._certificate())
+        return problem.read(problem.solve(options._without_baseline()))
 
 
 def trigram_chain(tagger: TrigramTagger, weight: float) -> TrigramChain:

@@ -183,6 +183,18 @@ def test_tours_with_a_users_constraint_match_highs(seed):
     assert ours.score == highs.score
 
 
+def test_the_first_tour_has_the_fixed_edges():
+    points = np.random.default_rng(0).integers(0, 1000, (60, 2))
+    problem = ddnlp.TourProblem(np.hypot(*(points[:, None] - points).T).round())
+    problem.fix(problem.edge(0, 1))
+    assert problem.read(problem.solve(Options(max_iterations=1))).cities[1] == 1
+
+
+def test_a_tiny_weight_is_not_a_zero(tmp_path):
+    found = solve(saved(tmp_path, "MARKOV 1 2 1 1 0 2 0e0 2E-400"))
+    assert found.candidates == [(pytest.approx(math.log(2) - 400 * math.log(10)), [1])]
+
+
 def published():
     if not GRAPHS.is_dir():
         return [pytest.param(None, marks=pytest.mark.skip(reason="../shared is absent"))]

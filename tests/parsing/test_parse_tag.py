@@ -123,6 +123,8 @@ def test_random_models_match_enumeration(seed, tmp_path):
     for solver in ("subgradient", "ad3", "ilp")[: 3 if seed % 4 == 0 else 2]:
         check(parser.parse(words, Options(solver=solver)), 1)
     check(parser.parse(words, Options(k_best=8)), 8)
+    if seed % 8 == 0:
+        check(parser.parse(words, Options(k_best=3, solver="ilp")), 3)
 
     if trees:
         _, _, tags, brackets = trees[rng.integers(len(trees))]
@@ -279,6 +281,19 @@ def test_the_fractional_example_of_the_2010_paper(tmp_path, solver):
     assert exact.certified
     assert exact.score == pytest.approx(math.log(0.06 * 0.45 / 4))
     assert flat(exact.tree) == "(S (A w) (X (A w) (A w)))"
+
+
+def test_highs_gets_a_forest_with_all_k_best():
+    parser, words = ddnlp.ParseTagger(), ["Time", "flies", "like", "an", "arrow", "."]
+    ours, highs = (parser.parse(words, Options(solver=name, k_best=4)) for name in (None, "ilp"))
+    assert highs.certified
+    assert [s for s, _ in highs.candidates] == pytest.approx([s for s, _ in ours.candidates])
+
+
+def test_the_taggers_problem_takes_a_constraint():
+    problem = ddnlp.Tagger().problem(["They", "run"])
+    problem.fix(problem.tags[1, problem.tag_names.index("NN")])
+    assert problem.read(problem.solve()).tags == ["PRP", "NN"]
 
 
 def test_a_heavy_tagger_needs_wider_cores_and_is_still_exact():

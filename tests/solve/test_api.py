@@ -119,6 +119,23 @@ def test_unchanged_factors_are_not_solved_again():
     assert (result.iterations, idle.calls) == (30, 1)
 
 
+def test_a_huge_penalty_does_not_swamp_other_parts_max_marginals():
+    problem = ddnlp.Problem()
+    x = problem.binary(np.zeros(4))
+    problem.add(ddnlp.AndOut(x[:3], x[3]))
+    on = problem._build().probe(0, np.array([1.2, -1.2, -1.2, -1e16]), 1.0)[2]
+    assert on[:3] == pytest.approx([1.2, 0, 0])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_huge_coefficient_excuses_no_small_one(solver):
+    problem = ddnlp.Problem()
+    x = problem.binary([0, 1, 1, 1])
+    problem.constrain(x, "<=", 1, coefficients=[1e15, 1, 1, 1])
+    result = problem.solve(Options(solver=solver))
+    assert (result.status, result.score, result[list(x)].sum()) == ("certified", 1, 1)
+
+
 def test_a_spent_budget_leaves_an_answer_and_a_bound():
     result = spin_glass(90).solve(Options(time_limit=0.5))
     assert result.status == "uncertified" and result.score < result.bound
@@ -162,6 +179,13 @@ def test_an_error_in_a_users_factor_reaches_the_caller():
         (lambda p, x: p.constrain(x, "<=", 1, coefficients=[1, 2]), "2 coefficients for 4"),
         (lambda p, x: (p.add(Listed(x, {(2, 0, 0, 0): 0})), p.solve()), "each 0 or 1"),
         (lambda p, x: (p.add(Listed(x, {(1, 0, 0, 0): np.nan})), p.solve()), "NaN"),
+        (
+            lambda p, x: p.constrain(p.binary(np.eye(2, 3)), "<=", 1, coefficients=np.eye(3, 2)),
+            "shape",
+        ),
+        (lambda p, x: p.solve()[p.binary([1])], "after this solve"),
+        (lambda p, x: p.fix(x, np.ones(4)), "0 or 1"),
+        (lambda p, x: Options(k_best=2.0), "whole number"),
         (lambda p, x: p.solve(Options(solver="magic")), "unknown solver"),
         (lambda p, x: Options(step_size="sqrt:-1"), "step constant"),
     ],

@@ -81,6 +81,19 @@ def test_huge_and_tiny_scores(scale):
                 )
 
 
+@pytest.mark.parametrize("mask", [-1e9, -1e16, -1e30])
+def test_large_penalties_used_as_masks(mask):
+    """Two conjunctions carry the mask, so no good answer has either."""
+    for seed in range(40 * ROUNDS):
+        problem, x, allowed = random_problem(seed, KINDS)
+        masked = problem.binary([mask, mask])
+        for variable, inputs in zip(masked, (x[:3], x[3:5]), strict=True):
+            problem.add(ddnlp.AndOut(inputs, variable))
+        allowed = {v: score for v, score in allowed.items() if not all(v[:3]) and not all(v[3:5])}
+        for solver in ("ad3", "subgradient") if allowed else ():
+            check_solved(problem.solve(Options(solver=solver)), x, allowed)
+
+
 def spin_glass(seed, size, states, density):
     rng = np.random.default_rng(seed)
     problem = ddnlp.Problem()

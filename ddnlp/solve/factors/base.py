@@ -89,11 +89,18 @@ class Row(NamedTuple):
     is_equality: bool
 
 
-def linear_row(codes: Ints, relation: str, limit: float, coefficients: ArrayLike) -> Row:
+def linear_row(
+    literals: VariablesLike, relation: str, limit: float, coefficients: ArrayLike
+) -> Row:
     """A constraint on literals as the core takes it: on distinct variables, at most or equal."""
     if relation not in ("<=", "==", ">="):
         raise DdnlpError(f"the relation must be '<=', '==' or '>=', not {relation!r}")
     weights = checked_scores(coefficients, "coefficients", finite=True)
+    codes, shape = gather(literals)._codes, getattr(literals, "shape", ())
+    if weights.ndim > 1 and len(shape) > 1 and weights.shape != shape:
+        raise DdnlpError(f"coefficients must have the shape {shape}, not {weights.shape}")
+    if np.ndim(limit):
+        raise DdnlpError("the limit must be one number")
     if weights.ndim and weights.size != codes.size:
         raise DdnlpError(f"there are {weights.size} coefficients for {codes.size} variables")
     sign = -1.0 if relation == ">=" else 1.0

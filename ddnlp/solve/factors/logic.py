@@ -87,7 +87,7 @@ class Knapsack(BaseFactor):
 
     def __init__(self, literals: VariablesLike, costs: ArrayLike, limit: float) -> None:
         super().__init__(literals)
-        self._row = linear_row(self._variables._codes, "<=", limit, costs)
+        self._row = linear_row(literals, "<=", limit, costs)
 
     def _attach(self, problem: _core.Problem) -> None:
         problem.add_row(*self._row)
