@@ -1,5 +1,6 @@
 """`translate --compare`: another decoder's translations, scored by forced decoding."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,6 +14,8 @@ from ddnlp.tasks.translate.translator import Translator
 
 _ALWAYS_SHOWN = {"search_error": "search errors", "tie": "ties", "unreachable": "unreachable"}
 _VERDICTS = {"same": "the same", **_ALWAYS_SHOWN, "better": "better", "undecided": "undecided"}
+
+_SPAN_MARK = re.compile(r"(?<!\S)\|\d+-\d+\|(?!\S)")
 
 
 class Comparison:
@@ -36,7 +39,8 @@ class Comparison:
         """The fields that the comparison adds to a stats line."""
         if record_id > len(self._lines):
             raise self._mismatch("more")
-        line = self._lines[record_id - 1]
+        # Moses' -t marks each phrase with its source span.
+        line = _SPAN_MARK.sub(lambda mark: mark[0] * (mark[0] in words), self._lines[record_id - 1])
         theirs = translator.force(words, line, Options(time_limit=options.time_limit))
         verdict = self._verdicts[record_id] = verdict_on(ours, theirs)
         return {"compared": verdict, "compared_score": theirs.score}

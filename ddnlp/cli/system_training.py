@@ -3,8 +3,9 @@
 import functools
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -49,9 +50,10 @@ class SystemTraining:
     order: int
     rounds: int
     jobs: int
+    staging: str | None = None
 
     def path(self, name: str) -> str:
-        return os.path.join(self.training.output, name)
+        return os.path.join(self.staging or self.training.output, name)
 
     def aligned(self) -> list[AlignedPair]:
         if self.links is None:
@@ -89,7 +91,17 @@ def system_command(names: Iterable[str]) -> Callable[[Trainer], Callable[..., in
     def decorate(trainer: Trainer) -> Callable[..., int]:
         @functools.wraps(trainer)
         def gather(training: Training, **values: Any) -> str:
-            return trainer(_gather(training, [*names, LM_NAME], values), **values)
+            files = [LM_NAME, *names]
+            run = _gather(training, files, values)
+            if not any(os.path.exists(run.path(name)) for name in files):
+                return trainer(run, **values)
+            # An older system stays whole until the new one is.
+            with tempfile.TemporaryDirectory(prefix=".training-", dir=training.output) as folder:
+                staged = replace(run, staging=folder)
+                summary = trainer(staged, **values)
+                for name in files:
+                    os.replace(staged.path(name), run.path(name))
+            return summary
 
         for option in reversed(_OPTIONS):
             option(gather)

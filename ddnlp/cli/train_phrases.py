@@ -42,7 +42,7 @@ def train_phrases(run: SystemTraining, max_phrase_length: int) -> str:
     made = f"{_write_tables(run, max_phrase_length):,} phrase pairs"
     config = default_config(SCORES, _TABLE, LM_NAME)
     config.features["reordering"] = default_reordering(_REORDERING)
-    # The folder is usable from here on, even if tuning is interrupted.
+    # A new folder is usable from here on, even if tuning is interrupted.
     _write_config(run, config)
     if not run.dev:
         return f"{made}; the weights are untuned, since there is no --dev"

@@ -99,6 +99,8 @@ def translate(
     if n_best is not None:
         if decoding.ranked:
             raise DdnlpError("give either --n-best or --k-best, not both")
+        if n_best > 1 and not options.exact:
+            raise DdnlpError("an n-best list needs the exact search; drop --no-exact or --n-best")
         options = replace(options, k_best=n_best)
 
     def note(message: str) -> None:
@@ -144,16 +146,20 @@ def translate(
     for message in translator.notes:
         note(message)
 
+    def number(sentence: Sentence, record_id: int) -> int:
+        # An n-best list in a file of its own must line up with that file's references.
+        return sentence.line if writer.is_nbest and decoding.settings.output_dir else record_id
+
     def decode(sentence: Sentence, record_id: int) -> Answer:
         found = translator.translate(sentence.words, options, distinct=is_distinct)
         stats = found.stats()
         if comparison is not None:
             stats |= comparison.judge(translator, sentence.words, record_id, found, options)
-        return Answer(writer.write(record_id, found.candidates), stats)
+        return Answer(writer.write(number(sentence, record_id), found.candidates), stats)
 
-    def stand_in(_: Sentence, record_id: int) -> str:
+    def stand_in(sentence: Sentence, record_id: int) -> str:
         features = translator._system.features
-        return writer.stand_in(record_id, features.named(0 * features.weights))
+        return writer.stand_in(number(sentence, record_id), features.named(0 * features.weights))
 
     status = decoding.run(
         Job(

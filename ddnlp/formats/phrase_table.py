@@ -1,6 +1,7 @@
 """Moses' phrase and reordering tables: `source ||| target ||| probabilities [||| ...]` lines."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
@@ -24,12 +25,20 @@ class SourceFilter(Protocol):
     def passes(self, words: Sequence[str]) -> bool: ...
 
 
+_LEFT_SIDE = re.compile(r"\S \[[A-Z]+\]\s*$")
+
+
 def read_table(
     path: PathLike, scores: int, warn: Callable[[str], None], only: SourceFilter | None = None
 ) -> Iterator[Entry]:
     """The entries whose source passes `only`. Phrases come with single spaces between words."""
     name, written, source, is_wanted, is_empty = display_name(path), None, "", False, True
     for number, fields in _split_lines(path, warn, only):
+        if is_empty and all(_LEFT_SIDE.search(side) for side in fields[:2]):
+            raise DdnlpError(
+                f"{name}:{number}: this is a rule of Moses' chart decoder, not a phrase pair; "
+                "give a phrase table, or a grammar in Joshua's or cdec's format"
+            )
         is_empty = False
         values = fields[2].split()
         if len(values) != scores:

@@ -2,6 +2,7 @@
 
 import pytest
 
+import ddnlp
 from ddnlp.formats.documents import SourceSentence, Syntax
 from ddnlp.models.summary.pieces import render, render_cuts, split
 
@@ -73,3 +74,17 @@ def test_a_list_keeps_its_conjunction():
 def test_cuts_are_shown_in_place():
     sentence = sentence_of(next(iter(CUT)))
     assert render_cuts(sentence, [1, 1, 1, 0, 0, 1]) == "Ann sold cars [-in May-]."
+
+
+def test_a_bracket_that_holds_a_negation_stays():
+    annotated = "Ann/2/nsubj won/0/root (/6/punct not/6/advmod in/6/case May/2/obl )/6/punct"
+    assert shortest(annotated) == sentence_of(annotated).text
+
+
+def test_the_k_best_read_differently():
+    asides = ("a former teacher", "a keen reader")
+    source = [f"Ann Lee, {aside}, opened the library." for aside in asides]
+    summary = ddnlp.Summarizer().summarize(source, 5, ddnlp.Options(k_best=3))
+    texts = [tuple(candidate.sentences) for candidate in summary.candidates]
+    assert summary.certified and len(set(texts)) == len(texts)
+    assert ("Ann Lee opened the library.",) in texts

@@ -75,7 +75,7 @@ def test_segmentation_and_lists():
 def test_compare_counts_each_kind():
     Path("table").write_text("a ||| x ||| 0.5\na ||| y ||| 0.5\na ||| z ||| 0.25\n")
     Path("lm").write_text("\\data\\\nngram 1=2\n\\1-grams:\n-99 <s>\n-1 </s>\n\\end\\\n")
-    Path("theirs").write_text("x \ny\nz\nx y\n\n")
+    Path("theirs").write_text("x \ny |0-0| \nz\nx y\n\n")
     arguments = ("translate", "-q", "--phrase-table", "table", "--lm", "lm", "--compare", "theirs")
     done = run(*arguments, "--stats", "stats", text="a\na\na\na\n\n")
     assert done.stderr == (
@@ -85,6 +85,34 @@ def test_compare_counts_each_kind():
     for text in ("a\n", "a\n" * 6):
         done = run(*arguments, text=text)
         assert done.returncode == 2 and "theirs has 5 lines, but the input has" in done.stderr
+
+
+def test_each_files_nbest_list_counts_from_zero():
+    for name in "ab":
+        Path(name).write_text(GERMAN + "\n")
+    run("translate", "a", "b", "--n-best", 1, "--output-dir", "out")
+    assert Path("out/b.nbest").read_text().startswith(f"0 ||| {ENGLISH}")
+
+
+def test_a_chart_decoders_rule_table_is_refused():
+    Path("table").write_text("a [X] ||| x [X] ||| 0.5\n")
+    done = run("translate", "--phrase-table", "table", "--lm", *TINY.glob("lm*"), text="a\n")
+    assert done.returncode == 2 and "table:1: this is a rule" in done.stderr
+
+
+def test_a_failed_retraining_leaves_the_old_system_whole():
+    def files():
+        return {path.name: path.read_bytes() for path in Path("model").iterdir()}
+
+    run("train", "phrases", "-o", "model", text="a b ||| x y\na ||| x\n")
+    before = files()
+    Path("dev").write_text("a " * 300 + "||| x\n")
+    retrain = ("train", "phrases", "-o", "model")
+    assert run(*retrain, "--dev", "dev", text="c ||| z\n").returncode == 2
+    assert files() == before
+    assert run(*retrain, text="c ||| z\n").returncode == 0
+    assert files().keys() == before.keys()
+    assert run("translate", "--model", "model", text="c\n").stdout == "z\n"
 
 
 def test_no_output_replaces_a_model_file():

@@ -68,7 +68,7 @@ class Branches:
             return None
         if OPENERS.get(self.words[self.first[word]]) == self.words[self.last[word]]:
             is_core = relation in (*_SUBJECTS, *_COMPLEMENTS, "nummod", "compound", "punct")
-            return None if is_core or self._is_negation(word) else "bracketed"
+            return None if is_core or self._negates[word] else "bracketed"
         if relation not in OPTIONAL or not self._is_clause:
             return None
         if self._would_strand(word) or self.words[self.first[word]] == "as":

@@ -22,8 +22,8 @@ from ddnlp.formats.documents import (
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.training import train_summary_model
-from ddnlp.solve.options import SOLVERS, Options
-from ddnlp.tasks.summarize.problem import Summary, SummaryProblem
+from ddnlp.solve.options import MAX_K_BEST, SOLVERS, Options
+from ddnlp.tasks.summarize.problem import Extract, Summary, SummaryProblem
 from ddnlp.tasks.summarize.scores import score_document
 
 if TYPE_CHECKING:
@@ -93,9 +93,10 @@ class Summarizer:
         `source` is raw prose, a list of sentences, a list of such lists on one topic, or a
         document from `read_documents`.
         """
-        self.check(options or Options())
+        options = options or Options()
+        self.check(options)
         problem = self._problem(source, budget, extractive, max_sentences, query)
-        return Summary(status="empty") if problem is None else problem.read(problem.solve(options))
+        return Summary(status="empty") if problem is None else _best_texts(problem, options)
 
     def problem(
         self,
@@ -187,3 +188,24 @@ def _document(source: Source) -> Document:
                 f"{MAX_SENTENCE_TOKENS:,}; put one sentence on each line, or use --tokenize"
             )
     return document
+
+
+def _best_texts(problem: SummaryProblem, options: Options) -> Summary:
+    """The k best that read differently. Different cuts can leave the same words."""
+    wanted = options.k_best
+    summary = problem.read(problem.solve(options))
+    while True:
+        by_text: dict[tuple[str, ...], Extract] = {}
+        for candidate in summary.candidates:
+            by_text.setdefault(tuple(candidate.sentences), candidate)
+        distinct = replace(summary, candidates=list(by_text.values())[:wanted])
+        is_complete = len(by_text) >= wanted or len(summary.candidates) < options.k_best
+        if is_complete or not summary.certified:
+            return distinct
+        time_left = options.time_limit - summary.solve_seconds
+        if time_left > 0 and 2 * options.k_best <= MAX_K_BEST:
+            options = replace(options, k_best=2 * options.k_best, time_limit=time_left)
+            summary = problem.read(problem.solve(options))
+            if summary.certified:
+                continue
+        return replace(distinct, status="uncertified")
