@@ -11,7 +11,7 @@ constexpr int kHalvingsBeforeBranching = 3, kHalvingsToConverge = 24;
 // The fixed rules know nothing of their progress, so they get a fixed number of iterations.
 constexpr int kIterationsBeforeBranching = 50, kIterationsToConverge = 5000;
 // Aiming past the target reaches multipliers at which the factors agree, not just tie.
-constexpr double kOvershoot = 1.5;
+constexpr double kPolyakOvershoot = 1.5;
 }  // namespace
 
 Subgradient::Subgradient(Dual& dual, const Options& options)
@@ -70,7 +70,7 @@ double Subgradient::step_size(double value, double target, double slope) const {
   }
   const double gap = target == kForbidden ? 1 + 0.02 * std::abs(lowest_)
                                           : std::min(value - target, 2 * (lowest_ - target));
-  return std::ldexp(c * kOvershoot * std::max(gap, 0.0) / slope, -halvings_);
+  return std::ldexp(c * kPolyakOvershoot * std::max(gap, 0.0) / slope, -halvings_);
 }
 
 bool Subgradient::advance(double value, double target, Patience patience) {

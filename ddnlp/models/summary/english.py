@@ -66,10 +66,10 @@ PLACING_VERBS = _words("""
 REPORTING_VERBS = _words("""
     say says said saying claim claims claimed write writes wrote report reports reported think
     thinks thought believe believes believed argue argues argued tell tells told add adds added ask
-    asks asked guess suppose seems stated states explained explains noted notes allege alleges alleged
-    accuse accuses accused contend contends contended suggest suggests suggested insist insists
-    insisted warn warns warned fear fears feared suspect suspects suspected deny denies denied
-    estimate estimates estimated predict predicts predicted
+    asks asked guess suppose seems stated states explained explains noted notes allege alleges
+    alleged accuse accuses accused contend contends contended suggest suggests suggested insist
+    insists insisted warn warns warned fear fears feared suspect suspects suspected deny denies
+    denied estimate estimates estimated predict predicts predicted
 """)
 
 # A sentence with such a subject or opening leans on the one before it.
