@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from common import measure, target
-from turbo import run_turbo
+from turbo import run_turbo, score_turbo
 
 from ddnlp.evaluate.dependencies import score_dependencies
 from ddnlp.formats import conll
@@ -151,7 +151,7 @@ class Treebank:
         folder.mkdir(exist_ok=True)
         data = write_sample(self.train_file, folder / "train.conllu", stride)
         theirs = run_turbo(self.settings.turbo, data, self.dev, folder)
-        figures = score_dependencies(self.dev, folder / "turbo.conll").figures()
+        figures = score_turbo(self.dev, folder)
         model, seconds, _ = self.train("default" if stride == 1 else f"slice-{stride}", data)
         ours = self.parse(model)
         print(f"  both trained on {sum(s.length for s in read_sentences(data)):,} words")

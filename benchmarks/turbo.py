@@ -5,6 +5,7 @@ from pathlib import Path
 
 from common import measure
 
+from ddnlp.evaluate.dependencies import AttachmentScore, _attachments
 from ddnlp.formats import conll
 from ddnlp.formats.sentences import read_sentences
 
@@ -41,3 +42,12 @@ def run_turbo(program: str, train: Path, dev: Path, folder: Path) -> dict[str, f
         write_conllx(dev, data, limit)
         times.append(measure(program, "--test", model, output, f"--file_test={data}").cpu)
     return {**json.loads(record.read_text()), "start_seconds": times[0], "parse_seconds": times[1]}
+
+
+def score_turbo(dev: Path, folder: Path) -> dict[str, float]:
+    """Its trees may have several roots, which `eval dependencies` refuses."""
+    score = AttachmentScore()
+    pairs = zip(read_sentences(dev), read_sentences(folder / "turbo.conll"), strict=True)
+    for gold, predicted in pairs:
+        score.add(_attachments(gold), _attachments(predicted))
+    return score.figures()
