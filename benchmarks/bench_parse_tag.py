@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nltk
@@ -157,6 +158,10 @@ def commands(data: Path, models: dict, sentences: list[list[str]], folder: Path)
         f"{one.wall / two.wall:.2f} ({one.wall:.1f} s against {two.wall:.1f} s, start-up included)"
     )
     target("two threads 1.8 times one", note, one.wall >= 1.8 * two.wall)
+    half = [*command("gum"), "-j", 1, text(2 * sentences)]
+    with ThreadPoolExecutor(2) as pool:
+        apart = max(used.wall for used in pool.map(lambda _: measure(*half), range(2)))
+    print(f"  two processes with half the text each, which share no lock: {one.wall / apart:.2f}")
     whole = measure(*command("craft"), "-j", 1, data / "craft" / "dev.ptb")
     target(
         "all of CRAFT dev under 1 GB",
