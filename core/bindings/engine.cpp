@@ -123,7 +123,6 @@ void bind_engine(nb::module_& module) {
       .def(nb::init<>())
       .def_rw("labelled_factor", &Problem::labelled_factor)
       .def_rw("score_step", &Problem::score_step)
-      .def_prop_ro("factor_count", &Problem::factor_count)
       .def_prop_ro("part_count", &Problem::part_count)
       .def("probe", &probe)
       .def("add_variables", &add_variables)
