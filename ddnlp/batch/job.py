@@ -24,7 +24,8 @@ R = TypeVar("R", bound=Record)
 class Answer(NamedTuple):
     """A record's output with its line ends, or None for the stand-in; and its stats fields.
 
-    `seconds` among them is time spent on the record before `decode`.
+    `seconds` among them is time spent on the record before `decode`. "proof" and "explain" are
+    side entries: plain JSON data that goes to the proof file and the Explainer, not to the stats.
     """
 
     text: str | None
@@ -36,8 +37,9 @@ class Job(Generic[R]):
     """`decode` and `stand_in` get a record and its id, and are called from several threads.
 
     A RecordError from `decode` spoils that record alone; any other DdnlpError, from it or from
-    `read`, ends the run. `suffix` ends the file names under --output-dir. `models` are paths
-    that no output may overwrite.
+    `read`, ends the run. `suffix` ends the file names under --output-dir. `models` are all the
+    files and folders that decoding reads beside its input; default models need no mention once
+    they are loaded. They are hashed for proofs, sent to a cluster, and never overwritten.
 
     Where a record takes only microseconds, `read` may yield lists of those that have arrived
     together. `decode_block` then gets the good ones and their ids; if it raises a RecordError,
@@ -53,6 +55,17 @@ class Job(Generic[R]):
     decode_block: Callable[[list[R], list[int]], list[Answer]] | None = None
 
 
+class Explainer(Protocol):
+    """Gets every record in order, and is closed unless the run fails. It writes to `path`."""
+
+    @property
+    def path(self) -> str: ...
+    def write(self, text: str, stats: dict[str, Any], entry: Any) -> None:
+        """`entry` is the record's "explain" entry, or None."""
+
+    def close(self) -> None: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The command line's options for input, output and threads, under the same names."""
@@ -61,6 +74,7 @@ class Settings:
     output: str | None = None
     output_dir: str | None = None
     stats: str | None = None
+    proof: str | None = None
     jobs: int | None = None
     on_error: Literal["continue", "ignore", "stop"] = "continue"
     quiet: bool = False

@@ -2,16 +2,20 @@
 
 import functools
 import math
+import os
 import signal
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import click
 
-from ddnlp.batch.job import Job, R, Settings
+from ddnlp.batch.description import Description, Model
+from ddnlp.batch.job import Explainer, Job, R, Settings
 from ddnlp.batch.run import run
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.streams import expand_paths
+from ddnlp.models.defaults import defaults_in_use
 from ddnlp.solve.options import STEP_RULES, Options
 
 Command = Callable[..., int]
@@ -21,11 +25,17 @@ MAX_JOBS = 1024
 
 @dataclass(frozen=True)
 class Decoding:
-    """The shared options of one call. `ranked` says that --k-best was given, even as 1."""
+    """The shared options of one call. `ranked` says that --k-best was given, even as 1.
+
+    `command` and `given` are the command's name and all its options but those of `settings`.
+    """
 
     options: Options
     settings: Settings
     ranked: bool
+    command: str
+    given: Mapping[str, Any]
+    explainer: Explainer | None = None
 
     def require_stats(self, option: str) -> None:
         if self.settings.stats is None:
@@ -40,6 +50,12 @@ class Decoding:
             for rank, (score, answer) in enumerate(answers, 1)
         )
 
+    def describe(self, job: Job[R]) -> Description:
+        defaults = defaults_in_use()
+        named = expand_paths(path for path in job.models if path is not None)
+        paths = dict.fromkeys([*named, *map(str, defaults.values())])
+        return Description(self.command, self.given, [_model(p, defaults) for p in paths])
+
     def run(self, job: Job[R]) -> int:
         """Decode the inputs and return the exit status."""
         # Python's own handler would wait for the core to return. Output is unbuffered and written
@@ -47,9 +63,18 @@ class Decoding:
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, signal.SIG_DFL)
         try:
-            return run(job, self.settings)
+            return run(job, self.settings, self.describe(job), self.explainer)
         except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
             return 0
+
+
+def _model(path: str, defaults: Mapping[str, os.PathLike[str]]) -> Model:
+    """A default configuration's files are defaults too."""
+    for name, default in defaults.items():
+        data = os.fspath(default).removesuffix(name)
+        if path.startswith(data):
+            return Model(path, path.removeprefix(data))
+    return Model(path)
 
 
 def format_score(score: float | None) -> str:
@@ -62,12 +87,24 @@ def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gather(**values: Any) -> int:
+            settings = Settings(**{f.name: values.pop(f.name) for f in fields(Settings)})
+            given = dict(values)
             ranked = values["k_best"] is not None
             values["k_best"] = values["k_best"] if ranked else 1
             values["exact"] = not values.pop("no_exact")
-            options = Options(**{field.name: values.pop(field.name) for field in fields(Options)})
-            settings = Settings(**{f.name: values.pop(f.name) for f in fields(Settings)})
-            decoding = Decoding(options, settings, ranked)
+            # An option that names a file for side entries switches on the field of its name.
+            options = Options(
+                **{
+                    f.name: values.pop(f.name)
+                    if f.name in values
+                    else getattr(settings, f.name) is not None
+                    for f in fields(Options)
+                }
+            )
+            if settings.proof is not None and options.solver == "ilp":
+                raise DdnlpError("HiGHS leaves no proof to check; drop --proof or --solver ilp")
+            name = click.get_current_context().info_name or ""
+            decoding = Decoding(options, settings, ranked, name, given)
             if options.trace:
                 decoding.require_stats("--trace")
             return command(decoding=decoding, **values)
@@ -118,6 +155,12 @@ def _batch_options() -> list[Callable[[Command], Command]]:
             type=click.Path(readable=False, allow_dash=True),
             metavar="FILE",
             help="Write one JSON line a record: status, score, bound, work.",
+        ),
+        click.option(
+            "--proof",
+            type=click.Path(readable=False, allow_dash=True),
+            metavar="FILE",
+            help="Write certificates that `ddnlp verify` checks.",
         ),
         click.option(
             "-o",

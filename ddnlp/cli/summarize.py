@@ -15,6 +15,7 @@ from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.documents import Document, DocumentFormat, pool, read_documents, with_trees
 from ddnlp.formats.streams import STDIN, expand_paths
+from ddnlp.models.defaults import default_model
 from ddnlp.solve.options import SOLVERS
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ _FORMATS: dict[str, DocumentFormat | None] = {
     **{"auto": None, "text": "text", "jsonl": "jsonl", "ptb": "ptb"},
     **{"conll": "conll", "conllu": "conll", "conllx": "conll"},
 }
+_PARSER = "english.dependency"  # Loaded only when a document comes without trees.
 _FILE = click.Path(dir_okay=False, readable=False)
 _dependency_option = click.option(
     "--dependency", type=_FILE, metavar="FILE", help="The parser's model. Default: English."
@@ -116,7 +118,7 @@ def summarize(
         decode=decode,
         stand_in=lambda document, record_id: write(document, record_id, []),
         suffix=".summary",
-        models=(model, dependency),
+        models=(model, dependency or (None if extractive else str(default_model(_PARSER)))),
     )
     return decoding.run(job)
 

@@ -6,13 +6,20 @@ from pathlib import Path
 
 from ddnlp.errors import DdnlpError
 
+_asked_for: dict[str, Path] = {}
+
 
 def default_model(name: str) -> Path:
     """The file `name` in the installed package's data, or else in the checkout's."""
     package = Path(__file__).resolve().parent.parent
     for folder in (package / "data", package.parent / "data"):
         if (folder / name).is_file():
-            return folder / name
+            return _asked_for.setdefault(name, folder / name)
     raise DdnlpError(
         f"The default model {name} is missing. Install ddnlp again, or name a model of your own."
     )
+
+
+def defaults_in_use() -> dict[str, Path]:
+    """The default models that this process has asked for, so that a proof can name them."""
+    return dict(sorted(_asked_for.items()))

@@ -1,0 +1,49 @@
+"""The JSON lines of stats files and proof files."""
+
+import json
+import math
+from typing import Any
+
+from ddnlp.batch.description import Description
+
+PROOF_FORMAT = "ddnlp-proof"
+PROOF_VERSION = 1
+
+_STATS = json.JSONEncoder(allow_nan=False)
+# Multipliers are most of a proof, so it goes without spaces.
+_PROOF = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":"))
+_CLAIMS = ("id", "file", "line", "status", "score", "bound", "pruned")
+
+
+def stats_line(stats: dict[str, Any]) -> str:
+    return _line(_STATS, stats)
+
+
+def proof_header(description: Description, inputs: list[str]) -> str:
+    header = {"format": PROOF_FORMAT, "version": PROOF_VERSION}
+    return _line(_PROOF, header | description.as_json() | {"inputs": inputs})
+
+
+def proof_line(stats: dict[str, Any], text: str, input_hash: str, entry: Any) -> str:
+    claims = {name: stats.get(name) for name in _CLAIMS}
+    return _line(_PROOF, claims | {"output": text, "input": input_hash, "proof": entry})
+
+
+def proof_end(records: int) -> str:
+    return _line(_PROOF, {"end": True, "records": records})
+
+
+def _line(encoder: json.JSONEncoder, values: dict[str, Any]) -> str:
+    try:
+        return encoder.encode(values) + "\n"
+    except ValueError:
+        return encoder.encode(_finite(values)) + "\n"
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, so null takes its place."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
