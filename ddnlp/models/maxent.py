@@ -5,16 +5,16 @@ A frequent word keeps to the tags that it was seen with, and any word to its lik
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp import _core
 from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.lexicon_training import FREQUENT
-from ddnlp.models.maxent_features import FeatureReader, TagCounts
+from ddnlp.models.maxent_features import FeatureReader, TagCounts, Word
 from ddnlp.models.spelling import OPENING, word_forms
 
 # Stored files rest on these values: a change needs a new format version.
@@ -62,14 +62,9 @@ class WordScorer:
         keys: NDArray[np.uint32],
         weights: TagRows,
     ) -> None:
-        self._width, self._counts, self._keys, self._weights = len(tags), counts, keys, weights
+        self._tags, self._counts, self.keys, self.weights = tags, counts, keys, weights
         self._form_index = dict(zip(forms, range(len(forms)), strict=True))
         self._count_lists = counts.offsets.tolist(), counts.tags.tolist(), counts.values.tolist()
-        usual_tag = dict(zip(forms, counts.tags[counts.offsets[:-1]].tolist(), strict=True))
-        self._reader = FeatureReader(tags, self._tag_counts, usual_tag)
-        values = weights.values.astype(np.float32) * np.float32(WEIGHT_STEP)
-        columns = weights.tags.astype(np.int32)
-        self._table = _core.FeatureTable(len(tags), keys, weights.offsets, columns, values)
 
         self._totals = totals = np.add.reduceat(counts.values, counts.offsets[:-1])
         frequent = [forms[row] for row in np.flatnonzero(totals >= FREQUENT)]
@@ -90,13 +85,33 @@ class WordScorer:
     def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
         """(words, tags), with 0 for each word's likeliest tag."""
         forms = word_forms(words)
-        scores = self._table.scores(self._reader.read(forms)).reshape(-1, self._width)
+        return self.emissions_of_sums(forms, self._sums(forms))
+
+    def emissions_of_sums(
+        self, forms: Sequence[str], scores: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Turn each word's sums of weights into its emissions, in place."""
         scores += self._bans.take([self._ban_of.get(form, 0) for form in forms], 0)
         scores -= scores.max(1, keepdims=True)
-        if self._width > _MOST_TAGS_A_WORD:
+        if len(self._tags) > _MOST_TAGS_A_WORD:
             unlikely = np.argsort(-scores, kind="stable")[:, _MOST_TAGS_A_WORD:]
             np.put_along_axis(scores, unlikely, -np.inf, 1)
         return scores
+
+    def reader(self, make: Callable[[bytes, bytes, bool, bool], Word]) -> FeatureReader[Word]:
+        usual = self._counts.tags[self._counts.offsets[:-1]].tolist()
+        usual_tag = dict(zip(self._form_index, usual, strict=True))
+        return FeatureReader(self._tags, self._tag_counts, usual_tag, make)
+
+    @cached_property
+    def _sums(self) -> Callable[[Sequence[str]], NDArray[np.float64]]:
+        from ddnlp import _core  # Late: the proof checker sums the weights without it.
+
+        width, weights, reader = len(self._tags), self.weights, self.reader(_core.TaggerWord)
+        values = weights.values.astype(np.float32) * np.float32(WEIGHT_STEP)
+        columns = weights.tags.astype(np.int32)
+        table = _core.FeatureTable(width, self.keys, weights.offsets, columns, values)
+        return lambda forms: table.scores(reader.read(forms)).reshape(-1, width)
 
     def _tag_counts(self, form: str) -> TagCounts:
         row = self._form_index.get(form)
@@ -108,12 +123,12 @@ class WordScorer:
     def to_arrays(self) -> Arrays:
         names: Arrays = {
             "maxent.forms": pack_strings(list(self._form_index)),
-            "maxent.keys": self._keys,
+            "maxent.keys": self.keys,
         }
         return (
             names
             | self._counts.to_arrays("maxent.counts")
-            | self._weights.to_arrays("maxent.weights")
+            | self.weights.to_arrays("maxent.weights")
         )
 
     @staticmethod

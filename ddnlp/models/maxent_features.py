@@ -7,14 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-from ddnlp import _core
 from ddnlp.models import spelling
 from ddnlp.models.lexicon import CACHED_WORDS
 
 # How often a form had each tag, by the tag's number.
 TagCounts = Mapping[int, int]
+Word = TypeVar("Word")
 
 _COMMON = 40  # The spelling of a word seen this often adds nothing.
 _NO_SEPARATORS = str.maketrans("\t\n", "  ")
@@ -28,22 +28,30 @@ class _Traits(NamedTuple):
     ending: str
 
 
-class FeatureReader:
-    """`counts` gives a form's tags in training, and `usual_tag` the commonest of them."""
+class FeatureReader(Generic[Word]):
+    """`counts` gives a form's tags in training, and `usual_tag` the commonest of them.
+
+    `make` takes a word's traits, its features, and whether it is a verb and is capitalised. A tab
+    ends each trait and feature, and a line holds the features for one place in the window.
+    """
 
     def __init__(
-        self, tags: Sequence[str], counts: Callable[[str], TagCounts], usual_tag: Mapping[str, int]
+        self,
+        tags: Sequence[str],
+        counts: Callable[[str], TagCounts],
+        usual_tag: Mapping[str, int],
+        make: Callable[[bytes, bytes, bool, bool], Word],
     ) -> None:
-        self._counts, self._usual_tag = counts, usual_tag
+        self._counts, self._usual_tag, self._make = counts, usual_tag, make
         self._is_verbal = [tag.startswith(spelling.VERBAL_TAGS) for tag in tags]
         self._word = lru_cache(CACHED_WORDS)(self._describe)
-        self._edges = [_core.TaggerWord(b"edge\t" * 5, b"edge\t\n" * 5, False, False)] * 2
+        self._edges = [make(b"edge\t" * 5, b"edge\t\n" * 5, False, False)] * 2
 
-    def read(self, forms: Sequence[str]) -> list[_core.TaggerWord]:
+    def read(self, forms: Sequence[str]) -> list[Word]:
         """The sentence, with two boundaries at each end."""
         return [*self._edges, *map(self._word, forms), *self._edges]
 
-    def _describe(self, form: str) -> _core.TaggerWord:
+    def _describe(self, form: str) -> Word:
         counts = self._counts(form)
         total = sum(counts.values())
         others: dict[int, int] = {}
@@ -76,7 +84,7 @@ class FeatureReader:
         far = f"word {name}\tusual {usual}\tcase {case}\t\n"
         traits = "\t".join(_Traits(name, kind, usual, case, lower[-2:])) + "\t"
         features = far + near + "\t".join(own) + "\t\n" + near + far
-        return _core.TaggerWord(
+        return self._make(
             traits.encode("utf-8", "surrogatepass"),
             features.encode("utf-8", "surrogatepass"),
             bool(likely) and self._is_verbal[likely[0]],

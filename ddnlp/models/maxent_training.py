@@ -112,7 +112,7 @@ def _read_features(
     for start, end in pairwise(len(examples) * fold // _FOLDS for fold in range(_FOLDS + 1)):
         counts = _count([*examples[:start], *examples[end:]])
         usual_tag = {form: _ranked(seen)[0][0] for form, seen in counts.items()}
-        reader = FeatureReader(tags, counts.__getitem__, usual_tag)
+        reader = FeatureReader(tags, counts.__getitem__, usual_tag, _core.TaggerWord)
         found += [_core.tagger_features(reader.read(forms)) for forms, _ in examples[start:end]]
     flat, lengths = map(np.concatenate, zip(*found, strict=True))
     keys, features = np.unique(flat, return_inverse=True)

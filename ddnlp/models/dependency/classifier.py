@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ddnlp import _core
 from ddnlp.formats.modelfile import Arrays, ModelFile
 from ddnlp.models.dependency import tables
-from ddnlp.models.dependency.templates import compile_templates
+from ddnlp.models.dependency.tables import compile_templates
 
 Ints = NDArray[np.int32]
 Tick = Callable[[int], object]  # Told of the words in each sentence that is done.

@@ -10,7 +10,7 @@ from ddnlp import _core
 from ddnlp.formats.modelfile import Arrays, ModelFile
 from ddnlp.models.dependency import features, tables
 from ddnlp.models.dependency.classifier import Ints, Tick
-from ddnlp.models.dependency.templates import compile_templates
+from ddnlp.models.dependency.tables import compile_templates
 
 EPOCHS = 2
 _RATE = 0.09
@@ -28,15 +28,19 @@ class Pruner:
         self._templates = compile_templates("arcs", templates)
 
     def guide(self, sentence: _core.DependencySentence) -> NDArray[np.float64]:
-        """Set the sentence's prior, and return each arc's probability by head and dependent.
+        """Set the sentence's prior, and return each arc's probability by head and dependent."""
+        return self.marginals_and_prior(sentence)[0]
 
-        The prior leans towards projective trees as far as the treebank does.
-        """
+    def marginals_and_prior(
+        self, sentence: _core.DependencySentence
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """As `guide`. The prior leans towards projective trees as far as the treebank does."""
         scores = self._scores(sentence)
         marginals = _marginals(scores, projective=False)
         lean = min(self._projectivity, _MOST_LEAN)
-        sentence.set_prior(lean * _marginals(scores, projective=True) + (1 - lean) * marginals)
-        return marginals
+        prior = lean * _marginals(scores, projective=True) + (1 - lean) * marginals
+        sentence.set_prior(prior)
+        return marginals, prior
 
     def marginals_among(
         self, sentence: _core.DependencySentence, allowed: NDArray[np.bool_]

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.models.dependency.templates import PARTS, compile_templates
+from ddnlp.models.dependency.tables import compile_templates
+from ddnlp.models.dependency.templates import PARTS
 
 PRESETS = {
     "first": ("arcs",),

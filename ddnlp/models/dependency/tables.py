@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
-from ddnlp.models.dependency.templates import compile_templates
+from ddnlp.models.dependency.templates import PARTS, expand_templates
 
 Weights: TypeAlias = NDArray[np.float32]
 
@@ -73,6 +73,16 @@ class Table:
         packer = zlib.compressobj(strategy=zlib.Z_RLE)
         packed = packer.compress(self._codes.tobytes()) + packer.flush()
         return {f"{name}.codes": np.frombuffer(packed, np.uint8), f"{name}.scale": self._scale}
+
+
+def compile_templates(part: str, lines: Sequence[str]) -> _core.Templates:
+    templates = expand_templates(part, lines)
+    slots = [(number, *slot) for number, (_, own) in enumerate(templates) for slot in own]
+    return _core.Templates(
+        PARTS.index(part),
+        np.array([context for context, _ in templates], np.int32),
+        np.array(slots, np.int32),
+    )
 
 
 def read_templates(file: ModelFile, name: str, part: str = "arcs") -> list[str]:

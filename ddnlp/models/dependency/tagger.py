@@ -4,7 +4,7 @@ Two passes of logistic regression: the first reads the words, and the second als
 first gave to the words on both sides. Only combinations seen in training are predicted.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.dependency import features
 from ddnlp.models.dependency.classifier import Classifier, Example, Tick
 from ddnlp.models.dependency.folds import FOLDS, jackknife
+from ddnlp.models.dependency.tag_set import TagSet, components, read_tags
 from ddnlp.models.dependency.words import encode
 
 _EPOCHS = 3
@@ -23,74 +24,26 @@ PASSES = 2 * FOLDS * _EPOCHS  # Over the data, in training.
 _TEMPLATES = (features.TAGGER_FIRST_PASS, features.TAGGER_SECOND_PASS)
 
 
-class MaxentTagger:
+class MaxentTagger(TagSet):
     """`load_passes` is called on first use, since tagged input needs no weights."""
 
     def __init__(self, tags: Sequence[Tag], load_passes: Callable[[], list[Classifier]]) -> None:
-        self.tags = tags
+        super().__init__(tags)
         self._load_passes = load_passes
-        self._columns = [np.array(column) for column in zip(*tags, strict=True)]
-        self._upos, self._xpos, feats = (set(column) for column in zip(*tags, strict=True))
-        self._has_feats = feats != {ABSENT}
-        self._penalties: dict[tuple[str, str], NDArray[np.float32]] = {}
 
     @cached_property
     def _passes(self) -> list[Classifier]:
         return self._load_passes()
 
-    def complete(self, words: Sequence[str], given: Sequence[Tag]) -> Sequence[Tag]:
-        """The given tags as the model knows them, with predictions for what they lack.
-
-        A tag that training never showed counts as missing. FEATS are missing where the word has no
-        tag, or no word has any.
-        """
-        has_feats = not self._has_feats or any(tag.feats != ABSENT for tag in given)
-        if has_feats and all(map(self._is_complete, given)):
-            return given if self._has_feats else [Tag(*tag[:2], ABSENT) for tag in given]
-        known = [
-            Tag._make((*self._known(tag), tag.feats if self._has_feats else ABSENT))
-            for tag in given
-        ]
-        best = [self.tags[number] for number in self.scores(words, known).argmax(axis=1).tolist()]
-        return [
-            guess._replace(feats=tag.feats) if has_feats and tag != NO_TAG else guess
-            for tag, guess in zip(known, best, strict=True)
-        ]
-
-    def scores(self, words: Sequence[str], given: Sequence[Tag]) -> NDArray[np.float32]:
-        """Log odds by word and tag. Tags that conflict with those given score far less."""
-        penalties = np.array([self._penalty(*self._known(tag)) for tag in given])
-        tags: Sequence[Tag] = [NO_TAG] * len(words)
-        for classifier in self._passes:
-            scores: NDArray[np.float32] = classifier.scores(*_inputs(words, tags)) + penalties
-            tags = [self.tags[number] for number in scores.argmax(axis=1).tolist()]
-        return scores
-
-    def _is_complete(self, tag: Tag) -> bool:
-        return (
-            tag.upos in self._upos and tag.xpos in self._xpos and not tag.upos == tag.xpos == ABSENT
-        )
-
-    def _known(self, tag: Tag) -> tuple[str, str]:
-        return (
-            tag.upos if tag.upos in self._upos else ABSENT,
-            tag.xpos if tag.xpos in self._xpos else ABSENT,
-        )
-
-    def _penalty(self, upos: str, xpos: str) -> NDArray[np.float32]:
-        if (upos, xpos) not in self._penalties:
-            penalty = np.zeros(len(self.tags), np.float32)
-            for given, column, cost in zip((upos, xpos), self._columns, (2e3, 1e3), strict=False):
-                penalty[(column != given) & (given != ABSENT)] -= cost
-            self._penalties[upos, xpos] = penalty
-        return self._penalties[upos, xpos]
+    def _pass_scores(
+        self, turn: int, words: Sequence[str], tags: Sequence[Tag]
+    ) -> NDArray[np.float32]:
+        return self._passes[turn].scores(*_inputs(words, tags))
 
     @classmethod
     def read(cls, file: ModelFile) -> "MaxentTagger":
-        columns = [file.strings(f"tagger.{name}") for name in Tag._fields]
-        file.require(len(set(map(len, columns))) == 1 and columns[0], "its tags are incomplete")
-        tags = list(map(Tag, *columns))
-        classes = list(map(_components, tags))
+        tags = read_tags(file)
+        classes = list(map(components, tags))
         return cls(tags, lambda: [Classifier.read(file, f"tagger.{n}", classes) for n in (0, 1)])
 
     def arrays(self) -> Arrays:
@@ -107,7 +60,7 @@ def train_tagger(
     """The tagger, and each sentence's tags as predicted by a tagger that had not seen it."""
     tags = sorted({tag for _, gold in sentences for tag in gold})
     numbers = {tag: number for number, tag in enumerate(tags)}
-    classes = list(map(_components, tags))
+    classes = list(map(components, tags))
 
     def train(templates: list[str], examples: Sequence[Example]) -> Classifier:
         return Classifier(templates, classes).train(examples, _EPOCHS, tick)
@@ -124,10 +77,6 @@ def train_tagger(
             best = classifier.scores(*examples[number][:2]).argmax(axis=1)
             predicted[number] = [tags[tag] for tag in best.tolist()]
     return MaxentTagger(tags, lambda: passes), predicted
-
-
-def _components(tag: Tag) -> list[Hashable]:
-    return [("upos", tag.upos), ("xpos", tag.xpos), *tag.feats.split("|")]
 
 
 def _inputs(

@@ -11,10 +11,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-import numpy as np
-
-from ddnlp import _core
-from ddnlp.models.dependency.words import ATTRIBUTES
+from ddnlp.models.dependency.attributes import ATTRIBUTES
 
 # The words of each kind of part, in the order of core/dependency/parts.hpp.
 ROLES = {
@@ -30,11 +27,11 @@ ROLES = {
 }
 PARTS = tuple(ROLES)
 
-_LINKS = (
+LINKS = (
     *("", "-1", "-2", "+1", "+2", ":head", ":first", ":second", ":nearleft", ":nearright"),
     *(":last", ":marker", ":leftsibling", ":rightsibling", ":before", ":after"),
 )
-_CONTEXTS = (
+CONTEXTS = (
     *("none", "order", "distance", "agreement", "alike", "barriers", "rank", "prior"),
     *("crossings", "kinship", "between"),
 )
@@ -43,22 +40,19 @@ _CHOICE = re.compile(r"\{([^}]*)\}")
 _Slot = tuple[int, int, int]
 
 
-def compile_templates(part: str, lines: Sequence[str]) -> _core.Templates:
-    """Raises ValueError for a name that the notation lacks."""
-    templates = sorted({template for line in lines for template in _expand(line, ROLES[part])})
-    slots = [(number, *slot) for number, (_, own) in enumerate(templates) for slot in own]
-    return _core.Templates(
-        PARTS.index(part),
-        np.array([context for context, _ in templates], np.int32),
-        np.array(slots, np.int32),
-    )
+def expand_templates(part: str, lines: Sequence[str]) -> list[tuple[int, tuple[_Slot, ...]]]:
+    """Each template's context, and its slots as (role, link, attribute).
+
+    Raises ValueError for a name that the notation lacks.
+    """
+    return sorted({template for line in lines for template in _expand(line, ROLES[part])})
 
 
 def _expand(line: str, roles: str) -> Iterator[tuple[int, tuple[_Slot, ...]]]:
     body, _, contexts = line.partition("|")
     choices = [[_slot(text, roles) for text in _choices(word)] for word in body.split()]
     for context, slots in product(contexts.split() or ["none"], product(*choices)):
-        yield _CONTEXTS.index(context), tuple(sorted(slots))
+        yield CONTEXTS.index(context), tuple(sorted(slots))
 
 
 def _choices(text: str) -> Iterator[str]:
@@ -67,4 +61,4 @@ def _choices(text: str) -> Iterator[str]:
 
 def _slot(text: str, roles: str) -> _Slot:
     place, _, attribute = text.partition(".")
-    return roles.index(place[:1]), _LINKS.index(place[1:]), ATTRIBUTES.index(attribute)
+    return roles.index(place[:1]), LINKS.index(place[1:]), ATTRIBUTES.index(attribute)

@@ -1,105 +1,13 @@
-"""What features know of a word: hashes of its form, lemma and tags."""
+"""A sentence as the core's features see it."""
 
-import re
-import struct
-import unicodedata
-import zlib
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Sequence
 
 from ddnlp import _core
-from ddnlp.formats.dependencies import ABSENT, Tag
-
-# The core reads the first fifteen by position: see core/dependency/sentence.hpp.
-ATTRIBUTES = (
-    *("flags", "left", "right", "coarse", "case", "number", "gender", "person", "inflection"),
-    *("subclass", "fine", "morphology", "word", "shape", "suffix2", "form", "initial", "suffix1"),
-    *("suffix3", "suffix4", "suffix5"),
-    *("prefix1", "prefix2", "prefix3", "prefix4", "prefix6", "lemma", "closed"),
-)
-
-_PUNCTUATION, _FINITE_VERB, _CONJUNCTION, _MARKS, _NOMINAL, _AUXILIARY = 1, 2, 4, 8, 16, 32
-# Universal tags, then the Penn Treebank's. Other tag sets lose only a few features.
-_MARKERS = {"ADP", "SCONJ", "IN", "TO"}
-_NOMINALS = {"NOUN", "PROPN", "PRON", "NN", "PR"}
-_CONJUNCTIONS = {"CCONJ", "CONJ", "CC"}
-_FINITE_TAGS = {"VBD", "VBP", "VBZ", "MD"}
-_CLOSED = {*_MARKERS, *_CONJUNCTIONS, "AUX", "DET", "PART", "PRON", "PUNCT"}
-_CLOSED |= {"DT", "MD", "PO", "PR", "RP", "WD", "WP", "WR"}
-_SUBCLASS_FEATURES = ("PronType", "Poss", "NumType", "Polarity", "VerbForm", "Mood", "Voice")
-_DIGIT = re.compile(r"\d")
-_REPEATS = re.compile(r"(.)\1+", re.DOTALL)
-_CACHED_WORDS = 1 << 16
-
-
-class _TagFacts(NamedTuple):
-    packed: bytes
-    is_closed: bool
-    fine: str
+from ddnlp.formats.dependencies import Tag
+from ddnlp.models.dependency.attributes import ATTRIBUTES, word_attributes
 
 
 def encode(
     words: Sequence[str], lemmas: Sequence[str], tags: Sequence[Tag]
 ) -> _core.DependencySentence:
-    packed = b"".join(map(_attributes, words, lemmas, tags))
-    return _core.DependencySentence(np.frombuffer(packed, "<u4"), len(ATTRIBUTES))
-
-
-def _pack(values: Iterable[str]) -> bytes:
-    """The hash of an empty value is 0."""
-    hashes = [zlib.crc32(value.encode("utf-8", "surrogatepass")) for value in values]
-    return struct.pack(f"<{len(hashes)}I", *hashes)
-
-
-def _normalised(word: str) -> str:
-    return _DIGIT.sub("0", unicodedata.normalize("NFC", word).lower())
-
-
-@lru_cache(_CACHED_WORDS)
-def _attributes(word: str, lemma: str, tag: Tag) -> bytes:
-    facts = _tag_facts(tag)
-    lemma = _normalised(word if lemma == ABSENT else lemma)
-    closed = _normalised(word) if facts.is_closed else ""
-    return facts.packed + _spelling(word) + _pack((lemma, f"{facts.fine} {closed}"))
-
-
-@lru_cache(_CACHED_WORDS)
-def _spelling(form: str) -> bytes:
-    form = unicodedata.normalize("NFC", form)
-    word = _normalised(form)
-    shape = _REPEATS.sub(r"\1\1", "".join(map(_character_class, form[:40])))
-    suffixes = [word[-size:] for size in (1, 3, 4, 5)]
-    prefixes = [word[:size] for size in (1, 2, 3, 4, 6)]
-    return _pack((word, shape, word[-2:], form, shape[:2], *suffixes, *prefixes))
-
-
-def _character_class(character: str) -> str:
-    if character.isalpha():
-        return "A" if character.isupper() else "a"
-    return "0" if character.isdigit() else character
-
-
-@lru_cache(_CACHED_WORDS)
-def _tag_facts(tag: Tag) -> _TagFacts:
-    values = dict(item.partition("=")[::2] for item in tag.feats.split("|"))
-    coarse = tag.xpos[:2] if tag.upos == ABSENT else tag.upos
-    inflection = " ".join([coarse, values.get("Case", ""), values.get("VerbForm", "")])
-    subclass = " ".join([coarse, *(values.get(name, "") for name in _SUBCLASS_FEATURES)])
-    fine = inflection if tag.xpos == ABSENT else tag.xpos
-    is_punctuation = coarse == "PUNCT" or not coarse.isalnum()
-    flags = (
-        _PUNCTUATION * is_punctuation
-        + _FINITE_VERB * (values.get("VerbForm") == "Fin" or tag.xpos in _FINITE_TAGS)
-        + _CONJUNCTION * (coarse in _CONJUNCTIONS)
-        + _MARKS * (coarse in _MARKERS)
-        + _NOMINAL * (coarse in _NOMINALS)
-        + _AUXILIARY * (coarse in ("AUX", "MD"))
-    )
-    agreement = [values.get(name, "") for name in ("Case", "Number", "Gender", "Person")]
-    hashed = _pack((coarse, *agreement, inflection, subclass, fine, f"{coarse} {tag.feats}"))
-    return _TagFacts(
-        struct.pack("<3I", flags, 0, 0) + hashed, is_punctuation or coarse in _CLOSED, fine
-    )
+    return _core.DependencySentence(word_attributes(words, lemmas, tags), len(ATTRIBUTES))
