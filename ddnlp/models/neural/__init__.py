@@ -1,0 +1,1 @@
+"""Scores from pretrained encoders. Importing a module here may need the `neural` extra."""

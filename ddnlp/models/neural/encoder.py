@@ -1,0 +1,220 @@
+"""A pretrained Hugging Face encoder, as a source of vectors for the user's tokens.
+
+A batch holds windows of one length only. So nothing is padded, and a sentence's vectors do not
+depend on which others were encoded with it.
+"""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp.errors import DdnlpError
+from ddnlp.extras import import_extra
+from ddnlp.models.neural.hub import EncoderFiles, find_encoder, first_line
+from ddnlp.models.neural.pieces import Pieces, Splitter, windows
+from ddnlp.models.neural.runtime import choose_device, torch
+
+Layers = Sequence[int] | Callable[[int], Sequence[int]]
+
+_LONGEST_WINDOW = 512
+_BATCH_PIECES = {"cpu": 1024}
+_BATCH_PIECES_ON_A_GPU = 16384
+# Products of fewer rows take another route through the BLAS, which rounds differently.
+_FEWEST_ROWS = 16
+_LOCAL = {"local_files_only": True, "trust_remote_code": False}
+
+
+class PieceVectors(NamedTuple):
+    """`vectors[layer, piece]`, and the word that each sub-word is part of."""
+
+    vectors: NDArray[np.float32]
+    words: NDArray[np.int64]
+
+
+class Encoder:
+    """The encoder of this name or in this folder. Threads may share it.
+
+    Layer 0 is the embeddings and -1 the last. `layers` may be a function of the encoder's depth.
+    Those above the highest are never loaded. An ONNX encoder has only its last layer to give, and
+    gives it whatever is asked: `self.layers` says what the vectors are.
+    """
+
+    def __init__(
+        self,
+        name: str | os.PathLike[str],
+        layers: Layers = (-1,),
+        *,
+        revision: str | None = None,
+        trainable: bool = False,
+    ) -> None:
+        self.name = os.fspath(name)
+        self.device = choose_device()
+        transformers = import_extra("transformers", "neural")
+        files = find_encoder(self.name, revision)
+        self.revision = files.revision
+        self.is_onnx = files.weights.suffix == ".onnx"
+        if self.is_onnx and trainable:
+            raise DdnlpError(f"{self.name}: an ONNX encoder cannot be fine-tuned; use safetensors")
+        with _loading(self.name, transformers):
+            config = transformers.AutoConfig.from_pretrained(files.folder, **_LOCAL)
+            tokenizer = transformers.AutoTokenizer.from_pretrained(
+                files.folder, add_prefix_space=True, **_LOCAL
+            )
+            if len(tokenizer) <= len(tokenizer.all_special_ids):
+                raise ValueError("it has no tokenizer.json or vocabulary")
+            self._splitter = Splitter(tokenizer)
+            self.depth: int = config.num_hidden_layers
+            self.width: int = config.hidden_size
+            self.layers = (self.depth,) if self.is_onnx else self._chosen(layers)
+            self.window = _window(config, tokenizer, self._splitter)
+            self.network = (
+                _onnx_session(files)
+                if self.is_onnx
+                else _torch_network(transformers, files, config, max(self.layers))
+            )
+            if trainable:
+                self.network.to(self.device.place)
+            elif not self.is_onnx:
+                self.device.for_inference(self.network)
+            self.encode([["a"]])
+
+    def encode(self, sentences: Sequence[Sequence[str]]) -> list[NDArray[np.float32]]:
+        """For each sentence, `vectors[layer, word]`: the mean of the word's sub-words."""
+        with torch.no_grad():
+            return [vectors.cpu().numpy() for vectors in self.word_tensors(sentences)]
+
+    def encode_pieces(self, sentences: Sequence[Sequence[str]]) -> list[PieceVectors]:
+        """As `encode`, but not pooled."""
+        pieces = list(map(self._splitter.split, sentences))
+        with torch.no_grad():
+            return [
+                PieceVectors(vectors.cpu().numpy(), own.words)
+                for vectors, own in zip(self._piece_tensors(pieces), pieces, strict=True)
+            ]
+
+    def word_tensors(self, sentences: Sequence[Sequence[str]]) -> list[torch.Tensor]:
+        """As `encode`, but on the device, and with gradients if the encoder is trainable."""
+        pieces = list(map(self._splitter.split, sentences))
+        tensors = self._piece_tensors(pieces)
+        for index, own in enumerate(pieces):
+            tensors[index] = _pooled(tensors[index], own.words)
+        return tensors
+
+    def _chosen(self, layers: Layers) -> tuple[int, ...]:
+        chosen = layers(self.depth) if callable(layers) else layers
+        if not chosen or not all(-self.depth - 1 <= layer <= self.depth for layer in chosen):
+            raise DdnlpError(f"{self.name} has the layers 0 to {self.depth}, not {list(chosen)}")
+        return tuple(layer % (self.depth + 1) for layer in chosen)
+
+    def _piece_tensors(self, sentences: Sequence[Pieces]) -> list[torch.Tensor]:
+        prefix, suffix, place = self._splitter.prefix, self._splitter.suffix, self.device.place
+        by_length = defaultdict(list)
+        for index, pieces in enumerate(sentences):
+            for window in windows(len(pieces.ids), self.window):
+                by_length[len(prefix) + window.stop - window.start + len(suffix)].append(
+                    (index, window)
+                )
+        shape = len(self.layers), self.width
+        tensors = [torch.empty(shape[0], len(own.ids), shape[1], device=place) for own in sentences]
+        for length, group in sorted(by_length.items()):
+            size = max(1, _BATCH_PIECES.get(place.type, _BATCH_PIECES_ON_A_GPU) // length)
+            for begin in range(0, len(group), size):
+                batch = group[begin : begin + size]
+                rows = [[*prefix, *sentences[i].ids[w.start : w.stop], *suffix] for i, w in batch]
+                while len(rows) * length < _FEWEST_ROWS:
+                    rows.append(rows[0])
+                for states, (index, window) in zip(self._run(rows), batch, strict=False):
+                    shift = len(prefix) - window.start
+                    kept = states[:, window.first + shift : window.last + shift]
+                    tensors[index][:, window.first : window.last] = kept
+        return tensors
+
+    def _run(self, rows: list[list[int]]) -> torch.Tensor:
+        """`states[row, layer, position]`"""
+        if self.is_onnx:
+            ids = np.array(rows, np.int64)
+            known = {"input_ids": ids, "attention_mask": np.ones_like(ids)}
+            feed = {i.name: known.get(i.name, 0 * ids) for i in self.network.get_inputs()}
+            states = self.network.run(None, feed)[0]
+            if states.shape != (*ids.shape, self.width):
+                raise ValueError("the first output of its ONNX graph is not a vector a token")
+            return torch.from_numpy(states)[:, None]
+        with self.device.computing():
+            inputs = torch.tensor(rows, device=self.device.place)
+            states = self.network(input_ids=inputs, output_hidden_states=True).hidden_states
+        return torch.stack([states[layer].float() for layer in self.layers], 1)
+
+
+def _pooled(vectors: torch.Tensor, words: NDArray[np.int64]) -> torch.Tensor:
+    counts = torch.from_numpy(np.bincount(words)).to(vectors.device)
+    if len(counts) == len(words):
+        return vectors
+    sums = vectors.new_zeros(len(vectors), len(counts), vectors.shape[2])
+    return sums.index_add(1, torch.from_numpy(words).to(vectors.device), vectors) / counts[:, None]
+
+
+def _window(config: Any, tokenizer: Any, splitter: Splitter) -> int:
+    """RoBERTa and its kin count positions from 2."""
+    positions = getattr(config, "max_position_embeddings", 0)
+    longest = min(tokenizer.model_max_length, _LONGEST_WINDOW)
+    if positions > 0:
+        longest = min(longest, positions - 2)
+    return int(longest) - len(splitter.prefix) - len(splitter.suffix)
+
+
+def _torch_network(transformers: Any, files: EncoderFiles, config: Any, highest: int) -> Any:
+    config.num_hidden_layers = max(1, highest)
+    config.use_cache = False
+    if getattr(config, "layer_types", None):
+        config.layer_types = config.layer_types[: config.num_hidden_layers]
+    network, report = transformers.AutoModel.from_pretrained(
+        files.folder,
+        config=config,
+        dtype=torch.float32,
+        use_safetensors=True,
+        output_loading_info=True,
+        **_LOCAL,
+    )
+    if missing := sorted(key for key in report["missing_keys"] if "pooler" not in key):
+        raise ValueError(f"its weights lack {missing[0]}")
+    if hasattr(network, "pooler"):
+        network.pooler = None if config.model_type != "albert" else network.pooler
+    return network.get_encoder() if config.is_encoder_decoder else network
+
+
+def _onnx_session(files: EncoderFiles) -> Any:
+    runtime = import_extra("onnxruntime", "neural")
+    settings = runtime.SessionOptions()
+    settings.intra_op_num_threads, settings.log_severity_level = torch.get_num_threads(), 4
+    wanted = ("CUDAExecutionProvider", "CPUExecutionProvider")
+    providers = [name for name in wanted if name in runtime.get_available_providers()]
+    return runtime.InferenceSession(str(files.weights), settings, providers=providers)
+
+
+@contextmanager
+def _loading(name: str, transformers: Any) -> Iterator[None]:
+    """The library would report each layer that we leave out, and raises errors of every kind."""
+    logging = transformers.utils.logging
+    verbosity, bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
+    logging.set_verbosity(logging.CRITICAL)
+    logging.disable_progress_bar()
+    try:
+        yield
+    except DdnlpError:
+        raise
+    except Exception as error:
+        raise DdnlpError(
+            f"{name}: cannot use this encoder: {first_line(error)}. It must be a text encoder "
+            "that transformers knows, with its tokenizer; code in its folder is never run."
+        ) from None
+    finally:
+        logging.set_verbosity(verbosity)
+        if bars:
+            logging.enable_progress_bar()

@@ -1,0 +1,78 @@
+"""An encoder's files: in a folder of the user's, in the Hugging Face cache, or downloaded to it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+from ddnlp.errors import DdnlpError
+from ddnlp.extras import import_extra
+
+_SETTINGS = ["*.json", "*.txt", "*.model"]
+_SAFETENSORS = ("model.safetensors", "model.safetensors.index.json")
+_ONNX = ("model.onnx", "onnx/model.onnx")
+# ONNX is fetched only where there are no safetensors.
+_DOWNLOADS = (
+    [*_SETTINGS, "model.safetensors", "model-*.safetensors"],
+    [*_SETTINGS, *_ONNX, *(f"{name}_data" for name in _ONNX)],
+)
+
+
+class EncoderFiles(NamedTuple):
+    """`revision` is the hub's commit, or None for a folder."""
+
+    folder: Path
+    weights: Path
+    revision: str | None
+
+
+def find_encoder(name: str, revision: str | None = None) -> EncoderFiles:
+    """The network is used only if the cache lacks the encoder."""
+    if Path(name).is_dir():
+        return _files_in(Path(name), None) or _refuse_weights(name)
+    if not name or name.startswith((".", "/", "~")) or name.count("/") > 1 or Path(name).exists():
+        raise DdnlpError(
+            f"{name}: there is no such folder. An encoder is a folder with config.json in it, "
+            "or a Hugging Face name such as FacebookAI/roberta-base."
+        )
+    hub = import_extra("huggingface_hub", "neural")
+    for cached in (True, False):
+        for patterns in _DOWNLOADS:
+            try:
+                folder = hub.snapshot_download(
+                    name, revision=revision, allow_patterns=patterns, local_files_only=cached
+                )
+            except Exception as error:  # Each version of the client has errors of its own.
+                if cached:
+                    continue
+                raise _not_downloaded(name, revision, error) from None
+            if files := _files_in(Path(folder), Path(folder).name):
+                return files
+    return _refuse_weights(name)
+
+
+def first_line(error: Exception) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+
+
+def _files_in(folder: Path, revision: str | None) -> EncoderFiles | None:
+    for name in (*_SAFETENSORS, *_ONNX):
+        if (folder / name).is_file() and (folder / "config.json").is_file():
+            return EncoderFiles(folder, folder / name, revision)
+    return None
+
+
+def _refuse_weights(name: str) -> EncoderFiles:
+    raise DdnlpError(
+        f"{name}: an encoder needs config.json, and model.safetensors or model.onnx. Pickled "
+        "weights are not read; transformers' save_pretrained writes them as safetensors."
+    )
+
+
+def _not_downloaded(name: str, revision: str | None, error: Exception) -> DdnlpError:
+    at, option = (f" at revision {revision}", f" --revision {revision}") if revision else ("", "")
+    return DdnlpError(
+        f"cannot download the encoder {name}{at}: {first_line(error)}. Check the name and the "
+        f"network. Or run `hf download {name}{option} --local-dir FOLDER` on another machine, "
+        "and give that folder to --encoder."
+    )
