@@ -1,0 +1,19 @@
+"""Torch tensors as numpy arrays, without importing torch."""
+
+import sys
+from typing import Any
+
+
+def without_tensors(values: Any) -> Any:
+    """A tensor, of any type and on any device, as an array that has no gradient; a list of tensors
+    as a list of arrays; anything else as it is."""
+    torch = sys.modules.get("torch")
+    if torch is None:
+        return values
+    if isinstance(values, torch.Tensor):
+        values = values.detach().cpu()
+        is_narrow = values.is_floating_point() and values.element_size() < 4
+        return (values.float() if is_narrow else values).to_dense().numpy(force=True)
+    if isinstance(values, list | tuple) and values and isinstance(values[0], torch.Tensor):
+        return list(map(without_tensors, values))
+    return values
