@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import click
@@ -11,6 +12,7 @@ from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.dependencies import read_dependency_trees
 from ddnlp.formats.streams import expand_paths
+from ddnlp.formats.tree import Tree
 
 
 @click.command()
@@ -68,7 +70,14 @@ def train_dependency(
     if head_rules is not None and not projective:
         raise DdnlpError("--head-rules is for bracketed trees, which need --projective too")
     settings = trainer.Settings(parse_parts(parts), projective, epochs or trainer.EPOCHS)
-    convert = HeadRules.load(head_rules).dependencies if projective else None
+    rules = HeadRules.load(head_rules)
+    used: dict[str, list[str]] = {}
+
+    def by_rules(tree: Tree) -> tuple[list[int], list[str]]:
+        used["head_rules"] = rules.lines  # parse-lex compares them with its grammar's.
+        return rules.dependencies(tree)
+
+    convert = by_rules if projective else None
     held = [] if dev is None else list(read_dependency_trees(dev, training.skip, convert))
     if dev is not None and not held:
         raise DdnlpError(f"{dev}: there is no tree to choose the best epoch on")
@@ -88,6 +97,7 @@ def train_dependency(
         decode = partial(relaxed_tree, projective=projective)
         reporter = trainer.Reporter(start, say)
         model = trainer.train_dependency(trees, held, settings, decode, training.credit, reporter)
-    model.save(training.output)
-    epoch = model.provenance.options["best_epoch"]
+    provenance = replace(model.provenance, options={**model.provenance.options, **used})
+    replace(model, provenance=provenance).save(training.output)
+    epoch = provenance.options["best_epoch"]
     return f"{', '.join(settings.parts)} from {len(trees):,} trees, after epoch {epoch}"

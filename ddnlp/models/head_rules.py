@@ -1,6 +1,6 @@
 """Head rules turn a bracketed tree into dependencies. data/english.heads explains their format."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
@@ -17,31 +17,35 @@ class _Search(NamedTuple):
 
 
 class HeadRules:
-    def __init__(self, searches: Mapping[str, Sequence[_Search]], never: frozenset[str]) -> None:
-        self._searches, self._never = searches, never
+    """`lines` holds the rules without comments, as a dependency model's file records them."""
+
+    def __init__(self, lines: Iterable[str], source: PathLike) -> None:
+        self.lines: list[str] = []
+        self._searches: dict[str, list[_Search]] = {}
+        self._never: set[str] = set()
+        for number, line in enumerate(lines, 1):
+            fields = line.split()
+            if not fields or fields[0].startswith("#"):
+                continue
+            if fields[0] == "punctuation":
+                self._never.update(fields[1:])
+            elif fields[1:2] in (["left"], ["right"]):
+                wanted = [frozenset(field.split("|")) for field in fields[2:]]
+                for phrase in fields[0].split("|"):
+                    search = _Search(fields[1] == "right", wanted)
+                    self._searches.setdefault(phrase, []).append(search)
+            else:
+                raise DdnlpError(
+                    f"{source}:{number}: expected a phrase label, `left` or `right`, and the "
+                    f"labels to look for, but found {line.strip()[:40]!r}"
+                )
+            self.lines.append(" ".join(fields))
 
     @classmethod
     def load(cls, path: PathLike | None = None) -> "HeadRules":
         """Read a file, or the English rules."""
         path = default_model("english.heads") if path is None else path
-        searches: dict[str, list[_Search]] = {}
-        never: set[str] = set()
-        for number, line in enumerate(scan_lines(path), 1):
-            fields = line.split()
-            if not fields or fields[0].startswith("#"):
-                continue
-            if fields[0] == "punctuation":
-                never.update(fields[1:])
-            elif fields[1:2] in (["left"], ["right"]):
-                wanted = [frozenset(field.split("|")) for field in fields[2:]]
-                for phrase in fields[0].split("|"):
-                    searches.setdefault(phrase, []).append(_Search(fields[1] == "right", wanted))
-            else:
-                raise DdnlpError(
-                    f"{path}:{number}: expected a phrase label, `left` or `right`, and the labels "
-                    f"to look for, but found {line.strip()[:40]!r}"
-                )
-        return cls(searches, frozenset(never))
+        return cls(scan_lines(path), path)
 
     def rank(self, phrase: str, child: str) -> int:
         """The child of lowest rank heads the phrase: the last such if it is odd, else the first."""
