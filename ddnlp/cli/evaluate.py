@@ -4,12 +4,14 @@ import json
 
 import click
 
+from ddnlp.cli.file_input import format_option
 from ddnlp.evaluate.alignment import score_alignment
 from ddnlp.evaluate.bleu import score_bleu
 from ddnlp.evaluate.brackets import score_brackets
 from ddnlp.evaluate.dependencies import score_dependencies
 from ddnlp.evaluate.rouge import score_summaries
 from ddnlp.evaluate.tags import score_tags
+from ddnlp.formats.detect import Format
 
 _gold = click.argument("gold", type=click.Path(allow_dash=True))
 _predicted = click.argument("predicted", type=click.Path(allow_dash=True))
@@ -26,8 +28,11 @@ _max_length = click.option(
 @_gold
 @_predicted
 @_max_length
+@format_option("ptb")
 @_json
-def brackets(gold: str, predicted: str, max_length: int | None, as_json: bool) -> None:
+def brackets(
+    gold: str, predicted: str, input_format: Format | None, max_length: int | None, as_json: bool
+) -> None:
     """Labelled bracket F1 and tagging accuracy, in percent, by EVALB's conventions.
 
     A failed or malformed prediction misses all its brackets and tags.
@@ -36,7 +41,7 @@ def brackets(gold: str, predicted: str, max_length: int | None, as_json: bool) -
     Example:
       ddnlp parse-tag dev.ptb | ddnlp eval brackets dev.ptb - --max-length 40
     """
-    _show(score_brackets(gold, predicted, max_length).figures(), as_json)
+    _show(score_brackets(gold, predicted, max_length, input_format).figures(), as_json)
 
 
 @click.command()
@@ -48,9 +53,15 @@ def brackets(gold: str, predicted: str, max_length: int | None, as_json: bool) -
     help="The CoNLL column to compare. Default: every tag column that both files use.",
 )
 @_max_length
+@format_option("ptb", "conll", of="GOLD")
 @_json
 def tags(
-    gold: str, predicted: str, column: str | None, max_length: int | None, as_json: bool
+    gold: str,
+    predicted: str,
+    input_format: Format | None,
+    column: str | None,
+    max_length: int | None,
+    as_json: bool,
 ) -> None:
     """Tagging accuracy over all words, in percent. Either side may be trees or CoNLL.
 
@@ -58,7 +69,7 @@ def tags(
     Example:
       ddnlp tag dev.ptb | ddnlp eval tags dev.ptb -
     """
-    _show(score_tags(gold, predicted, max_length, column).figures(), as_json)
+    _show(score_tags(gold, predicted, max_length, column, input_format).figures(), as_json)
 
 
 @click.command()
@@ -83,8 +94,11 @@ def alignment(gold: str, predicted: str, prefix: bool, gold_from_one: bool, as_j
 @_gold
 @_predicted
 @_max_length
+@format_option("conll")
 @_json
-def dependencies(gold: str, predicted: str, max_length: int | None, as_json: bool) -> None:
+def dependencies(
+    gold: str, predicted: str, input_format: Format | None, max_length: int | None, as_json: bool
+) -> None:
     """UAS, LAS and CLAS in percent, as the CoNLL 2018 script counts them.
 
     Punctuation counts, and relations are compared without their subtypes.
@@ -93,7 +107,7 @@ def dependencies(gold: str, predicted: str, max_length: int | None, as_json: boo
     Example:
       ddnlp depparse dev.conllu | ddnlp eval dependencies dev.conllu -
     """
-    _show(score_dependencies(gold, predicted, max_length).figures(), as_json)
+    _show(score_dependencies(gold, predicted, max_length, input_format).figures(), as_json)
 
 
 @click.command()
@@ -134,8 +148,9 @@ def bleu(
 @_gold
 @_predicted
 @click.option("--subset", is_flag=True, help="Score only the documents that PREDICTED has.")
+@format_option("jsonl", "text", of="GOLD")
 @_json
-def rouge(gold: str, predicted: str, subset: bool, as_json: bool) -> None:
+def rouge(gold: str, predicted: str, input_format: str | None, subset: bool, as_json: bool) -> None:
     """ROUGE-1, ROUGE-2 and ROUGE-L recall with stemming, in percent, by rouge-score.
 
     GOLD is JSON lines with `id` and `summaries`, and PREDICTED JSON lines with `id` and `summary`.
@@ -145,7 +160,7 @@ def rouge(gold: str, predicted: str, subset: bool, as_json: bool) -> None:
     Example:
       ddnlp summarize --budget 50 docs.jsonl | ddnlp eval rouge docs.jsonl -
     """
-    _show(score_summaries(gold, predicted, subset), as_json)
+    _show(score_summaries(gold, predicted, subset, input_format), as_json)
 
 
 def _show(figures: dict[str, float], as_json: bool) -> None:

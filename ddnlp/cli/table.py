@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import click
 
+from ddnlp.cli.file_input import ENCODING
+
 
 class Entry(NamedTuple):
     """A command as "module:name" within ddnlp.cli, and its line in the list of commands."""
@@ -33,6 +35,8 @@ class LazyGroup(click.Group):
         module, _, name = self._table[cmd_name].place.partition(":")
         command: click.Command = getattr(import_module(f".{module}", __package__), name)
         command.name = cmd_name
+        if not isinstance(command, click.Group) and ENCODING not in command.params:
+            command.params.append(ENCODING)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

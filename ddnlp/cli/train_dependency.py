@@ -8,15 +8,18 @@ from functools import partial
 import click
 
 from ddnlp.batch.outputs import refuse_overwrites
+from ddnlp.cli.file_input import format_option
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.dependencies import read_dependency_trees
+from ddnlp.formats.detect import Format
 from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.tree import Tree
 
 
 @click.command()
 @training_command
+@format_option("ptb", "conll")
 @click.option(
     "--parts",
     default="second",
@@ -46,6 +49,7 @@ from ddnlp.formats.tree import Tree
 @click.option("-q", "--quiet", is_flag=True, help="No progress bar and no line for each epoch.")
 def train_dependency(
     training: Training,
+    input_format: Format | None,
     parts: str,
     projective: bool,
     head_rules: str | None,
@@ -78,10 +82,10 @@ def train_dependency(
         return rules.dependencies(tree)
 
     convert = by_rules if projective else None
-    held = [] if dev is None else list(read_dependency_trees(dev, training.skip, convert))
+    held = list(read_dependency_trees([] if dev is None else dev, training.skip, convert))
     if dev is not None and not held:
         raise DdnlpError(f"{dev}: there is no tree to choose the best epoch on")
-    trees = list(read_dependency_trees(training.data, training.skip, convert))
+    trees = list(read_dependency_trees(training.data, training.skip, convert, input_format))
 
     with tqdm(unit=" words", unit_scale=True, leave=False, disable=quiet or None) as bar:
 

@@ -4,13 +4,16 @@ from typing import Any
 
 import click
 
+from ddnlp.cli.file_input import format_option
 from ddnlp.cli.training import Training, training_command
+from ddnlp.formats.detect import Format
 from ddnlp.formats.treebank import read_treebank
 from ddnlp.models.pcfg_options import GrammarOptions
 
 
 @click.command(context_settings={"show_default": True})
 @training_command
+@format_option("ptb")
 @click.option(
     "--horizontal",
     type=click.IntRange(0, 2),
@@ -46,7 +49,7 @@ from ddnlp.models.pcfg_options import GrammarOptions
     metavar="N",
     help="Keep at most N rules. Parsing time follows their number.",
 )
-def train_pcfg(training: Training, **options: Any) -> str:
+def train_pcfg(training: Training, input_format: Format | None, **options: Any) -> str:
     """Train a grammar on bracketed trees.
 
     \b
@@ -55,7 +58,7 @@ def train_pcfg(training: Training, **options: Any) -> str:
     """
     from ddnlp.models.pcfg_training import train_grammar
 
-    trees = list(read_treebank(training.data, training.skip))
+    trees = list(read_treebank(training.data, training.skip, input_format))
     grammar = train_grammar(trees, GrammarOptions(**options), credit=training.credit)
     grammar.save(training.output)
     rules = len(grammar.binary) + len(grammar.unary)

@@ -4,12 +4,15 @@ from typing import Literal
 
 import click
 
+from ddnlp.cli.file_input import format_option
 from ddnlp.cli.training import Training, training_command
+from ddnlp.formats.detect import Format
 from ddnlp.formats.treebank import read_tagged
 
 
 @click.command()
 @training_command
+@format_option("ptb", "conll")
 @click.option(
     "--kind",
     type=click.Choice(["hmm", "maxent"], case_sensitive=False),
@@ -29,6 +32,7 @@ from ddnlp.formats.treebank import read_tagged
 )
 def train_tagger(
     training: Training,
+    input_format: Format | None,
     kind: str,
     column: Literal["xpos", "upos"] | None,
     tagger_weight: float | None,
@@ -41,7 +45,7 @@ def train_tagger(
     """
     from ddnlp.models import hmm_training, maxent_training
 
-    tagged = read_tagged(training.data, column or "xpos", training.skip)
+    tagged = read_tagged(training.data, column or "xpos", training.skip, input_format)
     sentences = [list(zip(words, tags, strict=True)) for words, tags in tagged]
     train = maxent_training.train_tagger if kind == "maxent" else hmm_training.train_tagger
     tagger = train(sentences, column=column, weight=tagger_weight, credit=training.credit)

@@ -51,7 +51,7 @@ def score_alignment(
         raise DdnlpError("only one of GOLD and PREDICTED can be standard input")
     score, golds, predictions, unmatched = AlignmentScore(), 0, 0, False
     lines: Iterator[tuple[str | None, str | None]]
-    lines = zip_longest(scan_lines(gold), scan_lines(predicted))
+    lines = zip_longest(scan_lines(gold), scan_lines(predicted, prefer_utf8=True))
     for number, (expected, found) in enumerate(lines, 1):
         golds += expected is not None
         predictions += found is not None

@@ -14,7 +14,7 @@ def score_bleu(
     if [*references, predicted].count(STDIN) > 1:
         raise DdnlpError("only one of the files can be standard input")
     golds = [[*read_lines(path)] for path in references]
-    lines = [*read_lines(predicted)]
+    lines = [*read_lines(predicted, prefer_utf8=True)]
     # Blank lines at the end of a file are an editor's, unless every file has them.
     count = max(len(_without_blank_end(text)) for text in [*golds, lines])
     for path, gold in zip(references, golds, strict=True):

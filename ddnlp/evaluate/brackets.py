@@ -11,6 +11,7 @@ from itertools import accumulate
 
 from ddnlp.evaluate.pairs import percent, read_pairs
 from ddnlp.formats import ptb
+from ddnlp.formats.detect import Format
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.tree import Bracket, Tree
 
@@ -79,11 +80,14 @@ class BracketScore:
 
 
 def score_brackets(
-    gold_path: PathLike, predicted_path: PathLike, max_length: int | None = None
+    gold_path: PathLike,
+    predicted_path: PathLike,
+    max_length: int | None = None,
+    input_format: Format | None = None,
 ) -> BracketScore:
     """Score two files or folders, on the sentences of at most `max_length` words."""
     score = BracketScore()
-    for gold, predicted in read_pairs(gold_path, predicted_path, ("ptb",)):
+    for gold, predicted in read_pairs(gold_path, predicted_path, ("ptb",), input_format):
         if gold.tree is not None and (max_length is None or gold.length <= max_length):
             score.add(gold.tree, None if predicted is None else predicted.tree)
     return score

@@ -9,6 +9,7 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.evaluate.pairs import percent, read_pairs
 from ddnlp.formats import conll
 from ddnlp.formats.dependencies import given_heads, tree_fault
+from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import PathLike
 
@@ -59,10 +60,13 @@ class AttachmentScore:
 
 
 def score_dependencies(
-    gold_path: PathLike, predicted_path: PathLike, max_length: int | None = None
+    gold_path: PathLike,
+    predicted_path: PathLike,
+    max_length: int | None = None,
+    input_format: Format | None = None,
 ) -> AttachmentScore:
     score = AttachmentScore()
-    for gold, predicted in read_pairs(gold_path, predicted_path, ("conll",)):
+    for gold, predicted in read_pairs(gold_path, predicted_path, ("conll",), input_format):
         wanted = _attachments(gold)
         if fault := tree_fault([head for head, _ in wanted]):
             raise DdnlpError(f"{gold.file}:{gold.line}: bad gold sentence: {fault}")

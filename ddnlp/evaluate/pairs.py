@@ -4,18 +4,27 @@ from collections.abc import Iterator
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats import ptb
+from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import Sentence, read_sentences
 from ddnlp.formats.streams import STDIN, PathLike, display_name, expand_paths
 from ddnlp.formats.treebank import require_format
 
 
 def read_pairs(
-    gold_path: PathLike, predicted_path: PathLike, formats: tuple[str, ...]
+    gold_path: PathLike,
+    predicted_path: PathLike,
+    formats: tuple[str, ...],
+    input_format: Format | None = None,
 ) -> Iterator[tuple[Sentence, Sentence | None]]:
-    """Gold sentences that have words, each with its prediction, or None for a failed one."""
+    """Gold sentences that have words, each with its prediction, or None for a failed one.
+
+    `input_format` is that of the gold files, and of both if the score takes no other.
+    """
     if gold_path == predicted_path == STDIN:
         raise DdnlpError("only one of GOLD and PREDICTED can be standard input")
-    golds, predictions = _read(gold_path, formats), _read(predicted_path, formats)
+    golds = _read(gold_path, formats, input_format, prefer_utf8=False)
+    shared_format = input_format if len(formats) == 1 else None
+    predictions = _read(predicted_path, formats, shared_format, prefer_utf8=True)
     matched = 0
     predicted = next(predictions, None)
     for gold in golds:
@@ -47,9 +56,11 @@ def percent(part: int, whole: int) -> float:
     return 100 * part / whole if whole else 0.0
 
 
-def _read(path: PathLike, formats: tuple[str, ...]) -> Iterator[Sentence]:
+def _read(
+    path: PathLike, formats: tuple[str, ...], input_format: Format | None, prefer_utf8: bool
+) -> Iterator[Sentence]:
     for file in expand_paths(path):
-        for sentence in read_sentences(file):
+        for sentence in read_sentences(file, input_format, prefer_utf8=prefer_utf8):
             if not _is_blank(sentence):
                 require_format(sentence, formats, "this score")
             yield sentence

@@ -30,10 +30,12 @@ def rouge_recall(pairs: Iterable[tuple[Sequence[str], str]]) -> dict[str, float]
     return figures | {"documents": len(scores)}
 
 
-def score_summaries(gold: str, predicted: str, subset: bool = False) -> dict[str, float]:
+def score_summaries(
+    gold: str, predicted: str, subset: bool = False, gold_format: str | None = None
+) -> dict[str, float]:
     if gold == predicted == STDIN:
         raise DdnlpError("only one of GOLD and PREDICTED can be standard input")
-    references, summaries = _read(gold), _read(predicted)
+    references, summaries = _read(gold, gold_format, False), _read(predicted, None, True)
     gold, predicted = display_name(gold), display_name(predicted)
     if not any(text.strip() for entry in references for text in entry.texts):
         raise DdnlpError(f"{gold}: there is no reference summary in it")
@@ -77,9 +79,9 @@ def _by_name(
     return [(named[entry.name], entry) for entry in summaries]
 
 
-def _read(path: str) -> list[_Entry]:
-    is_json, lines = starts_as_json(read_lines(path))
-    if not is_json:
+def _read(path: str, given_format: str | None, prefer_utf8: bool) -> list[_Entry]:
+    is_json, lines = starts_as_json(read_lines(path, prefer_utf8=prefer_utf8))
+    if given_format == "text" or not (given_format or is_json):
         return _paragraphs(lines)
     entries = []
     for number, line in enumerate(lines, 1):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from ddnlp.errors import DdnlpError
 from ddnlp.evaluate.pairs import percent, read_pairs
+from ddnlp.formats.detect import Format
 from ddnlp.formats.ptb import unescape
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import PathLike, display_name
@@ -64,6 +65,7 @@ def score_tags(
     predicted_path: PathLike,
     max_length: int | None = None,
     column: str | None = None,
+    input_format: Format | None = None,
 ) -> TagScore:
     """Score trees or CoNLL against either. A tree's tags count as `column`, or else as XPOS."""
     scores = {
@@ -72,7 +74,7 @@ def score_tags(
     }
     gold_uses: set[str] = set()
     predicted_uses: set[str] = set()
-    for gold, predicted in read_pairs(gold_path, predicted_path, ("ptb", "conll")):
+    for gold, predicted in read_pairs(gold_path, predicted_path, ("ptb", "conll"), input_format):
         wanted, found = _columns(gold, column or "xpos"), _columns(predicted, column or "xpos")
         gold_uses.update(name for name in _COLUMNS if any(wanted[name]))
         predicted_uses.update(name for name in _COLUMNS if any(found[name]))

@@ -10,10 +10,11 @@ from itertools import chain, islice
 from typing import IO, Literal, TypeAlias
 
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats import limits
 from ddnlp.formats.links import Link, Links, parse_links
 from ddnlp.formats.streams import STDIN, BadLine, display_name, scan_blocks
 
-MAX_WORDS = 1024
+MAX_WORDS = limits.MAX_ALIGN_WORDS
 
 Layout: TypeAlias = Literal["bars", "tabs"]
 Pair: TypeAlias = tuple[Sequence[str], Sequence[str]]

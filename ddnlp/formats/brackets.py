@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from ddnlp.formats.limits import MAX_TREE_CHARACTERS
 from ddnlp.formats.streams import BadLine
-
-MAX_TREE_CHARACTERS = 1_000_000
 
 SPACE = " \t\r\f\v"
 COMMENT_STARTS = ("#", "%", ";", "//", "/*", "*", "<")

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ddnlp.formats.limits import MAX_RECORD_WORDS
 from ddnlp.formats.streams import BadLine
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS}
-MAX_ROWS = 100_000
 
 # What marks a block without rows as the record of a blank line, and not as a file's header.
 _EMPTY_TEXT = "# text ="
@@ -77,7 +77,7 @@ def read_blocks(lines: Iterable[str]) -> Iterator[Block]:
         row = line.split("\t")
         is_next_word = row[ID] == str(len(block.word_rows) + 1)
         is_tidy = len(row) == 10 and all(row) and line[-1] != " " and type(line) is str
-        if is_next_word and is_tidy and len(block.rows) < MAX_ROWS:  # Nearly every line.
+        if is_next_word and is_tidy and len(block.rows) < MAX_RECORD_WORDS:  # Nearly every line.
             block.line = block.line or number
             block.rows.append(row)
             block.word_rows.append(row)
@@ -92,10 +92,12 @@ def read_blocks(lines: Iterable[str]) -> Iterator[Block]:
             continue
         if content.startswith("#"):
             comments = late_comments if block.rows else block.comments
-            if len(comments) < MAX_ROWS:
+            if len(comments) < MAX_RECORD_WORDS:
                 comments.append(content if content == _EMPTY_TEXT else line.lstrip(" \t"))
             else:
-                _fail(block, f"the sentence has more than the limit of {MAX_ROWS:,} comments")
+                _fail(
+                    block, f"the sentence has more than the limit of {MAX_RECORD_WORDS:,} comments"
+                )
         elif content:
             row = _split_row(line)
             if len(block.word_rows) > 1 and (row[ID] == "1" or row[ID].startswith("1-")):
@@ -129,8 +131,8 @@ def _split_row(line: str) -> list[str]:
 
 
 def _add_row(block: Block, row: list[str], number: int, line: str) -> None:
-    if len(block.rows) >= MAX_ROWS:
-        _fail(block, f"the sentence has more than the limit of {MAX_ROWS:,} rows")
+    if len(block.rows) >= MAX_RECORD_WORDS:
+        _fail(block, f"the sentence has more than the limit of {MAX_RECORD_WORDS:,} rows")
         return
     if len(row) != 10:
         _fail(block, f"line {number} has {len(row)} columns; CoNLL needs 10, separated by tabs")

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats import conll
+from ddnlp.formats import conll, limits
+from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import Sentence, read_sentences
 from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.tree import Tree
 from ddnlp.formats.treebank import OnError, Paths, require_format
 
 ABSENT = "_"
-MAX_WORDS = 500
+MAX_WORDS = limits.MAX_DEPPARSE_WORDS
 
 
 class Tag(NamedTuple):
@@ -79,11 +80,14 @@ def tree_fault(heads: Sequence[int | None]) -> str | None:
 
 
 def read_dependency_trees(
-    paths: Paths, on_error: OnError = None, convert: Convert | None = None
+    paths: Paths,
+    on_error: OnError = None,
+    convert: Convert | None = None,
+    input_format: Format | None = None,
 ) -> Iterator[AnnotatedTree]:
     """The trees of files and folders. A bad one goes to `on_error`, or is raised without it."""
     for path in expand_paths(paths):
-        for sentence in read_sentences(path):
+        for sentence in read_sentences(path, input_format):
             if not sentence.words and sentence.error is None:
                 continue
             if sentence.format == "ptb" and convert is None:

@@ -6,10 +6,10 @@ from itertools import chain
 from typing import Literal
 
 from ddnlp.formats.brackets import COMMENT_STARTS, SPACE
+from ddnlp.formats.limits import MAX_HEADER_LINES
 
 Format = Literal["ptb", "conll", "text"]
 
-_MAX_HEADER_LINES = 10_000
 _MAX_OPENING_LINES = 20
 _SAMPLE_CHARACTERS = 20_000
 
@@ -36,7 +36,7 @@ def _remember(lines: Iterator[str], seen: list[str]) -> Iterator[str]:
     for line in lines:
         seen.append(line)
         yield line[:_SAMPLE_CHARACTERS].strip(SPACE)
-        if len(seen) >= _MAX_HEADER_LINES:
+        if len(seen) >= MAX_HEADER_LINES:
             return
 
 

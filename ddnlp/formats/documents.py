@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import conll
 from ddnlp.formats.detect import Format, detect_format
+from ddnlp.formats.limits import MAX_RECORD_CHARACTERS
 from ddnlp.formats.prose import prose_of_lines
 from ddnlp.formats.sentences import Sentence, sentences_of_lines
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
@@ -17,12 +18,13 @@ from ddnlp.formats.tokenizer import token_spans
 
 DocumentFormat = Format | Literal["jsonl", "prose"]
 
-MAX_CHARACTERS = 5_000_000
 
 _NEWDOC = re.compile(r"#\s*newdoc\b(?:\s*id\s*=\s*(.*\S))?")
 _JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"|\s*[\[{]\s*$')
 _JSON_SHAPE = 'each line must be one object, such as {"id": "a", "sentences": ["It rained."]}'
-_TOO_LONG = f"the document has more than the limit of {MAX_CHARACTERS:,} characters; split it"
+_TOO_LONG = (
+    f"the document has more than the limit of {MAX_RECORD_CHARACTERS:,} characters; split it"
+)
 
 
 class Syntax(NamedTuple):
@@ -90,7 +92,7 @@ def count_words(text: str) -> int:
 
 def document_of_texts(texts: Iterable[str]) -> Document:
     texts = [text for text in texts if text.strip()]
-    if sum(map(len, texts)) > MAX_CHARACTERS:
+    if sum(map(len, texts)) > MAX_RECORD_CHARACTERS:
         raise RecordError(_TOO_LONG)
     sentences = [
         SourceSentence.of_text(text, n, f"sentence {n + 1}") for n, text in enumerate(texts)
@@ -108,7 +110,7 @@ def pool(documents: Sequence[Document]) -> Document:
     topic = Document(first.file, first.line, first.name)
     topic.sentences = [sentence for document in documents for sentence in document.sentences]
     topic.error = next((document.error for document in documents if document.error), None)
-    if sum(len(sentence.text) for sentence in topic.sentences) > MAX_CHARACTERS:
+    if sum(len(sentence.text) for sentence in topic.sentences) > MAX_RECORD_CHARACTERS:
         topic.error = _TOO_LONG
     return topic
 
@@ -215,7 +217,7 @@ def _gather(file: str, sentences: Iterable[Sentence]) -> Iterator[Document]:
             size, is_opened = 0, True
         is_opened |= bool(sentence.words or sentence.error)
         size += sum(map(len, sentence.words)) + sentence.length
-        if size > MAX_CHARACTERS:
+        if size > MAX_RECORD_CHARACTERS:
             document.error = document.error or _TOO_LONG
         if document.error is None and (sentence.words or sentence.error):
             place = f"the sentence at {file}:{sentence.line}"

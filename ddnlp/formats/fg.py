@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.formats.limits import MAX_GRAPH_COUNT, MAX_GRAPH_SCORE
 from ddnlp.formats.tokens import FormatError, Tokens
 
 Floats = NDArray[np.float64]
 Lines = Iterator[tuple[int, str]]
 
-MAX_VARIABLES = 10_000_000
-MAX_SCORE = 1e30
 
 LOGIC_KINDS = ("XOR", "OR", "ATMOSTONE", "BUDGET", "XOROUT", "OROUT", "ANDOUT")
 TREE_KINDS = ("SEQUENCE", "SEQUENCE_BUDGET", "GENERAL_TREE", "GENERAL_TREE_COUNTS")
@@ -74,7 +73,7 @@ def parse_graph(first: tuple[int, str], lines: Lines) -> FactorGraph:
             raise tokens.error(f"unknown factor type {kind[:40]!r}; known are {', '.join(KINDS)}")
         literals = _literals(tokens, kind, variables)
         if kind in LOGIC_KINDS:
-            budget = tokens.integer("the budget", 0, MAX_VARIABLES) if kind == "BUDGET" else 0
+            budget = tokens.integer("the budget", 0, MAX_GRAPH_COUNT) if kind == "BUDGET" else 0
             graph.logic.append(Logic(kind, literals, budget))
         else:
             graph.structures.append(
@@ -86,15 +85,15 @@ def parse_graph(first: tuple[int, str], lines: Lines) -> FactorGraph:
 
 def _count(line: tuple[int, str], what: str) -> int:
     tokens = Tokens([line], "the line")
-    count = tokens.integer(what, 0, MAX_VARIABLES)
+    count = tokens.integer(what, 0, MAX_GRAPH_COUNT)
     tokens.finish(what)
     return count
 
 
 def _scores(tokens: Tokens, count: int, what: str) -> Floats:
-    scores = tokens.numbers(count, what, -math.inf, MAX_SCORE)
-    if ((scores < -MAX_SCORE) & (scores > -math.inf)).any():
-        raise tokens.error(f"{what} has a score below {-MAX_SCORE:g}; write -inf to forbid")
+    scores = tokens.numbers(count, what, -math.inf, MAX_GRAPH_SCORE)
+    if ((scores < -MAX_GRAPH_SCORE) & (scores > -math.inf)).any():
+        raise tokens.error(f"{what} has a score below {-MAX_GRAPH_SCORE:g}; write -inf to forbid")
     return scores
 
 
@@ -118,7 +117,7 @@ def _fields(tokens: Tokens, kind: str, size: int) -> tuple[list[int], list[int],
             raise tokens.error(f"PAIR takes 2 variables, not {size}")
         return [], [], 0, [table(1)]
     if kind == "ARBORESCENCE":
-        nodes = tokens.integer("the number of nodes", 1, MAX_VARIABLES)
+        nodes = tokens.integer("the number of nodes", 1, MAX_GRAPH_COUNT)
         return [], tokens.integers(2 * size, "the arcs' ends", 0, nodes - 1), nodes, []
     if kind in AUTOMATON_KINDS:
         has_incoming = kind == "GRANDPARENT_HEAD_AUTOMATON"
@@ -130,7 +129,7 @@ def _fields(tokens: Tokens, kind: str, size: int) -> tuple[list[int], list[int],
         return [], [], incoming, [own, siblings]
 
     length = tokens.integer(f"the length of {kind}", 1, size)
-    budget = tokens.integer("the budget", 0, MAX_VARIABLES) if kind == "SEQUENCE_BUDGET" else 0
+    budget = tokens.integer("the budget", 0, MAX_GRAPH_COUNT) if kind == "SEQUENCE_BUDGET" else 0
     sizes = tokens.integers(length, "the numbers of states", 1, size)
     needed = sum(sizes) + (length + 1) * (kind == "GENERAL_TREE_COUNTS")
     if needed != size:

@@ -9,13 +9,11 @@ from itertools import chain, dropwhile
 from typing import Any, Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.limits import MAX_DERIVATION_HEIGHT, MAX_DERIVATION_SYMBOLS
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.phrase_table import BARS
 from ddnlp.formats.rules import Rule, parse_target, parse_value, parse_values
 from ddnlp.formats.streams import PathLike, display_name, read_lines, split_tokens
-
-MAX_HEIGHT = 500
-MAX_SYMBOLS = 100_000
 
 _Lines = Iterator[tuple[int, str]]
 
@@ -87,10 +85,11 @@ def _check(forest: Forest) -> None:
         heights[node] = 1 + max((heights[tail] for tail in below[node]), default=0)
         for _, tails, rule in incoming[node]:
             sizes[node] = max(sizes[node], len(rule.target) + sum(sizes[tail] for tail in tails))
-        if heights[node] > MAX_HEIGHT or sizes[node] > MAX_SYMBOLS:
+        if heights[node] > MAX_DERIVATION_HEIGHT or sizes[node] > MAX_DERIVATION_SYMBOLS:
             raise _Fault(
                 forest.line,
-                f"a derivation is over {MAX_HEIGHT} rules deep or {MAX_SYMBOLS:,} symbols long; "
+                f"a derivation is over {MAX_DERIVATION_HEIGHT} rules deep or "
+                f"{MAX_DERIVATION_SYMBOLS:,} symbols long; "
                 "split the sentence",
             )
 

@@ -48,7 +48,7 @@ def find_text_file(
 
 def is_binary(path: str) -> bool:
     try:
-        with contextlib.closing(scan_blocks(path)) as blocks:  # type: ignore[type-var]
+        with contextlib.closing(scan_blocks(path, prefer_utf8=True)) as blocks:  # type: ignore[type-var]
             next(blocks, None)
     except BinaryFileError:
         return True

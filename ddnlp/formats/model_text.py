@@ -12,7 +12,7 @@ def content_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     """The numbered lines that are neither blank nor comments."""
     number = 0
     try:
-        for number, line in enumerate(read_lines(path), 1):
+        for number, line in enumerate(read_lines(path, prefer_utf8=True), 1):
             text = line.strip(" \t")
             if text and not text.startswith("#"):
                 yield number, text

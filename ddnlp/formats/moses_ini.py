@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.limits import MAX_TABLE_SCORES, MAX_WEIGHT
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.streams import read_legacy_lines
 
 Kind = Literal["unknown", "word", "phrase", "distortion", "lm", "table", "reordering"]
 
 DEFAULT_TABLE_LIMIT = DEFAULT_PHRASE_LENGTH = 20
-MAX_WEIGHT = 1e6
 
 _TYPES: dict[Kind, tuple[str, ...]] = {
     "unknown": ("UnknownWordPenalty",),
@@ -304,8 +304,8 @@ def _fields(line: _Line, shape: str) -> list[str]:
 
 
 def _count_of_scores(line: _Line, text: str) -> int:
-    if (count := line.integer(text, 1)) > 10_000:
-        raise line.error(f"a table may have at most 10,000 scores, not {count:,}")
+    if (count := line.integer(text, 1)) > MAX_TABLE_SCORES:
+        raise line.error(f"a table may have at most {MAX_TABLE_SCORES:,} scores, not {count:,}")
     return count
 
 

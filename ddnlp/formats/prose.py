@@ -4,11 +4,10 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
+from ddnlp.formats.limits import MAX_PROSE_CHARACTERS
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.tokenizer import Span, sentence_spans
-
-MAX_SENTENCE_CHARACTERS = 10_000
 
 _LIST_ITEM = re.compile(r"\s*(?:[•◦▪‣]|[*-]\s|\d\d?[.)]\s+[A-Z])")
 _MAY_END_SENTENCE = re.compile(r"[.!?…。！？]")
@@ -57,10 +56,10 @@ class _Pending:
         was_unsettled, self._unsettled = self._unsettled, bool(_MAY_END_SENTENCE.search(line))
         if was_unsettled or self._unsettled:
             yield from self._take_finished()
-        if len(self._text) > MAX_SENTENCE_CHARACTERS:
+        if len(self._text) > MAX_PROSE_CHARACTERS:
             for sentence in self.take_all():
                 sentence.error = (
-                    f"no sentence ends within the limit of {MAX_SENTENCE_CHARACTERS:,} characters;"
+                    f"no sentence ends within the limit of {MAX_PROSE_CHARACTERS:,} characters;"
                     " put blank lines between sentences"
                 )
                 yield sentence

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from ddnlp.errors import RecordError
 from ddnlp.formats.brackets import split_trees
+from ddnlp.formats.limits import MAX_TREE_DEPTH
 from ddnlp.formats.tree import Bracket, Tree
 
 ROOT = "ROOT"
 FAILED = "FAILED"
 NO_TAG = "XX"
-MAX_DEPTH = 2000
 
 _ROOT_LABELS = frozenset({"", "ROOT", "TOP", "S1"})
 # A tag with its word, an opening bracket with its label, a closing bracket, or a bare word.
@@ -185,8 +185,8 @@ def _build(text: str, dialect: _Dialect) -> Tree:
         elif opening:
             above.append((label, children))
             label, children = _phrase_label(opening), []
-            if len(above) > MAX_DEPTH:
-                raise RecordError(f"the tree is nested deeper than the limit of {MAX_DEPTH}")
+            if len(above) > MAX_TREE_DEPTH:
+                raise RecordError(f"the tree is nested deeper than the limit of {MAX_TREE_DEPTH}")
         elif closing:
             node = Tree(label, tuple(children))
             label, children = above.pop()

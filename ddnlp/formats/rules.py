@@ -8,11 +8,10 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.limits import MAX_FEATURE_VALUE
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.phrase_table import BARS, SourceFilter
 from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, split_tokens
-
-MAX_VALUE = 1e9
 
 # Further on, a rule that the input cannot use is skipped unchecked, which is much faster.
 _CHECKED_LINES = 50_000
@@ -96,7 +95,7 @@ def parse_value(text: str | float) -> float:
         value = float(text)
     except (ValueError, OverflowError):
         value = math.nan
-    if not abs(value) <= MAX_VALUE:
+    if not abs(value) <= MAX_FEATURE_VALUE:
         raise ValueError(f"{excerpt(str(text))} is not a feature value; write it like -0.25")
     return value
 

@@ -52,9 +52,11 @@ class Sentence:
         return ptb.spans(self.tree, tags=True)
 
 
-def read_sentences(path: PathLike, input_format: Format | None = None) -> Iterator[Sentence]:
+def read_sentences(
+    path: PathLike, input_format: Format | None = None, *, prefer_utf8: bool = False
+) -> Iterator[Sentence]:
     """The records of one file, bad and blank ones included. None detects the format."""
-    name, lines = display_name(path), scan_lines(path)
+    name, lines = display_name(path), scan_lines(path, prefer_utf8=prefer_utf8)
     if input_format is None:
         input_format, lines = detect_format(lines)
     yield from sentences_of_lines(name, lines, input_format)

@@ -7,36 +7,29 @@ import codecs
 import io
 import os
 import re
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats import encodings
+from ddnlp.formats.compression import SIGNATURES, decompress
+from ddnlp.formats.limits import MAX_LINE_BYTES
 
 PathLike = str | os.PathLike[str]
 
 STDIN = "-"
-MAX_LINE_BYTES = 16 << 20
 
 _CHUNK_BYTES = 1 << 16
-_COMPRESSIONS = {
-    b"\x1f\x8b": "gzip",
-    b"\xfd7zXZ\x00": "xz",
-    **{b"BZh%d%b" % (n, block): "bzip2" for n in range(1, 10) for block in (b"1AY&", b"\x17rE8")},
-}
-# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
-_WIDE_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive or an office document",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"%PDF-": "a PDF document",
+    b"{\\rtf1": "rich text (RTF)",
+    b"\xd0\xcf\x11\xe0": "an office document",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"version https://git-lfs": "a pointer of Git LFS, not its content (see `git lfs pull`)",
 }
 _LINE_END = re.compile("\r?\r?\n\ufeff?")  # Converting twice leaves two CRs.
 
@@ -85,20 +78,22 @@ def expand_paths(paths: PathLike | Iterable[PathLike]) -> list[str]:
     return files
 
 
-def read_lines(path: PathLike) -> Iterator[str]:
+def read_lines(path: PathLike, *, prefer_utf8: bool = False) -> Iterator[str]:
     """The lines of a file, or of standard input for "-", without their ends.
 
     A line that cannot be read raises DdnlpError; `scan_lines` goes on past it.
+    `prefer_utf8` is for the kinds of file that ddnlp writes: they are UTF-8 if they read so,
+    whatever encoding the user has named.
     """
-    for number, line in enumerate(scan_lines(path), 1):
+    for number, line in enumerate(scan_lines(path, prefer_utf8=prefer_utf8), 1):
         if isinstance(line, BadLine):
             raise DdnlpError(f"{display_name(path)}:{number}: {line.problem}")
         yield line
 
 
-def scan_lines(path: PathLike) -> Iterator[str]:
+def scan_lines(path: PathLike, *, prefer_utf8: bool = False) -> Iterator[str]:
     """As `read_lines`, but a line that cannot be read comes as a BadLine."""
-    for lines in scan_blocks(path):
+    for lines in scan_blocks(path, prefer_utf8=prefer_utf8):
         yield from lines
 
 
@@ -110,17 +105,17 @@ def read_legacy_lines(path: PathLike, warn: Callable[[str], None]) -> Iterator[s
 def legacy_blocks(
     path: PathLike, warn: Callable[[str], None], *, strict: bool = True
 ) -> Iterator[list[str]]:
-    """As `read_legacy_lines`, in lists. Unless `strict`, an over-long line comes as a BadLine."""
+    """As `read_legacy_lines`, in lists. `strict` is for models; else BadLines may remain."""
     done, has_warned = 0, False
-    for lines in scan_blocks(path):
+    for lines in scan_blocks(path, prefer_utf8=strict):
         for k, line in enumerate(lines if BadLine in map(type, lines) else ()):
             if not isinstance(line, BadLine):
                 continue
             place = f"{display_name(path)}:{done + k + 1}"
-            if line.data:
+            if line.data and encodings.assumed_encoding() is None:
                 lines[k] = line.data.decode("utf-8-sig", "surrogateescape").translate(_LATIN_1)
                 if not has_warned:
-                    warn(f"{place}: the text is not UTF-8; reading it as Latin-1")
+                    warn(f"{place}: the text is not UTF-8; reading it as Latin-1 (see --encoding)")
                     has_warned = True
             elif strict:
                 raise DdnlpError(f"{place}: {line.problem}")
@@ -133,7 +128,9 @@ def split_tokens(text: str) -> list[str]:
     return list(filter(None, text.replace("\t", " ").split(" ")))
 
 
-def scan_blocks(path: PathLike, descriptor: int | None = None) -> Iterator[list[str]]:
+def scan_blocks(
+    path: PathLike, descriptor: int | None = None, *, prefer_utf8: bool = False
+) -> Iterator[list[str]]:
     """As `scan_lines`, with the lines that arrive together in one list.
 
     `descriptor` is an open file to read in place of `path`, which then only gives it its name.
@@ -145,7 +142,7 @@ def scan_blocks(path: PathLike, descriptor: int | None = None) -> Iterator[list[
         opened = path if descriptor is None else descriptor
         with io.FileIO(opened, closefd=descriptor is None) as file:
             chunks = iter(lambda: file.read(_CHUNK_BYTES), b"")
-            yield from _split_lines(_as_utf8(_decompress(chunks, name), name), name)
+            yield from _split_lines(_Text(_unpacked(chunks, name), name, prefer_utf8), name)
     except OSError as error:
         raise DdnlpError(f"{name}: cannot be read: {error.strerror or error}") from None
 
@@ -175,77 +172,56 @@ def _read_head(chunks: Iterator[bytes], signatures: Iterable[bytes]) -> bytes:
     return head
 
 
-class _ChunkReader(io.RawIOBase):
-    """Chunks as a file whose reads return what has arrived instead of waiting for more."""
-
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks = chunks
-        self._rest = b""
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._rest or next(self._chunks, b"")
-        size = min(len(buffer), len(data))
-        buffer[:size], self._rest = data[:size], data[size:]
-        return size
-
-
-def _decompress(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    head = _read_head(chunks, _COMPRESSIONS)
+def _unpacked(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    head = _read_head(chunks, SIGNATURES)
+    kind = next((kind for start, kind in SIGNATURES.items() if head.startswith(start)), None)
     chunks = chain([head], chunks)
-    kind = next((kind for start, kind in _COMPRESSIONS.items() if head.startswith(start)), None)
-    if kind is None:
-        yield from chunks
-        return
-    import bz2
-    import gzip
-    import lzma
-
-    opener: Any = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}[kind]
-    try:
-        with opener(_ChunkReader(chunks)) as file:
-            yield from iter(lambda: file.read1(_CHUNK_BYTES), b"")
-    except (EOFError, OSError, zlib.error, lzma.LZMAError):
-        raise DdnlpError(
-            f"{name}: the {kind} data is cut short or damaged; copy or compress the file again"
-        ) from None
+    return chunks if kind is None else decompress(chunks, kind, name)
 
 
-def _as_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    head = _read_head(chunks, _WIDE_ENCODINGS)
-    encoding = next((code for mark, code in _WIDE_ENCODINGS.items() if head.startswith(mark)), None)
-    if encoding is None:
-        _refuse_binary(head, name)
-        yield from chain([head], chunks)
-        return
-    # A lone surrogate passes through as invalid UTF-8, and so spoils its own line only.
-    decoder = codecs.getincrementaldecoder(encoding)("surrogatepass")
-    try:
-        for chunk in chain([head], chunks):
-            yield decoder.decode(chunk).encode("utf-8", "surrogatepass")
-    except UnicodeDecodeError:
-        raise DdnlpError(f"{name}: the {encoding} text is damaged; save it as UTF-8") from None
-    if decoder.getstate()[0]:
-        yield b"\xff"  # The file ends inside a character.
+class _Text:
+    """A file's bytes as UTF-8. `encoding` is what they were, as far as they have been read."""
+
+    def __init__(self, chunks: Iterator[bytes], name: str, prefer_utf8: bool) -> None:
+        self._chunks, self._name, self._prefer_utf8 = chunks, name, prefer_utf8
+        self.encoding = "utf-8"
+
+    def __iter__(self) -> Iterator[bytes]:
+        head = _read_head(self._chunks, encodings.MARKS)
+        chunks: Iterator[bytes] = chain([head], self._chunks)
+        encoding = encodings.encoding_of(head, self._prefer_utf8)
+        _refuse_foreign(head, self._name)
+        if encoding is None or not encodings.is_wide(encoding):
+            _refuse_binary(head, self._name)
+        while encoding is None:
+            if isinstance(found := encodings.settle(chunks), bytes):
+                yield found
+            else:
+                encoding, chunks = found
+        self.encoding = encoding
+        yield from encodings.to_utf8(chunks, encoding)
 
 
-def _refuse_binary(head: bytes, name: str) -> None:
+def _refuse_foreign(head: bytes, name: str) -> None:
     for start, kind in _FOREIGN.items():
         if head.startswith(start):
             raise DdnlpError(f"{name}: the file is {kind}; unpack it or save it as UTF-8 text")
+    if head[257:263] in (b"ustar\0", b"ustar ") and 0 in head[:257]:
+        raise BinaryFileError(f"{name}: the file is a tar archive; unpack it, and name the folder")
+
+
+def _refuse_binary(head: bytes, name: str) -> None:
     if head.count(0, 0, 1024) > 2:
         raise BinaryFileError(
             f"{name}: the file is binary, or UTF-16 without a byte-order mark; "
-            "give text saved as UTF-8"
+            "give text saved as UTF-8, or --encoding utf-16"
         )
 
 
-def _split_lines(chunks: Iterable[bytes], name: str) -> Iterator[list[str]]:
+def _split_lines(text: _Text, name: str) -> Iterator[list[str]]:
     unfinished = bytearray()
     skipping = has_line_feed = False
-    for chunk in chunks:
+    for chunk in text:
         if skipping:
             _, end, chunk = chunk.partition(b"\n")
             skipping = not end
@@ -257,32 +233,36 @@ def _split_lines(chunks: Iterable[bytes], name: str) -> Iterator[list[str]]:
             skipping = not end
         if size := chunk.rfind(b"\n") + 1:
             has_line_feed = True
-            yield _decode_lines(bytes(unfinished) + chunk[:size])
+            yield _decode_lines(bytes(unfinished) + chunk[:size], text.encoding)
             unfinished.clear()
         unfinished += chunk[size:]
     if not has_line_feed and b"\r" in unfinished.rstrip(b"\r"):
         raise DdnlpError(f"{name}: the lines end in CR alone; save the file with LF or CRLF")
     if unfinished and unfinished != codecs.BOM_UTF8:
-        yield _decode_lines(bytes(unfinished) + b"\n")
+        yield _decode_lines(bytes(unfinished) + b"\n", text.encoding)
 
 
-def _decode_lines(block: bytes) -> list[str]:
+def _decode_lines(block: bytes, encoding: str) -> list[str]:
     """Decode whole lines. Any of them may start with a byte-order mark, as after `cat`."""
     try:
         text = block.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return [_decode_line(line.rstrip(b"\r")) for line in block.split(b"\n")[:-1]]
+        return [_decode_line(line.rstrip(b"\r"), encoding) for line in block.split(b"\n")[:-1]]
     plain = "\r" not in text and "\ufeff" not in text
     return (text.split("\n") if plain else _LINE_END.split(text))[:-1]
 
 
-def _decode_line(line: bytes) -> str:
+def _decode_line(line: bytes, encoding: str) -> str:
     try:
         return line.decode("utf-8-sig")
     except UnicodeDecodeError as error:
-        return BadLine(
-            line.decode("utf-8-sig", "replace"),
-            f"the byte 0x{error.object[error.start]:02X} is not valid UTF-8; convert the file, "
-            "for example with `iconv -f windows-1252 -t utf-8`",
-            line,
-        )
+        readable, byte = line.decode("utf-8-sig", "replace"), error.object[error.start]
+    if encoding != "utf-8":
+        remedy = "save the file as UTF-8, or name its encoding with --encoding"
+        return BadLine(readable, f"the line is not valid {encoding}; {remedy}")
+    return BadLine(
+        readable,
+        f"the byte 0x{byte:02X} is not valid UTF-8; name the file's encoding, "
+        "as in --encoding windows-1252",
+        line,
+    )

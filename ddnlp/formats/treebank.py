@@ -7,6 +7,7 @@ Without `on_error` it is raised. Entries without words are skipped silently.
 from collections.abc import Callable, Iterable, Iterator
 
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import Sentence, read_sentences
 from ddnlp.formats.streams import PathLike, expand_paths
 from ddnlp.formats.tree import Tree
@@ -17,18 +18,20 @@ OnError = Callable[[RecordError], object] | None
 FORMAT_NAMES = {"ptb": "bracketed trees", "conll": "CoNLL", "text": "plain text"}
 
 
-def read_treebank(paths: Paths, on_error: OnError = None) -> Iterator[Tree]:
+def read_treebank(
+    paths: Paths, on_error: OnError = None, input_format: Format | None = None
+) -> Iterator[Tree]:
     """The clean trees of files and folders. Every word in them has a tag."""
-    for sentence, _ in _read_annotated(paths, ("ptb",), "xpos", on_error):
+    for sentence, _ in _read_annotated(paths, ("ptb",), "xpos", on_error, input_format):
         if sentence.tree is not None:
             yield sentence.tree
 
 
 def read_tagged(
-    paths: Paths, column: str = "xpos", on_error: OnError = None
+    paths: Paths, column: str = "xpos", on_error: OnError = None, input_format: Format | None = None
 ) -> Iterator[tuple[list[str], list[str]]]:
     """Words and tags from trees or CoNLL. `column` is "upos", or "xpos" (else UPOS)."""
-    for sentence, tags in _read_annotated(paths, ("ptb", "conll"), column, on_error):
+    for sentence, tags in _read_annotated(paths, ("ptb", "conll"), column, on_error, input_format):
         yield sentence.words, tags
 
 
@@ -38,15 +41,20 @@ def require_format(sentence: Sentence, formats: tuple[str, ...], user: str = "th
         wanted = " or ".join(FORMAT_NAMES[name] for name in formats)
         raise DdnlpError(
             f"{sentence.file}: the file reads as {FORMAT_NAMES[sentence.format]}, "
-            f"but {user} needs {wanted}"
+            f"but {user} needs {wanted}; "
+            f"if it holds that, give --input-format {'|'.join(formats)}"
         )
 
 
 def _read_annotated(
-    paths: Paths, formats: tuple[str, ...], column: str, on_error: OnError
+    paths: Paths,
+    formats: tuple[str, ...],
+    column: str,
+    on_error: OnError,
+    input_format: Format | None,
 ) -> Iterator[tuple[Sentence, list[str]]]:
     for path in expand_paths(paths):
-        for sentence in read_sentences(path):
+        for sentence in read_sentences(path, input_format):
             if not sentence.words and sentence.error is None:
                 continue
             require_format(sentence, formats, "training")

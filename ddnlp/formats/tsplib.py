@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.formats.limits import MAX_CITIES, MAX_DISTANCE
 from ddnlp.formats.tokens import FormatError, Tokens
 
 Floats = NDArray[np.float64]
 
-MAX_CITIES = 1500
-MAX_VALUE = 1e12
 
 _KEYWORD = re.compile(r"\s*([A-Za-z_]{3,})\s*:?\s*(.*?)\s*$")
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION")
@@ -118,7 +117,7 @@ def _coordinates(tokens: Tokens, cities: int, axes: int) -> Floats:
         city = tokens.integer(f"the number of one of the {cities} cities", 1, cities)
         if not np.isnan(points[city - 1, 0]):
             raise tokens.error(f"city {city} is given twice")
-        points[city - 1] = tokens.numbers(axes, f"city {city}", -MAX_VALUE, MAX_VALUE)
+        points[city - 1] = tokens.numbers(axes, f"city {city}", -MAX_DISTANCE, MAX_DISTANCE)
     tokens.finish(f"the {cities} cities")
     return points
 
@@ -133,7 +132,7 @@ def _matrix(tokens: Tokens, cities: int, line: int, layout: str) -> Floats:
     else:
         known = ", ".join(["FULL_MATRIX", *_TRIANGLES])
         raise FormatError(line, f"unknown EDGE_WEIGHT_FORMAT {layout[:40]!r}; known are {known}")
-    values = tokens.numbers(len(rows), f"the {layout}", -MAX_VALUE, MAX_VALUE)
+    values = tokens.numbers(len(rows), f"the {layout}", -MAX_DISTANCE, MAX_DISTANCE)
     tokens.finish(f"the {layout} of {cities} cities")
     distances = np.zeros((cities, cities))
     distances[columns, rows] = values

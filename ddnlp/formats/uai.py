@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.formats.limits import MAX_GRAPH_COUNT
 from ddnlp.formats.tokens import FormatError, Tokens
 
 KINDS = ("MARKOV", "BAYES")
-MAX_STATES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,12 @@ def parse_network(lines: Iterable[tuple[int, str]]) -> Network:
     kind = tokens.take(1, "the kind of network")[0]
     if kind.upper() not in KINDS:
         raise tokens.error(f"a UAI file starts with MARKOV or BAYES, not {kind[:40]!r}")
-    count = tokens.integer("the number of variables", 0, MAX_STATES)
-    sizes = tokens.integers(count, "the numbers of states", 1, MAX_STATES)
-    if sum(sizes) > MAX_STATES:
-        raise tokens.error(f"the variables have more than the limit of {MAX_STATES:,} states")
+    count = tokens.integer("the number of variables", 0, MAX_GRAPH_COUNT)
+    sizes = tokens.integers(count, "the numbers of states", 1, MAX_GRAPH_COUNT)
+    if sum(sizes) > MAX_GRAPH_COUNT:
+        raise tokens.error(f"the variables have more than the limit of {MAX_GRAPH_COUNT:,} states")
     scopes = []
-    for table in range(tokens.integer("the number of tables", 0, MAX_STATES)):
+    for table in range(tokens.integer("the number of tables", 0, MAX_GRAPH_COUNT)):
         width = tokens.integer(f"the size of scope {table}", 0, count)
         scopes.append(tokens.integers(width, f"the variables of scope {table}", 0, count - 1))
         if len(set(scopes[-1])) < width:
@@ -74,11 +74,11 @@ def parse_evidence(lines: Iterable[tuple[int, str]]) -> dict[int, int]:
     if not tokens.left:
         return {}
     # A count and its pairs are an odd number of fields. The older layout has one more in front.
-    if tokens.left % 2 == 0 and tokens.integer("the number of samples", 0, MAX_STATES) != 1:
+    if tokens.left % 2 == 0 and tokens.integer("the number of samples", 0, MAX_GRAPH_COUNT) != 1:
         raise tokens.error("expected a count and that many pairs of variable and state")
     evidence: dict[int, int] = {}
-    for _ in range(tokens.integer("the number of observed variables", 0, MAX_STATES)):
-        variable, state = tokens.integers(2, "a variable and its state", 0, MAX_STATES)
+    for _ in range(tokens.integer("the number of observed variables", 0, MAX_GRAPH_COUNT)):
+        variable, state = tokens.integers(2, "a variable and its state", 0, MAX_GRAPH_COUNT)
         if evidence.setdefault(variable, state) != state:
             raise tokens.error(f"variable {variable} is observed in two states")
     try:

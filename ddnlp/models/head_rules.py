@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.streams import PathLike, scan_lines
+from ddnlp.formats.streams import PathLike, read_lines
 from ddnlp.formats.tree import Tree
 from ddnlp.models.defaults import default_model
 
@@ -27,12 +27,12 @@ class HeadRules:
             fields = line.split()
             if not fields or fields[0].startswith("#"):
                 continue
-            if fields[0] == "punctuation":
+            if fields[0].lower() == "punctuation":
                 self._never.update(fields[1:])
-            elif fields[1:2] in (["left"], ["right"]):
+            elif len(fields) > 1 and (side := fields[1].lower()) in ("left", "right"):
                 wanted = [frozenset(field.split("|")) for field in fields[2:]]
                 for phrase in fields[0].split("|"):
-                    search = _Search(fields[1] == "right", wanted)
+                    search = _Search(side == "right", wanted)
                     self._searches.setdefault(phrase, []).append(search)
             else:
                 raise DdnlpError(
@@ -45,7 +45,7 @@ class HeadRules:
     def load(cls, path: PathLike | None = None) -> "HeadRules":
         """Read a file, or the English rules."""
         path = default_model("english.heads") if path is None else path
-        return cls(scan_lines(path), path)
+        return cls(read_lines(path, prefer_utf8=True), path)
 
     def rank(self, phrase: str, child: str) -> int:
         """The child of lowest rank heads the phrase: the last such if it is odd, else the first."""

@@ -24,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
+from ddnlp.formats.limits import MAX_UNPACKED_BYTES
 from ddnlp.formats.modelfile import (
     Arrays,
     ModelFile,
@@ -48,7 +49,6 @@ RIGHT, LEFT = 0, 1
 MOST_UNARIES = 4
 _LEVELS = ([1, 2, 3], [2, 3, 5, 6, 7], [2, 5, 6])
 _COLUMNS = (5, 10, 8)
-_MOST_BYTES = 2**31
 
 
 class Events(NamedTuple):
@@ -166,7 +166,7 @@ def _within(values: Ints, start: int, stop: int) -> bool:
 def _read_events(file: ModelFile, name: str, columns: int) -> Ints:
     packed = file.array(f"events.{name}", np.uint8, None).tobytes()
     try:
-        data = zlib.decompressobj().decompress(packed, _MOST_BYTES)
+        data = zlib.decompressobj().decompress(packed, MAX_UNPACKED_BYTES)
     except zlib.error:
         data = b""
     file.require(data and len(data) % (4 * columns) == 0, f"events.{name} has the wrong size")

@@ -6,10 +6,11 @@ import math
 from collections.abc import Iterable
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats import limits
 from ddnlp.models.lexicon_training import TaggedSentence
 from ddnlp.models.trigram_tagger import Column
 
-MOST_TAGS = 2000
+MOST_TAGS = limits.MAX_TAGS
 _UNIVERSAL_TAGS = frozenset(
     {"ADJ", "ADP", "ADV", "AUX", "CCONJ", "CONJ", "DET", "INTJ", "NOUN", "NUM", "PART", "PRON"}
     | {"PROPN", "PUNCT", "SCONJ", "SYM", "VERB", "X"}

@@ -6,12 +6,13 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import RecordError
+from ddnlp.formats import limits
 from ddnlp.models.lexicalized import LexicalizedGrammar
 from ddnlp.models.pcfg import Grammar
 from ddnlp.solve.factors.parsing import ChartParser
 from ddnlp.tasks.tag import check_words, forbid_other_tags
 
-MAX_WORDS = 150
+MAX_WORDS = limits.MAX_PARSE_LEX_WORDS
 MAX_UNPRUNED_WORDS = 12
 # In nats below the best parse: of the plain grammar, and then of the lexicalised one.
 GUIDE_BEAM, CHART_BEAM = 6.0, 20.0

@@ -19,6 +19,7 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats import limits
 from ddnlp.formats.modelfile import is_model_of_kind
 from ddnlp.formats.tree import Bracket, Tree
 from ddnlp.models import lexicalized
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     import nltk
 
 SOLVERS = (*engine.SOLVERS, "independent", "pipeline")
-MAX_WORDS = 400
+MAX_WORDS = limits.MAX_PARSE_TAG_WORDS
 MAX_TAGGER_WEIGHT = 1e6
 
 

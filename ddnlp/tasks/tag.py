@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats import limits
 from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate
@@ -21,7 +22,7 @@ from ddnlp.solve.result import Result, Solution
 from ddnlp.solve.variables import Floats
 
 SOLVERS = (*engine.SOLVERS, "independent")
-MAX_WORDS = 5000
+MAX_WORDS = limits.MAX_TAG_WORDS
 
 
 @dataclass(frozen=True, kw_only=True)

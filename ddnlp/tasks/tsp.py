@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.graphs import read_cities
+from ddnlp.formats.limits import MAX_CITIES
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.tsplib import MAX_CITIES
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.result import Result, Solution

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.ptb import MAX_DEPTH, escape, format_tree, read_entries, spans, unescape
+from ddnlp.formats.limits import MAX_TREE_DEPTH
+from ddnlp.formats.ptb import escape, format_tree, read_entries, spans, unescape
 from ddnlp.formats.sentences import read_sentences
 from ddnlp.formats.tree import Tree
 from ddnlp.formats.treebank import read_tagged, read_treebank
@@ -67,7 +68,7 @@ def test_trees_swallowed_by_an_open_one_come_back():
         "stray words",
         "(ROOT (S ( (N a)) (V b)))",
         "(ROOT (S (N :))) (V b)))",
-        "(ROOT" + " (S" * MAX_DEPTH + " (N a" + ")" * (MAX_DEPTH + 2),
+        "(ROOT" + " (S" * MAX_TREE_DEPTH + " (N a" + ")" * (MAX_TREE_DEPTH + 2),
         "(ROOT" + " (N a)" * 200_000 + ")",
     ],
     ids=["outside", "no label", "closed early", "deep", "long"],

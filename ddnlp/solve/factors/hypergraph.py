@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
+from ddnlp.formats import limits
 from ddnlp.solve.factors.base import BaseFactor
 from ddnlp.solve.variables import Floats, VariablesLike, checked_scores, flatten
 
-MAX_EDGES = 10_000_000
+MAX_EDGES = limits.MAX_HYPEREDGES
 NOTHING = -1
 
 Nodes = NDArray[np.int64]

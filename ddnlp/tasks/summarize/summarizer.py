@@ -19,6 +19,7 @@ from ddnlp.formats.documents import (
     document_of_texts,
     pool,
 )
+from ddnlp.formats.limits import MAX_SUMMARY_WORDS
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.training import train_summary_model
@@ -29,7 +30,6 @@ from ddnlp.tasks.summarize.scores import score_document
 if TYPE_CHECKING:
     from ddnlp.tasks.depparse import DependencyParser
 
-MAX_SENTENCE_TOKENS = 2000
 _SENTENCES_FOR_THREADS = 500
 
 # Raw prose; a list of sentences; a list of such lists, on one topic; or one of `read_documents`.
@@ -182,10 +182,10 @@ def _document(source: Source) -> Document:
     if document.error is not None:
         raise RecordError(document.error)
     for sentence in document.sentences:
-        if len(sentence.forms) > MAX_SENTENCE_TOKENS:
+        if len(sentence.forms) > MAX_SUMMARY_WORDS:
             raise RecordError(
                 f"{sentence.place} has {len(sentence.forms):,} tokens, over the limit of "
-                f"{MAX_SENTENCE_TOKENS:,}; put one sentence on each line, or use --tokenize"
+                f"{MAX_SUMMARY_WORDS:,}; put one sentence on each line, or use --tokenize"
             )
     return document
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats import ptb
+from ddnlp.formats import limits, ptb
 from ddnlp.formats.hiero_config import Dialect, Named, read_hiero_config, read_weights
 from ddnlp.formats.model_paths import find_text_file
 from ddnlp.formats.phrase_table import BARS
@@ -27,7 +27,7 @@ WEIGHTS_NAME = "weights"
 
 
 class HieroSystem:
-    max_words = 200
+    max_words = limits.MAX_HIERO_WORDS
 
     def __init__(self, model: HieroModel) -> None:
         self.model = model

@@ -13,6 +13,7 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats import limits
 from ddnlp.formats.model_paths import find_text_file
 from ddnlp.formats.moses_ini import Kind, MosesConfig, read_moses_ini
 from ddnlp.formats.phrase_table import count_scores
@@ -21,7 +22,7 @@ from ddnlp.models.input_filter import InputFilter
 from ddnlp.models.phrase_model import LN_10, PhraseModel, default_config, default_reordering
 from ddnlp.tasks.translate.system import Derivation, Search
 
-MAX_OPTIONS = 500_000
+MAX_OPTIONS = limits.MAX_PHRASE_OPTIONS
 
 
 @dataclass(frozen=True, kw_only=True)
