@@ -1,4 +1,5 @@
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/vector.h>
 
 #include "bindings/bindings.hpp"
@@ -90,11 +91,16 @@ void bind_engine(nb::module_& module) {
   nb::class_<FactorHandle>(module, "Factor");
 
   nb::class_<Options>(module, "Options")
-      .def("__init__", [](Options* options, int solver, int step_rule, double step_constant,
-                          bool exact, std::int64_t max_iterations, int k_best, bool trace) {
-        new (options) Options{Solver{solver}, StepRule{step_rule}, step_constant,
-                              exact,          max_iterations,      k_best,
-                              trace};
+      .def("__init__",
+           [](Options* options, int solver, int step_rule, double step_constant, bool exact,
+              std::int64_t max_iterations, int k_best, bool trace) {
+             new (options) Options{Solver{solver}, StepRule{step_rule}, step_constant,
+                                   exact,          max_iterations,      k_best,
+                                   trace};
+           })
+      .def("take_snapshots", [](Options& options, int limit) {
+        options.snapshots = limit;
+        options.trace |= limit > 0;
       });
 
   nb::class_<Result>(module, "Result")
@@ -103,6 +109,17 @@ void bind_engine(nb::module_& module) {
       .def_ro("branches", &Result::branches)
       .def_ro("constraints", &Result::constraints)
       .def("marginals", [](const Result& result) { return to_numpy(result.marginals); })
+      .def("snapshots",
+           [](const Result& result) {
+             const Snapshots& all = result.snapshots;
+             nb::list taken;
+             for (const Snapshot& shot : all.taken) {
+               taken.append(nb::make_tuple(shot.iteration, shot.point, shot.free_parts, shot.solved,
+                                           to_numpy(shot.values), to_numpy(shot.slots), shot.labels,
+                                           shot.shifts, shot.multipliers));
+             }
+             return nb::make_tuple(to_numpy(all.parts), to_numpy(all.factors), taken);
+           })
       .def("solutions",
            [](const Result& result) {
              nb::list solutions;

@@ -173,6 +173,11 @@ void Ad3::project_awake_blocks() {
   }
 }
 
+int Ad3::solved() const {
+  const auto is_factor = [&](int block) { return block < problem_.factor_count(); };
+  return static_cast<int>(std::ranges::count_if(visited_blocks_, is_factor));
+}
+
 void Ad3::update_consensus() {
   visited_parts_.swap(moving_parts_);
   moving_parts_.clear();

@@ -22,6 +22,7 @@ class Ad3 final : public Relaxation {
   [[nodiscard]] bool bound_is_due() const override { return iteration_ >= next_bound_; }
   void publish() override;
   [[nodiscard]] double step() const override { return penalty_; }
+  [[nodiscard]] int solved() const override;
   std::span<const double> marginals() override { return consensus_; }
 
  private:

@@ -98,6 +98,7 @@ double Dual::evaluate() {
     is_unbalanced_[part] = false;
   }
   unbalanced_.clear();
+  solved_ = 0;
   // The long sums are compensated (Kahan), so their error does not grow with the problem.
   double total = 0, error = 0, magnitude = 0;
   const auto add = [&](double term) {
@@ -123,6 +124,7 @@ double Dual::evaluate() {
         magnitudes_[f] += std::abs(asked.scores[part]);
       }
       stale_[f] = false;
+      ++solved_;
     }
     add(values_[f]);
     magnitude += magnitudes_[f];

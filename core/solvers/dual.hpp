@@ -51,6 +51,7 @@ class Dual {
   [[nodiscard]] const Answer& answer(int f) const { return answers_[f]; }
   [[nodiscard]] double value(int f) const { return values_[f]; }
   [[nodiscard]] double margin() const { return margin_; }
+  [[nodiscard]] int solved() const { return solved_; }  // How many factors it solved again.
 
   // How often the answers use a slot, and a part on average over its factors.
   [[nodiscard]] int uses(int slot) const { return uses_[slot]; }
@@ -81,7 +82,7 @@ class Dual {
   double margin_ = 0;
   std::vector<int> uses_, used_parts_, disputed_parts_;
   std::vector<double> mean_use_, excess_;
-  int violations_ = 0;
+  int violations_ = 0, solved_ = 0;
 };
 
 }  // namespace ddnlp

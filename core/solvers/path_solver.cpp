@@ -236,6 +236,10 @@ class PathSolver {
       const auto& labels = dual.answer(0).labels;
       if (violated == 0) found_.offer(problem_.rescore(labels), labels);
       trace(value, violated);
+      if (options_.snapshots > 0) {
+        const std::size_t point = result_.trace.size() - 1;
+        result_.snapshots.take(dual, options_.snapshots, result_.iterations, point, dual.solved());
+      }
       if (found_is_best()) break;
       if (patience != Patience::kConverge && iteration == kMostIterationsPerStall) break;
       if (!subgradient.advance(value, found_.best(), patience)) break;

@@ -35,6 +35,8 @@ class Relaxation {
 
   // The size of the last step.
   [[nodiscard]] virtual double step() const = 0;
+  // How many factors the last iteration solved. The others kept their answers.
+  [[nodiscard]] virtual int solved() const = 0;
   // How much each part is used in the relaxation's solution, as far as it is known.
   virtual std::span<const double> marginals() = 0;
 };

@@ -123,6 +123,11 @@ void Search::trace(double value) {
   if (!options_.trace || points.size() >= kMaxTracePoints) return;
   points.push_back({std::max(value, outside_bound_) + trace_offset_, shared_.top->best(), 0,
                     value == kForbidden ? 0 : dual_.violations(), branch_id_});
+  if (options_.snapshots > 0 && is_top_ && value != kForbidden) {
+    Result& result = shared_.result;
+    const int solved = relaxation_ ? relaxation_->solved() : dual_.solved();
+    result.snapshots.take(dual_, options_.snapshots, result.iterations, points.size() - 1, solved);
+  }
 }
 
 void Search::look_for_answers(bool round) {

@@ -18,6 +18,7 @@ class Subgradient final : public Relaxation {
   void start(const WarmStart& warm) override;
   bool advance(double value, double target, Patience patience) override;
   [[nodiscard]] double step() const override { return step_; }
+  [[nodiscard]] int solved() const override { return dual_.solved(); }
   std::span<const double> marginals() override;
 
  private:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
+from ddnlp.solve.recording import snapshots_wanted
 
 SOLVERS = ("subgradient", "ad3", "ilp")
 STEP_RULES = ("constant", "inverse", "sqrt", "adaptive", "halving", "polyak")
@@ -65,7 +66,7 @@ class Options:
 
     def _for_core(self, default_solver: str) -> _core.Options:
         rule, constant = self._step_rule()
-        return _core.Options(
+        settings = _core.Options(
             int(self._solver(default_solver) == "ad3"),
             STEP_RULES.index(rule),
             constant,
@@ -74,6 +75,8 @@ class Options:
             self.k_best,
             bool(self.trace),
         )
+        settings.take_snapshots(snapshots_wanted())
+        return settings
 
     def _require_solver(self, offered: tuple[str, ...]) -> None:
         if self.solver is not None and self.solver not in offered:

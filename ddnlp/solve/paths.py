@@ -14,6 +14,7 @@ from ddnlp.solve.certificate import Certificate, Iteration
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem, _iteration
+from ddnlp.solve.recording import add_solve
 from ddnlp.solve.result import judge
 
 SOLVERS = (*engine.SOLVERS, "beam")
@@ -97,6 +98,7 @@ def _search(problem: _Problem, options: Options, limits: Limits, distinct: bool)
         options.time_limit,
         _is_interruptible(),
     )
+    add_solve(problem, found)
     solutions = found.solutions()
     # With the last score in it, the bound fails if the task's scorer finds that score too high.
     last = solutions[-1][0] if len(solutions) == options.k_best else -math.inf

@@ -19,6 +19,7 @@ from ddnlp.solve.factors.base import BaseFactor, Factor, Row, linear_row
 from ddnlp.solve.factors.logic import Xor
 from ddnlp.solve.ilp import NoLinearFormError, Program
 from ddnlp.solve.options import SOLVERS, Options
+from ddnlp.solve.recording import add_solve
 from ddnlp.solve.result import Outcome, Result, Solution, judge
 from ddnlp.solve.variables import (
     Floats,
@@ -151,6 +152,7 @@ class Problem:
         interruptible = threading.current_thread() is threading.main_thread()
         settings = options._for_core(self._default_solver)
         found = problem.solve(settings, time_limit, interruptible, self._scorer, self._repair)
+        add_solve(self, found)
         return Outcome(
             [Solution(*solution, self._owner, self._size) for solution in found.solutions()],
             found.rest_bound,
