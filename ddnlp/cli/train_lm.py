@@ -8,7 +8,7 @@ import click
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import RecordError
 from ddnlp.formats.arpa import format_arpa
-from ddnlp.formats.sentences import read_sentences
+from ddnlp.formats.streams import BadLine, display_name, scan_lines, split_tokens
 from ddnlp.formats.text_output import comment_lines, write_text_model
 from ddnlp.models import lm_training
 
@@ -38,11 +38,11 @@ def train_lm(training: Training, order: int) -> str:
 
 def lm_sentences(files: Iterable[str], training: Training) -> Iterator[Sequence[str]]:
     for file in files:
-        for sentence in read_sentences(file, "text"):
+        for number, line in enumerate(scan_lines(file), 1):  # A line may be a whole document.
             try:
-                if sentence.error is not None:
-                    raise RecordError(sentence.error)
-                if words := lm_training.without_markers(sentence.words):
+                if isinstance(line, BadLine):
+                    raise RecordError(line.problem)
+                if words := lm_training.without_markers(split_tokens(line)):
                     yield words
             except RecordError as error:
-                training.skip(RecordError(f"{sentence.file}:{sentence.line}: {error}"))
+                training.skip(RecordError(f"{display_name(file)}:{number}: {error}"))

@@ -50,13 +50,12 @@ def score_alignment(
     if gold == predicted == STDIN:
         raise DdnlpError("only one of GOLD and PREDICTED can be standard input")
     score, golds, predictions, unmatched = AlignmentScore(), 0, 0, False
-    lines: Iterator[tuple[str | None, str | None]]
-    lines = zip_longest(scan_lines(gold), scan_lines(predicted, prefer_utf8=True))
-    for number, (expected, found) in enumerate(lines, 1):
+    lines = zip_longest(_numbered(gold, False), _numbered(predicted, True), fillvalue=(0, None))
+    for (gold_line, expected), (number, found) in lines:
         golds += expected is not None
         predictions += found is not None
         if expected is not None and found is not None:
-            links = _parse(gold, number, expected, int(gold_from_one))
+            links = _parse(gold, gold_line, expected, int(gold_from_one))
             score.add(links, _parse(predicted, number, found, 0).possible)
         elif expected is not None or not prefix:  # Blank lines at a file's end do no harm.
             unmatched |= bool((expected or found or "").strip())
@@ -69,6 +68,12 @@ def score_alignment(
     if not score.sentences:
         raise DdnlpError(f"{display_name(gold)}: there are no sentences to score")
     return score
+
+
+def _numbered(path: PathLike, prefer_utf8: bool) -> Iterator[tuple[int, str | None]]:
+    """The lines that are not comments."""
+    lines = enumerate(scan_lines(path, prefer_utf8=prefer_utf8), 1)
+    return ((number, line) for number, line in lines if not line.startswith("#"))
 
 
 def _parse(path: PathLike, number: int, line: str, first: int) -> Links:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.limits import MAX_HEADER_LINES, MAX_LM_ORDER
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, split_tokens
 
@@ -18,9 +19,8 @@ BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 LOG_ZERO = -99.0
 UNLISTED_UNKNOWN = -100.0
 
-_COUNT = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)")
-_SECTION = re.compile(r"\\(\d+)-grams:")
-_MOST_PREAMBLE_LINES = 1000
+_COUNT = re.compile(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
+_SECTION = re.compile(r"\\(\d{1,9})-grams:")
 
 
 class Ngrams(NamedTuple):
@@ -87,11 +87,11 @@ class _Reader:
     def _header(self) -> tuple[list[int], int, str]:
         """The counts, and the line that follows them."""
         for number, line in self._lines:
-            if line.strip() == "\\data\\" or number > _MOST_PREAMBLE_LINES:
+            if line.strip().lower() == "\\data\\" or number > MAX_HEADER_LINES:
                 break
         else:
             line = ""
-        if line.strip() != "\\data\\":
+        if line.strip().lower() != "\\data\\":
             raise DdnlpError(
                 f"{self._name}: there is no \\data\\ line, so this is not an ARPA language model; "
                 "`ddnlp train lm` makes one"
@@ -100,10 +100,12 @@ class _Reader:
         for number, line in self._lines:
             if (count := _COUNT.fullmatch(line.strip())) and int(count[1]) == len(counts) + 1:
                 counts.append(int(count[2]))
-            elif line.strip():
+                if len(counts) > MAX_LM_ORDER:
+                    raise self._error(number, f"the order is above the limit of {MAX_LM_ORDER}")
+            elif line.strip() and not line.startswith("#"):
                 if not counts:
                     raise self._error(number, f"expected ngram 1=COUNT, but found {excerpt(line)}")
-                return counts, number, line.strip()
+                return counts, number, line.strip().lower()
         raise self._cut_short()
 
     def _section(self, n: int, is_top: bool) -> tuple[Ngrams, int, int, str]:
@@ -111,14 +113,14 @@ class _Reader:
         words, scores, backoffs = array("i"), array("d"), array("d")
         found, number_of = 0, self._numbers.get
         for number, line in self._lines:
-            if not (fields := split_tokens(line)):
+            if not (fields := split_tokens(line)) or line[0] == "#":
                 continue
             if fields[0][0] == "\\":
                 columns = (
                     np.array(words, np.int32).reshape(-1, n),
                     *map(np.array, (scores, backoffs)),
                 )
-                return Ngrams(*columns), found, number, line.strip()
+                return Ngrams(*columns), found, number, line.strip().lower()
             found += 1
             if not n < len(fields) <= n + 2:
                 cause = f"expected a score, {n} words and perhaps a back-off, not {excerpt(line)}"

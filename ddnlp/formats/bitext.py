@@ -1,13 +1,14 @@
 """Sentence pairs: `source ||| target` lines, tab-separated lines, or two parallel files."""
 
 import os
+import re
 import reprlib
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
-from typing import IO, Literal, TypeAlias
+from itertools import chain, combinations, islice
+from typing import IO, Literal, NamedTuple, TypeAlias
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
@@ -24,6 +25,8 @@ TextPair: TypeAlias = tuple[str, str, int, int]
 
 _BARS = "|||"
 _PAIRS_PER_BLOCK = 200
+# What `paste` leaves between two sides that were saved on Windows.
+_PASTED = re.compile(r"\r?(?P<joint>\t| \|\|\| )\ufeff?")
 
 
 @dataclass(slots=True)
@@ -128,6 +131,8 @@ class BitextReader:
         if isinstance(line, BadLine):
             raise RecordError(line.problem)
         if "target" not in beside:
+            if "\r" in line or "\ufeff" in line:
+                line = _PASTED.sub(lambda match: match["joint"], line)
             source, target = self._split(line, layout)
         elif isinstance(other := beside["target"][k], BadLine):
             raise RecordError(f"in {display_name(self._parallel['target'])}, {other.problem}")
@@ -169,21 +174,23 @@ class BitextReader:
             raise DdnlpError("only one of the parallel files can be standard input")
         # Where the files can be read twice, a difference is found before any answer is written.
         if self._parallel and (self._rereadable or all(map(_is_regular, paths))):
-            _require_equal(paths, [sum(map(len, self._scan(file))) for file in paths])
+            _require_equal(paths, [_count(chain.from_iterable(self._scan(p))) for p in paths])
         main = self._scan(path)
         others = {role: chain.from_iterable(self._scan(p)) for role, p in self._parallel.items()}
-        done = 0
+        counts = [_Count(0, 0)] * len(paths)
         for arrived in main:
             for start in range(0, len(arrived), _PAIRS_PER_BLOCK):
                 lines = arrived[start : start + _PAIRS_PER_BLOCK]
                 beside = {role: [*islice(file, len(lines))] for role, file in others.items()}
-                if any(len(found) < len(lines) for found in beside.values()):
-                    counts = [len(arrived) - start + sum(map(len, main))]
-                    counts += [len(beside[role]) + _count(others[role]) for role in others]
-                    _require_equal(paths, [done + count for count in counts])
-                done += len(lines)
+                if others:
+                    counts = [*map(_count, [lines, *beside.values()], counts)]
+                    if not _are_equal(counts):
+                        rest = chain(arrived[start + len(lines) :], chain.from_iterable(main))
+                        _require_equal(paths, [*map(_count, [rest, *others.values()], counts)])
+                    for found in beside.values():
+                        found += [""] * (len(lines) - len(found))
                 yield lines, beside
-        _require_equal(paths, [done, *(done + _count(file) for file in others.values())])
+        _require_equal(paths, [*map(_count, [[], *others.values()], counts)])
 
     def _scan(self, path: str) -> Iterator[list[str]]:
         if not self._rereadable or _is_regular(path):
@@ -214,16 +221,31 @@ def _copy(path: str) -> IO[bytes]:
     return copy
 
 
-def _count(lines: Iterator[str]) -> int:
-    return sum(1 for _ in lines)
+class _Count(NamedTuple):
+    lines: int
+    last_filled: int
 
 
-def _require_equal(paths: Sequence[str], counts: Sequence[int]) -> None:
-    for path, count in zip(paths, counts, strict=True):
-        if count != counts[0]:
+def _count(lines: Iterable[str], before: _Count | None = None) -> _Count:
+    number, last_filled = before or (0, 0)
+    for line in lines:
+        number += 1
+        if line.strip(" \t") or isinstance(line, BadLine):
+            last_filled = number
+    return _Count(number, last_filled)
+
+
+def _are_equal(counts: Sequence[_Count]) -> bool:
+    """Blank lines that only some of the files end with are an editor's."""
+    return min(count.lines for count in counts) >= max(count.last_filled for count in counts)
+
+
+def _require_equal(paths: Sequence[str], counts: Sequence[_Count]) -> None:
+    for (a, first), (b, second) in combinations(zip(paths, counts, strict=True), 2):
+        if not _are_equal([first, second]):
             raise DdnlpError(
-                f"{display_name(paths[0])} has {counts[0]:,} lines but {display_name(path)} has "
-                f"{count:,}; parallel files need one line each for every pair"
+                f"{display_name(a)} has {first.lines:,} lines but {display_name(b)} has "
+                f"{second.lines:,}; parallel files need one line each for every pair"
             )
 
 

@@ -116,7 +116,9 @@ def _split(lines: Iterable[tuple[int, str]], margin_starts_tree: bool) -> Iterat
                 if line[position] != "(":
                     found = line[position : position + 30]
                     message = f"found {found!r} outside any tree; remove it, or start it with '#'"
-                    yield TreeText(number, line[position:], problem or message)
+                    yield TreeText(
+                        number, line[position:][:MAX_TREE_CHARACTERS], problem or message
+                    )
                     break
                 tree = _OpenTree()
             tree.problem = tree.problem or problem

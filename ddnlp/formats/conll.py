@@ -3,8 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import dropwhile
+from operator import not_
 
-from ddnlp.formats.limits import MAX_RECORD_WORDS
+from ddnlp.formats.limits import MAX_RECORD_CHARACTERS, MAX_RECORD_WORDS
+from ddnlp.formats.ptb import escape
 from ddnlp.formats.streams import BadLine
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
@@ -14,6 +17,8 @@ TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS}
 _EMPTY_TEXT = "# text ="
 _NOT_A_WORD = re.compile(r"[0-9]+[-.][0-9]+")
 _SPACES = re.compile(r" +")
+# What would end a cell or a row, or be trimmed from it.
+_UNWRITABLE = re.compile(r"[\t\n\r]|^ | $|(?<= ) ")
 
 
 @dataclass(slots=True)
@@ -50,7 +55,11 @@ def block_of_words(words: Sequence[str], sent_id: int, text: str | None = None) 
             end = text.index(row[FORM], end) + len(row[FORM])
             if text[end : end + 1].strip():
                 row[MISC] = "SpaceAfter=No"
-    text_comment = f"{_EMPTY_TEXT} {text or ' '.join(words)}" if words else _EMPTY_TEXT
+    for row in rows:
+        if not row[FORM].isalnum():
+            row[FORM] = _UNWRITABLE.sub(lambda match: escape(match[0]), row[FORM])
+    text = text or " ".join([row[FORM] for row in rows])
+    text_comment = f"{_EMPTY_TEXT} {text}" if words else _EMPTY_TEXT
     return Block(0, [f"# sent_id = {sent_id}", text_comment], rows, list(rows))
 
 
@@ -72,8 +81,13 @@ def read_blocks(lines: Iterable[str]) -> Iterator[Block]:
     """Each sentence as soon as its blank line has been read."""
     block = Block()
     late_comments: list[str] = []  # After a row: this sentence's, unless a blank line is missing.
-    number = 0
+    number = size = 0
     for number, line in enumerate(lines, 1):
+        size += len(line)
+        if size > MAX_RECORD_CHARACTERS and line.strip(" \t"):
+            _fail(block, f"the sentence has over the limit of {MAX_RECORD_CHARACTERS:,} characters")
+            block.line = block.line or number
+            continue
         row = line.split("\t")
         is_next_word = row[ID] == str(len(block.word_rows) + 1)
         is_tidy = len(row) == 10 and all(row) and line[-1] != " " and type(line) is str
@@ -88,7 +102,7 @@ def read_blocks(lines: Iterable[str]) -> Iterator[Block]:
             late_comments = []
             if block.rows or block.problem or block.comments[-1:] == [_EMPTY_TEXT]:
                 yield block
-                block = Block()
+                block, size = Block(), 0
             continue
         if content.startswith("#"):
             comments = late_comments if block.rows else block.comments
@@ -103,7 +117,7 @@ def read_blocks(lines: Iterable[str]) -> Iterator[Block]:
             if len(block.word_rows) > 1 and (row[ID] == "1" or row[ID].startswith("1-")):
                 yield block
                 block = Block(number - len(late_comments), late_comments)
-                late_comments = []
+                late_comments, size = [], len(line)
             _add_row(block, row, number, line)
         block.line = block.line or number
         if isinstance(line, BadLine):
@@ -120,9 +134,7 @@ def _fail(block: Block, problem: str) -> None:
 def _split_row(line: str) -> list[str]:
     """The columns of a row that an editor or a spreadsheet may have touched."""
     row = line.split("\t") if "\t" in line.strip(" \t") else _SPACES.split(line.strip(" \t"))
-    row = [value.strip(" ") for value in row]
-    while row and not row[0]:
-        del row[0]
+    row = [*dropwhile(not_, (value.strip(" ") for value in row))]
     while len(row) > 10 and not row[-1]:
         row.pop()
     if len(row) == 8:  # CoNLL-X without its two projective columns.

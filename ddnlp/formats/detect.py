@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Literal
 
 from ddnlp.formats.brackets import COMMENT_STARTS, SPACE
-from ddnlp.formats.limits import MAX_HEADER_LINES
+from ddnlp.formats.limits import MAX_HEADER_LINES, MAX_RECORD_CHARACTERS
 
 Format = Literal["ptb", "conll", "text"]
 
@@ -28,15 +28,18 @@ def detect_format(lines: Iterator[str]) -> tuple[Format, Iterator[str]]:
     Blank lines and what may be comments settle nothing, so the first other line is waited for.
     """
     seen: list[str] = []
-    found = _detect(_remember(lines, seen))
+    found = _detect(line[:_SAMPLE_CHARACTERS].strip(SPACE) for line in first_lines(lines, seen))
     return found, chain(seen, lines)
 
 
-def _remember(lines: Iterator[str], seen: list[str]) -> Iterator[str]:
+def first_lines(lines: Iterator[str], seen: list[str]) -> Iterator[str]:
+    """No more than a header can be. Each line is added to `seen`, to be read again."""
+    size = 0
     for line in lines:
         seen.append(line)
-        yield line[:_SAMPLE_CHARACTERS].strip(SPACE)
-        if len(seen) >= MAX_HEADER_LINES:
+        size += len(line)
+        yield line
+        if len(seen) >= MAX_HEADER_LINES or size > MAX_RECORD_CHARACTERS:
             return
 
 

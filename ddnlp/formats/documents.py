@@ -4,12 +4,12 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, filterfalse
 from typing import Any, Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import conll
-from ddnlp.formats.detect import Format, detect_format
+from ddnlp.formats.detect import Format, detect_format, first_lines
 from ddnlp.formats.limits import MAX_RECORD_CHARACTERS
 from ddnlp.formats.prose import prose_of_lines
 from ddnlp.formats.sentences import Sentence, sentences_of_lines
@@ -166,12 +166,9 @@ def is_json_filler(line: str) -> bool:
 
 def starts_as_json(lines: Iterator[str]) -> tuple[bool, Iterator[str]]:
     """Whether the first line that is no filler opens a JSON object; and all the lines again."""
-    seen = []
-    for line in lines:
-        seen.append(line)
-        if not is_json_filler(line):
-            break
-    return bool(seen and _JSON_START.match(seen[-1])), chain(seen, lines)
+    seen: list[str] = []
+    first = next(filterfalse(is_json_filler, first_lines(lines, seen)), "")
+    return bool(_JSON_START.match(first)), chain(seen, lines)
 
 
 def with_trees(documents: Iterable[Document], path: PathLike) -> Iterator[Document]:

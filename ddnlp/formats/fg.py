@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.limits import MAX_GRAPH_COUNT, MAX_GRAPH_SCORE
+from ddnlp.formats.limits import MAX_GRAPH_COUNT, MAX_GRAPH_SCORE, MAX_TABLE_ENTRIES
 from ddnlp.formats.tokens import FormatError, Tokens
 
 Floats = NDArray[np.float64]
@@ -135,6 +135,8 @@ def _fields(tokens: Tokens, kind: str, size: int) -> tuple[list[int], list[int],
     if needed != size:
         raise tokens.error(f"{kind} has {size} variables, but its states need {needed}")
     if kind == "DENSE":
+        if sum(map(math.log, sizes)) > math.log(MAX_TABLE_ENTRIES):
+            raise tokens.error(f"the table has over the limit of {MAX_TABLE_ENTRIES:,} entries")
         return sizes, [], 0, [table(math.prod(sizes))]
     if kind.startswith("SEQUENCE"):
         return sizes, [], budget, [table(*shape) for shape in pairwise([1, *sizes, 1])]

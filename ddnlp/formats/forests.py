@@ -9,7 +9,12 @@ from itertools import chain, dropwhile
 from typing import Any, Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.limits import MAX_DERIVATION_HEIGHT, MAX_DERIVATION_SYMBOLS
+from ddnlp.formats.limits import (
+    MAX_DERIVATION_HEIGHT,
+    MAX_DERIVATION_SYMBOLS,
+    MAX_FOREST_CHARACTERS,
+    MAX_FOREST_LINES,
+)
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.phrase_table import BARS
 from ddnlp.formats.rules import Rule, parse_target, parse_value, parse_values
@@ -48,7 +53,7 @@ class _Fault(ValueError):
 def read_forests(path: PathLike) -> Iterator[Forest]:
     """The forests of one file, bad ones included. The format is told by the first line."""
     name = display_name(path)
-    lines = dropwhile(lambda entry: not entry[1].strip(), enumerate(read_lines(path), 1))
+    lines = dropwhile(lambda entry: _is_filler(entry[1]), enumerate(read_lines(path), 1))
     if (first := next(lines, None)) is None:
         return
     if first[1].lstrip().startswith("{"):
@@ -62,8 +67,21 @@ def read_forests(path: PathLike) -> Iterator[Forest]:
         )
 
 
+def _is_filler(line: str) -> bool:
+    """A blank line or a comment, between forests."""
+    return not line.strip() or line.startswith(("#", "//"))
+
+
 def _fail(forest: Forest, line: int, error: object) -> None:
     forest.line, forest.error, forest.edges = getattr(error, "line", line), str(error), []
+
+
+def _check_size(name: str, line: int, lines: int, characters: int) -> None:
+    if lines > MAX_FOREST_LINES or characters > MAX_FOREST_CHARACTERS:
+        raise DdnlpError(
+            f"{name}:{line}: the forest is longer than the limit of {MAX_FOREST_LINES:,} lines "
+            f"or {MAX_FOREST_CHARACTERS:,} characters; prune it"
+        )
 
 
 def _check(forest: Forest) -> None:
@@ -97,7 +115,7 @@ def _check(forest: Forest) -> None:
 def _json_forests(name: str, lines: _Lines) -> Iterator[Forest]:
     """A forest begins on a line whose first character is {, unless one is still open there."""
     held: list[str] = []
-    start = depth = 0
+    start = depth = size = 0
     for number, line in chain(lines, [(0, "")]):
         if held and (depth <= 0 or number == 0 or line.startswith('{"rules"')):
             forest = Forest(name, start, "json")
@@ -112,10 +130,11 @@ def _json_forests(name: str, lines: _Lines) -> Iterator[Forest]:
             except ValueError as error:
                 _fail(forest, start, error)
             yield forest
-            held, depth = [], 0
-        if held or line.strip():
+            held, depth, size = [], 0, 0
+        if held or not _is_filler(line):
             start = start if held else number
             held.append(line)
+            _check_size(name, start, len(held), size := size + len(line))
             bare = re.sub(r'"(?:[^"\\]|\\.)*+"', "", line)
             depth += bare.count("{") - bare.count("}")
 
@@ -174,10 +193,13 @@ def _index(number: object, count: int, what: str) -> int:
 
 def _tree_forests(name: str, lines: _Lines) -> Iterator[Forest]:
     for number, line in lines:
-        if not line.strip():
+        if _is_filler(line):
             continue
         forest = Forest(name, number, "tforest", max(1, len(split_tokens(line)) - 1))
-        block = [(number, line), *_rest_of_forest(lines)]
+        block, size = [(number, line)], 0
+        for entry in _rest_of_forest(lines):
+            block.append(entry)
+            _check_size(name, number, len(block), size := size + len(entry[1]))
         try:
             _fill_from_lines(forest, block)
             _check(forest)

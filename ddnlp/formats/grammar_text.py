@@ -11,12 +11,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.limits import MAX_RULE_SYMBOLS
 from ddnlp.formats.model_text import content_lines, excerpt, parse_probability
 from ddnlp.formats.streams import PathLike
 
 _EXAMPLE = "A rule looks like S -> NP VP [1.0] or N -> 'jet' [0.4]."
 _SYMBOL = r"""(?:(?!->)[^ \t'"|\[\]\#])(?:(?!->)[^ \t"|\[\]])*|''(?![^ \t\[])"""
-_LEFT_SIDE = re.compile(rf"({_SYMBOL})[ \t]*->")
+_CURLY_WORD = re.compile(r"[‘’].+’|[“”].+”")  # As a word processor rewrites quotes.
+_LEFT_SIDE = re.compile(rf"({_SYMBOL})[ \t]*(?:->|→)")
 _TOKEN = re.compile(
     rf"""[ \t]*(?:(?P<symbol>{_SYMBOL})|(?P<word>'[^']+'|"[^"]+")|\[(?P<probability>[^\]]*)\]"""
     r"|(?P<bar>\|)|(?P<comment>\#.*)|(?P<other>.+))"
@@ -42,7 +44,7 @@ def read_grammar_text(path: PathLike) -> tuple[str, list[Rule]]:
     start, start_line = "", 0
     rules: list[Rule] = []
     for line, text in _joined_lines(path):
-        if directive := re.fullmatch(rf"%[ \t]*start[ \t]+({_SYMBOL})", text):
+        if directive := re.fullmatch(rf"%[ \t]*(?i:start)[ \t]+({_SYMBOL})", text):
             start, start_line = directive[1], line
         else:
             rules.extend(_parse_line(text, f"{path}:{line}", line))
@@ -55,16 +57,17 @@ def read_grammar_text(path: PathLike) -> tuple[str, list[Rule]]:
 
 def _joined_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     """A backslash at the end of a line continues it."""
-    first, begun = 0, ""
+    first = 0
+    begun: list[str] = []
     for line, text in content_lines(path):
         first = first or line
         if text.endswith("\\"):
-            begun += text[:-1] + " "
+            begun.append(text[:-1])
         else:
-            yield first, begun + text
-            first, begun = 0, ""
+            yield first, " ".join([*begun, text])
+            first, begun = 0, []
     if begun:
-        yield first, begun.rstrip(" \t")
+        yield first, " ".join(begun).rstrip(" \t")
 
 
 def _parse_line(text: str, place: str, line: int) -> Iterator[Rule]:
@@ -77,6 +80,8 @@ def _parse_line(text: str, place: str, line: int) -> Iterator[Rule]:
     for token in _TOKEN.finditer(text, left.end()):
         children, probabilities = alternatives[-1]
         match token.lastgroup:
+            case "symbol" if _CURLY_WORD.fullmatch(token["symbol"]):
+                children.append(Item(token["symbol"][1:-1], is_word=True))
             case "symbol":
                 children.append(Item(token["symbol"], is_word=False))
             case "word":
@@ -95,6 +100,11 @@ def _parse_line(text: str, place: str, line: int) -> Iterator[Rule]:
             raise DdnlpError(
                 f"{place}: a right side of {left[1]} is empty, but every symbol must cover "
                 "a word. Write its parents' rules with and without it instead."
+            )
+        if len(children) > MAX_RULE_SYMBOLS:
+            raise DdnlpError(
+                f"{place}: a right side has more than the limit of {MAX_RULE_SYMBOLS:,} symbols. "
+                "Split the rule."
             )
         if len(probabilities) != 1:
             raise DdnlpError(

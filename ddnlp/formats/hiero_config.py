@@ -19,6 +19,7 @@ _REFUSED = {
     *("featurefunction2", "addextrapassthroughfeatures", "latticedecoding", "sourceannotations"),
     *("lowercase", "oovlist", "parse"),
 }
+_PENALTIES = {name.lower(): name for name in ("WordPenalty", "OOVPenalty")}
 
 
 class Named(NamedTuple):
@@ -101,7 +102,7 @@ def _weights(line: str, place: str) -> Iterator[tuple[str, float]]:
 
 def _lines(path: str, warn: Warn) -> Iterator[tuple[str, str]]:
     for number, line in enumerate(read_legacy_lines(path, warn), 1):
-        if text := re.sub(r"(^|\s)#.*", "", line).strip():
+        if text := re.sub(r"(^|\s)#.*|^\s*(;|//).*", "", line).strip():
             yield f"{path}:{number}", text
 
 
@@ -146,10 +147,12 @@ def _set(config: HieroConfig, name: str, value: str, place: str) -> None:
 
 def _joshua_grammar(value: str, place: str) -> GrammarFile:
     kind, *rest = value.split() or [""]
-    if "-path" in rest:
-        options = dict(zip(rest[::2], rest[1::2], strict=False))
+    if "-path" in map(str.lower, rest):
+        options = _options(rest)
         rest = [options.get("-owner", ""), options.get("-maxspan", "20"), options.get("-path", "")]
-    if kind not in ("thrax", "hiero", "samt") or len(rest) != 3 or not all(rest):
+    else:
+        rest[2:] = [" ".join(rest[2:])]
+    if kind.lower() not in ("thrax", "hiero", "samt") or len(rest) != 3 or not all(rest):
         raise DdnlpError(
             f"{place}: expected `tm = thrax -owner NAME -maxspan N -path FILE`, with a text "
             f"grammar, but found {excerpt(value)}"
@@ -157,13 +160,21 @@ def _joshua_grammar(value: str, place: str) -> GrammarFile:
     return GrammarFile(Named(rest[2], place), f"tm_{rest[0]}_", _whole(rest[1], -1, place))
 
 
+def _options(words: list[str]) -> dict[str, str]:
+    """`-name value` pairs, where a value such as a path may hold spaces."""
+    pieces = re.split(r"(?:^| )(-[A-Za-z]\w*)(?= |$)", " ".join(words))
+    return {
+        key.lower(): value.strip() for key, value in zip(pieces[1::2], pieces[2::2], strict=True)
+    }
+
+
 def _add_feature(config: HieroConfig, words: list[str], place: str) -> None:
     name = words[0]
-    if name in ("WordPenalty", "OOVPenalty"):
-        config.penalties.add(name)
-    elif name in ("LanguageModel", "StateMinimizingLanguageModel", "KLanguageModel"):
+    if penalty := _PENALTIES.get(name.lower()):
+        config.penalties.add(penalty)
+    elif name.lower() in ("languagemodel", "stateminimizinglanguagemodel", "klanguagemodel"):
         if config.dialect == "joshua":
-            files = words[words.index("-lm_file") + 1 :][:1] if "-lm_file" in words else []
+            files = _options(words[1:]).get("-lm_file", "").split()
         elif {"-x", "-m", "-n"} & {*words}:
             raise DdnlpError(f"{place}: the LM's options -x, -m and -n are not read; remove them")
         else:
@@ -176,10 +187,11 @@ def _add_feature(config: HieroConfig, words: list[str], place: str) -> None:
         )
 
 
-def _set_lm(config: HieroConfig, files: list[str], place: str) -> None:
-    if config.lm is not None or len(files) != 1:
+def _set_lm(config: HieroConfig, words: list[str], place: str) -> None:
+    """`words` are those of one file's name."""
+    if config.lm is not None or not words:
         raise DdnlpError(f"{place}: give one language model, with one ARPA file")
-    config.lm = Named(files[0], place)
+    config.lm = Named(" ".join(words), place)
 
 
 def _whole(text: str, least: int, place: str) -> int:

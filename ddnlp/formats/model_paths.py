@@ -21,7 +21,11 @@ def find_text_file(
     base name there. `folder_first` swaps the first two.
     A binary file gives way to the text beside it.
     """
-    path, folder = os.path.expanduser(os.path.expandvars(written)), os.path.dirname(config)
+    if "\0" in written:
+        raise DdnlpError(f"{place}: a file's name holds a zero byte; correct the path")
+    unquoted = written[1:-1] if written[:1] + written[-1:] in ('""', "''") else written
+    path = os.path.expanduser(os.path.expandvars(unquoted.replace("\\", "/")))
+    folder = os.path.dirname(config)
     expected = [path, os.path.join(folder, path)][:: -1 if folder_first else 1]
     binary = None
     for base in dict.fromkeys([*expected, os.path.join(folder, os.path.basename(path))]):

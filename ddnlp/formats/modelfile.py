@@ -142,7 +142,7 @@ def write_model(
 
 def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
     """Read a model of this kind, in any version up to the newest that the caller knows."""
-    name, data = str(path), _read(path)
+    name, data = str(path), _read(path, if_model=True)
     foreign = DdnlpError(f"{name}: this is not a ddnlp model. `ddnlp train {kind}` makes one.")
     if not _begins_as_model(data):
         raise foreign
@@ -151,10 +151,10 @@ def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
     if not isinstance(metadata, dict) or metadata.get("format") != "ddnlp":
         raise foreign
     try:
-        found, version = metadata["kind"], int(metadata["version"])
+        found, version = str(metadata["kind"])[:40], int(metadata["version"])
         provenance = Provenance(dict(json.loads(metadata["options"])), metadata["credit"])
         size = int(max((entry["data_offsets"][1] for entry in header.values()), default=0))
-    except (LookupError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise _damaged(name, "its header is incomplete") from error
     if found != kind:
         raise DdnlpError(
@@ -196,9 +196,12 @@ def _split(data: bytes, name: str) -> tuple[dict[str, Any], memoryview]:
         raise _damaged(name, "its header is not JSON") from error
 
 
-def _read(path: PathLike, size: int = -1) -> bytes:
+def _read(path: PathLike, size: int = -1, if_model: bool = False) -> bytes:
+    """Under `if_model`, no more than the first bytes of another kind of file, which may be huge."""
     try:
         with open(path, "rb") as file:
+            if if_model and not _begins_as_model(head := file.peek()) and len(head) > _SIZE_BYTES:
+                return head
             return file.read(size)
     except OSError as error:
         raise DdnlpError(f"{path}: cannot read the model: {error.strerror}.") from error

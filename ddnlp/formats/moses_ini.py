@@ -31,8 +31,8 @@ _TYPES: dict[Kind, tuple[str, ...]] = {
     ),
     "reordering": ("LexicalReordering",),
 }
-_KINDS = {name: kind for kind, names in _TYPES.items() for name in names}
-_REORDERING = re.compile(r"(wbe-|phrase-)?msd-bidirectional-fe(-allff)?")
+_KINDS = {name.lower(): (kind, name) for kind, names in _TYPES.items() for name in names}
+_REORDERING = re.compile(r"(wbe-|phrase-)?msd-bidirectional-fe(-allff)?", re.IGNORECASE)
 _FACTOR_KEYS = ("factor", "input-factor", "output-factor")
 _HARMLESS_KEYS = ("name", "path", "order", "lazyken", "load", "tuneable", "cache-size", "verbosity")
 _READ_KEYS = ("num-features", "table-limit", "oov-feature", "type")
@@ -46,6 +46,9 @@ _IGNORED = re.compile(
     r"|input-file|start-translation-id|description|sort-word-alignment|alignment-output-file"
     r"|clean-lm-cache|disable-discarding|use-alignment-info|default-non-term-for-empty-range-only"
 )
+_COMMENT = re.compile(r"#.*|(?<!\S);.*")
+# A path may hold spaces, so a value runs up to the next key.
+_SETTING = re.compile(r"\s([\w-]+)\s?=\s?")
 _OFF = ("0", "false", "no", "pass-through")
 
 
@@ -132,9 +135,9 @@ class _Reader:
         self._sections: dict[str, list[_Line]] = {}
         section = None
         for number, raw in enumerate(read_legacy_lines(path, warn), 1):
-            line = _Line(f"{path}:{number}", raw.partition("#")[0].strip())
+            line = _Line(f"{path}:{number}", _COMMENT.sub("", raw).strip())
             if line.text.startswith("[") and line.text.endswith("]"):
-                name = line.text[1:-1].strip()
+                name = line.text[1:-1].strip().lower()
                 self._headings.setdefault(name, line)
                 section = self._sections.setdefault(name, [])
             elif line.text and section is None:
@@ -176,7 +179,7 @@ class _Reader:
             if line.text != "0":
                 raise line.unsupported(f"the factor {excerpt(line.text)}")
         for line in self._take("mapping"):
-            if line.text.split() not in (["0", "T", "0"], ["T", "0"]):
+            if line.text.upper().split() not in (["0", "T", "0"], ["T", "0"]):
                 raise line.unsupported(f"the mapping step {excerpt(line.text)}")
 
     def _check_other_sections(self) -> None:
@@ -191,7 +194,7 @@ class _Reader:
     def _add(self, line: _Line, kind: Kind, name: str, size: int, path: str = "") -> Feature:
         if kind in self._config.features:
             raise line.unsupported(f"a second feature of the kind {_TYPES[kind][0]} ({name})")
-        if any(name == other.name for other in self._config.features.values()):
+        if any(name.lower() == other.name.lower() for other in self._config.features.values()):
             raise line.error(f"two features are named {name}; rename one")
         if kind in ("lm", "table", "reordering") and not path:
             raise line.error(f"{name} names no file; add path=FILE")
@@ -201,22 +204,25 @@ class _Reader:
     def _read_new_features(self) -> None:
         seen: Counter[str] = Counter()
         for line in self._take("feature"):
-            written, *pairs = line.text.split()
-            if (kind := _KINDS.get(written)) is None:
-                raise line.unsupported(f"the feature {written}")
-            settings = dict(pair.partition("=")[::2] for pair in pairs)
+            written, *pairs = _SETTING.split(" ".join(line.text.split()))
+            if written.lower() not in _KINDS:
+                raise line.unsupported(f"the feature {written[:80]}")
+            kind, written = _KINDS[written.lower()]
+            settings = dict(zip(map(str.lower, pairs[::2]), pairs[1::2], strict=True))
             name = settings.get("name") or f"{written}{seen[written]}"
             seen[written] += "name" not in settings
             self._add(line, kind, name, self._size(line, kind, settings), settings.get("path", ""))
-        unweighted = {feature.name: feature for feature in self._config.features.values()}
+        unweighted = {feature.name.lower(): feature for feature in self._config.features.values()}
         for line in self._take("weight"):
             name, _, values = line.text.partition("=")
-            if (feature := unweighted.pop(name.strip(), None)) is None:
+            if (feature := unweighted.pop(name.strip().lower(), None)) is None:
                 raise line.error(f"{excerpt(name)} is no feature, or has its weights already")
             _set_weights(feature, parse_weights(values, line.place), line.place)
-        for name, feature in unweighted.items():
+        for feature in unweighted.values():
             if feature.kind != "unknown":
-                raise DdnlpError(f"{feature.place}: {name} has no weight; add it under [weight]")
+                raise DdnlpError(
+                    f"{feature.place}: {feature.name} has no weight; add it under [weight]"
+                )
 
     def _size(self, line: _Line, kind: Kind, settings: dict[str, str]) -> int:
         """The feature's number of values, once its settings are checked."""
@@ -234,7 +240,7 @@ class _Reader:
             return _reordering_size(
                 line, settings.get("type", ""), settings.get("num-features", "6")
             )
-        return 2 if kind == "lm" and settings.get("oov-feature", "0") not in _OFF else 1
+        return 2 if kind == "lm" and settings.get("oov-feature", "0").lower() not in _OFF else 1
 
     def _read_old_features(self) -> None:
         top = _Line(self._path, "")
@@ -258,7 +264,7 @@ class _Reader:
                 raise line.unsupported(f"a language model of kind {kind} on factor {factor}")
             sections["weight-l"] = [self._add(line, "lm", "LM0", 1 + has_oov, path)]
         for line in self._take("ttable-file"):
-            if len(line.text.split()) == 4:  # The oldest files give no kind.
+            if not re.match(r"(\S+\s+){3}\d+\s", line.text):  # The oldest files give no kind.
                 line = line._replace(text=f"0 {line.text}")
             kind, source, target, size, path = _fields(line, "KIND FACTOR FACTOR SCORES PATH")
             if kind not in ("0", "1", "2", "6", "12") or (source, target) != ("0", "0"):
@@ -297,10 +303,11 @@ def _is_off(lines: list[_Line]) -> bool:
 
 
 def _fields(line: _Line, shape: str) -> list[str]:
-    fields = line.text.split()
-    if len(fields) < len(shape.split()):
+    """The last is a path, which may hold spaces. A number after it is IRSTLM's, and is dropped."""
+    fields = line.text.split(maxsplit=shape.count(" "))
+    if len(fields) <= shape.count(" "):
         raise line.error(f"expected {shape}, but found {excerpt(line.text)}")
-    return fields[: len(shape.split())]
+    return [*fields[:-1], re.sub(r"\s\d+$", "", fields[-1]).rstrip()]
 
 
 def _count_of_scores(line: _Line, text: str) -> int:

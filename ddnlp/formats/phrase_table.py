@@ -85,7 +85,7 @@ def _split_lines(
         for number, line in numbered:
             if len(fields := line.split(BARS, 3)) > 2:
                 yield number, fields
-            elif line.strip():
+            elif line.strip() and not line.startswith("#"):
                 raise DdnlpError(
                     f"{display_name(path)}:{number}: expected source {BARS} target {BARS} scores, "
                     f"but found {excerpt(line)}"

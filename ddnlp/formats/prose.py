@@ -9,7 +9,12 @@ from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.tokenizer import Span, sentence_spans
 
+_ENDLESS = (
+    f"no sentence ends within the limit of {MAX_PROSE_CHARACTERS:,} characters; "
+    "put blank lines between sentences"
+)
 _LIST_ITEM = re.compile(r"\s*(?:[•◦▪‣]|[*-]\s|\d\d?[.)]\s+[A-Z])")
+_GAP = re.compile(r"(?<!-)\s")
 _MAY_END_SENTENCE = re.compile(r"[.!?…。！？]")
 
 
@@ -29,8 +34,22 @@ def prose_of_lines(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
         else:
             if _LIST_ITEM.match(line):
                 yield from pending.take_all()
-            yield from pending.add(number, line)
+            for piece in _pieces(line):
+                yield from pending.add(number, piece)
     yield from pending.take_all()
+
+
+def _pieces(line: str) -> Iterator[str]:
+    """A huge line is taken as if it were wrapped, so that it is never tokenised whole."""
+    start = 0
+    while gap := _GAP.search(line, start + 10 * MAX_PROSE_CHARACTERS):
+        yield _like(line, line[start : gap.start()])
+        start = gap.start()
+    yield _like(line, line[start:]) if start else line
+
+
+def _like(line: str, piece: str) -> str:
+    return BadLine(piece, line.problem) if isinstance(line, BadLine) else piece
 
 
 class _Pending:
@@ -47,6 +66,10 @@ class _Pending:
     def add(self, number: int, line: str) -> Iterator[Sentence]:
         if isinstance(line, BadLine):
             self._problem = line.problem
+        if len(line) > 20 * MAX_PROSE_CHARACTERS:
+            yield from self.take_all()
+            yield Sentence(self.file, number, "text", [], _ENDLESS)
+            return
         # `well-` at the end of a line goes on with `known`.
         if self._text and not (self._text[-1] == "-" and self._text[-2:-1].isalnum()):
             self._text += " "
@@ -58,10 +81,7 @@ class _Pending:
             yield from self._take_finished()
         if len(self._text) > MAX_PROSE_CHARACTERS:
             for sentence in self.take_all():
-                sentence.error = (
-                    f"no sentence ends within the limit of {MAX_PROSE_CHARACTERS:,} characters;"
-                    " put blank lines between sentences"
-                )
+                sentence.error = _ENDLESS
                 yield sentence
 
     def take_all(self) -> Iterator[Sentence]:

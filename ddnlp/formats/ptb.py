@@ -24,9 +24,11 @@ _TOKEN = re.compile(r"\(\s*([^\s()]+)\s+([^\s()]+)\s*\)|(\(\s*[^\s()]*)|(\))|([^
 _LEAF = re.compile(r"\(\s*([^\s()]+)\s+([^\s()]+)\s*\)", re.ASCII)
 _FUNCTION_TAGS = re.compile(r"(?<=.)[-=].*")
 
-_ESCAPES = {"(": "-LRB-", ")": "-RRB-"} | {c: f"-U+{ord(c):04X}-" for c in " \t\n\r\f\v"}
+# NLTK splits words at any of Unicode's spaces.
+_SPACES = filter(str.isspace, map(chr, [*range(0xA1), 0x1680, *range(0x2000, 0x2060), 0x3000]))
+_ESCAPES = {"(": "-LRB-", ")": "-RRB-"} | {c: f"-U+{ord(c):04X}-" for c in _SPACES}
 _UNESCAPES = {escaped: character for character, escaped in _ESCAPES.items()}
-_NEEDS_ESCAPE = re.compile(r"[()\s]", re.ASCII)
+_NEEDS_ESCAPE = re.compile(r"[()\s]")
 _ESCAPED = re.compile("|".join(map(re.escape, _UNESCAPES)))
 
 # The Penn historical corpora, IcePaHC among them, show themselves by a final ID node or by

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ddnlp.formats import conll, ptb
 from ddnlp.formats.detect import Format, detect_format
+from ddnlp.formats.limits import MAX_RECORD_WORDS
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines, split_tokens
 from ddnlp.formats.tree import Bracket, Tree
 
@@ -24,6 +25,14 @@ class Sentence:
     tree: Tree | None = None
     block: conll.Block | None = None
     raw_text: str | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.words) > MAX_RECORD_WORDS:  # Even a stand-in over them would be too costly.
+            self.error = self.error or (
+                f"the sentence has {len(self.words):,} words, and the limit is "
+                f"{MAX_RECORD_WORDS:,}; split it, or use --tokenize for raw prose"
+            )
+            self.words, self.tree, self.raw_text = [], None, None
 
     @property
     def length(self) -> int:

@@ -6,6 +6,7 @@ import re
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.limits import MAX_TAGS
 from ddnlp.formats.model_text import content_lines, excerpt, parse_probability
 from ddnlp.formats.streams import PathLike
 
@@ -37,12 +38,18 @@ def read_tagger_text(path: PathLike) -> TaggerText:
     for kind, table in tables.items():
         if not table:
             raise DdnlpError(f"{path}: the tagger has no {kind}s. Add lines `{_FORMS[kind]}`.")
+    named = {tag for event in tables["transition"] for tag in event} - {START, STOP}
+    if (tags := len(named.union(tag for tag, _ in tables["emission"]))) > MAX_TAGS:
+        raise DdnlpError(
+            f"{path}: the tagger has {tags:,} tags, and the limit is {MAX_TAGS:,}. "
+            "In an emission, the tag comes before the word."
+        )
     return TaggerText(tables["transition"], tables["emission"])
 
 
 def _parse_line(text: str, place: str) -> tuple[str, tuple[str, ...], float]:
     fields = re.split(r"[ \t]+", text)
-    kind = fields[0]
+    kind = fields[0].lower()
     if kind not in _FORMS:
         raise DdnlpError(
             f"{place}: {excerpt(text)} is neither a line of a tagger nor a trained model. "

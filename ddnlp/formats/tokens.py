@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+FIELDS_AT_ONCE = 1 << 18
+
 
 class FormatError(Exception):
     """What is wrong at a line of a file."""
@@ -23,14 +25,22 @@ class Tokens:
         self._starts: list[int] = []
         self._numbers: list[int] = []
         self._next, self._whole = 0, whole
-        for number, line in lines:
-            self._starts.append(len(self._fields))
-            self._numbers.append(number)
-            self._fields += line.split()
+        self._lines = iter(lines)
 
-    @property
-    def left(self) -> int:
+    def left(self, enough: int) -> int:
+        """How many fields are left. Lines are read only until there are `enough`."""
+        while len(self._fields) - self._next < enough and (entry := next(self._lines, None)):
+            self._starts.append(len(self._fields))
+            self._numbers.append(entry[0])
+            self._fields += entry[1].split()
         return len(self._fields) - self._next
+
+    def _forget_taken(self) -> None:
+        """Keep the last field that was taken, for messages."""
+        cut = self._next - 1
+        first = bisect_right(self._starts, cut) - 1
+        self._starts = [max(0, start - cut) for start in self._starts[first:]]
+        self._numbers, self._fields, self._next = self._numbers[first:], self._fields[cut:], 1
 
     def error(self, cause: str, back: int = 1) -> FormatError:
         """An error at the field that was read `back` fields ago."""
@@ -38,8 +48,10 @@ class Tokens:
         return FormatError(self._numbers[place] if self._numbers else 1, cause)
 
     def take(self, count: int, what: str) -> list[str]:
-        if count > self.left:
-            found, self._next = self.left, len(self._fields)
+        if self._next > FIELDS_AT_ONCE and 2 * self._next > len(self._fields):
+            self._forget_taken()
+        if count > (found := self.left(count)):
+            self._next = len(self._fields)
             amount = (
                 "" if count == 1 else f": {_brief(count)} values are needed, and {found} are left"
             )
@@ -85,11 +97,11 @@ class Tokens:
         return values
 
     def field(self, back: int) -> str:
-        """The text that was read `back` fields ago."""
+        """The text that was read `back` fields ago, within the last `take`."""
         return self._fields[self._next - back]
 
     def finish(self, after: str) -> None:
-        if self.left:
+        if self.left(1):
             extra = self._fields[self._next][:40]
             raise self.error(f"{extra!r} follows {after}; check the counts before it", 0)
 

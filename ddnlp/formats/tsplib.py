@@ -12,7 +12,8 @@ from ddnlp.formats.tokens import FormatError, Tokens
 Floats = NDArray[np.float64]
 
 
-_KEYWORD = re.compile(r"\s*([A-Za-z_]{3,})\s*:?\s*(.*?)\s*$")
+_MOST_FIELDS = 2 * MAX_CITIES**2
+_KEYWORD = re.compile(r"\s*([A-Za-z_]{3,})\s*[:=]?\s*(.*)", re.DOTALL)
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION")
 # By format: whether the triangle, read by rows, is the upper one, and whether it has the diagonal.
 _TRIANGLES = {
@@ -57,12 +58,14 @@ _METRICS: dict[str, tuple[int, Callable[[Floats], Floats]]] = {
 
 
 def parse_distances(lines: Iterable[tuple[int, str]]) -> Floats:
-    """The matrix of distances. No line is blank."""
+    """The matrix of distances. Lines come stripped, and none is blank."""
     fields: dict[str, tuple[int, str]] = {}
     sections: dict[str, list[tuple[int, str]]] = {}
     section: list[tuple[int, str]] | None = None
-    cities, ended, last = 0, False, 1
+    cities, size, ended, last = 0, 0, False, 1
     for last, line in lines:
+        if (size := size + len(line) // 64 + len(line.split())) > _MOST_FIELDS:
+            raise FormatError(last, f"the file is too long for the limit of {MAX_CITIES:,} cities")
         match = _KEYWORD.match(line)
         key = match[1].upper() if match else ""
         if ended and key != "EOF":

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.limits import MAX_GRAPH_COUNT
-from ddnlp.formats.tokens import FormatError, Tokens
+from ddnlp.formats.limits import MAX_GRAPH_COUNT, MAX_TABLE_ENTRIES
+from ddnlp.formats.tokens import FIELDS_AT_ONCE, FormatError, Tokens
 
 KINDS = ("MARKOV", "BAYES")
 
@@ -38,31 +38,42 @@ def parse_network(lines: Iterable[tuple[int, str]]) -> Network:
         scopes.append(tokens.integers(width, f"the variables of scope {table}", 0, count - 1))
         if len(set(scopes[-1])) < width:
             raise tokens.error(f"scope {table} names a variable twice")
-    tables = [
-        _parse_table(tokens, f"table {table}", [sizes[variable] for variable in scope])
-        for table, scope in enumerate(scopes)
-    ]
+    tables, room = [], MAX_TABLE_ENTRIES
+    for table, scope in enumerate(scopes):
+        name = f"table {table}"
+        size = _table_size(tokens, name, [sizes[variable] for variable in scope])
+        if (room := room - size) < 0:
+            raise tokens.error(f"the tables have over the limit of {MAX_TABLE_ENTRIES:,} entries")
+        pieces = [
+            _logs(tokens, name, min(size - done, FIELDS_AT_ONCE))
+            for done in range(0, size, FIELDS_AT_ONCE)
+        ]
+        tables.append(np.concatenate(pieces) if pieces[1:] else pieces[0])
     tokens.finish("the last table")
     return Network(sizes, scopes, tables)
 
 
-def _parse_table(tokens: Tokens, name: str, shape: list[int]) -> NDArray[np.float64]:
+def _table_size(tokens: Tokens, name: str, shape: list[int]) -> int:
     declared = tokens.integer(f"the size of {name}", 0, 10**18)
     if sum(map(math.log, shape)) > 50 or declared != math.prod(shape):
         states = " x ".join(map(str, shape[:8])) + " x ..." * (len(shape) > 8) or "1"
         raise tokens.error(f"{name} declares {declared} entries, but its scope has {states} states")
-    weights = tokens.numbers(declared, name, -math.inf, sys.float_info.max)
+    return declared
+
+
+def _logs(tokens: Tokens, name: str, count: int) -> NDArray[np.float64]:
+    weights = tokens.numbers(count, name, -math.inf, sys.float_info.max)
     if weights.min() < 0:
         raise tokens.error(
             f"{name} has the entry {weights.min():g}, but UAI entries are weights and cannot be "
             "negative; if the file holds log scores, exponentiate them first",
-            declared - int(weights.argmin()),
+            count - int(weights.argmin()),
         )
     with np.errstate(divide="ignore"):
         logs = np.log(weights)
     # A weight too small for double precision is not a zero, which would forbid.
     for place in np.flatnonzero(weights < sys.float_info.min).tolist():
-        digits, _, exponent = tokens.field(declared - place).lower().partition("e")
+        digits, _, exponent = tokens.field(count - place).lower().partition("e")
         if exponent and float(digits) > 0:
             logs[place] = math.log(float(digits)) + max(float(exponent), -1e20) * math.log(10)
     return logs
@@ -71,10 +82,10 @@ def _parse_table(tokens: Tokens, name: str, shape: list[int]) -> NDArray[np.floa
 def parse_evidence(lines: Iterable[tuple[int, str]]) -> dict[int, int]:
     """Each observed variable's state."""
     tokens = Tokens(lines)
-    if not tokens.left:
+    if not (fields := tokens.left(2 * MAX_GRAPH_COUNT + 3)):
         return {}
     # A count and its pairs are an odd number of fields. The older layout has one more in front.
-    if tokens.left % 2 == 0 and tokens.integer("the number of samples", 0, MAX_GRAPH_COUNT) != 1:
+    if fields % 2 == 0 and tokens.integer("the number of samples", 0, MAX_GRAPH_COUNT) != 1:
         raise tokens.error("expected a count and that many pairs of variable and state")
     evidence: dict[int, int] = {}
     for _ in range(tokens.integer("the number of observed variables", 0, MAX_GRAPH_COUNT)):

@@ -132,10 +132,7 @@ TREES = st.recursive(
 def test_written_trees_read_back(tree):
     line = format_tree(tree)
     assert [entry.tree for entry in read_entries([line])] == [tree]
-    pattern = r"[^ ()]+" if "\u2009" in line else None
-    leaves = nltk.Tree.fromstring(line, leaf_pattern=pattern).leaves()
-    if not any(word.startswith("\u2009") for word in tree.words()):  # NLTK strips these.
-        assert [unescape(leaf) for leaf in leaves] == tree.words()
+    assert [unescape(leaf) for leaf in nltk.Tree.fromstring(line).leaves()] == tree.words()
 
 
 def test_brackets_inside_tokens():
