@@ -31,10 +31,12 @@ if TYPE_CHECKING:
     from ddnlp.solve.problem import Problem
     from ddnlp.solve.result import Result, Solution
     from ddnlp.solve.variables import Variables
-    from ddnlp.tasks.align import Aligner, Alignment
+    from ddnlp.tasks.align import Aligner
+    from ddnlp.tasks.align_scores import EncoderAligner, decode_alignment
     from ddnlp.tasks.dependency_scores import DependencyBatch, decode_dependencies
     from ddnlp.tasks.depparse import DependencyParse, DependencyParser
     from ddnlp.tasks.graphs.load import load_graphs
+    from ddnlp.tasks.link_problem import Alignment
     from ddnlp.tasks.parse_lex import LexicalizedParser
     from ddnlp.tasks.parse_tag import Parse, ParseTagger
     from ddnlp.tasks.summarize.problem import Summary
@@ -59,6 +61,7 @@ __all__ = [
     "DependencyTree",
     "Derivation",
     "Edge",
+    "EncoderAligner",
     "Factor",
     "HeadAutomaton",
     "Hypergraph",
@@ -87,6 +90,7 @@ __all__ = [
     "Variables",
     "Xor",
     "XorOut",
+    "decode_alignment",
     "decode_dependencies",
     "load_graphs",
     "read_documents",
@@ -121,7 +125,9 @@ _MODULES = {
     "solve.problem": ("Problem",),
     "solve.result": ("Result", "Solution"),
     "solve.variables": ("Variables",),
-    "tasks.align": ("Aligner", "Alignment"),
+    "tasks.align": ("Aligner",),
+    "tasks.align_scores": ("EncoderAligner", "decode_alignment"),
+    "tasks.link_problem": ("Alignment",),
     "tasks.graphs.load": ("load_graphs",),
     "tasks.dependency_scores": ("DependencyBatch", "decode_dependencies"),
     "tasks.depparse": ("DependencyParse", "DependencyParser"),

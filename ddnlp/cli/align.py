@@ -22,7 +22,8 @@ from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
 from ddnlp.formats.links import format_links
 from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.models.aligner import AlignmentModel
-from ddnlp.tasks.align import LINK_MODELS, SOLVERS, Aligner, LinkModel, solves_in_blocks
+from ddnlp.tasks.align import SOLVERS, Aligner, solves_in_blocks
+from ddnlp.tasks.link_problem import LINK_MODELS, LinkModel
 from ddnlp.tasks.symmetrize import HEURISTICS
 
 _links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)

@@ -9,7 +9,7 @@ from ddnlp import Aligner, Options, _core
 from ddnlp.formats.bitext import BitextReader
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import SOLVERS
-from ddnlp.tasks.align import LINK_MODELS, LinkProblem
+from ddnlp.tasks.link_problem import LINK_MODELS, LinkProblem
 
 
 def random_scores(rng, words, width, adjacent, spreads=(0, 1, 3)):

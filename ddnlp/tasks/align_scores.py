@@ -1,0 +1,162 @@
+"""Word alignment under scores from a pretrained encoder, or from a network of your own."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ddnlp import _core
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.bitext import Pair, TextPair, as_text, is_alignable
+from ddnlp.formats.links import Link
+from ddnlp.models import link_scores
+from ddnlp.models.aligner_corpus import in_blocks
+from ddnlp.models.link_scores import LinkScores
+from ddnlp.solve.options import Options
+from ddnlp.tasks.align import Aligner, Words
+from ddnlp.tasks.link_problem import (
+    Alignment,
+    Chains,
+    LinkModel,
+    LinkProblem,
+    check_link_model,
+    decode_links,
+    has_words,
+)
+
+# Lower layers know little of meaning, and higher ones return to the language at hand.
+_BEST_DEPTH = 7 / 12
+
+
+class EncoderAligner:
+    """Aligns by the similarities of a multilingual encoder's vectors. Threads may share it.
+
+    It needs no training. `tables`, an Aligner trained on a corpus, add their evidence.
+    """
+
+    def __init__(
+        self,
+        encoder: str | os.PathLike[str],
+        *,
+        tables: Aligner | None = None,
+        links: LinkModel = "adjacent",
+        layer: int | None = None,
+    ) -> None:
+        check_link_model(links)
+        if not isinstance(tables, Aligner | None):
+            raise DdnlpError(f"tables must be an Aligner, not {type(tables).__name__}")
+        from ddnlp.models.neural.encoder import Encoder
+
+        self._encoder = Encoder(encoder, _usual_layer if layer is None else [layer])
+        self._tables, self._adjacent = tables, links == "adjacent"
+
+    def problem(
+        self,
+        source: Words,
+        target: Words,
+        *,
+        fixed: Iterable[Link] = (),
+        forbidden: Iterable[Link] = (),
+    ) -> LinkProblem:
+        """The joint problem, for you to add to. The arguments are those of `align`."""
+        if not has_words(pair := as_text((source, target))):
+            raise DdnlpError("each side of a pair needs at least one word")
+        problem = LinkProblem(*pair[2:], fixed, forbidden)
+        problem._add_both(*_chains(self._scores([pair])[0], self._adjacent))
+        return problem
+
+    def align(
+        self,
+        source: Words,
+        target: Words,
+        options: Options | None = None,
+        *,
+        fixed: Iterable[Link] = (),
+        forbidden: Iterable[Link] = (),
+        symmetrize: str | None = None,
+    ) -> Alignment:
+        """As `Aligner.align`."""
+        Aligner.check(options := options or Options(), symmetrize)
+        if not has_words(pair := as_text((source, target))):
+            return Alignment(status="empty")
+        (scores,) = self._scores([pair])
+        return decode_scores(scores, self._adjacent, options, fixed, forbidden, symmetrize)
+
+    def align_all(
+        self, pairs: Iterable[Pair], options: Options | None = None
+    ) -> Iterator[Alignment]:
+        """`align` for each pair in turn, but faster. It reads some hundreds ahead."""
+        Aligner.check(options := options or Options())
+        blocks = in_blocks(map(as_text, pairs))
+        return chain.from_iterable(self._align_block(block, options) for block in blocks)
+
+    def _align_block(self, block: list[TextPair], options: Options) -> Iterator[Alignment]:
+        scores = iter(self._scores([*filter(is_alignable, block)]))
+        for pair in block:
+            if has_words(pair):
+                yield decode_scores(next(scores), self._adjacent, options)
+            else:
+                yield Alignment(status="empty")
+
+    def _scores(self, pairs: list[TextPair]) -> list[LinkScores]:
+        sides = [side.split(" ") for pair in pairs for side in pair[:2]]
+        vectors = [layers[0] for layers in self._encoder.encode(sides)]
+        return [
+            link_scores.from_similarities(
+                link_scores.similarities(source, target),
+                None if self._tables is None else self._tables._model.posteriors(pair),
+            )
+            for pair, source, target in zip(pairs, vectors[::2], vectors[1::2], strict=True)
+        ]
+
+
+def decode_alignment(
+    links: ArrayLike | None = None,
+    adjacent: ArrayLike | None = None,
+    jumps: ArrayLike | None = None,
+    *,
+    similarities: ArrayLike | None = None,
+    options: Options | None = None,
+    fixed: Iterable[Link] = (),
+    forbidden: Iterable[Link] = (),
+) -> Alignment:
+    """The best links of one pair, from arrays or tensors indexed by source and target word.
+
+    With `links` alone, this is the matching of the highest total. `adjacent` lets a word link to
+    the neighbours of its main link too, and `jumps` scores the distances between main links.
+    `similarities`, given in their place, are scored as an encoder's cosines are.
+    """
+    Aligner.check(options := options or Options())
+    arrays = {"links": links, "adjacent": adjacent, "jumps": jumps, "similarities": similarities}
+    scores = link_scores.from_arrays(arrays)
+    return decode_scores(scores, scores.adjacent is not None, options, fixed, forbidden)
+
+
+def decode_scores(
+    scores: LinkScores,
+    adjacent: bool,
+    options: Options,
+    fixed: Iterable[Link] = (),
+    forbidden: Iterable[Link] = (),
+    symmetrize: str | None = None,
+) -> Alignment:
+    forbidden = [*forbidden, *map(tuple, np.argwhere(scores.links == -np.inf).tolist())]
+    sources, targets = scores.links.shape
+    chains = partial(_chains, scores)
+    return decode_links(chains, adjacent, sources, targets, options, fixed, forbidden, symmetrize)
+
+
+def _chains(scores: LinkScores, adjacent: bool) -> Chains:
+    return (
+        _core.AlignmentChain(*scores.direction(False, adjacent)),
+        _core.AlignmentChain(*scores.direction(True, adjacent)),
+    )
+
+
+def _usual_layer(depth: int) -> list[int]:
+    return [round(_BEST_DEPTH * depth)]
