@@ -200,7 +200,7 @@ MAKERS = {
 }
 
 
-def random_problem(seed, kinds, size=9, scale=1.0):
+def random_problem(seed, kinds, size=9, scale=1.0, on_factor=lambda places, own: None):
     """A problem, its variables, and the score of every setting of them that is allowed."""
     rng = np.random.default_rng(seed)
     problem = ddnlp.Problem()
@@ -211,6 +211,7 @@ def random_problem(seed, kinds, size=9, scale=1.0):
     for kind in rng.choice(kinds, rng.integers(1, 5)).tolist() + ["pair"] * rng.integers(0, 12):
         factor, places, own = MAKERS[kind](rng, x)
         problem.add(factor)
+        on_factor(places, own)
         table = np.array([own(values) for values in product((0, 1), repeat=len(places))])
         totals = totals + table[settings[:, places] @ 2 ** np.arange(len(places))[::-1]]
     if rng.random() < 0.3:

@@ -3,6 +3,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "bindings/bindings.hpp"
+#include "bindings/proof.hpp"
 #include "solvers/active_set.hpp"
 #include "solvers/solve.hpp"
 
@@ -93,10 +94,11 @@ void bind_engine(nb::module_& module) {
   nb::class_<Options>(module, "Options")
       .def("__init__",
            [](Options* options, int solver, int step_rule, double step_constant, bool exact,
-              std::int64_t max_iterations, int k_best, bool trace) {
-             new (options) Options{Solver{solver}, StepRule{step_rule}, step_constant,
-                                   exact,          max_iterations,      k_best,
-                                   trace};
+              std::int64_t max_iterations, int k_best, bool trace, bool proof) {
+             new (options) Options{Solver{solver}, StepRule{step_rule},
+                                   step_constant,  exact,
+                                   max_iterations, k_best,
+                                   trace,          proof};
            })
       .def("take_snapshots", [](Options& options, int limit) {
         options.snapshots = limit;
@@ -120,6 +122,7 @@ void bind_engine(nb::module_& module) {
              }
              return nb::make_tuple(to_numpy(all.parts), to_numpy(all.factors), taken);
            })
+      .def("proof", [](const Result& result) { return proof_steps(result.proof); })
       .def("solutions",
            [](const Result& result) {
              nb::list solutions;

@@ -56,12 +56,14 @@ void Dual::load_weights(std::span<const double> weights, std::span<const double>
 
 void Dual::replace_factor(int f, std::shared_ptr<Factor> factor) {
   state_.factors[f] = std::move(factor);
+  ++narrowings_;
   mark_stale(f);
 }
 
 void Dual::fix(int part, Fix value) {
   const bool was_free = fixed(part) == Fix::kFree;
   state_.fixed[part] = value;
+  ++narrowings_;
   for (int slot : layout_.slots[part]) {
     slot_fixed_[slot] = value;
     // An answer that already obeys a new fixing is still the best.

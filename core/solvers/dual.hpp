@@ -37,6 +37,8 @@ class Dual {
   void load_weights(std::span<const double> weights, std::span<const double> multipliers);
   void replace_factor(int f, std::shared_ptr<Factor> factor);
   void fix(int part, Fix value);
+  // Counts the calls of those two.
+  [[nodiscard]] std::int64_t narrowings() const { return narrowings_; }
 
   // After these, evaluate() spreads over a part's slots what their weights lack of the right sum.
   void set_weight(int slot, double weight) {
@@ -79,6 +81,7 @@ class Dual {
   std::vector<int> unbalanced_;
   std::vector<Answer> answers_;
   std::vector<double> values_, magnitudes_;
+  std::int64_t narrowings_ = 0;
   double margin_ = 0;
   std::vector<int> uses_, used_parts_, disputed_parts_;
   std::vector<double> mean_use_, excess_;

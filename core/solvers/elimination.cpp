@@ -124,7 +124,9 @@ class Eliminator {
       if (limit < 1e5) break;
     }
     if (!ordered) return std::nullopt;
-    return solve(order);
+    Eliminated found = solve(order);
+    for (int v : order) found.order.push_back(states_[v].back());
+    return found;
   }
 
  private:

@@ -15,6 +15,7 @@ namespace ddnlp {
 struct Eliminated {
   double bound;  // The optimum with room for rounding, or kForbidden if there is no answer.
   std::vector<int> parts;
+  std::vector<int> order{};  // A part of each variable.
 };
 
 // Gives nothing if the problem has rows, a factor cannot list its answers, or the tables would

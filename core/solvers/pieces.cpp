@@ -221,6 +221,7 @@ std::vector<Subproblem> Pieces::build(const WarmStart& warm, double& constant) c
       if (dual_.fixed(part) == Fix::kOn) limit -= coefficient;
     }
     piece.problem.rows.close();
+    piece.rows.push_back(row);
     piece.problem.limits.push_back(limit);
     piece.problem.is_equality.push_back(whole.is_equality[row]);
     piece.problem.tolerances.push_back(whole.tolerances[row]);

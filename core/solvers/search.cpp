@@ -20,11 +20,13 @@ Result solve(Problem problem, const Options& options, Clock& clock) {
   if (!options.exact) problem.score_step = 0;
   Result result;
   Search::Shared shared{options, clock, result, Brancher(problem.part_count())};
-  Search search(std::move(problem), shared);
+  std::optional<ProofLog> log;
+  Search search(std::move(problem), shared, options.proof ? &log.emplace() : nullptr);
   search.run();
   result.solutions = search.incumbents().solutions();
   result.rest_bound = search.rest_bound();
   result.marginals = search.root_marginals();
+  result.proof = search.take_proof();
   return result;
 }
 
@@ -35,13 +37,14 @@ std::vector<std::shared_ptr<Factor>> cheap_factors(Problem problem, int keep, Cl
   return Search(std::move(problem), shared).cheap_factors();
 }
 
-Search::Search(Problem problem, Shared& shared)
+Search::Search(Problem problem, Shared& shared, ProofLog* log)
     : shared_(shared),
       options_(shared.options),
       layout_(std::move(problem)),
       problem_(layout_.problem),
       dual_(layout_, shared.clock),
       incumbents_(layout_, options_.k_best),
+      prover_(dual_, log),
       last_iteration_(options_.max_iterations > 0 ? options_.max_iterations
                                                   : std::numeric_limits<std::int64_t>::max()) {
   if (!shared.top) shared.top = &incumbents_;
@@ -82,6 +85,19 @@ void Search::run() {
   } catch (const std::bad_alloc&) {
     // Memory is a budget too.
   }
+  prover_.finish();
+}
+
+std::vector<ProofStep> Search::take_proof() {
+  if (!prover_.log() || rest_bound() == kInfinity) return {};
+  return ProofLog::take_steps(proved_bound_ <= tree_bound() ? proved_root_ : prover_.root(),
+                              std::max(rest_bound(), incumbents_.threshold()));
+}
+
+void Search::record_proved(double bound) {
+  if (bound >= proved_bound_) return;
+  proved_bound_ = bound;
+  proved_root_ = prover_.root();
 }
 
 std::vector<double> Search::root_marginals() {
@@ -108,13 +124,17 @@ double Search::slack(double value) const {
 
 void Search::count_iteration() {
   if (shared_.result.iterations >= last_iteration_) throw OutOfBudget{};
+  if (prover_.log() && prover_.log()->is_full()) throw OutOfBudget{};
   shared_.clock.check();
   ++shared_.result.iterations;
 }
 
 double Search::evaluate() {
   const double value = dual_.evaluate();
-  branch_bound_ = std::min(branch_bound_, problem_.round_down(value));
+  if (const double bound = problem_.round_down(value); bound < branch_bound_) {
+    branch_bound_ = bound;
+    prover_.note_bound(bound);
+  }
   return value;
 }
 
@@ -170,6 +190,8 @@ void Search::branch_and_bound() {
       branch_id_ = branch->id;
       dual_.load(branch->fork->state);
       dual_.fix(branch->part, branch->value);
+      if (const ProofNode* node = branch->fork->node)
+        prover_.enter(branch->value == Fix::kOn ? node->on : node->off);
       relaxation().start(branch->fork->warm);
     }
     bool done = !branch && !is_top_ && solve_by_elimination(false);
@@ -209,11 +231,14 @@ std::optional<Search::Branch> Search::next_branch() {
 
 bool Search::prune(double value) {
   const double allowed = slack(value);
+  const std::int64_t before = dual_.narrowings();
   if (!fix_parts(dual_, allowed)) {
     branch_bound_ = kForbidden;
+    prover_.add_pruning(kForbidden);
     return false;
   }
   prune_factors(dual_, allowed, options_.k_best);
+  if (dual_.narrowings() != before) prover_.add_pruning(problem_.round_down(value));
   return true;
 }
 
@@ -277,7 +302,8 @@ void Search::split() {
   // With every part fixed, the branch's answers have been offered one by one.
   if (part < 0) return;
   const bool on_first = warm.marginals[part] >= 0.5;
-  const auto fork = std::make_shared<const Fork>(Fork{dual_.state(), std::move(warm), lowest_});
+  const auto fork = std::make_shared<const Fork>(
+      Fork{dual_.state(), std::move(warm), lowest_, prover_.split(part)});
   const std::int64_t id = 2 * ++shared_.result.branches;
   const Branch second{branch_bound_, id - 1, fork, part, on_first ? Fix::kOff : Fix::kOn};
   const double fork_bytes = 200 + 8.0 * (problem_.slot_count() + problem_.row_count()) +

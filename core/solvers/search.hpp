@@ -5,6 +5,7 @@
 
 #include "solvers/branching.hpp"
 #include "solvers/incumbents.hpp"
+#include "solvers/prover.hpp"
 #include "solvers/solve.hpp"
 #include "solvers/subproblem.hpp"
 
@@ -27,13 +28,15 @@ class Search {
     const Incumbents* top = nullptr;
   };
 
-  Search(Problem problem, Shared& shared);
+  Search(Problem problem, Shared& shared, ProofLog* log = nullptr);
   void run();
 
   [[nodiscard]] const Incumbents& incumbents() const { return incumbents_; }
   // No other answer scores above both this and the incumbents' threshold.
   [[nodiscard]] double rest_bound() const { return std::min(proved_bound_, tree_bound()); }
   std::vector<double> root_marginals();
+  // Takes from the log the steps that show it.
+  std::vector<ProofStep> take_proof();
   // The factors, with the costly ones pruned against the answers that a search finds.
   std::vector<std::shared_ptr<Factor>> cheap_factors();
 
@@ -43,6 +46,7 @@ class Search {
     DualState state;
     WarmStart warm;
     double value;
+    ProofNode* node;
   };
   struct Branch {
     double bound;
@@ -57,6 +61,8 @@ class Search {
   };
 
   void solve_through_cores();
+  // The current tree has shown this of the whole problem.
+  void record_proved(double bound);
 
   void branch_and_bound();
   std::optional<Branch> next_branch();
@@ -75,16 +81,17 @@ class Search {
   Relaxation& relaxation();
   WarmStart warm_start();
 
-  Search(Subproblem subproblem, const Search& parent);
+  Search(Subproblem subproblem, const Search& parent, ProofLog* log);
   [[nodiscard]] bool may_use_subproblems() const;
   // Each returns true if it has dealt with the current branch.
   bool solve_as_subproblems(bool at_root);
   bool solve_by_elimination(bool is_last_resort);
   // Returns true if it has dealt with the whole tree.
   bool restart_tightened(const Fork& root);
-  // Returns a bound on the answers that obey the dual's fixings, and offers the best.
+  // Returns a bound on the answers that obey the dual's fixings, and offers the best. It is
+  // logged if `proves`; local search fixes parts that no proof accounts for.
   double solve_pieces(std::vector<Subproblem> pieces, double constant, std::int64_t last_iteration,
-                      bool at_root);
+                      bool at_root, bool proves);
   void search_neighbourhood();
   void improve_best_answer();
   [[nodiscard]] std::vector<char> best_parts() const;
@@ -95,6 +102,7 @@ class Search {
   const Problem& problem_;
   Dual dual_;
   Incumbents incumbents_;
+  Prover prover_;
   std::unique_ptr<Relaxation> relaxation_;
 
   // Its place in the search that started it.
@@ -111,6 +119,7 @@ class Search {
   // Bounds on the current branch, the closed ones, and the answers that the core leaves out.
   double branch_bound_ = kInfinity, closed_bound_ = kForbidden, outside_bound_ = kForbidden;
   double proved_bound_ = kInfinity;
+  ProofNode* proved_root_ = nullptr;
   // Where the current branch's dual was lowest, and where the root's was.
   double lowest_ = kInfinity;
   std::vector<double> best_weights_, best_multipliers_, root_weights_, root_multipliers_;

@@ -21,7 +21,7 @@ void Search::solve_through_cores() {
     branch_id_ = 0;
     if (moved) count_iteration();
     const double value = evaluate();
-    proved_bound_ = std::min(proved_bound_, branch_bound_);
+    record_proved(branch_bound_);
     if (moved) trace(value);
     if (moved && !is_closed()) look_for_answers(true);
     if (incumbents_.closes(proved_bound_)) return;
@@ -34,16 +34,19 @@ void Search::solve_through_cores() {
       effort *= 2;
       core_slack = kFirstCoreSlack * effort;
       moved = true;
+      prover_.restart();
       continue;
     }
     while (!least_loss) {
       least_loss = prune_factors(dual_, core_slack /= 2, options_.k_best, effort *= 2);
     }
+    // With all that the core leaves out under the final bound, this is a pruning like any other.
+    prover_.add_pruning(problem_.round_down(value));
     const double margin = dual_.margin();
     outside_bound_ = value + margin - *least_loss;
     incumbents_.forget_offers();
     branch_and_bound();
-    proved_bound_ = std::min(proved_bound_, tree_bound());
+    record_proved(tree_bound());
     if (incumbents_.closes(proved_bound_) || outside_bound_ == kForbidden ||
         core_slack >= value + margin - incumbents_.threshold()) {
       return;
@@ -53,6 +56,7 @@ void Search::solve_through_cores() {
     core_slack = gap_is_known ? kInfinity : std::max(1.5 * core_slack, *least_loss * (1 + 1e-9));
     dual_.load(whole);
     moved = false;
+    prover_.restart();
   }
 }
 

@@ -35,7 +35,7 @@ void Search::search_neighbourhood() {
   if (pieces.largest() <= 0.8 * free && dual_.evaluate() != kForbidden) {
     double constant = 0;
     auto subproblems = pieces.build(warm, constant);
-    solve_pieces(std::move(subproblems), constant, now + kNeighbourhoodIterations, false);
+    solve_pieces(std::move(subproblems), constant, now + kNeighbourhoodIterations, false, false);
   }
   dual_.load(state);
   next_neighbourhood_ = 2 * shared_.result.iterations + 5 * kNeighbourhoodIterations;
@@ -64,7 +64,7 @@ void Search::improve_best_answer() {
     if (dual_.evaluate() != kForbidden) {
       double constant = 0;
       auto subproblems = Pieces(dual_).build(warm, constant);
-      solve_pieces(std::move(subproblems), constant, shared_.result.iterations, false);
+      solve_pieces(std::move(subproblems), constant, shared_.result.iterations, false, false);
     }
     failures = incumbents_.threshold() > before ? 0 : failures + 1;
     dual_.load(state);

@@ -8,10 +8,47 @@ namespace ddnlp {
 namespace {
 // Table entries: some milliseconds of work at first, and about a second once branching has failed.
 constexpr double kQuickElimination = 1e6, kLongElimination = 3e8;
+
+// Gathers the step that bounds a branch by its pieces, or by its tightened copy.
+class PiecesProof {
+ public:
+  PiecesProof(Prover* prover, const Problem& whole, std::span<const Subproblem> pieces)
+      : prover_(prover), whole_(whole) {
+    if (!prover) return;
+    for (const Subproblem& piece : pieces) {
+      step_.pieces.push_back({kInfinity, nullptr, piece.origin, piece.rows});
+      if (piece.clusters.members.empty()) continue;
+      step_.kind = ProofStep::Kind::kClusters;
+      step_.clusters = piece.clusters;
+    }
+  }
+
+  void shows(int piece, double bound, ProofNode* node) {
+    if (!prover_) return;
+    step_.pieces[piece].bound = bound;
+    step_.pieces[piece].node = node;
+  }
+
+  // Passes on the branch's bound.
+  double finish(double bound) {
+    // One piece without an answer is proof enough.
+    if (bound == kForbidden)
+      std::erase_if(step_.pieces, [](const ProofPiece& piece) { return piece.bound > kForbidden; });
+    step_.bound = whole_.round_down(bound);
+    if (prover_ && std::ranges::all_of(step_.pieces, &ProofPiece::node))
+      prover_->add(std::move(step_));
+    return bound;
+  }
+
+ private:
+  Prover* prover_;
+  const Problem& whole_;
+  ProofStep step_{ProofStep::Kind::kPieces};
+};
 }  // namespace
 
-Search::Search(Subproblem subproblem, const Search& parent)
-    : Search(std::move(subproblem.problem), parent.shared_) {
+Search::Search(Subproblem subproblem, const Search& parent, ProofLog* log)
+    : Search(std::move(subproblem.problem), parent.shared_, log) {
   origin_ = std::move(subproblem.origin);
   for (int part : origin_) names_.push_back(part < 0 ? -1 : parent.names_[part]);
   root_warm_ = std::move(subproblem.warm);
@@ -35,6 +72,11 @@ bool Search::solve_by_elimination(bool is_last_resort) {
   if (found->bound != kForbidden && evaluate() != kForbidden)
     incumbents_.offer(dual_, found->parts);
   branch_bound_ = std::min(branch_bound_, problem_.round_down(found->bound));
+  if (prover_.log()) {
+    prover_.add({.kind = ProofStep::Kind::kEliminate,
+                 .bound = problem_.round_down(found->bound),
+                 .parts = found->order});
+  }
   shared_.result.constraints += branch_bound_ != kForbidden && !is_heuristic_;
   return is_closed();
 }
@@ -50,7 +92,7 @@ bool Search::solve_as_subproblems(bool at_root) {
   double constant = 0;
   auto subproblems = pieces.build(warm_start(), constant);
   const double bound =
-      solve_pieces(std::move(subproblems), constant, last_iteration_, at_root && holds_root_);
+      solve_pieces(std::move(subproblems), constant, last_iteration_, at_root && holds_root_, true);
   branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
   // The margin for rounding may have kept it open, and branching gets rid of that.
   return is_closed();
@@ -61,6 +103,7 @@ bool Search::restart_tightened(const Fork& root) {
   // The tree's bound stands in for the root's while its branches stay in the queue.
   branch_bound_ = tree_bound();
   dual_.load(root.state);
+  prover_.enter(root.node);
   dual_.evaluate();
   if (!solve_by_elimination(true)) {
     improve_best_answer();
@@ -72,13 +115,12 @@ bool Search::restart_tightened(const Fork& root) {
     shared_.result.constraints += tight->problem.factor_count() - problem_.factor_count();
     std::vector<Subproblem> whole;
     whole.push_back(std::move(*tight));
-    const double bound = solve_pieces(std::move(whole), 0, last_iteration_, true);
+    const double bound = solve_pieces(std::move(whole), 0, last_iteration_, true, true);
     branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
   }
   if (!is_closed()) {
     const double bound = std::exchange(branch_bound_, kForbidden);
-    proved_bound_ =
-        std::min(proved_bound_, std::max({bound, outside_bound_, incumbents_.threshold()}));
+    record_proved(std::max({bound, outside_bound_, incumbents_.threshold()}));
     return false;
   }
   closed_bound_ = std::exchange(branch_bound_, kForbidden);
@@ -96,17 +138,23 @@ std::vector<char> Search::best_parts() const {
 }
 
 double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
-                            std::int64_t last_iteration, bool at_root) {
+                            std::int64_t last_iteration, bool at_root, bool proves) {
   std::ranges::stable_sort(pieces, {}, [](const Subproblem& piece) { return piece.origin.size(); });
   // The answer being put together. Until its piece is solved, a part is as in the best so far.
   std::vector<char> on = best_parts();
   std::vector<double> bounds;
   long double total = constant;
   double magnitude = std::abs(constant);
-  for (const Subproblem& piece : pieces) {
-    bounds.push_back(pieces.size() == 1 ? branch_bound_ - constant
-                                        : Search(piece, *this).branch_bound_);
-    if (bounds.back() == kForbidden) return kForbidden;
+  ProofLog* const log = proves ? prover_.log() : nullptr;
+  PiecesProof proof(log ? &prover_ : nullptr, problem_, pieces);
+  for (int i = 0; i < length(pieces); ++i) {
+    bounds.push_back(branch_bound_ - constant);
+    if (pieces.size() > 1) {
+      Search first(pieces[i], *this, log);
+      first.prover_.finish();
+      proof.shows(i, bounds[i] = first.branch_bound_, first.prover_.root());
+    }
+    if (bounds.back() == kForbidden) return proof.finish(kForbidden);
     total += bounds.back();
     magnitude += std::abs(bounds.back());
   }
@@ -117,7 +165,7 @@ double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
   for (int i = 0; i < length(pieces) && complete; ++i) {
     const double others = static_cast<double>(total - bounds[i]);
     try {
-      Search piece(std::move(pieces[i]), *this);
+      Search piece(std::move(pieces[i]), *this, log);
       piece.is_heuristic_ = is_heuristic_ || last_iteration < last_iteration_;
       piece.is_tightened_ = is_tightened_ || piece.problem_.part_count() > problem_.part_count();
       piece.last_iteration_ = last_iteration;
@@ -134,12 +182,14 @@ double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
 
       const double reached = piece.incumbents_.threshold();
       const double bound = std::min(bounds[i], std::max(piece.rest_bound(), reached));
-      if (bound == kForbidden) return kForbidden;
+      if (bound < bounds[i]) proof.shows(i, bound, piece.prover_.root());
+      if (bound == kForbidden) return proof.finish(kForbidden);
       total += bound - static_cast<long double>(bounds[i]);
       if (piece.incumbents_.closes(bound)) tolerance -= std::max(0.0, bound - reached);
       const Solution* best = piece.incumbents_.best_solution();
       // With nothing above its cutoff, no choice in the other pieces can beat the best so far.
-      if (!best && piece.incumbents_.closes(bound)) return static_cast<double>(total) + margin;
+      if (!best && piece.incumbents_.closes(bound))
+        return proof.finish(static_cast<double>(total) + margin);
       if (!best) continue;
       for (int part : piece.origin_) {
         if (part >= 0) on[part] = false;
@@ -160,7 +210,7 @@ double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
   // What the pieces found is worth a moment past the time limit.
   const Clock::Grace grace(shared_.clock);
   incumbents_.offer(dual_, parts);
-  return static_cast<double>(total) + margin;
+  return proof.finish(static_cast<double>(total) + margin);
 }
 
 }  // namespace ddnlp

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "problem.hpp"
+#include "solvers/proof.hpp"
 #include "solvers/snapshots.hpp"
 
 namespace ddnlp {
@@ -19,6 +20,7 @@ struct Options {
   std::int64_t max_iterations = 0;  // 0: no limit of the user's.
   int k_best = 1;
   bool trace = false;
+  bool proof = false;
   int snapshots = 0;  // How many of the traced iterations to keep in full.
 };
 
@@ -42,7 +44,8 @@ struct Result {
   std::vector<double> marginals;  // The root relaxation's estimate, by part.
   std::int64_t iterations = 0, branches = 0, constraints = 0;
   std::vector<TracePoint> trace;
-  Snapshots snapshots;  // Of the whole problem, not of its pieces.
+  std::vector<ProofStep> proof;  // Of `rest_bound`.
+  Snapshots snapshots;           // Of the whole problem, not of its pieces.
 };
 
 Result solve(Problem problem, const Options& options, Clock& clock);

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "solvers/proof.hpp"
 #include "solvers/relaxation.hpp"
 
 namespace ddnlp {
@@ -14,6 +15,9 @@ struct Subproblem {
   // Where the branch's relaxation stood.
   std::vector<double> weights, multipliers;
   WarmStart warm;
+  // For proofs: a piece's rows as the branch numbers them, or what tightening added.
+  std::vector<int> rows{};
+  Clusters clusters{};
 };
 
 // The branch's free parts, split into pieces that share no factor or row.

@@ -44,6 +44,7 @@ class Tightener {
       add_member(f, first_part[f], tight);
     }
     for (auto& [cycle, table] : clusters) {
+      tight.clusters.factors.add(cycle);
       scope.clear();
       for (int f : cycle) {
         for (int row = 0; row < tables_[f]->size(); ++row) scope.push_back(first_part[f] + row);
@@ -175,7 +176,11 @@ class Tightener {
     if (first_part < 0) return tight.problem.add_factor(dual_.state().factors[f], scope);
     const Table& table = *tables_[f];
     auto lifted = std::make_shared<Table>();
+    tight.clusters.members.push_back(f);
+    Lists<int>& patterns = tight.clusters.patterns.emplace_back();
     for (int row = 0; row < table.size(); ++row) {
+      for (int local : table.parts[row]) patterns.push(scope[local]);
+      patterns.close();
       lifted->parts.push(length(scope));
       lifted->add(table.parts[row], table.own[row]);
       scope.push_back(first_part + row);

@@ -5,9 +5,8 @@ import math
 from typing import Any
 
 from ddnlp.batch.description import Description
-
-PROOF_FORMAT = "ddnlp-proof"
-PROOF_VERSION = 1
+from ddnlp.formats.encodings import assumed_encoding
+from ddnlp.formats.proofs import PROOF_FORMAT, PROOF_VERSION
 
 _STATS = json.JSONEncoder(allow_nan=False)
 # Multipliers are most of a proof, so it goes without spaces.
@@ -21,7 +20,9 @@ def stats_line(stats: dict[str, Any]) -> str:
 
 def proof_header(description: Description, inputs: list[str]) -> str:
     header = {"format": PROOF_FORMAT, "version": PROOF_VERSION}
-    return _line(_PROOF, header | description.as_json() | {"inputs": inputs})
+    return _line(
+        _PROOF, header | description.as_json() | {"inputs": inputs, "encoding": assumed_encoding()}
+    )
 
 
 def proof_line(stats: dict[str, Any], text: str, input_hash: str, entry: Any) -> str:

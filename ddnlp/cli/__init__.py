@@ -44,6 +44,7 @@ COMMANDS = {
     "map": Entry("graphs:map_graphs", "Find the best assignment of a factor graph."),
     "tsp": Entry("graphs:tsp", "Find the shortest tour of a set of cities."),
     "translate": Entry("translate:translate", "Translate exactly, with a Moses model."),
+    "verify": Entry("verify:verify", "Check a proof, without trusting the solver."),
     "train": Entry(":train", "Train a model."),
     "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
 }

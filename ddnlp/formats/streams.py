@@ -136,13 +136,18 @@ def scan_blocks(
     `descriptor` is an open file to read in place of `path`, which then only gives it its name.
     """
     name = display_name(path)
+    yield from _split_lines(_Text(read_chunks(path, descriptor), name, prefer_utf8), name)
+
+
+def read_chunks(path: PathLike, descriptor: int | None = None) -> Iterator[bytes]:
+    """A file's bytes as they arrive, unpacked if they are compressed."""
+    name = display_name(path)
     if descriptor is None and os.fspath(path) == STDIN:
         descriptor = 0
     try:
         opened = path if descriptor is None else descriptor
         with io.FileIO(opened, closefd=descriptor is None) as file:
-            chunks = iter(lambda: file.read(_CHUNK_BYTES), b"")
-            yield from _split_lines(_Text(_unpacked(chunks, name), name, prefer_utf8), name)
+            yield from _unpacked(iter(lambda: file.read(_CHUNK_BYTES), b""), name)
     except OSError as error:
         raise DdnlpError(f"{name}: cannot be read: {error.strerror or error}") from None
 

@@ -1,6 +1,6 @@
 """What is known about an answer: its score, a bound on every answer, and the work done."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypedDict
 
 Status = Literal["certified", "uncertified", "infeasible", "unsolved", "empty"]
@@ -33,17 +33,20 @@ class Certificate:
     pruned: bool = False
     solve_seconds: float = 0.0
     trace: list[Iteration] | None = None
+    proof: dict[str, Any] | None = field(default=None, repr=False)
 
     @property
     def certified(self) -> bool:
         return self.status == "certified"
 
     def stats(self) -> dict[str, Any]:
-        """These fields by name, ready for JSON; `trace` only where one was asked for."""
+        """These fields by name, ready for JSON; `trace` and `proof` only where asked for."""
         values = {name: getattr(self, name) for name in _FIELDS}
         if self.trace is None:
             del values["trace"]
+        if self.proof is None:
+            del values["proof"]
         return values
 
 
-_FIELDS = tuple(field.name for field in fields(Certificate))
+_FIELDS = tuple(entry.name for entry in fields(Certificate))

@@ -17,7 +17,8 @@ class Options:
     """The decoding options of the command line, under the same names.
 
     `solver` is an engine solver, a baseline that the task offers, or None for the task's fastest.
-    `exact=False` runs the relaxation alone. `step_size` is "NAME" or "NAME:C".
+    `exact=False` runs the relaxation alone. `step_size` is "NAME" or "NAME:C". `proof=True`
+    fills in each result's `proof`.
     """
 
     solver: str | None = None
@@ -27,6 +28,7 @@ class Options:
     step_size: str | None = None
     k_best: int = 1
     trace: bool = False
+    proof: bool = False
 
     def __post_init__(self) -> None:
         for name, count in [("k_best", self.k_best), ("max_iterations", self.max_iterations or 0)]:
@@ -40,6 +42,8 @@ class Options:
             raise DdnlpError(f"k-best must be from 1 to {MAX_K_BEST}, not {self.k_best}")
         if self.k_best > 1 and not self.exact:
             raise DdnlpError("a k-best list needs the exact search; drop --no-exact or --k-best")
+        if self.proof and self.solver == "ilp":
+            raise DdnlpError("HiGHS leaves no proof to check; drop --proof or --solver ilp")
         if self.step_size is not None:
             self._step_rule()
             if self.solver not in (None, "subgradient"):
@@ -74,6 +78,7 @@ class Options:
             min(self.max_iterations or 0, 2**62),
             self.k_best,
             bool(self.trace),
+            bool(self.proof),
         )
         settings.take_snapshots(snapshots_wanted())
         return settings

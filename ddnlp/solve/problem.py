@@ -129,6 +129,7 @@ class Problem:
             branches=found.branches,
             constraints=found.constraints,
             trace=[_iteration(*point) for point in found.trace] if options.trace else None,
+            proof={"steps": found.proof} if options.proof else None,
             solutions=found.solutions,
             _marginals=found.marginals,
             _owner=self._owner,
@@ -161,6 +162,7 @@ class Problem:
             found.branches,
             found.constraints,
             found.trace(),
+            found.proof(),
         )
 
     def _program(self, options: Options, *, keep: int) -> Program:

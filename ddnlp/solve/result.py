@@ -45,6 +45,7 @@ class Outcome(NamedTuple):
     branches: int
     constraints: int
     trace: Sequence[tuple[float, float, float, int, int]] = ()
+    proof: Sequence[object] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

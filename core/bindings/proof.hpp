@@ -1,0 +1,11 @@
+#pragma once
+
+#include "bindings/bindings.hpp"
+#include "solvers/proof.hpp"
+
+namespace ddnlp {
+
+// The steps as plain lists, laid out as in a proof file.
+nb::list proof_steps(std::span<const ProofStep> steps);
+
+}  // namespace ddnlp

@@ -1,0 +1,47 @@
+"""Proof files: JSON lines, which may be far longer than those of any other file."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.streams import PathLike, display_name, read_chunks
+
+PROOF_FORMAT = "ddnlp-proof"
+PROOF_VERSION = 1
+
+
+def read_proof(path: PathLike) -> tuple[dict[str, Any], Iterator[dict[str, Any] | None]]:
+    """The header, and the other lines; None stands for one that is not a JSON object."""
+    lines = map(_parsed, _lines(path))
+    header = next(lines, None)
+    if header is None or header.get("format") != PROOF_FORMAT:
+        raise DdnlpError(
+            f"{display_name(path)}:1: this is not a proof; a command's --proof FILE writes one"
+        )
+    if header.get("version") != PROOF_VERSION:
+        raise DdnlpError(
+            f"{display_name(path)}:1: the proof has format version {header.get('version')!r}, and "
+            f"this ddnlp reads version {PROOF_VERSION}; use the ddnlp that wrote it"
+        )
+    return header, lines
+
+
+def _lines(path: PathLike) -> Iterator[bytes]:
+    unfinished: list[bytes] = []
+    for chunk in read_chunks(path):
+        *ends, rest = chunk.split(b"\n")
+        for end in ends:
+            line, unfinished = b"".join([*unfinished, end]), []
+            yield line
+        unfinished.append(rest)
+    if any(unfinished):
+        yield b"".join(unfinished)
+
+
+def _parsed(line: bytes) -> dict[str, Any] | None:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None

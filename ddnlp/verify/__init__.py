@@ -1,0 +1,1 @@
+"""The proof checker. It shares no code with the solvers; docs/proofs.md has its rules."""

@@ -1,0 +1,48 @@
+"""What a command's checker is given, and what it supplies."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from ddnlp.verify.claims import Case, Claim, require
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Header:
+    """The command's options by parameter name, and the files whose hashes have been checked."""
+
+    options: Mapping[str, Any]
+    hashed: frozenset[str]
+
+    def model(self, option: str) -> str | None:
+        """The file that an option names, or None if it was not given."""
+        path: str | None = self.options.get(option)
+        require(path is None or path in self.hashed, f"the proof has no hash of {path}")
+        return path
+
+
+class Checker(ABC, Generic[R]):
+    """Loads the models in `__init__`. Any method may raise Refuted."""
+
+    # Whether a record's problem depends on the other records, so that `prepare` must see them all.
+    needs_all_records = False
+
+    def __init__(self, header: Header) -> None:
+        self.header = header
+
+    @abstractmethod
+    def read(self, path: str) -> Iterable[R]:
+        """The records of an input file, as the command reads them."""
+
+    def is_empty(self, record: Any) -> bool:
+        return not record.length
+
+    def prepare(self, records: Sequence[tuple[R, Claim]]) -> None:
+        """Called before any `case`, under `needs_all_records`."""
+
+    @abstractmethod
+    def case(self, record: R, claim: Claim) -> Case:
+        """Asked for each record that is not empty or an error."""

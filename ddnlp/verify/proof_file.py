@@ -1,0 +1,130 @@
+"""Checks a proof file against its models and input, record by record."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from itertools import chain
+from typing import Any, NamedTuple
+
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.encodings import assumed_encoding, assuming
+from ddnlp.formats.hashes import file_hash, record_hash
+from ddnlp.formats.proofs import read_proof
+from ddnlp.formats.streams import PathLike, expand_paths
+from ddnlp.models.defaults import default_model
+from ddnlp.verify.checker import Checker, Header
+from ddnlp.verify.claims import Claim, Refuted, require, settle
+
+# In ddnlp.verify.commands.
+CHECKERS = {
+    "align": "align:AlignChecker",
+    "depparse": "depparse:DepparseChecker",
+    "map": "graphs:MapChecker",
+    "parse-lex": "parse_lex:ParseLexChecker",
+    "parse-tag": "parse_tag:ParseTagChecker",
+    "summarize": "summarize:SummaryChecker",
+    "tag": "tag:TagChecker",
+    "translate": "translate:TranslateChecker",
+    "tsp": "tsp:TourChecker",
+}
+
+
+Line = dict[str, Any]
+
+
+class Verdict(NamedTuple):
+    """What holds of a record, or why it fails. With no `id`, the file as a whole fails."""
+
+    id: int | None
+    place: str
+    status: str
+    holds: bool
+    message: str
+
+
+def verify(
+    proof: PathLike, inputs: PathLike | Iterable[PathLike] | None = None
+) -> Iterator[Verdict]:
+    """A verdict for each record of a proof file. `inputs` replaces the files that it names.
+
+    The proof holds if every verdict does.
+    """
+    header, lines = read_proof(proof)
+    try:
+        with _judging():
+            files = expand_paths(header["inputs"] if inputs is None else inputs)
+            k_best, encoding = header["options"].get("k_best"), header.get("encoding")
+            require(k_best is None or type(k_best) is int, "k_best is not a whole number")
+        with assuming(assumed_encoding() or encoding), _judging():
+            checker = _checker(header)
+            pairs: Iterable[tuple[Any, Line]] = _paired(lines, map(checker.read, files))
+            if checker.needs_all_records:
+                pairs = [*pairs]
+                checker.prepare([(record, Claim.read(line, k_best)) for record, line in pairs])
+            for record, line in pairs:
+                yield _verdict(checker, record, line, k_best)
+    except Refuted as error:
+        yield Verdict(None, "", "", False, str(error))
+
+
+@contextmanager
+def _judging() -> Iterator[None]:
+    """A proof is untrusted data: whatever its reading trips over counts against it."""
+    try:
+        yield
+    except RecordError as error:
+        raise Refuted(str(error)) from None
+    except DdnlpError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise Refuted(f"the proof is malformed: {error!r}") from error
+
+
+def _checker(header: Line) -> Checker[Any]:
+    hashed = set()
+    for model in header["models"]:
+        path = str(default_model(model["default"]) if "default" in model else model["path"])
+        require(file_hash(path) == model["sha256"], f"{path} has changed since the proof was made")
+        hashed.add(path)
+    require(header["command"] in CHECKERS, f"there is no command {header['command']!r}")
+    module, name = CHECKERS[header["command"]].split(":")
+    make = getattr(import_module(f"ddnlp.verify.commands.{module}"), name)
+    checker: Checker[Any] = make(Header(header["options"], frozenset(hashed)))
+    return checker
+
+
+def _paired(
+    lines: Iterator[Line | None], files: Iterable[Iterable[Any]]
+) -> Iterator[tuple[Any, Line]]:
+    """Each record of the input with its line of the proof, which must have no others."""
+    records = chain.from_iterable(files)
+    for number, line in enumerate(lines, 1):
+        if line is None:
+            raise Refuted(f"line {number + 1} is damaged, or the file is cut short")
+        record = next(records, None)
+        if line.get("end") is True:
+            require(record is None, f"record {number} of the input is not in the proof")
+            require(line["records"] == number - 1, "the closing line counts other records")
+            require(not [*lines], "there is more after the closing line")
+            return
+        require(line["id"] == number, f"record {line['id']} stands in the place of {number}")
+        require(record is not None, f"the input ends before record {number}")
+        yield record, line
+    raise Refuted("the file is cut short: it has no closing line")
+
+
+def _verdict(checker: Checker[Any], record: Any, line: Line, k_best: int | None) -> Verdict:
+    about = line["id"], f"{record.file}:{record.line}", str(line.get("status"))
+    try:
+        with _judging():
+            claim = Claim.read(line, k_best)
+            require(line["input"] == record_hash(record), "the input is not the one decoded")
+            if claim.status in ("empty", "error"):
+                require(claim.score is None and claim.bound is None, "it was not decoded")
+                is_error = claim.status == "error"
+                require(is_error or checker.is_empty(record), "the record is not empty")
+                return Verdict(*about, True, "nothing is claimed")
+            require(record.error is None and record.length, "the record cannot be decoded")
+            return Verdict(*about, True, settle(claim, checker.case(record, claim)))
+    except Refuted as error:
+        return Verdict(*about, False, str(error))
