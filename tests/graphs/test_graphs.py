@@ -288,7 +288,7 @@ def test_matrix_layouts(layout, values, tmp_path):
         ("MARKOV 1 2 1 1 7", 1, "from 0 to 0"),
         ("MARKOV 99999999999", 1, "number of variables"),
         ("MARKOV 2 9999999 9999999 0", 1, "limit"),
-        ("MARKOV 2 99999 99999 1 2 0 1 9999800001 1", 1, "ends too early"),
+        ("MARKOV 2 99999 99999 1 2 0 1 9999800001 1", 1, "over the limit"),
         ("MARKOV 0 0 5", 1, "follows the last table"),
         ("hello", 1, "MARKOV or BAYES"),
         ("9999999\n0\n1", 3, "ends before"),
