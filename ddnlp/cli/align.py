@@ -1,14 +1,14 @@
 """`ddnlp align`."""
 
 import functools
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import click
 
-from ddnlp.batch.job import Answer, Job
+from ddnlp.batch.job import Job
 from ddnlp.batch.outputs import STDOUT, plan_folder, refuse_overwrites
+from ddnlp.cli.align_decoders import LinkWriter, ScoreDecoder, Scorer, TableDecoder
 from ddnlp.cli.bitext_input import (
     bitext_options,
     main_inputs,
@@ -19,9 +19,10 @@ from ddnlp.cli.bitext_input import (
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
-from ddnlp.formats.links import format_links
 from ddnlp.formats.streams import STDIN, expand_paths
+from ddnlp.models import link_scores
 from ddnlp.models.aligner import AlignmentModel
+from ddnlp.models.link_encoder import LinkEncoder
 from ddnlp.tasks.align import SOLVERS, Aligner, solves_in_blocks
 from ddnlp.tasks.link_problem import LINK_MODELS, LinkModel
 from ddnlp.tasks.symmetrize import HEURISTICS
@@ -37,10 +38,18 @@ _links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)
     help="Keep the model that is trained on the input.",
 )
 @click.option(
+    "--encoder",
+    metavar="NAME_OR_FOLDER",
+    help="Score links by a multilingual encoder's similarities. Needs no training.",
+)
+@click.option("--layer", type=int, metavar="N", help="The encoder's layer. Default: 7 of 12.")
+@click.option("--train", is_flag=True, help="With --encoder: add tables trained on the input.")
+@click.option("--scores", type=click.Path(), help="Your own link scores: safetensors or npz.")
+@click.option(
     "--links",
     type=click.Choice(LINK_MODELS),
-    default="one-to-one",
-    help="Whether a word may link to one word (default), or to up to three adjacent ones.",
+    help="Whether a word may link to one word (default), or to up to three adjacent ones "
+    "(default with --encoder).",
 )
 @click.option(
     "--symmetrize",
@@ -58,7 +67,11 @@ def align(
     decoding: Decoding,
     model: str | None,
     save_model: str | None,
-    links: LinkModel,
+    encoder: str | None,
+    layer: int | None,
+    train: bool,
+    scores: str | None,
+    links: LinkModel | None,
     symmetrize: str | None,
     fix: str | None,
     forbid: str | None,
@@ -70,7 +83,7 @@ def align(
     train_lines: int | None,
     lexicon: str | None,
 ) -> int:
-    """Write each pair's best word links under both directional HMMs, as `0-0 1-2`.
+    """Write each pair's best word links under both directions at once, as `0-0 1-2`.
 
     INPUT is files or folders of tokenised `source ||| target` or tab-separated lines; without it,
     standard input is read. Links are sorted, source first, and count words from 0.
@@ -79,16 +92,27 @@ def align(
     Examples:
       ddnlp align corpus.txt --save-model en-fr.aligner > corpus.links
       ddnlp align --model en-fr.aligner --source new.en --target new.fr
+      ddnlp align --encoder google-bert/bert-base-multilingual-cased few.txt
     """
     Aligner.check(decoding.options, symmetrize)
     settings = decoding.settings
     settings = replace(settings, inputs=main_inputs(settings.inputs, source, target))
     files = expand_paths(settings.inputs or [STDIN])
-    if model is not None and (save_model is not None or train_lines is not None):
+    train = train or save_model is not None or train_lines is not None
+    if model is not None and train:
         raise DdnlpError("--save-model and --train-lines are for training; drop them or --model")
+    has_tables = train or model is not None or (encoder is None and scores is None)
+    if scores is not None and (has_tables or encoder is not None):
+        raise DdnlpError("--scores takes the place of a model; drop --model, --encoder or training")
+    if layer is not None and encoder is None:
+        raise DdnlpError("--layer chooses a layer of an encoder; give --encoder too")
+    if show_posteriors and (encoder is not None or scores is not None):
+        raise DdnlpError("--show-posteriors needs the HMMs alone; drop it, --encoder or --scores")
+    if lexicon is not None and not has_tables:
+        raise DdnlpError("--lexicon lists trained tables; give --train or --model too")
     if len(files) > 1 and (fix is not None or forbid is not None):
         raise DdnlpError("--fix and --forbid go line by line with one input; give only one")
-    also_read = [path for path in (model, target, fix, forbid) if path is not None]
+    also_read = [path for path in (model, scores, target, fix, forbid) if path is not None]
     also_written = [path for path in (save_model, lexicon) if path is not None]
     for path in also_written:
         if path == STDOUT:
@@ -100,8 +124,9 @@ def align(
         outputs = plan_folder(settings.inputs or [STDIN], settings.output_dir, suffix)
     outputs += filter(None, [settings.stats])
     refuse_overwrites([*also_written, *outputs], [*files, *also_read])
+    trains = has_tables and model is None
     reader = BitextReader(
-        input_format, target=target, fixed=fix, forbidden=forbid, rereadable=model is None
+        input_format, target=target, fixed=fix, forbidden=forbid, rereadable=trains
     )
 
     # Called on the first read, when the outputs are known to be sound and none is open yet.
@@ -118,15 +143,24 @@ def align(
             hmms.save(save_model)
         if lexicon is not None:
             write_lexicon(hmms, lexicon)
-        return Aligner(hmms, links=links)
+        return Aligner(hmms, links=links or "one-to-one")
 
     def read(path: str) -> Iterator[list[SentencePair]]:
-        aligner()
+        if has_tables:
+            aligner()
         return reader.blocks(path)
 
-    decoder = _Decoder(aligner, decoding, symmetrize, show_score, show_posteriors)
-    one_by_one = any([symmetrize, fix, forbid, show_posteriors])
-    in_blocks = solves_in_blocks(decoding.options) and not one_by_one
+    writer = LinkWriter(decoding, show_score)
+    decoder: TableDecoder | ScoreDecoder
+    if encoder is None and scores is None:
+        decoder = TableDecoder(aligner, writer, symmetrize, show_posteriors)
+        one_by_one = any([symmetrize, fix, forbid, show_posteriors])
+        in_blocks = solves_in_blocks(decoding.options) and not one_by_one
+    elif scores is not None:
+        decoder, in_blocks = ScoreDecoder(_file_scorer(scores), writer, symmetrize, links), False
+    elif encoder is not None:
+        score = _encoder_scorer(encoder, layer, aligner if has_tables else None)
+        decoder, in_blocks = ScoreDecoder(score, writer, symmetrize, links), True
     return replace(decoding, settings=settings).run(
         Job(
             command="ddnlp align",
@@ -140,48 +174,18 @@ def align(
     )
 
 
-@dataclass(frozen=True)
-class _Decoder:
-    aligner: Callable[[], Aligner]
-    decoding: Decoding
-    symmetrize: str | None
-    show_score: bool
-    show_posteriors: bool
+def _file_scorer(path: str) -> Scorer:
+    from ddnlp.formats.score_file import ScoreFile
 
-    def decode(self, pair: SentencePair, record_id: int) -> Answer:
-        source, target = pair.source, pair.target
-        found = self.aligner().align(
-            source,
-            target,
-            self.decoding.options,
-            fixed=pair.fixed,
-            forbidden=pair.forbidden,
-            symmetrize=self.symmetrize,
-        )
-        posteriors = self.aligner().posteriors(source, target) if self.show_posteriors else None
-        lines = [
-            format_links(links, None if posteriors is None else [posteriors[k] for k in links])
-            for _, links in found.candidates
-        ]
-        scores = [score for score, _ in found.candidates]
-        return Answer(self._text(pair, record_id, scores, lines), found.stats())
+    file = ScoreFile(path, link_scores.ARRAYS)
+    return lambda pairs, ids: [
+        link_scores.from_arrays(file.record(record_id), pair.text[2:])
+        for pair, record_id in zip(pairs, ids, strict=True)
+    ]
 
-    def decode_block(self, pairs: list[SentencePair], ids: list[int]) -> list[Answer]:
-        block = [pair.text for pair in pairs]
-        solved = self.aligner()._solve_block(block, self.decoding.options, as_text=True)
-        return [
-            Answer(self._text(pair, record_id, scores, lines), stats)
-            for pair, record_id, (scores, lines, stats) in zip(pairs, ids, solved, strict=True)
-        ]
 
-    def _text(
-        self, pair: SentencePair, record_id: int, scores: Sequence[float | None], lines: list[str]
-    ) -> str | None:
-        if not lines:
-            return None
-        if self.show_score:
-            per_word = (-math.inf if score is None else score / pair.length for score in scores)
-            lines = [f"{line}\t{score:.4f}" for line, score in zip(lines, per_word, strict=True)]
-        if not self.decoding.ranked:
-            return lines[0] + "\n"
-        return self.decoding.format_lines(record_id, [*zip(scores, lines, strict=True)])
+def _encoder_scorer(name: str, layer: int | None, tables: Callable[[], Aligner] | None) -> Scorer:
+    encoder = LinkEncoder(name, layer)
+    return lambda pairs, _: encoder.scores(
+        [pair.text for pair in pairs], None if tables is None else tables()._model
+    )

@@ -38,6 +38,9 @@ class LinkScores(NamedTuple):
     adjacent: Floats | None
     jumps: Floats
 
+    def allow_adjacent(self, link_model: str | None = None) -> bool:
+        return self.adjacent is not None if link_model is None else link_model == "adjacent"
+
     def direction(self, reverse: bool, adjacent: bool) -> tuple[Floats, Floats, Floats, Floats]:
         """One direction's half: finite scores of main links, adjacent links, no link and jumps.
 

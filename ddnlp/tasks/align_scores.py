@@ -16,6 +16,7 @@ from ddnlp.formats.bitext import Pair, TextPair, as_text, is_alignable
 from ddnlp.formats.links import Link
 from ddnlp.models import link_scores
 from ddnlp.models.aligner_corpus import in_blocks
+from ddnlp.models.link_encoder import LinkEncoder
 from ddnlp.models.link_scores import LinkScores
 from ddnlp.solve.options import Options
 from ddnlp.tasks.align import Aligner, Words
@@ -28,9 +29,6 @@ from ddnlp.tasks.link_problem import (
     decode_links,
     has_words,
 )
-
-# Lower layers know little of meaning, and higher ones return to the language at hand.
-_BEST_DEPTH = 7 / 12
 
 
 class EncoderAligner:
@@ -50,9 +48,7 @@ class EncoderAligner:
         check_link_model(links)
         if not isinstance(tables, Aligner | None):
             raise DdnlpError(f"tables must be an Aligner, not {type(tables).__name__}")
-        from ddnlp.models.neural.encoder import Encoder
-
-        self._encoder = Encoder(encoder, _usual_layer if layer is None else [layer])
+        self._encoder = LinkEncoder(encoder, layer)
         self._tables, self._adjacent = tables, links == "adjacent"
 
     def problem(
@@ -104,15 +100,7 @@ class EncoderAligner:
                 yield Alignment(status="empty")
 
     def _scores(self, pairs: list[TextPair]) -> list[LinkScores]:
-        sides = [side.split(" ") for pair in pairs for side in pair[:2]]
-        vectors = [layers[0] for layers in self._encoder.encode(sides)]
-        return [
-            link_scores.from_similarities(
-                link_scores.similarities(source, target),
-                None if self._tables is None else self._tables._model.posteriors(pair),
-            )
-            for pair, source, target in zip(pairs, vectors[::2], vectors[1::2], strict=True)
-        ]
+        return self._encoder.scores(pairs, None if self._tables is None else self._tables._model)
 
 
 def decode_alignment(
@@ -134,7 +122,7 @@ def decode_alignment(
     Aligner.check(options := options or Options())
     arrays = {"links": links, "adjacent": adjacent, "jumps": jumps, "similarities": similarities}
     scores = link_scores.from_arrays(arrays)
-    return decode_scores(scores, scores.adjacent is not None, options, fixed, forbidden)
+    return decode_scores(scores, scores.allow_adjacent(), options, fixed, forbidden)
 
 
 def decode_scores(
@@ -156,7 +144,3 @@ def _chains(scores: LinkScores, adjacent: bool) -> Chains:
         _core.AlignmentChain(*scores.direction(False, adjacent)),
         _core.AlignmentChain(*scores.direction(True, adjacent)),
     )
-
-
-def _usual_layer(depth: int) -> list[int]:
-    return [round(_BEST_DEPTH * depth)]
