@@ -45,21 +45,53 @@ void make_model(Model* model, int tags, int labels, int root, int glue, int most
                     copy(ranks)};
 }
 
-// None if the chart is too large.
-std::optional<Forest> parse_words(const Model& model, const Array<int>& words,
-                                  const Array<double>& emissions, const FactorHandle* plain,
-                                  double guide_beam, double effort, double chart_beam,
-                                  bool over_tags) {
-  require(words.size() > 0 && emissions.size() == words.size() * model.tags &&
-              (!plain || plain->factor->size() == length(emissions)),
+Sentence checked_sentence(const Model& model, const Array<int>& words,
+                          const Array<double>& emissions) {
+  require(words.size() > 0 && emissions.size() == words.size() * model.tags,
           "the emissions do not fit the words");
+  return {view(words), view(emissions)};
+}
+
+// None if time or room runs out.
+template <class Work>
+auto within(double seconds, Work work) -> std::optional<std::invoke_result_t<Work, Clock&>> {
   const nb::gil_scoped_release unlocked;
   try {
-    return parse(model, view(words), view(emissions), plain ? plain->factor.get() : nullptr,
-                 {guide_beam, effort, chart_beam}, over_tags ? Parts::kTags : Parts::kArcs);
+    Clock clock(seconds);
+    return work(clock);
   } catch (const OutOfBudget&) {
     return std::nullopt;
   }
+}
+
+std::optional<Forest> parse_words(const Model& model, const Array<int>& words,
+                                  const Array<double>& emissions, const FactorHandle& plain,
+                                  double guide_beam, double effort, double chart_beam,
+                                  bool over_tags, double seconds) {
+  const Sentence sentence = checked_sentence(model, words, emissions);
+  require(plain.factor->size() == length(emissions), "the guide does not fit the words");
+  return within(seconds, [&](Clock& clock) {
+    return likely_parses(model, sentence, *plain.factor, {guide_beam, effort, chart_beam},
+                         over_tags ? Parts::kTags : Parts::kArcs, clock);
+  });
+}
+
+std::optional<Inside> inside_words(const Model& model, const Array<int>& words,
+                                   const Array<double>& emissions, const Array<int>& events,
+                                   const Array<double>& arc_scores, double seconds) {
+  const Sentence sentence = checked_sentence(model, words, emissions);
+  const std::size_t side = words.size() + 1;
+  require(arc_scores.size() == side * side && std::ranges::max(view(arc_scores)) <= 0,
+          "each arc needs a score of at most 0");
+  require(events.size() % 7 == 0, "an event has seven values");
+  const int lowest[] = {model.tags, 0, kNone, 0, 0, 0, 0};
+  const int end[] = {model.symbols, 2, model.symbols, model.symbols, 2, model.symbols, model.tags};
+  for (std::size_t i = 0; i < events.size(); ++i) {
+    require_range(view(events).subspan(i, 1), end[i % 7], lowest[i % 7]);
+  }
+  return within(seconds, [&](Clock& clock) {
+    return Inside(model, sentence, view(events), view(arc_scores), clock);
+  });
 }
 
 }  // namespace
@@ -68,13 +100,36 @@ std::optional<Forest> parse_words(const Model& model, const Array<int>& words,
 
 void ddnlp::bind_lexicalized(nb::module_& module) {
   using lexicalized::Forest;
+  using lexicalized::Inside;
   nb::class_<Forest>(module, "LexicalizedForest")
       .def("parts", [](const Forest& forest) { return to_numpy(forest.parts); })
+      .def("constituents",
+           [](const Forest& forest) {
+             std::vector<int> rows;
+             for (const auto& [parent, child] :
+                  lexicalized::children(*forest.graph, forest.tags, forest.words)) {
+               rows.insert(rows.end(), {parent, child.symbol, child.start, child.end});
+             }
+             return to_numpy(std::move(rows));
+           })
+      .def("rescored",
+           [](const Forest& forest, const Array<double>& scores) {
+             require(length(scores) == (forest.words + 1) * (forest.words + 1) * forest.symbols,
+                     "the scores do not fit the spans and symbols");
+             const nb::gil_scoped_release unlocked;
+             return forest.rescored(view(scores));
+           })
       .def("factor", [](const Forest& forest) {
         return make_factor<HypergraphFactor>(length(forest.parts), forest.graph);
       });
+  nb::class_<Inside>(module, "LexicalizedInside")
+      .def("ceiling", &Inside::ceiling)
+      .def("forest", [](const Inside& inside, double floor, double seconds) {
+        return lexicalized::within(
+            seconds, [&](Clock& clock) { return lexicalized::parses_above(inside, floor, clock); });
+      });
   nb::class_<lexicalized::Model>(module, "LexicalizedModel")
       .def("__init__", &lexicalized::make_model)
-      .def("parse", &lexicalized::parse_words, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
-           nb::arg(), nb::arg(), nb::arg());
+      .def("parse", &lexicalized::parse_words)
+      .def("inside", &lexicalized::inside_words, nb::keep_alive<0, 1>());
 }

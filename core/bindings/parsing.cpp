@@ -115,8 +115,8 @@ nb::object linked_sentence(const TrigramsHandle& handle, const Array<double>& em
 void bind_consistency(nb::module_& module) {
   using tagging::Component;
   nb::class_<LinkedHandle>(module, "LinkedSentence")
-      .def_prop_ro("is_feasible",
-                   [](const LinkedHandle& it) { return !it.sentence->best.empty(); });
+      .def_prop_ro("is_feasible", [](const LinkedHandle& it) { return !it.sentence->best.empty(); })
+      .def("doubts", [](const LinkedHandle& it) { return to_numpy(it.sentence->doubts()); });
   nb::class_<Component>(module, "TagComponent")
       .def("__init__",
            [](Component* component, const std::vector<LinkedHandle>& handles, double penalty) {

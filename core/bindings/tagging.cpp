@@ -45,11 +45,17 @@ tagging::SparseWeights sparse_weights(int width, const Array<int>& offsets, cons
   return {view(offsets), view(tags), weights};
 }
 
-auto train_crf(int tags, const Array<int>& offsets, const Array<int>& columns,
-               const Array<int>& sentence_starts, const Array<int>& gold,
-               const Array<int>& feature_starts, const Array<int>& features,
-               const Array<int>& after_tag, const Array<int>& after_pair, int epochs, float rate,
-               float dropout, float local_share) {
+template <class T>
+using Changed = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
+
+// One epoch. Returns the new count of draws.
+std::uint64_t train_crf(int tags, const Array<int>& offsets, const Array<int>& columns,
+                        const Array<int>& sentence_starts, const Array<int>& gold,
+                        const Array<int>& feature_starts, const Array<int>& features,
+                        const Array<int>& after_tag, const Array<int>& after_pair, float rate,
+                        float dropout, float local_share, const Changed<float>& weights,
+                        const Changed<float>& history, const Changed<int>& order,
+                        std::uint64_t draws) {
   const int width = tags + 1, rows = length(offsets) - 1;
   const auto support = sparse_weights(width, offsets, columns, {});
   to_lists(view(sentence_starts), view(gold));
@@ -69,12 +75,15 @@ auto train_crf(int tags, const Array<int>& offsets, const Array<int>& columns,
                                to_lists(view(feature_starts), view(features)),
                                view(after_tag),
                                view(after_pair)};
-  std::vector<float> trained;
-  {
-    const nb::gil_scoped_release unlocked;
-    trained = tagging::train(corpus, support, {epochs, rate, dropout, local_share});
-  }
-  return to_numpy(std::move(trained));
+  require(weights.size() == columns.size() && history.size() == columns.size(),
+          "the weights do not fit their support");
+  const std::span<int> sentences(order.data(), order.size());
+  require_range(sentences, length(sentence_starts) - 1);
+  const nb::gil_scoped_release unlocked;
+  tagging::train_epoch(
+      corpus, support, {rate, dropout, local_share},
+      {{weights.data(), weights.size()}, {history.data(), history.size()}, sentences, draws});
+  return draws;
 }
 
 }  // namespace

@@ -21,15 +21,16 @@ struct Cell {
 
 class Builder {
  public:
-  Builder(const Model& model, std::span<const int> words, std::span<const double> emissions,
-          const std::optional<Guide>& guide, Parts parts, int most_edges)
+  Builder(const Model& model, Sentence sentence, const Guide& guide, Parts parts, int most_edges,
+          Clock& clock)
       : model_(model),
-        words_(words),
-        emissions_(emissions),
+        words_(sentence.words),
+        emissions_(sentence.emissions),
         guide_(guide),
         parts_(parts),
         most_edges_(most_edges),
-        n_(length(words)),
+        n_(length(words_)),
+        clock_(clock),
         spans_((n_ + 1) * (n_ + 1)) {}
 
   Hypergraph build() {
@@ -61,13 +62,13 @@ class Builder {
 
   [[nodiscard]] bool may_end(int symbol, int start, int end) const {
     if (symbol == model_.root && end - start < n_) return false;
-    return !guide_ || guide_->has(symbol, start, end);
+    return guide_.has(symbol, start, end);
   }
   [[nodiscard]] bool may_grow(int symbol, int start, int end) const {
-    return !guide_ || guide_->covers(symbol, start, end);
+    return guide_.covers(symbol, start, end);
   }
   [[nodiscard]] bool may_hold(int parent, int child, int start, int end) const {
-    return !guide_ || guide_->has_child(parent, child, start, end);
+    return guide_.has_child(parent, child, start, end);
   }
 
   [[nodiscard]] double head_score(const Item& phrase) const {
@@ -166,6 +167,7 @@ class Builder {
   }
 
   void fill(int start, int end) {
+    clock_.check();
     Cell right, left, layer, whole;
     if (end - start == 1) add_tags(layer, start);
     for (int k = start + 1; k < end; ++k) {
@@ -201,19 +203,19 @@ class Builder {
   const Model& model_;
   std::span<const int> words_;
   std::span<const double> emissions_;
-  const std::optional<Guide>& guide_;
+  const Guide& guide_;
   Parts parts_;
   int most_edges_, n_, nodes_ = 1;
+  Clock& clock_;
   std::vector<Span> spans_;
   EdgeList edges_;
 };
 
 }  // namespace
 
-Hypergraph build_forest(const Model& model, std::span<const int> words,
-                        std::span<const double> emissions, const std::optional<Guide>& guide,
-                        Parts parts, int most_edges) {
-  return Builder(model, words, emissions, guide, parts, most_edges).build();
+Hypergraph build_forest(const Model& model, Sentence sentence, const Guide& guide, Parts parts,
+                        int most_edges, Clock& clock) {
+  return Builder(model, sentence, guide, parts, most_edges, clock).build();
 }
 
 }  // namespace ddnlp::lexicalized

@@ -8,8 +8,6 @@
 // Sisters must yield to the head child under the head rules, so each tree has one derivation.
 #pragma once
 
-#include <optional>
-
 #include "factors/hypergraph.hpp"
 #include "lexicalized/guide.hpp"
 
@@ -20,11 +18,9 @@ enum class Parts {
   kTags,  // Part i * tags + t says that word i has tag t.
 };
 
-// `words` are numbers in the model's vocabulary, and `emissions` is log p(word | tag) by word and
-// tag. Labels are those of CkyFactor. Without a guide, the forest has every parse. Throws
-// OutOfBudget past `most_edges`.
-Hypergraph build_forest(const Model& model, std::span<const int> words,
-                        std::span<const double> emissions, const std::optional<Guide>& guide,
-                        Parts parts, int most_edges);
+// The parses that the guide allows. Labels are those of CkyFactor. Throws OutOfBudget past
+// `most_edges`.
+Hypergraph build_forest(const Model& model, Sentence sentence, const Guide& guide, Parts parts,
+                        int most_edges, Clock& clock);
 
 }  // namespace ddnlp::lexicalized

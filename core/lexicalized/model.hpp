@@ -37,6 +37,11 @@ class Backoff {
 inline constexpr int kNone = -1;  // No sister yet, the stop, or the top's parent.
 enum Side : int { kRight, kLeft };
 
+struct Sentence {
+  std::span<const int> words;         // Numbers in the model's vocabulary.
+  std::span<const double> emissions;  // log p(word | tag), by word and tag.
+};
+
 // Symbols are the tags, and then the phrase labels. Immutable, so threads may share it.
 struct Model {
   [[nodiscard]] bool may_head(int parent, int child) const {

@@ -52,6 +52,16 @@ LinkedSentence::LinkedSentence(std::shared_ptr<const Trigrams> model,
   }
 }
 
+std::vector<int> LinkedSentence::doubts() const {
+  std::vector<int> found;
+  for (int i = 0; i < length(best); ++i) {
+    if (candidates[i].size() < 2) continue;
+    found.insert(found.end(), {i, best[i], length(candidates[i])});
+    found.insert(found.end(), candidates[i].begin(), candidates[i].end());
+  }
+  return found;
+}
+
 Component::Component(std::vector<std::shared_ptr<const LinkedSentence>> sentences, double penalty)
     : sentences_(std::move(sentences)), penalty_(penalty) {
   std::map<int, std::vector<int>> occurrences;

@@ -22,6 +22,9 @@ struct LinkedSentence {
   LinkedSentence(std::shared_ptr<const Trigrams> model, std::span<const double> emissions,
                  std::vector<int> word_types, double penalty);
 
+  // For each word that has several candidates: its place, its best tag, their number, and they.
+  [[nodiscard]] std::vector<int> doubts() const;
+
   std::vector<int> types;
   std::vector<int> best;  // The tagger's own tags; empty if it allows none.
   double score = 0;       // Of those.

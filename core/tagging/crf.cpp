@@ -17,34 +17,30 @@ constexpr float kBeam = 9, kLeastGradient = 1e-3F;
 
 class Trainer {
  public:
-  Trainer(const Corpus& corpus, SparseWeights support, const Schedule& schedule)
+  Trainer(const Corpus& corpus, SparseWeights support, const Schedule& schedule, Progress progress)
       : corpus_(corpus),
         schedule_(schedule),
         width_(corpus.tags + 1),
-        weights_(support.tags.size()),
-        history_(support.tags.size(), 0.05F),
+        weights_(progress.weights),
+        history_(progress.history),
         model_{support.offsets, support.tags, weights_},
-        scratch_(width_) {}
+        scratch_(width_),
+        draws_(progress.draws) {
+    random_.discard(draws_);
+  }
 
-  std::vector<float> run() {
-    std::vector<int> order(corpus_.sentence_starts.size() - 1);
-    std::iota(order.begin(), order.end(), 0);
-    // The mean of the later epochs is steadier than the last.
-    std::vector<float> mean(weights_.size());
-    const int first_averaged = schedule_.epochs / 2;
-    for (int epoch = 0; epoch < schedule_.epochs; ++epoch) {
-      // std::shuffle differs between libraries.
-      for (int i = 1; i < length(order); ++i) std::swap(order[i], order[random_() % (i + 1)]);
-      for (int sentence : order) learn(sentence);
-      if (epoch < first_averaged) continue;
-      for (int k = 0; k < length(mean); ++k) {
-        mean[k] += weights_[k] / static_cast<float>(schedule_.epochs - first_averaged);
-      }
-    }
-    return mean;
+  void run(std::span<int> order) {
+    // std::shuffle differs between libraries.
+    for (int i = 1; i < length(order); ++i) std::swap(order[i], order[draw() % (i + 1)]);
+    for (int sentence : order) learn(sentence);
   }
 
  private:
+  std::mt19937::result_type draw() {
+    ++draws_;
+    return random_();
+  }
+
   // A word, or one of the two boundaries before the sentence or the one after it.
   struct Column {
     std::vector<int> features, candidates;  // The gold tag is the first candidate.
@@ -77,7 +73,7 @@ class Trainer {
     if (word < 0) return;
     const auto dropped = static_cast<std::uint32_t>(schedule_.dropout * 0x1p32F);
     for (int feature : corpus_.features[word]) {
-      if (random_() < dropped) continue;
+      if (draw() < dropped) continue;
       column.features.push_back(feature);
       model_.add(feature, column.scores.data());
     }
@@ -184,17 +180,19 @@ class Trainer {
   const Corpus& corpus_;
   Schedule schedule_;
   int width_;
-  std::vector<float> weights_, history_;
+  std::span<float> weights_, history_;
   SparseWeights model_;
   std::vector<float> scratch_;
   std::vector<Column> columns_;
+  std::uint64_t& draws_;
   std::mt19937 random_;
 };
 
 }  // namespace
 
-std::vector<float> train(const Corpus& corpus, SparseWeights support, const Schedule& schedule) {
-  return Trainer(corpus, support, schedule).run();
+void train_epoch(const Corpus& corpus, SparseWeights support, const Schedule& schedule,
+                 Progress progress) {
+  Trainer(corpus, support, schedule, progress).run(progress.order);
 }
 
 }  // namespace ddnlp::tagging

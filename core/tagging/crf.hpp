@@ -31,13 +31,20 @@ struct Corpus {
 };
 
 struct Schedule {
-  int epochs;
   float rate, dropout;
   float local_share;  // The weight of a second loss, on each word's own scores.
 };
 
-// Maximises the likelihood of the gold tags by AdaGrad, and returns the weights of `support`'s
-// entries. Those of trigrams stay at or above zero, as the trigram factor needs.
-std::vector<float> train(const Corpus& corpus, SparseWeights support, const Schedule& schedule);
+// What one epoch leaves to the next. The arrays are the caller's.
+struct Progress {
+  std::span<float> weights, history;  // By entry of the support: the second sums squared gradients.
+  std::span<int> order;               // Of the sentences.
+  std::uint64_t& draws;               // How many random numbers have been used.
+};
+
+// An epoch of AdaGrad on the likelihood of the gold tags. The weights of trigrams stay at or above
+// zero, as the trigram factor needs.
+void train_epoch(const Corpus& corpus, SparseWeights support, const Schedule& schedule,
+                 Progress progress);
 
 }  // namespace ddnlp::tagging

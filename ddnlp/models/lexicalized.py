@@ -15,7 +15,7 @@ the plain grammar, tags first, and that grammar also guides the search.
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -23,7 +23,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp import _core
 from ddnlp.formats.limits import MAX_UNPACKED_BYTES
 from ddnlp.formats.modelfile import (
     Arrays,
@@ -35,6 +34,7 @@ from ddnlp.formats.modelfile import (
 )
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.defaults import default_model
+from ddnlp.models.head_rules import best_ranked
 from ddnlp.models.pcfg import Grammar
 from ddnlp.models.spelling import VERBAL_TAGS, word_forms
 from ddnlp.models.split_lexicon import SplitLexicon
@@ -47,7 +47,7 @@ RIGHT, LEFT = 0, 1
 
 # Stored files rest on these values: a change needs a new format version.
 MOST_UNARIES = 4
-_LEVELS = ([1, 2, 3], [2, 3, 5, 6, 7], [2, 5, 6])
+LEVELS = ([1, 2, 3], [2, 3, 5, 6, 7], [2, 5, 6])  # How many conditions each level of back-off has.
 _COLUMNS = (5, 10, 8)
 
 
@@ -57,6 +57,17 @@ class Events(NamedTuple):
     heads: Ints
     modifiers: Ints
     words: Ints
+
+
+class Support(NamedTuple):
+    """Two special symbols, and what may occur. Phrases are numbered from 0 here."""
+
+    root: int
+    glue: int
+    is_verb: NDArray[np.bool_]  # (tags,)
+    may_head: NDArray[np.bool_]  # (phrases, symbols)
+    may_carry: NDArray[np.bool_]  # (phrases, tags)
+    may_modify: NDArray[np.bool_]  # (phrases, sides, symbols)
 
 
 @dataclass(eq=False, repr=False)
@@ -83,7 +94,10 @@ class LexicalizedGrammar:
             and _within(heads[:, 3], 0, symbols)
             and _within(phrases[:, 0], tags, symbols)
             and _within(phrases[:, 1], RIGHT, LEFT + 1)
-            and _within(phrases[:, 7], NONE, symbols)
+            and _within(phrases[:, [2, 7]], NONE, symbols)
+            and _within(phrases[:, 3], 0, symbols)
+            and _within(phrases[:, 4], 0, 2)
+            and _within(phrases[phrases[:, 7] != NONE, 8], 0, tags)
         )
         file.require(is_in_range, "an event has an unknown symbol")
         file.require(len(np.unique(heads[:, 0])) < len(plain.labels), "it has no glue")
@@ -112,11 +126,22 @@ class LexicalizedGrammar:
         symbol = tags.index(child) if child in tags else len(tags) + labels.index(child)
         return int(self.ranks[labels.index(phrase), symbol])
 
+    def head_conflict(self, rank: Callable[[str, str], int]) -> str | None:
+        """A phrase of the training trees to which other head rules would give another head."""
+        names, modifiers = [*self.plain.tags, *self.plain.labels], self.events.modifiers
+        rows = modifiers[(modifiers[:, [0, 7]] != NONE).all(1)][:, [0, 1, 3, 7]]
+        _, firsts = np.unique(rows @ len(names) ** np.arange(4), return_index=True)
+        for parent, side, head, sister in rows[firsts].tolist():
+            pair = [names[head], names[sister]][:: 1 if side == RIGHT else -1]
+            if best_ranked([rank(names[parent], child) for child in pair]) != side:
+                return f"they differ on the head of {names[parent]} over {' and '.join(pair)}"
+        return None
+
     @cached_property
     def _word_index(self) -> dict[str, int]:
         return {word: number for number, word in enumerate(self.vocabulary)}
 
-    def compile(self) -> _core.LexicalizedModel:
+    def support(self) -> Support:
         """A phrase may have the head children, head tags and sisters that it had in training.
 
         The glue is the label that training never showed. It stands under the root, over anything.
@@ -135,18 +160,7 @@ class LexicalizedGrammar:
             allowed[[tags + root, tags + glue]] = False
         may_head[root, tags + glue] = may_carry[[root, glue]] = True
         is_verb = np.array([is_verb_tag(tag) for tag in plain.tags])
-        flags = (is_verb, may_head, may_carry, may_modify)
-        levels = (np.array(own, np.int32) for own in _LEVELS)
-        return _core.LexicalizedModel(
-            tags,
-            labels,
-            tags + root,
-            tags + glue,
-            MOST_UNARIES,
-            *(array for pair in zip(self.events, levels, strict=True) for array in pair),
-            *(flag.view(np.uint8) for flag in flags),
-            self.ranks,
-        )
+        return Support(tags + root, tags + glue, is_verb, may_head, may_carry, may_modify)
 
 
 def word_keys(words: Sequence[str]) -> list[str]:

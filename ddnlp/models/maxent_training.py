@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.formats.modelfile import Provenance
+from ddnlp.models.checkpoints import epochs, in_place
 from ddnlp.models.lexicon_training import TaggedSentence
 from ddnlp.models.maxent import WEIGHT_STEP, TagRows, WordScorer
 from ddnlp.models.maxent_features import FeatureReader
@@ -27,6 +28,7 @@ _Example = tuple[list[str], list[int]]  # Forms and tags.
 
 DEFAULT_WEIGHT = 0.6
 _FOLDS = 10
+_FIRST_HISTORY = 0.05
 # A feature seen this often has a weight for every tag; any other, for those it was seen with.
 _DENSE = 15
 _LEAST_WEIGHT = 0.08
@@ -69,8 +71,7 @@ def train_tagger(
     offsets = _offsets(rows, first_pair + len(pairs))
     sentence_starts = np.array([0, *accumulate(map(len, data))], np.int32)
     corpus = sentence_starts, gold, starts, features, after_tag, after_pair
-    schedule = _EPOCHS, _RATE, _DROPOUT, _LOCAL_SHARE
-    weights = _core.train_crf(len(tags), offsets, columns.astype(np.int32), *corpus, *schedule)
+    weights = _train(len(tags), offsets, columns.astype(np.int32), corpus)
     # A dropped feature is present at test time, so it must count for less.
     weights[rows < len(keys)] *= 1 - _DROPOUT
     steps = np.clip(np.rint(weights / WEIGHT_STEP), -127, 127).astype(np.int8)
@@ -101,6 +102,23 @@ def train_tagger(
         column,
         Provenance({"kind": "maxent", "column": column, "weight": weight}, credit),
     )
+
+
+def _train(
+    tags: int, offsets: Ints, columns: Ints, corpus: tuple[Ints, Ints, Ints, Ints, Ints, Ints]
+) -> NDArray[np.float32]:
+    """The mean weights of the later epochs, which are steadier than the last."""
+    weights, mean = np.zeros((2, len(columns)), np.float32)
+    history = np.full_like(weights, _FIRST_HISTORY)
+    order, draws = np.arange(len(corpus[0]) - 1, dtype=np.int32), [0]
+    state = in_place(weights=weights, mean=mean, history=history, order=order, draws=draws)
+    schedule = _RATE, _DROPOUT, _LOCAL_SHARE
+    for epoch in epochs("maxent", _EPOCHS, *state):
+        progress = weights, history, order, draws[0]
+        draws[0] = _core.train_crf(tags, offsets, columns, *corpus, *schedule, *progress)
+        if epoch >= _EPOCHS // 2:
+            mean += weights / np.float32(_EPOCHS - _EPOCHS // 2)
+    return np.asarray(mean)
 
 
 def _read_features(

@@ -7,35 +7,36 @@ Parts: word h heads word m. Factors: the lexicalised parses, and the dependency 
 
 from __future__ import annotations
 
+import math
 import os
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ddnlp import _core
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.dependencies import ABSENT, NO_TAG
+from ddnlp.formats.limits import MAX_UNPRUNED_WORDS
 from ddnlp.formats.tree import Tree
 from ddnlp.models.defaults import default_model
 from ddnlp.models.dependency.model import DependencyModel
-from ddnlp.models.dependency.scorer import likely_arcs, tree_scorer
+from ddnlp.models.dependency.scorer import Mask, every_arc, likely_arcs, tree_scorer
 from ddnlp.models.dependency.words import encode
-from ddnlp.models.head_rules import dependencies
+from ddnlp.models.head_rules import HeadRules, dependencies
 from ddnlp.models.lexicalized import LexicalizedGrammar
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
-from ddnlp.solve.variables import Floats, Ints
 from ddnlp.tasks.dependency_problem import TreeProblem
-from ddnlp.tasks.lexical_chart import MAX_WORDS, LexicalChart
+from ddnlp.tasks.lexical_chart import MAX_WORDS, Deadline, LexicalChart
 from ddnlp.tasks.parse_tag import SOLVERS, Parse
 from ddnlp.tasks.tag import check_words
+from ddnlp.tasks.unpruned_parsing import search_all_trees
 
 DEFAULT_WEIGHT = 0.7
 MAX_WEIGHT = 1e4
-_FORCING = 1e4  # What the pipeline earns for each arc of the dependency parser's.
+_FORCING = 1e4  # What the pipeline pays for each arc that is not the dependency parser's.
 
 
 class LexicalizedParser:
@@ -59,6 +60,7 @@ class LexicalizedParser:
             )
         if not isinstance(grammar, LexicalizedGrammar):
             grammar = LexicalizedGrammar.load(grammar)
+        is_default = dependency is None
         if not isinstance(dependency, DependencyModel):
             name = dependency
             dependency = DependencyModel.load(
@@ -69,12 +71,17 @@ class LexicalizedParser:
                     f"{name}: a projective model is needed here; "
                     "`ddnlp train dependency --projective` makes one from the grammar's treebank"
                 )
-        self._chart, self._model = LexicalChart(grammar, prune), dependency
+        self._chart, self._model, self._prune = LexicalChart(grammar), dependency, prune
         self._scorer = tree_scorer(dependency.templates)
+        self._conflict = _head_conflict(grammar, dependency, is_default)
+        if self._weight:
+            self._require_same_heads()
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `parse` cannot work under these options."""
         options._require_solver(SOLVERS)
+        if options.solver == "pipeline":
+            self._require_same_heads()
 
     def parse(self, words: Sequence[str], options: Options | None = None) -> Parse:
         """Parse a list of tokens."""
@@ -83,72 +90,136 @@ class LexicalizedParser:
         check_words(words, MAX_WORDS)
         if not words:
             return Parse(status="empty")
-        started = time.perf_counter()
-        parse = self._parse(words, self._chart.forest(words), self._weight, options)
-        return replace(parse, pruned=self._chart.prune, solve_seconds=time.perf_counter() - started)
+        if not self._prune and len(words) > MAX_UNPRUNED_WORDS:
+            raise RecordError(
+                f"the sentence has {len(words)} words, and the limit without pruning is "
+                f"{MAX_UNPRUNED_WORDS}; split it, or drop --no-prune"
+            )
+        deadline = Deadline(options.time_limit)
+        objective = _Objective(self, words, self._weight, options, deadline)
+        parse = objective.solve(self._chart.forest(words, deadline))
+        if not self._prune:
+            parse = search_all_trees(self._chart, objective, parse)
+        parse = objective.reported(parse)
+        return replace(parse, pruned=self._prune, solve_seconds=deadline.elapsed())
+
+    def _require_same_heads(self) -> None:
+        if self._conflict is not None:
+            raise DdnlpError(
+                f"the grammar and the dependency model have different head rules ({self._conflict})"
+                "; train both with the same --head-rules"
+            )
 
     def _trees_by_weight(
         self, words: Sequence[str], weights: Sequence[float], time_limit: float
     ) -> list[Tree | None]:
-        forest, options = self._chart.forest(words), Options(time_limit=time_limit)
-        found = (self._parse(words, forest, weight, options).candidates for weight in weights)
+        forest = self._chart.forest(words, Deadline(time_limit))
+        objectives = (_Objective(self, words, w, Options(), Deadline(time_limit)) for w in weights)
+        found = (objective.solve(forest).candidates for objective in objectives)
         return [candidates[0][1] if candidates else None for candidates in found]
 
     def _dependencies(self, tree: Tree) -> tuple[list[int], list[str]]:
         return dependencies(tree, self._chart.grammar.rank)
 
-    def _parse(
+
+class _Objective:
+    """What one sentence's trees are searched by: the grammar's score, `arc_scores`, and a rest.
+
+    The rest is the dependency model's score. A baseline has none, and is rescored in `reported`.
+    """
+
+    def __init__(
         self,
+        parser: LexicalizedParser,
         words: Sequence[str],
-        forest: _core.LexicalizedForest,
         weight: float,
         options: Options,
-    ) -> Parse:
-        dependents, heads = np.divmod(forest.parts(), len(words) + 1)
-        if not len(heads):
-            return Parse(status="unsolved" if self._chart.prune else "infeasible")
-        table, is_baseline = (
-            self._model.table.compact,
-            options.solver in ("independent", "pipeline"),
-        )
-        bonus = np.zeros(len(heads))
+        deadline: Deadline,
+    ) -> None:
+        self.words, self.options, self.deadline = words, options, deadline
+        self._parser, self._weight, model = parser, weight, parser._model
+        self._is_baseline = options.solver in ("independent", "pipeline")
+        self._is_joint = bool(weight) and not self._is_baseline
+        self._table = model.table.compact
+        self.arc_scores = np.zeros((len(words) + 1,) * 2)  # By dependent and head.
         if weight or options.solver == "pipeline":
-            tags = self._model.tagger.complete(words, [NO_TAG] * len(words))
-            sentence = encode(words, [ABSENT] * len(words), tags)
-            marginals = self._model.pruner.guide(sentence)
+            tags = model.tagger.complete(words, [NO_TAG] * len(words))
+            self._sentence = encode(words, [ABSENT] * len(words), tags)
+            marginals = model.pruner.guide(self._sentence)
         if options.solver == "pipeline":
-            bonus[self._own_heads(sentence, marginals, options)[dependents] == heads] = _FORCING
-        if is_baseline or not weight:
-            problem = Problem()
-            arcs = problem._add_variables(bonus)
-        else:
-            allowed = np.zeros((len(words) + 1,) * 2, bool)
+            problem = self._dependency_problem(likely_arcs(marginals, None, True), 1, True)
+            self.arc_scores[:] = -_FORCING
+            for solution in problem.solve(deadline.limiting(Options())).solutions:
+                self.arc_scores[np.arange(1, len(words) + 1), problem._tree(solution)[1:]] = 0
+
+    def solve(self, forest: _core.LexicalizedForest | None) -> Parse:
+        """The best trees of the forest, and a certificate that covers it alone."""
+        if forest is None or not len(parts := forest.parts()):
+            return Parse(status="unsolved", trace=[] if self.options.trace else None)
+        dependents, heads = np.divmod(parts, len(self.words) + 1)
+        if self._is_joint:
+            allowed = np.zeros(self.arc_scores.shape, bool)
             allowed[heads, dependents] = True
             # The forest keeps the tree projective, so the cheaper spanning-tree factor will do.
-            problem = TreeProblem(self._scorer.candidates(table, sentence, allowed, weight=weight))
-            arcs = problem.arcs
+            joint = self._dependency_problem(allowed, self._weight, False)
+            problem: Problem = joint
+            arcs = joint.arcs
+        else:
+            problem = Problem()
+            arcs = problem._add_variables(self.arc_scores[dependents, heads])
         problem.add(CoreFactor(arcs, forest.factor))
         problem._labelled_factor = 0
-        result = problem.solve(options._without_baseline())
+        result = problem.solve(self.deadline.limiting(self.options._without_baseline()))
+        plain = self._parser._chart.plain
+        candidates: list[tuple[float | None, Tree]] = [
+            (solution.score, plain.tree(solution._labels, self.words))
+            for solution in result.solutions
+        ]
+        return Parse(candidates=candidates, **result._certificate())
 
+    def rest_ceiling(self) -> float:
+        """No tree's rest is higher."""
+        if not self._is_joint:
+            return 0.0
+        problem = self._dependency_problem(every_arc(len(self.words)), self._weight, True)
+        bound = problem.solve(self.deadline.limiting(Options())).bound
+        return math.inf if bound is None else bound
+
+    def reported(self, parse: Parse) -> Parse:
+        """A baseline's trees get the whole model's scores, and no bound."""
+        if not self._is_baseline:
+            return parse
+        if not parse.candidates:
+            return replace(parse, bound=None)
         candidates: list[tuple[float | None, Tree]] = []
-        for solution in result.solutions:
-            score = solution.score - float(bonus[solution._on[: len(words)]].sum())
-            if is_baseline and weight:
-                tree = np.array([-1, *heads[solution._on]], np.int32)
-                score += weight * self._scorer.score(table, sentence, tree)
-            candidates.append((score, self._chart.plain.tree(solution._labels, words)))
-        parse = Parse(candidates=candidates, **result._certificate())
-        if is_baseline and candidates:
-            parse = replace(parse, status="uncertified", score=candidates[0][0], bound=None)
-        return parse
+        for score, tree in parse.candidates:
+            assert score is not None
+            heads = np.array([-1, *self._parser._dependencies(tree)[0]], np.int32)
+            score -= float(self.arc_scores[np.arange(1, len(heads)), heads[1:]].sum())
+            if self._weight:
+                score += self._weight * self._parser._scorer.score(
+                    self._table, self._sentence, heads
+                )
+            candidates.append((score, tree))
+        return replace(
+            parse, status="uncertified", score=candidates[0][0], bound=None, candidates=candidates
+        )
 
-    def _own_heads(
-        self, sentence: _core.DependencySentence, marginals: Floats, options: Options
-    ) -> Ints:
-        """The dependency parser's tree, or -1 throughout if it finds none in time."""
-        arcs = likely_arcs(marginals, None, True)
-        candidates = self._scorer.candidates(self._model.table.compact, sentence, arcs)
-        problem = TreeProblem(candidates, projective=True)
-        found = problem.solve(Options(time_limit=options.time_limit)).solutions
-        return problem._tree(found[0]) if found else np.full(len(marginals), -1, np.int32)
+    def _dependency_problem(self, arcs: Mask, weight: float, projective: bool) -> TreeProblem:
+        scorer = self._parser._scorer
+        candidates = scorer.candidates(self._table, self._sentence, arcs, weight=weight)
+        return TreeProblem(candidates, projective=projective)
+
+
+def _head_conflict(
+    grammar: LexicalizedGrammar, model: DependencyModel, is_default: bool
+) -> str | None:
+    """Where the two would choose different heads. A model trained on CoNLL records no rules."""
+    lines = model.provenance.options.get("head_rules")
+    if isinstance(lines, list):
+        rules = HeadRules(map(str, lines), "the dependency model's head rules")
+    elif is_default:
+        rules = HeadRules.load()
+    else:
+        return None
+    return grammar.head_conflict(rules.rank)

@@ -31,7 +31,7 @@ from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.factors.parsing import ANY_LABEL, ChartParser
 from ddnlp.solve.options import Options
 from ddnlp.solve.result import Result
-from ddnlp.tasks.lexical_chart import LexicalChart, chart_parser
+from ddnlp.tasks.lexical_chart import Deadline, LexicalChart, chart_parser
 from ddnlp.tasks.tag import TagProblem, check_words, trigram_chain
 
 if TYPE_CHECKING:
@@ -144,7 +144,8 @@ class ParseTagger:
         brackets: Sequence[tuple[str, int, int]] = (),
     ) -> ParseProblem:
         """The joint problem, for you to add to. The arguments are those of `parse`."""
-        problem = self._grammar_problem(words, tags, brackets)
+        problem = self._grammar_problem(words, tags, brackets, Deadline(math.inf))
+        assert problem is not None
         if self._weight:
             self._add_tagger(problem)
         return problem
@@ -168,11 +169,17 @@ class ParseTagger:
         check_words(words, MAX_WORDS)
         if not words:
             return Parse(status="empty")
-        if options.solver in ("independent", "pipeline"):
-            problem = self._grammar_problem(words, tags, brackets)
+        deadline = Deadline(options.time_limit)
+        problem = self._grammar_problem(words, tags, brackets, deadline)
+        if self._lexical is not None:
+            options = deadline.limiting(options)
+        if problem is None:
+            parse = Parse(status="unsolved", pruned=True, solve_seconds=deadline.elapsed())
+        elif options.solver in ("independent", "pipeline"):
             parse = problem._marked(self._baseline(problem, tags, options))
         else:
-            problem = self.problem(words, tags=tags, brackets=brackets)
+            if self._weight:
+                self._add_tagger(problem)
             decode = _with_margin if confidence and options.exact else _decode
             parse = decode(problem, options)
         if confidence:
@@ -185,15 +192,18 @@ class ParseTagger:
         words: Sequence[str],
         tags: Sequence[str | None] | None,
         brackets: Sequence[tuple[str, int, int]],
-    ) -> ParseProblem:
+        deadline: Deadline,
+    ) -> ParseProblem | None:
+        """None if time runs out while a lexicalised chart is built."""
         check_words(words, MAX_WORDS, allow_empty=False)
         problem = ParseProblem(words, self._tags, self._chart)
         if self._lexical is not None:
             if brackets:
                 raise DdnlpError("a lexicalised grammar cannot keep brackets; use a plain one")
-            problem._add_forest(
-                self._lexical.forest(words, over_tags=True, tags=tags), len(self._grammar.tags)
-            )
+            forest = self._lexical.forest(words, deadline, over_tags=True, tags=tags)
+            if forest is None:
+                return None
+            problem._add_forest(forest, len(self._grammar.tags))
             return problem
         known = len(self._grammar.tags)
         required = self._required([Bracket(*bracket) for bracket in brackets], len(words))

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ddnlp import DdnlpError, LexicalizedParser
+from ddnlp import DdnlpError, LexicalizedParser, Options, ParseTagger
 from ddnlp.formats.modelfile import read_model, write_model
+from ddnlp.formats.ptb import format_tree
 from ddnlp.models.defaults import default_model
 from ddnlp.models.lexicalized import LexicalizedGrammar
 
@@ -55,8 +56,38 @@ def test_tuning_uses_the_best_weight_that_it_lists():
 
 
 def test_no_prune_refuses_a_long_sentence():
-    done = run("parse-lex", "--no-prune", stdin="a " * 20)
+    done = run("parse-lex", "--no-prune", stdin="a " * 21)
     assert done.returncode == 1 and "--no-prune" in done.stderr
+
+
+def test_the_time_limit_covers_the_chart():
+    words, options = (WORDS.split() * 25), Options(time_limit=0.001)
+    parse = LexicalizedParser().parse(words, options)
+    tagged = ParseTagger(default_model("english.lexicalized")).parse(words, options)
+    assert parse.status == tagged.status == "unsolved"
+    assert parse.bound is tagged.bound is None
+
+
+def test_no_prune_without_room_keeps_the_pruned_answer_and_claims_nothing(monkeypatch):
+    parser = LexicalizedParser(prune=False)
+    monkeypatch.setattr(parser._chart, "inside", lambda *_: None)
+    parse = parser.parse(WORDS.split())
+    assert (parse.status, parse.bound, parse.pruned) == ("uncertified", None, False)
+    assert format_tree(parse.candidates[0][1]) == TREE
+
+
+def test_models_must_share_their_head_rules(tmp_path):
+    (rules := tmp_path / "rules").write_text("* right\n")
+    (same := tmp_path / "same").write_text("# In other words:\n* right NOTHING\n")
+    grammar, dependency = tmp_path / "grammar", tmp_path / "dependency"
+    run("train", "lexicalized", TREES, "--head-rules", rules, "-o", grammar)
+    run("train", "dependency", "--projective", TREES, "--head-rules", same, "-o", dependency)
+    assert LexicalizedParser(grammar, dependency).parse(WORDS.split()).certified
+    for models in ((grammar, None), (None, dependency)):
+        with pytest.raises(DdnlpError, match="different head rules"):
+            LexicalizedParser(*models)
+    with pytest.raises(DdnlpError, match="different head rules"):
+        LexicalizedParser(grammar, None, 0).check(Options(solver="pipeline"))
 
 
 def test_wrong_models_and_options():

@@ -18,6 +18,8 @@ from ddnlp.formats.treebank import read_treebank
 from ddnlp.models.dependency.words import encode
 from ddnlp.models.head_rules import HeadRules
 from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.tasks.lexical_chart import Deadline
+from ddnlp.tasks.parse_lex import _Objective
 
 TREEBANKS = {
     "flat": """
@@ -178,6 +180,26 @@ def test_equals_enumeration(models, seed):
         assert [joint[tree] for _, tree in parse.candidates] == pytest.approx(ranked[:k], abs=1e-4)
         assert len({tree for _, tree in parse.candidates}) == len(ranked[:k])
 
+    # Any floor keeps every tree above it, and a limited search never overstates what it knows.
+    chart, unlimited = parser._chart, Deadline(math.inf)
+    arc_scores = -np.random.default_rng(seed).exponential(2, (len(words) + 1,) * 2)
+    inside = chart.inside(words, arc_scores, unlimited)
+    values = {
+        tree: score + arc_scores[range(1, len(words) + 1), truth.rules.dependencies(tree)[0]].sum()
+        for tree, score in alone.items()
+    }
+    assert 0 <= inside.ceiling() - max(values.values()) < 0.01
+    for floor in sorted(values.values(), reverse=True)[:60:7]:
+        wanted = {tree for tree, value in values.items() if value >= floor - 1e-10}
+        objective = _Objective(parser, words, 0, Options(k_best=len(wanted)), unlimited)
+        objective.arc_scores = arc_scores
+        found = objective.solve(inside.forest(floor, math.inf)).candidates
+        assert {tree for _, tree in found} == wanted
+    for options in (Options(max_iterations=1), Options(exact=False)):
+        parse = parser.parse(words, options)
+        assert parse.score <= ranked[0] + 1e-4 <= parse.bound + 2e-4
+        assert not parse.certified or parse.score == pytest.approx(ranked[0], abs=1e-3)
+
     for solver in ("independent", "pipeline"):
         parse = parser.parse(words, Options(solver=solver))
         [(score, tree)] = parse.candidates
@@ -196,3 +218,18 @@ def test_equals_enumeration(models, seed):
     best = max(s + 2 * tagger.score(words, [tag for _, tag in t.tagged_words()]) for s, t in left)
     tagged = ParseTagger(paths[0], tagger, 2).parse(words)
     assert tagged.pruned and tagged.certified and tagged.score == pytest.approx(best)
+
+
+@pytest.mark.parametrize("text", ["Thanks", "Dogs chase zorks", "She said he left , too ."])
+def test_the_two_charts_agree_under_a_real_grammar(text):
+    """The pass without edges shares no recurrence with the chart, so each checks the other."""
+    words, parser = text.split(), LexicalizedParser(dependency_weight=0, prune=False)
+    unlimited, options = Deadline(math.inf), Options(k_best=30, time_limit=1000)
+    objective = _Objective(parser, words, 0, options, unlimited)
+    inside = parser._chart.inside(words, objective.arc_scores, unlimited)
+    exact = [score for score, _ in parser.parse(words, options).candidates]
+    assert 0 <= inside.ceiling() - exact[0] < 0.02
+    deeper = objective.solve(inside.forest(exact[-1] - 4, math.inf)).candidates
+    assert [score for score, _ in deeper] == pytest.approx(exact)
+    pruned = objective.solve(parser._chart.forest(words, unlimited)).candidates
+    assert all(score <= best + 1e-9 for (score, _), best in zip(pruned, exact, strict=False))
