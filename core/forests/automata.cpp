@@ -98,6 +98,35 @@ void LanguageModelAutomaton::find_ngrams(const Forest& forest, const lm::NgramMo
     }
   }
   start_ = ngrams_[begin + 1].next;
+  begin_kind_ = begin;
+  kind_count_ = length(words);
+}
+
+// weight(h w) = p(h w) - backoff(h) - p(shorter(h) w) + backoff(h w). Nothing follows the
+// sentence's end, so that is a kind of its own, whose n-grams do not back off.
+std::optional<Patterns> LanguageModelAutomaton::patterns() const {
+  Patterns made(kind_count_ + 1);
+  const int end = kinds_.back();
+  std::vector<int> inner(ngrams_.size()), final(ngrams_.size());
+  const auto add = [&](int i, bool is_final) {
+    const auto [prefix, kind] = numbers_[i];
+    const Ngram& ngram = ngrams_[i];
+    const double own = ngram.score - ngrams_[prefix].backoff - ngrams_[ngram.shorter].score;
+    std::vector<int>& numbers = is_final ? final : inner;
+    numbers[i] = made.add(inner[prefix], numbers[ngram.shorter], is_final ? kind_count_ : kind,
+                          is_final ? own : own + ngram.backoff);
+  };
+  for (int i = 1; i <= kind_count_; ++i) add(i, false);
+  add(end + 1, true);
+  for (int i = kind_count_ + 1; i < length(ngrams_); ++i) {
+    add(i, false);
+    if (numbers_[i].second == end) add(i, true);
+  }
+  made.kinds = kinds_;
+  made.kinds.back() = begin_kind_;
+  made.kinds.push_back(kind_count_);
+  made.constant = -ngrams_[begin_kind_ + 1].score;
+  return made;
 }
 
 WordAutomaton::Step LanguageModelAutomaton::move(int state, int word, bool is_optimistic) const {

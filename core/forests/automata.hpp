@@ -25,6 +25,7 @@ class LanguageModelAutomaton final : public WordAutomaton {
   Step estimate(int state, int word) const override { return move(state, word, false); }
   Step narrow(int state, BitRows::Row next_words) const override;
   int memory() const override { return memory_; }
+  std::optional<Patterns> patterns() const override;
 
  private:
   struct Ngram {
@@ -41,7 +42,7 @@ class LanguageModelAutomaton final : public WordAutomaton {
                    double weight);
   [[nodiscard]] Step move(int state, int word, bool is_optimistic) const;
 
-  int memory_, start_ = 0;
+  int memory_, start_ = 0, begin_kind_ = 0, kind_count_ = 0;
   std::vector<int> kinds_;      // By word. Words that the model cannot tell apart are of one kind.
   Numbering<IntPair> numbers_;  // By prefix and kind. N-gram i has the states i and, open, ~i.
   std::vector<Ngram> ngrams_;

@@ -3,10 +3,12 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "bit_rows.hpp"
 #include "factors/hypergraph.hpp"
+#include "solvers/patterns.hpp"
 #include "solvers/search_space.hpp"
 
 namespace ddnlp {
@@ -25,6 +27,11 @@ struct Forest {
   }
   [[nodiscard]] int tail(int edge, int symbol) const { return graph.edges().tails[edge][~symbol]; }
 };
+
+// A bound that allows for rounding over a derivation's many terms.
+inline double with_margin(double bound) {
+  return bound == kForbidden ? bound : bound + 100 * rounding_margin(1 + std::abs(bound));
+}
 
 // Deterministic. An open state stands for several histories, and scores each word at least as high
 // as any of them would. kAnyHistory stands for all that the forest can write.
@@ -47,6 +54,8 @@ class WordAutomaton {
   [[nodiscard]] virtual Step narrow(int state, BitRows::Row) const { return {0, state}; }
   // No state is open after this many words.
   [[nodiscard]] virtual int memory() const = 0;
+  // The same scores of the forest's sentences, if they have this form.
+  [[nodiscard]] virtual std::optional<Patterns> patterns() const { return {}; }
 
   [[nodiscard]] Step walk(int state, std::span<const int> words) const {
     Step total{0, state};

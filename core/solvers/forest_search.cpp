@@ -422,7 +422,7 @@ double ForestSearch::bound() {
     }
     bound = bounds_.back();
   }
-  return bound == kForbidden ? bound : bound + 100 * rounding_margin(1 + std::abs(bound));
+  return with_margin(bound);
 }
 
 std::size_t ForestSearch::bytes() const {

@@ -1,6 +1,7 @@
 #include "solvers/forest_solver.hpp"
 
 #include "solvers/cube_pruning.hpp"
+#include "solvers/forest_chart.hpp"
 #include "solvers/forest_search.hpp"
 #include "solvers/intersection.hpp"
 #include "solvers/leaf_paths.hpp"
@@ -72,7 +73,8 @@ class ForestSolver {
       tighten();
       if (is_closed()) return;
     }
-    search();
+    const auto patterns = options_.k_best == 1 ? automaton_.patterns() : std::nullopt;
+    patterns ? fill_chart(*patterns) : search();
   }
 
   [[nodiscard]] const Forest& forest() const { return pruned_ ? *pruned_ : whole_; }
@@ -112,6 +114,41 @@ class ForestSolver {
 
   void offer_cubes(int pops, const SearchBudget& budget) {
     offer(cube_prune(whole_, automaton_, pops, options_.k_best, path_options_.distinct, budget));
+  }
+
+  // Each run of words takes its best history.
+  [[nodiscard]] double optimistic_bound() const {
+    const EdgeList& edges = forest().graph.edges();
+    std::vector<double> inside(forest().graph.node_count(), kForbidden);
+    for (int edge = 0; edge < edges.size(); ++edge) {
+      WordAutomaton::Step at{edges.weights[edge], WordAutomaton::kAnyHistory};
+      for (const int symbol : forest().target(edge)) {
+        const auto step = symbol >= 0 ? automaton_.step(at.next, symbol)
+                                      : WordAutomaton::Step{inside[forest().tail(edge, symbol)],
+                                                            WordAutomaton::kAnyHistory};
+        at = {at.score + step.score, step.next};
+      }
+      inside[edges.heads[edge]] = std::max(inside[edges.heads[edge]], at.score);
+    }
+    return with_margin(inside.back() +
+                       automaton_.step(WordAutomaton::kAnyHistory, whole_.end_word()).score);
+  }
+
+  void fill_chart(const Patterns& patterns) {
+    const double first_bound = options_.trace ? optimistic_bound() : kInfinity;
+    const auto pause = [&](std::size_t bytes) {
+      budget_.check(bytes);
+      record(first_bound, 0);
+      count_iteration();
+    };
+    if (!finishes([&] {
+          count_iteration();
+          result_.solutions = {best_in_chart(forest(), patterns, pause)};
+        })) {
+      record(optimistic_bound(), 0);
+      throw OutOfBudget{};
+    }
+    record(with_margin(best()), 0);
   }
 
   void search() {

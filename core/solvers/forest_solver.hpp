@@ -1,8 +1,8 @@
 // Solves a forest under an automaton, with the options of a problem of paths:
 //
-//   kFastest     ForestSearch
+//   kFastest     best_in_chart, or ForestSearch for a list or an automaton without patterns
 //   kRelaxation  the dual of LeafPaths. When it stalls, it prunes the forest and the paths grow by
-//                a word; ForestSearch finishes on what is left
+//                a word; kFastest finishes on what is left
 //   kBeam        cube pruning, with the width as its pop limit
 #pragma once
 
@@ -11,7 +11,8 @@
 
 namespace ddnlp {
 
-// An iteration is one solve of the relaxation, or up to 1,000 steps of the search.
+// An iteration is one solve of the relaxation, 1,000 items of the chart or 1,000 steps of the
+// search.
 Result solve_forest(const Forest& forest, const WordAutomaton& automaton, const Options& options,
                     const PathOptions& path_options, Clock& clock);
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import random
 from functools import cache
 from itertools import product
@@ -14,6 +15,7 @@ from ddnlp.formats.forests import read_forests
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.translate.forests import ForestDecoder
 
+ROUNDS = int(os.environ.get("DDNLP_ROUNDS", 1))
 WORDS = "abcd"
 PER_WORD = -1 / math.log(10)
 
@@ -217,3 +219,43 @@ def test_grammars_equal_enumeration(tmp_path):
         assert translator.force(sentence, [*wanted, "never"]).status == "infeasible"
         for options in (Options(time_limit=1e-9), Options(solver="independent")):
             check_honest(translator.translate(sentence, options), truth)
+
+
+def wide_forest(seed, folder):
+    """Too many derivations to list, and an LM so sparse that most borders differ."""
+    rng, words = random.Random(seed), "abcdefgh"
+    lm = {(w,): (-rng.uniform(0.5, 2), rng.uniform(-1, 0.3)) for w in [*words, "<s>", "</s>"]}
+    order = rng.randint(2, 5)
+    for _ in range(rng.choice([10, 60, 300])):
+        ngram = (*rng.choices([*words, "<s>"]), *rng.choices([*words, "</s>"], k=order - 1))
+        ngram = ngram[: rng.randint(2, order)]
+        lm[ngram] = (-rng.uniform(0, 2), rng.uniform(-1, 0.3) * (len(ngram) < order))
+    lm["<unk>",] = (-3, 0)
+    parts, edges = ['"features":["F"]'], 0
+    for node in range(12):
+        own = []
+        for _ in range(rng.randint(1, 7)):
+            tails = rng.choices(range(node), k=rng.choice([0, 1, 2, 2, 3])) if node > 2 else []
+            side = [f"[{k + 1}]" for k in range(len(tails))]
+            side += rng.choices([*words, "<s>", "</s>"], k=rng.choice([0, 1, 1, 1, 2]))
+            rng.shuffle(side)
+            rule = f"[X] ||| x ||| {' '.join(side)}"
+            own.append({"tail": tails, "feats": [0, rng.uniform(0, 2)], "rule": rule})
+        node_json = json.dumps({"in_edges": [*range(edges, edges + len(own))]})
+        parts += [f'"edges":{json.dumps(own)}', f'"node":{node_json}']
+        edges += len(own)
+    (folder / "forest").write_text("{" + ",".join(parts) + "}")
+    (folder / "lm").write_text(arpa_text(lm))
+    (folder / "weights").write_text(f"F 1\nLanguageModel {rng.choice([0.3, 1, -0.5])}\n")
+    decoder = ForestDecoder(str(folder / "weights"), str(folder / "lm"), {}, Limits())
+    return decoder, next(read_forests(folder / "forest"))
+
+
+def test_the_chart_agrees_with_the_search_for_lists(tmp_path):
+    for seed in range(60 * ROUNDS):
+        decoder, forest = wide_forest(seed, tmp_path)
+        one, two = (decoder.translate(forest, Options(k_best=k), distinct=False) for k in (1, 2))
+        assert one.status == two.status == "certified", seed
+        assert one.score == pytest.approx(two.score, abs=1e-9), seed
+        stopped = decoder.translate(forest, Options(time_limit=1e-9), distinct=False)
+        check_honest(stopped, [(one.score, None)])
