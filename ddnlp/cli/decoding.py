@@ -6,17 +6,20 @@ import os
 import signal
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ddnlp.batch.description import Description, Model
-from ddnlp.batch.job import Explainer, Job, R, Settings
+from ddnlp.batch.job import Job, R, Settings
 from ddnlp.batch.run import run
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import expand_paths
 from ddnlp.models.defaults import defaults_in_use
 from ddnlp.solve.options import STEP_RULES, Options
+
+if TYPE_CHECKING:
+    from ddnlp.cli.explaining import Explanation
 
 Command = Callable[..., int]
 
@@ -35,7 +38,7 @@ class Decoding:
     ranked: bool
     command: str
     given: Mapping[str, Any]
-    explainer: Explainer | None = None
+    explainer: "Explanation | None" = None
 
     def require_stats(self, option: str) -> None:
         if self.settings.stats is None:
@@ -62,6 +65,8 @@ class Decoding:
         # in whole records, so there is nothing to tidy up.
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, signal.SIG_DFL)
+        if self.explainer is not None:
+            job = self.explainer.watching(job)
         try:
             return run(job, self.settings, self.describe(job), self.explainer)
         except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
@@ -88,6 +93,7 @@ def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def gather(**values: Any) -> int:
             settings = Settings(**{f.name: values.pop(f.name) for f in fields(Settings)})
+            page, explained = values.pop("explain"), values.pop("explain_records")
             given = dict(values)
             ranked = values["k_best"] is not None
             values["k_best"] = values["k_best"] if ranked else 1
@@ -104,7 +110,12 @@ def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
             if settings.proof is not None and options.solver == "ilp":
                 raise DdnlpError("HiGHS leaves no proof to check; drop --proof or --solver ilp")
             name = click.get_current_context().info_name or ""
-            decoding = Decoding(options, settings, ranked, name, given)
+            explainer = None
+            if page is not None or explained is not None:
+                from ddnlp.cli.explaining import Explanation
+
+                explainer = Explanation(page, explained, name, options)
+            decoding = Decoding(options, settings, ranked, name, given, explainer)
             if options.trace:
                 decoding.require_stats("--trace")
             return command(decoding=decoding, **values)
@@ -161,6 +172,15 @@ def _batch_options() -> list[Callable[[Command], Command]]:
             type=click.Path(readable=False, allow_dash=True),
             metavar="FILE",
             help="Write certificates that `ddnlp verify` checks.",
+        ),
+        click.option(
+            "--explain",
+            type=click.Path(readable=False),
+            metavar="FILE.html",
+            help="Write a page that steps through the iterations of a few records.",
+        ),
+        click.option(
+            "--explain-records", metavar="IDS", help="Which, as in 2,5-7. Default: the first 20."
         ),
         click.option(
             "-o",

@@ -28,6 +28,7 @@ from ddnlp.models.lexicalized import LexicalizedGrammar
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
+from ddnlp.solve.recording import add_reader
 from ddnlp.tasks.dependency_problem import TreeProblem
 from ddnlp.tasks.lexical_chart import MAX_WORDS, Deadline, LexicalChart
 from ddnlp.tasks.parse_tag import SOLVERS, Parse
@@ -169,8 +170,9 @@ class _Objective:
             arcs = problem._add_variables(self.arc_scores[dependents, heads])
         problem.add(CoreFactor(arcs, forest.factor))
         problem._labelled_factor = 0
-        result = problem.solve(self.deadline.limiting(self.options._without_baseline()))
         plain = self._parser._chart.plain
+        add_reader(problem, lambda labels: plain.tree(labels, self.words))
+        result = problem.solve(self.deadline.limiting(self.options._without_baseline()))
         candidates: list[tuple[float | None, Tree]] = [
             (solution.score, plain.tree(solution._labels, self.words))
             for solution in result.solutions

@@ -13,6 +13,7 @@ from ddnlp.solve import paths
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits, check_path_options, solve_paths
+from ddnlp.solve.recording import add_reader
 from ddnlp.tasks.translate.hierarchical import HieroSystem
 from ddnlp.tasks.translate.phrase_based import Overrides, PhraseSystem
 from ddnlp.tasks.translate.system import Search, System, Translation
@@ -124,6 +125,7 @@ def solve_search(
 ) -> Translation:
     alone = options.solver == "independent"
     problem, read = search
+    add_reader(problem, read)
     found = solve_paths(
         problem, replace(options, solver=None) if alone else options, limits, distinct=distinct
     )

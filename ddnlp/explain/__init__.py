@@ -1,0 +1,1 @@
+"""Walk-throughs of decoding: a recorded solve, as the data of a page that steps through it."""

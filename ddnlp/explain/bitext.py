@@ -1,0 +1,93 @@
+"""Views of two languages: alignment grids, phrase coverage and derivations."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ddnlp.explain.syntax import tree_panel
+from ddnlp.explain.view import Panel, View, Votes, scored, word_name
+from ddnlp.formats.tree import Tree
+from ddnlp.solve.recording import Solve
+from ddnlp.solve.variables import Ints
+from ddnlp.tasks.translate.system import Derivation
+
+
+class LinkView(View):
+    meaning = (
+        "The forward model gains a multiplier for choosing its link, and the reverse model loses "
+        "as much. It falls if only the first chose the link, and rises if only the second did."
+    )
+
+    def __init__(self, solve: Solve, source: Sequence[str], target: Sequence[str]) -> None:
+        super().__init__(solve)
+        self._source, self._target = source, target
+        self.shared = {"words": [*source], "target": [*target]}
+
+    def panels(self, votes: Votes) -> list[Panel]:
+        titles = ("Forward: each column picks a row", "Reverse: each row picks a column")
+        disputed = [divmod(int(p), len(self._target)) for p in np.flatnonzero(votes.disputed)]
+        return [
+            scored(self._grid(title, votes.of_factor(factor)), votes, factor) | {"marked": disputed}
+            for factor, title in enumerate(titles)
+        ]
+
+    def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
+        return [self._grid("Links", on)]
+
+    def part_name(self, part: int) -> str:
+        i, j = divmod(part, len(self._target))
+        return f"{word_name(self._source, i)} – {word_name(self._target, j)}"
+
+    def _grid(self, title: str, parts: Ints) -> Panel:
+        links = [divmod(part, len(self._target)) for part in parts.tolist()]
+        return {"kind": "grid", "title": title, "links": links, "marked": []}
+
+
+class TranslationView(View):
+    meaning = (
+        "A path pays a word's multiplier each time that it translates the word. The price rises "
+        "if the word was translated twice or more, and falls if it was left out."
+    )
+
+    def __init__(
+        self, solve: Solve, words: Sequence[str], read: Callable[[list[int]], Derivation]
+    ) -> None:
+        super().__init__(solve)
+        self._words, self._read = words, read
+        self.shared = {"words": [*words]}
+
+    def panels(self, votes: Votes) -> list[Panel]:
+        return [self._derivation("Best path of the relaxation", votes.snapshot.labels)]
+
+    def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
+        return [self._derivation("Derivation", labels)]
+
+    def row_name(self, row: int) -> str:
+        return word_name(self._words, row)
+
+    def _derivation(self, title: str, labels: list[int]) -> Panel:
+        derivation = self._read(labels)
+        if (brackets := derivation.tree) is not None:
+            rules = _rule_tree(brackets)
+            # Brackets among the words are escaped in the tree, but not in the translation.
+            is_whole = len(rules.words()) == len(derivation.words)
+            words = [*derivation.words] if is_whole else rules.words()
+            return tree_panel(title, rules) | {"words": words}
+        phrases = [[start, end, " ".join(words)] for start, end, words in derivation.segments]
+        return {"kind": "coverage", "title": title, "phrases": phrases}
+
+
+def _rule_tree(brackets: str) -> Tree:
+    stack: list[tuple[str, list[Tree | str]]] = [("", [])]
+    for token in re.findall(r"\([^ ()]*|\)|[^ ()]+", brackets):
+        if token[0] == "(":
+            stack.append((token[1:], []))
+        elif token == ")":
+            label, children = stack.pop()
+            stack[-1][1].append(Tree(label, tuple(children)))
+        else:
+            stack[-1][1].append(token)
+    root = stack[0][1][0]
+    assert isinstance(root, Tree)
+    return root

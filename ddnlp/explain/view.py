@@ -1,0 +1,78 @@
+"""How a problem is drawn and named. This view suits any; each task has one that knows more."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ddnlp.solve.recording import Snapshot, Solve
+from ddnlp.solve.variables import Ints
+
+# Its "kind" names a function of ddnlp/pages/drawings.js, which reads the other entries.
+Panel = dict[str, Any]
+
+MAX_CELLS = 600
+
+
+class Votes:
+    """One iteration by part: how many factors hold it, and how often their answers use it."""
+
+    def __init__(self, solve: Solve, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self._parts, self._factors = solve.parts[snapshot.slots], solve.factors[snapshot.slots]
+        self.holders = np.bincount(solve.parts)
+        self.uses = np.bincount(self._parts, minlength=len(self.holders))
+        self.disputed = (self.uses > 0) & (self.uses < self.holders)
+        # A shared part's multiplier is what its first factor gets on top of the model's score.
+        firsts = np.unique(solve.parts, return_index=True)[1]
+        parts = ((int(solve.parts[slot]), slot, shift) for slot, shift in snapshot.shifts)
+        self.multipliers = {part: shift for part, slot, shift in parts if firsts[part] == slot}
+
+    def of_factor(self, factor: int) -> Ints:
+        return self._parts[self._factors == factor]
+
+    def of_others(self) -> Ints:
+        """The parts that any factor but the first uses."""
+        return np.unique(self._parts[self._factors > 0])
+
+
+class View:
+    """`shared` is what all the panels need; `meaning` says what a multiplier does."""
+
+    meaning = (
+        "A shared variable's multiplier is added to its score in its first factor, and taken from "
+        "the others. A constraint's multiplier is the price of each unit that it counts."
+    )
+
+    def __init__(self, solve: Solve) -> None:
+        self.solve = solve
+        self.shared: dict[str, Any] = {}
+
+    def panels(self, votes: Votes) -> list[Panel]:
+        parts = range(min(MAX_CELLS, len(votes.holders)))
+        cells = [[str(p), f"{votes.uses[p]}/{votes.holders[p]}", votes.disputed[p]] for p in parts]
+        return [cell_panel("Factors that want each variable on", cells, len(votes.holders))]
+
+    def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
+        return []
+
+    def part_name(self, part: int) -> str:
+        return f"variable {part}"
+
+    def row_name(self, row: int) -> str:
+        return f"constraint {row + 1}"
+
+
+def cell_panel(title: str, cells: Sequence[Sequence[Any]], total: int) -> Panel:
+    """`cells` are (name, value, whether it is disputed), for the first of `total`."""
+    shown = [[name, value, bool(is_disputed)] for name, value, is_disputed in cells]
+    cut = f" (the first {len(shown):,} of {total:,})" if len(shown) < total else ""
+    return {"kind": "cells", "title": title + cut, "cells": shown}
+
+
+def scored(panel: Panel, votes: Votes, factors: int | slice) -> Panel:
+    return panel | {"score": float(np.sum(votes.snapshot.values[factors]))}
+
+
+def word_name(words: Sequence[str], place: int) -> str:
+    return f"{words[place]} ({place + 1})"

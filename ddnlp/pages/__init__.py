@@ -1,0 +1,1 @@
+"""Self-contained web pages. Python gathers the data, and the scripts beside it draw them."""
