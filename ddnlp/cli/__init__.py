@@ -45,6 +45,7 @@ COMMANDS = {
     "tsp": Entry("graphs:tsp", "Find the shortest tour of a set of cities."),
     "translate": Entry("translate:translate", "Translate exactly, with a Moses model."),
     "verify": Entry("verify:verify", "Check a proof, without trusting the solver."),
+    "report": Entry("report:report", "Show how decoding went, from stats files."),
     "train": Entry(":train", "Train a model."),
     "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
 }

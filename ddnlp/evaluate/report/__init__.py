@@ -1,0 +1,1 @@
+"""How decoding went, from stats files: tables and charts, for a terminal, a page or a paper."""
