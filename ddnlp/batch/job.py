@@ -1,8 +1,12 @@
 """What a command hands to the batch layer: how to read, decode and stand in for one record."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Protocol, TypeVar
+
+if TYPE_CHECKING:
+    from ddnlp.batch.cluster import Cluster
 
 
 class Record(Protocol):
@@ -26,6 +30,7 @@ class Answer(NamedTuple):
 
     `seconds` among them is time spent on the record before `decode`. "proof" and "explain" are
     side entries: plain JSON data that goes to the proof file and the Explainer, not to the stats.
+    So is "note", a remark for standard error.
     """
 
     text: str | None
@@ -43,7 +48,16 @@ class Job(Generic[R]):
 
     Where a record takes only microseconds, `read` may yield lists of those that have arrived
     together. `decode_block` then gets the good ones and their ids; if it raises a RecordError,
-    they go to `decode` one by one.
+    they go to `decode` one by one. An answer must not depend on the rest of its block, unless the
+    job decodes `together`: then all records of all inputs are one block.
+
+    `beside` are files that `read` reads in step with the input. `prepare` runs once before any
+    output is opened, and may train on the input; `read` must then give the same records each time.
+    `proof_extras`, called after it, gives more fields for the proof's header.
+    `tallies` has a counter for some stats fields, which is filled with their values.
+
+    A worker of a cluster builds the job anew from the command's options, and is sent the records.
+    `for_workers` may change those options for it, and write models for them in the folder given.
     """
 
     command: str
@@ -53,6 +67,12 @@ class Job(Generic[R]):
     suffix: str
     models: Sequence[str | None] = ()
     decode_block: Callable[[list[R], list[int]], list[Answer]] | None = None
+    together: bool = False
+    beside: Sequence[str | None] = ()
+    prepare: "Callable[[Cluster | None], object] | None" = None
+    proof_extras: Callable[[], Mapping[str, Any]] = dict
+    tallies: Mapping[str, Counter[str]] = field(default_factory=dict)
+    for_workers: Callable[[str], Mapping[str, Any]] = lambda folder: {}
 
 
 class Explainer(Protocol):
@@ -78,3 +98,5 @@ class Settings:
     jobs: int | None = None
     on_error: Literal["continue", "ignore", "stop"] = "continue"
     quiet: bool = False
+    resume: bool = False
+    cluster: str | None = None

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from ddnlp.batch.description import Description
@@ -18,11 +19,9 @@ def stats_line(stats: dict[str, Any]) -> str:
     return _line(_STATS, stats)
 
 
-def proof_header(description: Description, inputs: list[str]) -> str:
-    header = {"format": PROOF_FORMAT, "version": PROOF_VERSION}
-    return _line(
-        _PROOF, header | description.as_json() | {"inputs": inputs, "encoding": assumed_encoding()}
-    )
+def proof_header(description: Description, inputs: list[str], extras: Mapping[str, Any]) -> str:
+    header = {"format": PROOF_FORMAT, "version": PROOF_VERSION} | description.as_json()
+    return _line(_PROOF, header | {"inputs": inputs, "encoding": assumed_encoding(), **extras})
 
 
 def proof_line(stats: dict[str, Any], text: str, input_hash: str, entry: Any) -> str:

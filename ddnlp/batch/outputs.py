@@ -3,46 +3,96 @@
 import contextlib
 import io
 import os
+import select
 import stat
+import zlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import STDIN, display_name, expand_paths
 
 STDOUT = "-"
+CHUNK_BYTES = 1 << 16
+
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
-class Output:
-    """A file, or standard output for "-". Each record is one write, so a kill leaves it whole."""
+class Place(NamedTuple):
+    """How much text a file has been given, and its CRC-32."""
 
-    def __init__(self, path: str, make_folders: bool = False) -> None:
+    size: int = 0
+    checksum: int = 0
+
+    def after(self, data: bytes) -> "Place":
+        return Place(self.size + len(data), zlib.crc32(data, self.checksum))
+
+
+class Output:
+    """A file, or standard output for "-". With `keep`, its old text stays until `cut` is called."""
+
+    def __init__(self, path: str, make_folders: bool = False, keep: bool = False) -> None:
+        self.place = Place()
         self._name = "standard output" if path == STDOUT else path
-        self._size = 0
+        self._end = 0
         self._is_ours = path != STDOUT
         try:
             if make_folders:
                 Path(path).parent.mkdir(parents=True, exist_ok=True)
-            self._file = io.FileIO(path if self._is_ours else 1, "w", closefd=self._is_ours)
+            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666) if self._is_ours else 1
+            self._file = io.FileIO(descriptor, "w", closefd=self._is_ours)
+            self._is_regular = stat.S_ISREG(os.fstat(descriptor).st_mode)
         except OSError as error:
             raise self._explain(error) from None
+        if not keep:
+            self.cut(Place())
+
+    def cut(self, place: Place) -> None:
+        """Drop what follows `place`, and go on from there."""
+        self._truncate(place.size)
+        self.place = place
 
     def write(self, text: str) -> None:
-        data = text.encode("utf-8", "replace")
+        self.write_records([text])
+
+    def write_records(self, records: Sequence[str]) -> None:
+        data = encode("".join(records))
+        if self._is_regular or len(data) <= select.PIPE_BUF:
+            self._append(data)
+        else:
+            for piece in _atomic_pieces(records):
+                self._append(piece)
+        self.place = self.place.after(data)
+
+    def flush(self) -> None:
+        """Only a compressed file holds text back."""
+
+    def _truncate(self, size: int) -> None:
+        if self._is_ours and self._is_regular:
+            try:
+                self._file.seek(self._file.truncate(size))
+            except OSError as error:
+                raise self._explain(error) from None
+        self._end = size
+
+    def _append(self, data: bytes) -> None:
         written = 0
         try:
             while written < len(data):
-                written += os.write(self._file.fileno(), data[written:])
+                try:
+                    written += os.write(self._file.fileno(), data[written:])
+                except BlockingIOError:  # The parent process made the pipe non-blocking.
+                    select.select([], [self._file], [])
         except OSError as error:
             if isinstance(error, BrokenPipeError) and not self._is_ours:
                 raise
-            if self._is_ours:
-                with contextlib.suppress(OSError):
-                    self._file.truncate(self._size)  # Take back the part of a record.
+            if written and self._is_regular:
+                with contextlib.suppress(OSError):  # Take back the part of a record.
+                    self._file.seek(self._file.truncate(self._file.tell() - written))
             raise self._explain(error) from None
-        self._size += written
+        self._end += written
 
     def close(self) -> None:
         try:
@@ -52,6 +102,34 @@ class Output:
 
     def _explain(self, error: OSError) -> DdnlpError:
         return DdnlpError(f"{self._name}: cannot be written: {error.strerror}")
+
+
+def open_output(path: str, make_folders: bool = False, keep: bool = False) -> Output:
+    """Compressed if its name ends in .gz, .bz2 or .xz."""
+    if not is_compressed(path):
+        return Output(path, make_folders, keep)
+    from ddnlp.batch.compressed import CompressedOutput
+
+    return CompressedOutput(path, make_folders, keep)
+
+
+def is_compressed(path: str | Path) -> bool:
+    return Path(path).suffix in _COMPRESSED_SUFFIXES
+
+
+def encode(text: str) -> bytes:
+    return text.encode("utf-8", "replace")
+
+
+def _atomic_pieces(records: Sequence[str]) -> Iterator[bytes]:
+    """A pipe takes up to PIPE_BUF bytes whole or not at all, even if the writer dies waiting."""
+    piece = b""
+    for data in map(encode, records):
+        if len(piece) + len(data) > select.PIPE_BUF:
+            yield piece
+            piece = b""
+        piece += data
+    yield piece
 
 
 def plan_folder(inputs: Sequence[str], folder: str, suffix: str) -> list[str]:
@@ -90,7 +168,7 @@ def refuse_overwrites(outputs: Iterable[str], inputs: Iterable[str]) -> None:
 
 
 def _stem(name: Path) -> Path:
-    return (name.with_suffix("") if name.suffix in _COMPRESSED_SUFFIXES else name).with_suffix("")
+    return (name.with_suffix("") if is_compressed(name) else name).with_suffix("")
 
 
 def _identity(file: str | int) -> object:

@@ -23,6 +23,12 @@ class Progress:
             tqdm.monitor_interval = 0  # No thread of its own.
             self._bar = tqdm(desc=command, unit=" records", leave=False, miniters=1)
 
+    def resume(self, records: int) -> None:
+        if not self._quiet:
+            self.say(f"going on after record {records:,}")
+        if self._bar is not None:
+            self._bar.n = self._bar.last_print_n = self._bar.initial = records
+
     def count(self, status: str) -> None:
         self.counts[status] += 1
         if self._bar is not None:

@@ -2,31 +2,43 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
 from itertools import chain, islice
-from typing import Generic, NamedTuple
+from typing import TYPE_CHECKING, Generic
 
 from ddnlp.batch.description import Description
+from ddnlp.batch.identity import Identity, identify, is_file, refusal, state_path
 from ddnlp.batch.job import Explainer, Job, R, Settings
-from ddnlp.batch.lines import proof_end, proof_header
+from ddnlp.batch.journal import Journal, Mark
+from ddnlp.batch.lines import proof_header
 from ddnlp.batch.ordered import map_in_order
-from ddnlp.batch.outputs import STDOUT, Output, plan_folder, refuse_overwrites
+from ddnlp.batch.outputs import STDOUT, plan_folder, refuse_overwrites
 from ddnlp.batch.progress import Progress
-from ddnlp.batch.worker import Decoded, Wanted, Worker
+from ddnlp.batch.results import Results, StopError
+from ddnlp.batch.signals import on_stop
+from ddnlp.batch.worker import (
+    NextFile,
+    Outcome,
+    Step,
+    Wanted,
+    Worker,
+    add_to_digest,
+    input_hash,
+    records_of,
+)
 from ddnlp.errors import DdnlpError
+from ddnlp.extras import import_extra
 from ddnlp.formats.streams import STDIN, expand_paths
 
-MAX_OPENING_ERRORS = 100
+if TYPE_CHECKING:
+    from ddnlp.batch.cluster import Cluster
+
+# Makes a job in the empty folder that it is given, on a worker of a cluster. It can be pickled.
+Builder = Callable[[str], Job[R]]
 
 _RESULT_BYTES = 200
-
-
-class _NextFile(NamedTuple):
-    number: int
-
-
-class _StopError(Exception):
-    """A bad record under --on-error stop."""
 
 
 def run(
@@ -34,9 +46,13 @@ def run(
     settings: Settings,
     description: Description | None = None,
     explainer: Explainer | None = None,
+    pack: Callable[[], Builder[R]] | None = None,
 ) -> int:
-    """Decode every input and return the exit status, 0 or 1. DdnlpError stands for status 2."""
-    return _Run(job, settings, description or Description(job.command), explainer).run()
+    """Decode every input and return the exit status, 0 or 1. DdnlpError stands for status 2.
+
+    A cluster needs `pack`, which is called after the job's `prepare`.
+    """
+    return _Run(job, settings, description or Description(job.command), explainer, pack).run()
 
 
 def available_cores() -> int:
@@ -45,124 +61,209 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+@contextlib.contextmanager
+def open_cluster(
+    address: str | None, jobs: int | None, say: Callable[[str], object]
+) -> "Iterator[Cluster | None]":
+    """The cluster that --cluster names, if any. A local one has `jobs` workers."""
+    if address is None:
+        yield None
+        return
+    import_extra("distributed", "cluster")
+    from ddnlp.batch.cluster import connect
+
+    with connect(address, jobs or available_cores(), say) as cluster:
+        yield cluster
+
+
+@dataclass
 class _Run(Generic[R]):
-    def __init__(
-        self, job: Job[R], settings: Settings, description: Description, explainer: Explainer | None
-    ) -> None:
+    job: Job[R]
+    settings: Settings
+    description: Description
+    explainer: Explainer | None
+    pack: Callable[[], Builder[R]] | None
+
+    def __post_init__(self) -> None:
+        job, settings = self.job, self.settings
         if settings.output is not None and settings.output_dir is not None:
             raise DdnlpError("give either -o or --output-dir, not both")
-        self._job, self._settings = job, settings
-        self._explainer = explainer
-        wanted = Wanted(
-            settings.stats is not None, settings.proof is not None, explainer is not None
-        )
-        self._worker = Worker(job, wanted)
         inputs = settings.inputs or [STDIN]
         self._files = expand_paths(inputs)
+        self._all_read = [*self._files, *filter(None, job.beside)]
         if settings.output_dir is None:
             self._targets = [STDOUT if settings.output is None else settings.output]
         else:
             self._targets = plan_folder(inputs, settings.output_dir, job.suffix)
+        self._name = settings.output_dir or self._targets[0]
+        self._beside = [path for path in (settings.stats, settings.proof) if path is not None]
+        written = [*self._targets, *self._beside]
+        self._is_resumable = all(is_file(p) or not _exists(p) for p in written)
+        if self.explainer is not None:
+            written.append(self.explainer.path)
         models = expand_paths(path for path in job.models if path is not None)
-        models += [model.path for model in description.models]
-        beside = (settings.stats, settings.proof, None if explainer is None else explainer.path)
-        written = [*self._targets, *(path for path in beside if path is not None)]
-        refuse_overwrites(written, [*self._files, *models])
+        models += [model.path for model in self.description.models]
+        refuse_overwrites(written, [*self._all_read, *models])
         if settings.proof == STDOUT and written.count(STDOUT) > 1:
             raise DdnlpError("--proof - needs standard output to itself; give -o FILE too")
-        self._proof_header = proof_header(description, self._files) if wanted.proof else ""
+        if settings.resume and not self._is_resumable:
+            raise DdnlpError(
+                "--resume reads its outputs back; give -o FILE or --output-dir, and "
+                "files for --stats and --proof"
+            )
+        if settings.resume and self.explainer is not None:
+            raise DdnlpError("--explain writes its page at the end; drop it or --resume")
 
         # A bar would garble results, or typing, on the same terminal.
         crowded = (STDOUT in written and os.isatty(1)) or (STDIN in self._files and os.isatty(0))
         self._progress = Progress(job.command, settings.quiet, show_bar=not crowded)
-        self._output: Output | None = None
-        self._stats: Output | None = None
-        self._proof: Output | None = None
-        self._opening_errors: int | None = 0  # None once the file has shown a good record.
 
     def run(self) -> int:
-        settings = self._settings
-        try:
-            if settings.stats is not None:
-                self._stats = Output(settings.stats)
+        settings, progress = self.settings, self._progress
+        with contextlib.ExitStack() as stack:
+            stack.callback(progress.close)
             if settings.proof is not None:
-                self._proof = Output(settings.proof)
-                self._proof.write(self._proof_header)
-            threads = settings.jobs or available_cores()
-            with contextlib.suppress(_StopError):
-                map_in_order(self._work, self._read(), self._deliver, threads, _size)
-                if self._proof is not None:
-                    self._proof.write(proof_end(self._progress.counts.total()))
-            if self._explainer is not None:
-                self._explainer.close()
-        finally:
-            self._progress.close()
-            for output in filter(None, (self._output, self._stats, self._proof)):
-                output.close()
-        self._progress.summarize()
-        failures = self._progress.counts["error"] + self._progress.counts["unsolved"]
+                self.description.as_json()  # Refuse a model in a pipe before any work.
+            journal = self._open_journal()
+            is_whole = False
+            if journal is not None:
+                # A finished run leaves its state only if a second --resume is likely.
+                stack.callback(lambda: journal.close(keep=settings.resume or not is_whole))
+            mark = self._last_mark(journal)
+            results = Results(
+                settings,
+                self._targets,
+                progress,
+                proof_header=lambda: proof_header(
+                    self.description, self._files, self.job.proof_extras()
+                ),
+                explainer=self.explainer,
+                tallies=self.job.tallies,
+                journal=journal,
+                resumed=mark,
+            )
+            with contextlib.closing(results), on_stop(results.halt), contextlib.suppress(StopError):
+                self._decode(results, journal is not None, mark)
+                results.finish()
+                is_whole = True
+            if self.explainer is not None:
+                self.explainer.close()
+        progress.summarize()
+        failures = progress.counts["error"] + progress.counts["unsolved"]
         return int(failures > 0 and settings.on_error != "ignore")
 
-    def _read(self) -> Iterator[tuple[R | list[R], int] | _NextFile]:
+    @property
+    def _state_path(self) -> str:
+        folder = self.settings.output_dir
+        return state_path(self._name if folder is None else os.path.join(folder, "ddnlp"))
+
+    def _open_journal(self) -> Journal | None:
+        """Any run can be resumed later, so each keeps a journal if it can."""
+        if not self._is_resumable:
+            return None
+        try:
+            identity = self._identity
+            if self.settings.output_dir is not None:
+                with contextlib.suppress(OSError):  # Opening the outputs will tell.
+                    os.makedirs(self.settings.output_dir, exist_ok=True)
+            return Journal(self._state_path, identity, self._name)
+        except DdnlpError:
+            if self.settings.resume:
+                raise
+            return None
+
+    @cached_property
+    def _identity(self) -> Identity:
+        stats, proof = self.settings.stats is not None, self.settings.proof is not None
+        identity = identify(self.description, self._all_read, stats=stats, proof=proof)
+        if self.job.prepare is not None and not all(map(is_file, self._all_read)):
+            # The first answer depends on the last record.
+            hashes = (input_hash(r) for step in self._steps() for r in records_of(step))
+            identity["inputs"].append({"path": STDIN, "digest": reduce(add_to_digest, hashes, 0)})
+        return identity
+
+    def _last_mark(self, journal: Journal | None) -> Mark | None:
+        if journal is None or not self.settings.resume:
+            return None
+        mark = journal.last_mark(self._targets, self._beside, self.job.together)
+        if mark is not None and mark.records:
+            self._progress.resume(mark.records)
+        return mark
+
+    def _decode(self, results: Results, has_journal: bool, mark: Mark | None) -> None:
+        job, settings = self.job, self.settings
+        hashes = has_journal and not all(map(is_file, self._all_read))
+        wanted = Wanted(
+            settings.stats is not None,
+            settings.proof is not None,
+            self.explainer is not None,
+            hashes,
+        )
+        steps = self._steps() if mark is None else self._steps_after(mark, hashes)
+        if mark is not None and mark.is_last:
+            if next(steps, None) is not None:
+                raise refusal(self._name, "other input (it was shorter)")
+            return
+        with (
+            open_cluster(settings.cluster, settings.jobs, self._progress.say) as cluster,
+            self._checkpoints(has_journal),
+        ):
+            if job.prepare is not None:
+                job.prepare(cluster)
+            worker = Worker(job, wanted)
+            if cluster is not None:
+                from ddnlp.batch.remote import decode_on
+
+                assert self.pack is not None
+                decode_on(cluster, self.pack(), worker, steps, results.deliver)
+            elif job.together:
+                for outcome in worker.decode_steps([*steps]):
+                    results.deliver(outcome)
+            else:
+                threads = settings.jobs or available_cores()
+                map_in_order(worker.decode, steps, results.deliver, threads, _size)
+
+    def _checkpoints(self, has_journal: bool) -> contextlib.AbstractContextManager[None]:
+        if self.job.prepare is None or not has_journal:
+            return contextlib.nullcontext()
+        from ddnlp.batch.training import checkpoints
+
+        folder = f"{self._state_path}-training"
+        return checkpoints(folder, lambda: self._identity, self.settings.resume, self._name)
+
+    def _steps(self) -> Iterator[Step[R]]:
         next_id = 1
         for number, file in enumerate(self._files):
-            items = self._job.read(file)
+            items = self.job.read(file)
             # An input that is unusable from its start must not cost the user an older output.
             first = [*islice(items, 1)]
-            yield _NextFile(number)
+            yield NextFile(number)
             for item in chain(first, items):
                 yield item, next_id
                 next_id += len(item) if isinstance(item, list) else 1
 
-    def _work(self, item: tuple[R | list[R], int] | _NextFile) -> list[Decoded] | _NextFile:
-        return item if isinstance(item, _NextFile) else self._worker.decode(*item)
-
-    def _deliver(self, results: list[Decoded] | _NextFile) -> None:
-        if isinstance(results, _NextFile):
-            self._start_file(results.number)
-            return
-        # The run may stop at a bad record, and stats on standard output follow their own record.
-        apart = self._settings.stats == STDOUT or any(result.complaint for result in results)
-        for group in ([result] for result in results) if apart else [results]:
-            assert self._output is not None
-            self._output.write("".join([result.text for result in group]))
-            if self._stats is not None:
-                self._stats.write("".join([result.stats_line for result in group]))
-            if self._proof is not None:
-                self._proof.write("".join([result.proof_line for result in group]))
-            for result in group:
-                self._account(result)
-
-    def _account(self, result: Decoded) -> None:
-        self._progress.count(result.status)
-        if self._explainer is not None and result.explained is not None:
-            self._explainer.write(result.text, *result.explained)
-        if result.complaint is not None:
-            self._progress.say(result.complaint)
-            if self._settings.on_error == "stop":
-                raise _StopError
-        self._check_file_is_usable(result)
-
-    def _start_file(self, number: int) -> None:
-        self._opening_errors = 0
-        if number < len(self._targets):
-            if self._output is not None:
-                self._output.close()
-            in_folder = self._settings.output_dir is not None
-            self._output = Output(self._targets[number], make_folders=in_folder)
-
-    def _check_file_is_usable(self, result: Decoded) -> None:
-        if self._opening_errors is None or result.status == "empty":
-            return
-        self._opening_errors = self._opening_errors + 1 if result.status == "error" else None
-        if self._opening_errors == MAX_OPENING_ERRORS:
-            raise DdnlpError(
-                f"{result.file}: the first {MAX_OPENING_ERRORS} records all failed, so the rest "
-                "were not read; check the file's format and encoding"
-            )
+    def _steps_after(self, mark: Mark, hashes: bool) -> Iterator[Step[R]]:
+        """Reads past the records that are done, and checks that they are the same."""
+        steps, digest, left, file = self._steps(), 0, mark.records, -1
+        rest: list[Step[R]] = []
+        while (left or file < mark.file) and (step := next(steps, None)) is not None:
+            file += isinstance(step, NextFile)
+            records = records_of(step)
+            if hashes:
+                digest = reduce(add_to_digest, map(input_hash, records[:left]), digest)
+            if len(records) > left:
+                rest.append((records[left:], mark.records + 1))
+            left = max(0, left - len(records))
+        if left or file != mark.file or digest != mark.digest:
+            raise refusal(self._name, f"other input (in its first {mark.records:,} records)")
+        yield from chain(rest, steps)
 
 
-def _size(results: list[Decoded] | _NextFile) -> int:
-    if isinstance(results, _NextFile):
+def _exists(path: str) -> bool:
+    return path == STDOUT or os.path.exists(path)
+
+
+def _size(outcome: Outcome) -> int:
+    if isinstance(outcome, NextFile):
         return 0
-    return sum(_RESULT_BYTES + len(r.text) + len(r.stats_line) + len(r.proof_line) for r in results)
+    return sum(_RESULT_BYTES + len(r.text) + len(r.stats_line) + len(r.proof_line) for r in outcome)

@@ -1,8 +1,9 @@
 """`ddnlp align`."""
 
-import functools
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import click
 
@@ -18,7 +19,7 @@ from ddnlp.cli.bitext_input import (
 )
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
+from ddnlp.formats.bitext import BitextReader, Layout
 from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.models import link_scores
 from ddnlp.models.aligner import AlignmentModel
@@ -27,6 +28,10 @@ from ddnlp.tasks.align import SOLVERS, Aligner, solves_in_blocks
 from ddnlp.tasks.link_problem import LINK_MODELS, LinkModel
 from ddnlp.tasks.symmetrize import HEURISTICS
 
+if TYPE_CHECKING:
+    from ddnlp.batch.cluster import Cluster
+
+_NOT_FOR_WORKERS = ("train", "save_model", "lexicon", "train_lines", "source", "target")
 _links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)
 
 
@@ -122,33 +127,40 @@ def align(
     outputs = [settings.output or STDOUT]
     if settings.output_dir is not None:
         outputs = plan_folder(settings.inputs or [STDIN], settings.output_dir, suffix)
-    outputs += filter(None, [settings.stats])
+    outputs += filter(None, [settings.stats, settings.proof])
     refuse_overwrites([*also_written, *outputs], [*files, *also_read])
     trains = has_tables and model is None
     reader = BitextReader(
         input_format, target=target, fixed=fix, forbidden=forbid, rereadable=trains
     )
 
-    # Called on the first read, when the outputs are known to be sound and none is open yet.
-    @functools.cache
-    def aligner() -> Aligner:
+    made: list[Aligner] = []
+
+    def prepare(cluster: "Cluster | None") -> None:
         if model is not None:
             hmms = AlignmentModel.load(model)
         else:  # Bad lines are reported when their turn comes to be aligned.
             jobs, quiet = settings.jobs, settings.quiet
-            hmms = train_model(reader, files, lambda _: None, train_lines, jobs, quiet)
+            hmms = train_model(reader, files, lambda _: None, train_lines, jobs, quiet, cluster)
         if also_written and not hmms.vocabularies[0].words:
             raise DdnlpError("there is no pair with words on both sides to train on")
         if save_model is not None:
             hmms.save(save_model)
         if lexicon is not None:
             write_lexicon(hmms, lexicon)
-        return Aligner(hmms, links=links or "one-to-one")
+        made.append(Aligner(hmms, links=links or "one-to-one"))
 
-    def read(path: str) -> Iterator[list[SentencePair]]:
-        if has_tables:
-            aligner()
-        return reader.blocks(path)
+    def aligner() -> Aligner:
+        return made[0]
+
+    def for_workers(folder: str) -> dict[str, str | None]:
+        path = os.path.join(folder, "aligner") if trains else model
+        if trains and path is not None:
+            aligner().save(path)
+        return dict.fromkeys(_NOT_FOR_WORKERS) | {"model": path}
+
+    if model is not None:
+        prepare(None)
 
     writer = LinkWriter(decoding, show_score)
     decoder: TableDecoder | ScoreDecoder
@@ -164,12 +176,15 @@ def align(
     return replace(decoding, settings=settings).run(
         Job(
             command="ddnlp align",
-            read=read,
+            read=reader.blocks,
             decode=decoder.decode,
             decode_block=decoder.decode_block if in_blocks else None,
             stand_in=lambda _, record_id: decoding.format_lines(record_id, [(None, "")]),
             suffix=suffix,
-            models=also_read,
+            models=[model, scores],
+            beside=[target, fix, forbid],
+            prepare=prepare if trains else None,
+            for_workers=for_workers,
         )
     )
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ddnlp.batch.outputs import Output
+from ddnlp.batch.outputs import open_output
 from ddnlp.batch.run import available_cores
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import BitextReader, SentencePair, TextPair
 
 if TYPE_CHECKING:
+    from ddnlp.batch.cluster import Cluster
     from ddnlp.models.aligner import AlignmentModel
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -71,8 +72,9 @@ def train_model(
     lines: int | None,
     jobs: int | None,
     quiet: bool,
+    cluster: "Cluster | None" = None,
 ) -> "AlignmentModel":
-    from ddnlp.models.aligner_training import train_aligner
+    from ddnlp.models.aligner_training import PASSES, train_aligner
 
     def good_pairs() -> Iterator[TextPair]:
         for file in files:
@@ -90,13 +92,13 @@ def train_model(
         from tqdm import tqdm
 
         tqdm.monitor_interval = 0
-        track = partial(tqdm, desc="training", unit=" passes", leave=False)
+        track = partial(tqdm, desc="training", unit=" passes", total=PASSES, leave=False)
     threads = min(jobs or available_cores(), available_cores())
-    return train_aligner(good_pairs(), lines=lines, jobs=threads, track=track)
+    return train_aligner(good_pairs(), lines=lines, jobs=threads, track=track, cluster=cluster)
 
 
 def write_lexicon(model: "AlignmentModel", path: str) -> None:
-    output, entries = Output(path), model.lexicon()
+    output, entries = open_output(path), model.lexicon()
     try:
         while block := [*islice(entries, _LEXICON_LINES_PER_WRITE)]:
             output.write("".join("{}\t{}\t{:.6g}\t{:.6g}\t{:.2f}\n".format(*row) for row in block))

@@ -19,12 +19,12 @@ _SPAN_MARK = re.compile(r"(?<!\S)\|\d+-\d+\|(?!\S)")
 
 
 class Comparison:
-    """`sentences` is the number of input lines, if it is known ahead."""
+    """`sentences` is the number of input lines, if it is known ahead. The run fills `verdicts`."""
 
     def __init__(self, path: str, sentences: int | None, warn: Callable[[str], None]) -> None:
         self._path = path
         self._lines = [*read_legacy_lines(path, warn)]
-        self._verdicts: dict[int, str] = {}
+        self.verdicts: Counter[str] = Counter()
         if sentences is not None:
             self._require(sentences)
 
@@ -42,12 +42,11 @@ class Comparison:
         # Moses' -t marks each phrase with its source span.
         line = _SPAN_MARK.sub(lambda mark: mark[0] * (mark[0] in words), self._lines[record_id - 1])
         theirs = translator.force(words, line, Options(time_limit=options.time_limit))
-        verdict = self._verdicts[record_id] = verdict_on(ours, theirs)
-        return {"compared": verdict, "compared_score": theirs.score}
+        return {"compared": verdict_on(ours, theirs), "compared_score": theirs.score}
 
     def summary(self, sentences: int) -> str:
         self._require(sentences)
-        counts = Counter(self._verdicts.values())
+        counts = self.verdicts
         shown = (v for v in _VERDICTS if counts[v] or v in _ALWAYS_SHOWN)
         return f"{self._path}: " + ", ".join(f"{_VERDICTS[v]} {counts[v]:,}" for v in shown)
 

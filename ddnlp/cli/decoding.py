@@ -3,7 +3,6 @@
 import functools
 import math
 import os
-import signal
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -13,6 +12,7 @@ import click
 from ddnlp.batch.description import Description, Model
 from ddnlp.batch.job import Job, R, Settings
 from ddnlp.batch.run import run
+from ddnlp.batch.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import expand_paths
 from ddnlp.models.defaults import defaults_in_use
@@ -24,6 +24,21 @@ if TYPE_CHECKING:
 Command = Callable[..., int]
 
 MAX_JOBS = 1024
+ON_WORKER = "ddnlp.on_worker"
+
+cluster_option = click.option(
+    "--cluster",
+    metavar="ADDRESS",
+    help="Work on this Dask scheduler's workers. `local` starts --jobs of them on this machine.",
+)
+
+
+@dataclass
+class JobBuiltError(Exception):
+    """Ends a command on a cluster's worker, which wants its job and not its run."""
+
+    job: Job[Any]
+    description: Description
 
 
 @dataclass(frozen=True)
@@ -61,14 +76,19 @@ class Decoding:
 
     def run(self, job: Job[R]) -> int:
         """Decode the inputs and return the exit status."""
-        # Python's own handler would wait for the core to return. Output is unbuffered and written
-        # in whole records, so there is nothing to tidy up.
-        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
         if self.explainer is not None:
             job = self.explainer.watching(job)
+        context, description = click.get_current_context(), self.describe(job)
+        if context.meta.get(ON_WORKER):
+            raise JobBuiltError(job, description)
+
+        def pack() -> Callable[[str], Job[R]]:
+            from ddnlp.cli.shipping import pack
+
+            return pack(context, job, description)
+
         try:
-            return run(job, self.settings, self.describe(job), self.explainer)
+            return run(job, self.settings, description, self.explainer, pack)
         except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
             return 0
 
@@ -92,6 +112,7 @@ def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gather(**values: Any) -> int:
+            die_on_ctrl_c()
             settings = Settings(**{f.name: values.pop(f.name) for f in fields(Settings)})
             page, explained = values.pop("explain"), values.pop("explain_records")
             given = dict(values)
@@ -207,6 +228,10 @@ def _batch_options() -> list[Callable[[Command], Command]]:
             type=click.IntRange(1, MAX_JOBS),
             metavar="N",
             help="Threads. Default: all cores.",
+        ),
+        cluster_option,
+        click.option(
+            "--resume", is_flag=True, help="Go on where a killed run of the same command stopped."
         ),
         click.option("-q", "--quiet", is_flag=True, help="No progress bar and no summary."),
     ]

@@ -73,8 +73,7 @@ def depparse(
         kept = given_heads(block) if keep_heads else None
         parse = parser._parse(sentence.model_words(), lemmas, tags, kept, decoding.options)
         _drop_old_predictions(block)
-        if parse.status == "infeasible":
-            click.echo(f"ddnlp depparse: {sentence.file}:{sentence.line}: {_NO_TREE}", err=True)
+        note = {"note": _NO_TREE} if parse.status == "infeasible" else {}
         text = ""
         for rank, tree in enumerate(parse.trees, 1):
             columns = _tag_columns(tags, parse.tags) if parse.tags is not tags else {}
@@ -83,7 +82,7 @@ def depparse(
                 columns.setdefault(conll.XPOS, [tag.xpos for tag in tags])
             comments = [f"# rank = {rank}", f"# score = {format_score(tree.score)}"]
             text += conll.format_block(block, columns, comments if decoding.ranked else ())
-        return Answer(text or None, parse.stats())
+        return Answer(text or None, parse.stats() | note)
 
     job = Job(
         command="ddnlp depparse",

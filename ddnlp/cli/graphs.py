@@ -9,6 +9,7 @@ import click
 from ddnlp.batch.job import Answer, Job
 from ddnlp.batch.outputs import refuse_overwrites
 from ddnlp.cli.decoding import Decoding, decoding_command
+from ddnlp.errors import DdnlpError
 from ddnlp.formats.graphs import Graph, Instance, read_cities, read_evidence, read_graphs
 from ddnlp.formats.streams import expand_paths
 from ddnlp.solve.options import SOLVERS
@@ -133,12 +134,16 @@ def _exporter(
         return lambda problem, record_id: None
     check_program_name(export)
     settings = decoding.settings
+    if settings.cluster is not None:
+        raise DdnlpError("--export would write on the workers' disks; drop it or --cluster")
     inputs = expand_paths([*settings.inputs, *filter(None, [evidence])])
     stem, suffix = os.path.splitext(export)
 
     def write(problem: Problem, record_id: int) -> None:
         path = export if record_id == 1 else f"{stem}-{record_id}{suffix}"
-        refuse_overwrites([path, *filter(None, [settings.output, settings.stats])], inputs)
+        refuse_overwrites(
+            [path, *filter(None, [settings.output, settings.stats, settings.proof])], inputs
+        )
         problem.export(path, decoding.options)
 
     return write

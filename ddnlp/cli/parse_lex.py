@@ -101,6 +101,7 @@ def parse_lex(
             stand_in=stand_in,
             suffix=".conllu" if conllu else ".tsv" if decoding.ranked else ".ptb",
             models=(grammar, dependency, tune),
+            for_workers=lambda _: {"tune": None, "dependency_weight": parser._weight},
         )
     )
 

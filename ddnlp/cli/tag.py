@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import click
 
 from ddnlp.batch.job import Answer, Job
+from ddnlp.batch.run import available_cores
+from ddnlp.batch.worker import failure
 from ddnlp.cli.decoding import Decoding, decoding_command, format_score
 from ddnlp.cli.sentence_input import sentence_options, sentence_reader
+from ddnlp.errors import RecordError
 from ddnlp.formats import conll
 from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import Sentence
-from ddnlp.tasks.tag import SOLVERS, Tagger
+from ddnlp.tasks.tag import SOLVERS, Tagger, Tagging
 
 
 @click.command()
@@ -60,23 +63,32 @@ def tag(
     def given(sentence: Sentence) -> Sequence[str | None] | None:
         return sentence.tags(model.column, fall_back=False) if keep_tags else None
 
-    corpus = None
-    if consistent or consistency_weight is not None:
-        from ddnlp.cli.tag_corpus import Corpus
+    is_consistent = consistent or consistency_weight is not None
+    if is_consistent:
+        from ddnlp.tasks.tag_corpus import CorpusTagger
 
-        corpus = Corpus(model, consistency_weight, decoding, read, given)
+        corpus_tagger = CorpusTagger(model, consistency_weight)
+        corpus_tagger.check(decoding.options)
 
     def decode(sentence: Sentence, record_id: int) -> Answer:
-        if corpus is None:
-            tagging = model.tag(sentence.model_words(), decoding.options, tags=given(sentence))
-        else:
-            tagging = corpus.tagging(record_id)
+        tagging = model.tag(sentence.model_words(), decoding.options, tags=given(sentence))
+        return answer(sentence, record_id, tagging)
+
+    def decode_corpus(sentences: list[Sentence], ids: list[int]) -> list[Answer]:
+        words, kept = [s.model_words() for s in sentences], [*map(given, sentences)]
+        jobs = decoding.settings.jobs or available_cores()
+        taggings = corpus_tagger.tag(words, decoding.options, kept, jobs)
+        return [*map(answer, sentences, ids, taggings)]
+
+    def answer(sentence: Sentence, record_id: int, tagging: Tagging | RecordError) -> Answer:
+        if isinstance(tagging, RecordError):
+            return failure(str(tagging))
         block = sentence.as_block(record_id)
         text = ""
         for rank, (score, tags) in enumerate(tagging.candidates, 1):
             ranking = [f"# rank = {rank}", f"# score = {format_score(score)}"]
             text += conll.format_block(block, {column: tags}, ranking if decoding.ranked else ())
-        return Answer(text or None, tagging.stats() | ({"seconds": corpus.share} if corpus else {}))
+        return Answer(text or None, tagging.stats())
 
     def stand_in(sentence: Sentence, record_id: int) -> str:
         block = sentence.as_block(record_id)
@@ -88,8 +100,10 @@ def tag(
     return decoding.run(
         Job(
             command="ddnlp tag",
-            read=corpus.read if corpus else read,
+            read=read,
             decode=decode,
+            decode_block=decode_corpus if is_consistent else None,
+            together=is_consistent,
             stand_in=stand_in,
             suffix=".conllu",
             models=(tagger,),

@@ -137,7 +137,8 @@ def translate(
 
     source = TranslationInput(decoding.settings.inputs, filtered, note)
     comparison = None if compare is None else Comparison(compare, source.count, note)
-    translator = Translator(weights=_weights(weight), sentences=source.sentences, **model)
+    model.setdefault("sentences", source.sentences)  # A cluster's worker is told the client's.
+    translator = Translator(weights=_weights(weight), **model)
     translator.check(options)
     if segmentation and translator._is_hierarchical:
         raise DdnlpError("a hierarchical model has no segmentation; use --derivation")
@@ -169,6 +170,8 @@ def translate(
             stand_in=stand_in,
             suffix=writer.suffix,
             models=(*translator._files, compare),
+            tallies={} if comparison is None else {"compared": comparison.verdicts},
+            for_workers=lambda _: {"filtered": False, "sentences": source.sentences},
         )
     )
     if comparison is not None:

@@ -3,13 +3,38 @@
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import BinaryFileError, scan_blocks
 
 _BINARY_SUFFIX = re.compile(r"\.(minphr|minlexr|binphr|binlexr|binlm|blm|bin|binary|probing|trie)$")
 _TEXT_SUFFIXES = [kind + packed for kind in ("", ".arpa") for packed in ("", ".gz", ".bz2", ".xz")]
+
+
+_found: dict[str, str] = {}
+_relocated: ContextVar[Mapping[str, str] | None] = ContextVar("relocated", default=None)
+
+
+def locate(written: str, find: Callable[[], str]) -> str:
+    """The file or folder that a model names as `written`. A cluster's worker gets its copy."""
+    _found[written] = path = (_relocated.get() or {}).get(written) or find()
+    return path
+
+
+def found_files() -> dict[str, str]:
+    """What `locate` has found in this process, by the name written."""
+    return dict(_found)
+
+
+@contextlib.contextmanager
+def relocated(paths: Mapping[str, str]) -> Iterator[None]:
+    token = _relocated.set(paths)
+    try:
+        yield
+    finally:
+        _relocated.reset(token)
 
 
 def find_text_file(
@@ -21,6 +46,12 @@ def find_text_file(
     base name there. `folder_first` swaps the first two.
     A binary file gives way to the text beside it.
     """
+    return locate(written, lambda: _search(written, config, place, warn, folder_first))
+
+
+def _search(
+    written: str, config: str, place: str, warn: Callable[[str], None], folder_first: bool
+) -> str:
     if "\0" in written:
         raise DdnlpError(f"{place}: a file's name holds a zero byte; correct the path")
     unquoted = written[1:-1] if written[:1] + written[-1:] in ('""', "''") else written

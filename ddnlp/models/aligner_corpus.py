@@ -41,6 +41,7 @@ class Corpus:
             _write(file, np.concatenate([sources, targets, lengths.ravel()]).data)
             self._sizes.append((len(sources), len(targets), len(block)))
         self.words = [i.words().decode("utf-8", "surrogatepass").split(" ")[:-1] for i in indexes]
+        self.size = len(self._sizes)  # In blocks.
         self.pairs = sum(pairs for _, _, pairs in self._sizes)
         self.tokens = sum(sources + targets for sources, targets, _ in self._sizes)
 

@@ -7,7 +7,9 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +21,13 @@ from ddnlp.models.aligner import REACH, AlignmentModel, Floats, LinkCounts
 from ddnlp.models.aligner_corpus import Block, Corpus, sample
 from ddnlp.models.aligner_settings import Settings
 from ddnlp.models.aligner_vocabulary import Vocabulary
+from ddnlp.models.checkpoints import State, epochs
 
 _COUNT_SCALE = 1 << 20
 # The passes on prefixes only lead up to those on words, so a part of a large corpus serves them.
 _WARM_UP_TOKENS = 600_000
+# A task returns a count for each pair of words in it, so few large ones cost the least.
+_TASKS_PER_THREAD, _MOST_TASK_BLOCKS = 4, 1000
 _NEIGHBOURS, _LEAST_COUNT = 0.3, 0.02
 _FIRST_JUMP_DECAY, _FAR_POSITIONS, _JUMP_SMOOTHING = 0.6, 10, 0.02
 
@@ -44,16 +49,27 @@ class Expected(NamedTuple):
     jumps: NDArray[np.int64]
 
 
+class Cluster(Protocol):
+    """As in ddnlp.batch.cluster."""
+
+    @property
+    def threads(self) -> int: ...
+    def map(
+        self, setup: Callable[[str], Callable[[Any], Any]], items: Iterable[Any]
+    ) -> Iterator[Any]: ...
+
+
 def train_aligner(
     pairs: Iterable[TextPair],
     *,
     lines: int | None = None,
     jobs: int = 1,
-    track: Callable[[list[Pass]], Iterable[Pass]] = iter,
+    track: Callable[[Iterable[int]], Iterable[int]] = iter,
+    cluster: Cluster | None = None,
 ) -> AlignmentModel:
     """Train on the pairs, or on a sample of `lines` of them. Empty and over-long ones are left out.
 
-    `track` wraps the passes, to show progress.
+    `track` wraps the passes' numbers, to show progress.
     """
     if lines is not None and lines < 1:
         raise DdnlpError(f"the number of lines to train on must be at least 1, not {lines}")
@@ -69,18 +85,81 @@ def train_aligner(
         ]
         stride = max(1, round(corpus.tokens / _WARM_UP_TOKENS))
         part = [*map(Vocabulary.recounted, whole, corpus.frequencies(stride))]
-        jumps = _first_jumps()
-        model = AlignmentModel(settings, part, None, jumps)
-        for step in track(_schedule(settings)):
-            is_warm_up = step.level < len(settings.prefixes)
-            expected = expect(model, step, corpus.blocks(stride if is_warm_up else 1), jobs)
-            del model
+        schedule = _schedule(len(settings.prefixes))
+        learnt: dict[str, Any] = {"jumps": _first_jumps()}
+
+        def made_by(number: int) -> _Estimate:
+            is_whole = number >= 0 and schedule[number].level == len(settings.prefixes)
+            return _Estimate.of(learnt, settings, whole if is_whole else part)
+
+        for number in track(epochs("aligner", PASSES, lambda: learnt, learnt.update)):
+            step = schedule[number]
+            every = stride if step.level < len(settings.prefixes) else 1
+            blocks, estimate = corpus.blocks(every), made_by(number - 1)
+            if cluster is None:
+                expected = expect(estimate.model(), step, blocks, jobs)
+            else:
+                expected = _expect_on(cluster, estimate, step, blocks, corpus.size // every)
+            del estimate
+            learnt.update(keys=None, counts=None)  # Make room.
             if step.hmm and corpus.pairs:
-                jumps = _estimate_jumps(expected.jumps.reshape(2, -1) / _COUNT_SCALE)
-            links = _sorted_links(expected.links, step.level)
+                learnt["jumps"] = _estimate_jumps(expected.jumps.reshape(2, -1) / _COUNT_SCALE)
+            learnt.update(vars(_sorted_links(expected.links, step.level)))
             del expected
-            model = AlignmentModel(settings, part if is_warm_up else whole, links, jumps)
-    return model
+    return made_by(PASSES - 1).model()
+
+
+class _Estimate(NamedTuple):
+    """The arguments of an AlignmentModel, which can travel as the model cannot."""
+
+    settings: Settings
+    vocabularies: list[Vocabulary]
+    links: LinkCounts | None
+    jumps: Floats
+
+    @classmethod
+    def of(cls, state: State, settings: Settings, vocabularies: list[Vocabulary]) -> "_Estimate":
+        links = (
+            LinkCounts(state["level"], state["keys"], state["counts"]) if "keys" in state else None
+        )
+        return cls(settings, vocabularies, links, state["jumps"])
+
+    def model(self) -> AlignmentModel:
+        return AlignmentModel(*self)
+
+
+@dataclass(frozen=True)
+class _RemotePass:
+    estimate: _Estimate
+    step: Pass
+
+    def __call__(self, folder: str) -> Callable[[list[Block]], Expected]:
+        model, step = self.estimate.model(), self.step
+        return lambda blocks: _summed([expect(model, step, iter(blocks), 1)])
+
+
+def _expect_on(
+    cluster: Cluster, estimate: _Estimate, step: Pass, blocks: Iterator[Block], size: int
+) -> Expected:
+    """As `expect`, for about `size` blocks. Memory follows the number of distinct links."""
+    share = min(_MOST_TASK_BLOCKS, 1 + size // (_TASKS_PER_THREAD * cluster.threads))
+    tasks = iter(lambda: [*islice(blocks, share)], [])
+    parts = [Expected(np.zeros((0, 3), np.int64), np.zeros(2 * (2 * REACH + 1), np.int64))]
+    for part in cluster.map(_RemotePass(estimate, step), tasks):
+        parts.append(part)
+        if sum(len(p.links) for p in parts[1:]) > len(parts[0].links):
+            parts = [_summed(parts)]
+    return _summed(parts)
+
+
+def _summed(parts: list[Expected]) -> Expected:
+    """With its links sorted, which makes a later sum a mere merge."""
+    links = np.concatenate([part.links for part in parts])
+    links = links[np.argsort(links[:, 0], kind="stable")]
+    firsts = np.flatnonzero(np.diff(links[:, 0], prepend=-1))
+    totals = np.add.reduceat(links, firsts)
+    totals[:, 0] = links[firsts, 0]
+    return Expected(totals, np.sum([part.jumps for part in parts], axis=0))
 
 
 def expect(model: AlignmentModel, step: Pass, blocks: Iterator[Block], jobs: int) -> Expected:
@@ -108,14 +187,17 @@ def expect(model: AlignmentModel, step: Pass, blocks: Iterator[Block], jobs: int
     return Expected(counts.take_links().reshape(-1, 3), counts.jumps())
 
 
-def _schedule(settings: Settings) -> list[Pass]:
-    words = len(settings.prefixes)
+def _schedule(words: int) -> list[Pass]:
+    """`words` is the level of whole words."""
     return [
         Pass(False, 0, False, 0, 0),
         *[Pass(False, 0, False, 0, _LEAST_COUNT)] * 2,
         *[Pass(True, words - 1, True, _NEIGHBOURS, _LEAST_COUNT)] * 2,
         *[Pass(True, words, True, _NEIGHBOURS, _LEAST_COUNT)] * 2,
     ]
+
+
+PASSES = len(_schedule(1))
 
 
 def _sorted_links(rows: NDArray[np.int64], level: int) -> LinkCounts:

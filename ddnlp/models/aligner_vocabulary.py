@@ -47,6 +47,9 @@ class Vocabulary:
         self.rows = self.describe(words)
         self._count(frequencies)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Vocabulary, (self.words, self.frequencies, self._lengths)
+
     def recounted(self, frequencies: NDArray[np.int64]) -> "Vocabulary":
         """The same words under the same numbers, as often as a part of the text has them."""
         other = copy.copy(self)
