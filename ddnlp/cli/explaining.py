@@ -53,7 +53,7 @@ class Explanation:
             return Answer(text, stats | {"explain": entry})
 
         def decode_block(items: list[R], ids: list[int]) -> list[Answer]:
-            if job.decode_block is None or not self._ids.isdisjoint(ids):
+            if job.decode_block is None or not (job.together or self._ids.isdisjoint(ids)):
                 raise RecordError("these go to `decode`, one by one")
             return job.decode_block(items, ids)
 
