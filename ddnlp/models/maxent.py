@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.lexicon_training import FREQUENT
 from ddnlp.models.maxent_features import FeatureReader, TagCounts, Word
+from ddnlp.models.maxent_keys import feature_keys, keyed_word
 from ddnlp.models.spelling import OPENING, word_forms
 
 # Stored files rest on these values: a change needs a new format version.
@@ -85,12 +86,7 @@ class WordScorer:
     def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
         """(words, tags), with 0 for each word's likeliest tag."""
         forms = word_forms(words)
-        return self.emissions_of_sums(forms, self._sums(forms))
-
-    def emissions_of_sums(
-        self, forms: Sequence[str], scores: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
-        """Turn each word's sums of weights into its emissions, in place."""
+        scores = self.sums(forms)
         scores += self._bans.take([self._ban_of.get(form, 0) for form in forms], 0)
         scores -= scores.max(1, keepdims=True)
         if len(self._tags) > _MOST_TAGS_A_WORD:
@@ -104,14 +100,20 @@ class WordScorer:
         return FeatureReader(self._tags, self._tag_counts, usual_tag, make)
 
     @cached_property
-    def _sums(self) -> Callable[[Sequence[str]], NDArray[np.float64]]:
-        from ddnlp import _core  # Late: the proof checker sums the weights without it.
+    def sums(self) -> Callable[[Sequence[str]], NDArray[np.float64]]:
+        """From forms to the sums of their features' weights, by tag. See `maxent_core.compiled`."""
+        reader, weights = self.reader(keyed_word), self.weights
+        rows = {key: row for row, key in enumerate(self.keys.tolist())}
 
-        width, weights, reader = len(self._tags), self.weights, self.reader(_core.TaggerWord)
-        values = weights.values.astype(np.float32) * np.float32(WEIGHT_STEP)
-        columns = weights.tags.astype(np.int32)
-        table = _core.FeatureTable(width, self.keys, weights.offsets, columns, values)
-        return lambda forms: table.scores(reader.read(forms)).reshape(-1, width)
+        def plain_sums(forms: Sequence[str]) -> NDArray[np.float64]:
+            sums = np.zeros((len(forms), len(self._tags)))
+            for by_tag, keys in zip(sums, feature_keys(reader.read(forms)), strict=True):
+                for row in (rows[key] for key in keys if key in rows):
+                    entries = slice(*weights.offsets[row : row + 2])
+                    by_tag[weights.tags[entries]] += weights.values[entries]
+            return sums * WEIGHT_STEP
+
+        return plain_sums
 
     def _tag_counts(self, form: str) -> TagCounts:
         row = self._form_index.get(form)

@@ -84,10 +84,13 @@ class TrigramTagger:
 
     def score(self, words: Sequence[str], tags: Sequence[str]) -> float:
         """The score of these tags, unweighted."""
-        if len(words) != len(tags) or not all(tag in self._tag_index for tag in tags):
+        return self.score_under(self.emissions(words), tags)
+
+    def score_under(self, emissions: NDArray[np.float64], tags: Sequence[str]) -> float:
+        if len(emissions) != len(tags) or not all(tag in self._tag_index for tag in tags):
             return -math.inf
         path = [self._tag_index[tag] for tag in tags]
-        total = sum(row[tag] for row, tag in zip(self.emissions(words), path, strict=True))
+        total = sum(row[tag] for row, tag in zip(emissions, path, strict=True))
         edge = len(self.tags)
         for a, b, c in zip([edge, edge, *path], [edge, *path], [*path, edge], strict=False):
             listed = self._listed.get((a, b, c))

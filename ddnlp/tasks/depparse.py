@@ -14,7 +14,9 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.dependencies import ABSENT, MAX_WORDS, Tag
+from ddnlp.formats.part_scores import pack_arcs
 from ddnlp.models.dependency.model import DependencyModel
+from ddnlp.models.dependency.pruner import likeliest_heads
 from ddnlp.models.dependency.scorer import Mask, every_arc, likely_arcs, tree_scorer
 from ddnlp.models.dependency.words import encode
 from ddnlp.solve import options as engine
@@ -61,6 +63,8 @@ class _Prepared(NamedTuple):
     tags: Sequence[Tag]
     sentence: _core.DependencySentence
     marginals: Floats
+    prior: Floats
+    arcs: Mask
     candidates: _core.Candidates | None
     pruned: bool
 
@@ -73,7 +77,7 @@ class DependencyProblem(TreeProblem):
         self._labeller, self._prepared = model.labeller, prepared
 
     def read(self, result: Result) -> DependencyParse:
-        tags, sentence, marginals, _, pruned = self._prepared
+        tags, sentence, marginals, prior, arcs, _, pruned = self._prepared
         trees = []
         for solution in result.solutions:
             heads = self._tree(solution)
@@ -82,6 +86,11 @@ class DependencyProblem(TreeProblem):
             trees.append(LabelledTree(solution.score, heads[1:].tolist(), relations, confidence))
         certificate = result._certificate()
         certificate["pruned"] = pruned
+        if result.proof is not None:
+            certificate["proof"] = result.proof | {
+                "arcs": pack_arcs(arcs),
+                "guide": likeliest_heads(prior),
+            }
         if pruned and result.status == "infeasible" and self._kept_arcs_hold_a_tree():
             certificate["status"] = "unsolved"  # The constraints may want an arc that was pruned.
         return DependencyParse(trees=trees, tags=tags, **certificate)
@@ -177,7 +186,7 @@ class DependencyParser:
         allowed = None if heads is None else _arcs_keeping(heads, n)
         tags = model.tagger.complete(words, tags)
         sentence = encode(words, lemmas, tags)
-        marginals = model.pruner.guide(sentence)
+        marginals, prior = model.pruner.marginals_and_prior(sentence)
         if self._prune:
             ranking = (
                 marginals if allowed is None else model.pruner.marginals_among(sentence, allowed)
@@ -187,18 +196,18 @@ class DependencyParser:
             arcs = every_arc(n) if allowed is None else allowed
         pruned = np.count_nonzero(arcs) < (n * n if allowed is None else np.count_nonzero(allowed))
         candidates = self._scorer.candidates(model.table.compact, sentence, arcs, None)
-        return _Prepared(tags, sentence, marginals, candidates, bool(pruned))
+        return _Prepared(tags, sentence, marginals, prior, arcs, candidates, bool(pruned))
 
     def _by_arcs_alone(self, prepared: _Prepared, options: Options) -> DependencyParse:
         """The best trees under the arcs' scores; scored by the whole model, with no bound."""
         problem = DependencyProblem(self._model, prepared, TREE_ONLY)
         result = problem.solve(options._without_baseline())
-        weights = self._model.table.compact
+        weights, parse = self._model.table.compact, problem.read(result)
         trees = [
             tree._replace(
                 score=self._scorer.score(weights, prepared.sentence, problem._tree(found))
             )
-            for tree, found in zip(problem.read(result).trees, result.solutions, strict=True)
+            for tree, found in zip(parse.trees, result.solutions, strict=True)
         ]
         return DependencyParse(
             status="uncertified" if trees else result.status,
@@ -208,6 +217,7 @@ class DependencyParser:
             pruned=prepared.pruned,
             iterations=result.iterations,
             trace=[] if options.trace else None,
+            proof=parse.proof and parse.proof | {"steps": []},
             solve_seconds=result.solve_seconds,
         )
 

@@ -23,6 +23,7 @@ from ddnlp.formats import limits
 from ddnlp.formats.modelfile import is_model_of_kind
 from ddnlp.formats.tree import Bracket, Tree
 from ddnlp.models import lexicalized
+from ddnlp.models.maxent_core import compiled
 from ddnlp.models.pcfg import Grammar
 from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
@@ -112,7 +113,7 @@ class ParseTagger:
             self._lexical = LexicalChart(lexicalized.LexicalizedGrammar.load(grammar))
             grammar = self._lexical.grammar.plain
         self._grammar = grammar = grammar if isinstance(grammar, Grammar) else Grammar.load(grammar)
-        self._tagger = tagger = (
+        self._tagger = tagger = compiled(
             tagger if isinstance(tagger, TrigramTagger) else TrigramTagger.load(tagger)
         )
         self._weight = tagger.weight if tagger_weight is None else tagger_weight
@@ -263,6 +264,7 @@ class ParseTagger:
             candidates=candidates,
             iterations=result.iterations,
             trace=[] if options.trace else None,
+            proof=result.proof if no_answer == "infeasible" else None,
             solve_seconds=time.perf_counter() - started,
         )
 

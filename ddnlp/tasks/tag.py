@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
+from ddnlp.models.maxent_core import compiled
 from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate
@@ -77,7 +78,9 @@ class Tagger:
     """A tagger from a file, or the English default. Threads may share it."""
 
     def __init__(self, tagger: str | os.PathLike[str] | TrigramTagger | None = None) -> None:
-        self._model = tagger if isinstance(tagger, TrigramTagger) else TrigramTagger.load(tagger)
+        self._model = compiled(
+            tagger if isinstance(tagger, TrigramTagger) else TrigramTagger.load(tagger)
+        )
         self._chain = trigram_chain(self._model, 1.0)
         self.column = self._model.column
 

@@ -62,6 +62,12 @@ class Pruner:
         return arrays | {"pruner.projectivity": np.array([self._projectivity])}
 
 
+def likeliest_heads(prior: NDArray[np.float64]) -> list[int]:
+    """Each word's, with ties broken as for the features."""
+    heads: list[int] = prior.argmax(axis=0)[1:].tolist()
+    return heads
+
+
 def _marginals(scores: NDArray[np.float64], projective: bool) -> NDArray[np.float64]:
     return _core.arc_marginals(scores, projective).reshape(scores.shape)
 

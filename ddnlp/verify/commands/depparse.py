@@ -1,0 +1,66 @@
+"""`depparse`. The claims concern the unlabelled tree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddnlp.formats import conll
+from ddnlp.formats.dependencies import given_heads, lemmas_and_tags
+from ddnlp.formats.part_scores import unpack_arcs
+from ddnlp.formats.sentences import Sentence
+from ddnlp.verify.checker import Header
+from ddnlp.verify.claims import Answer, Case, Claim, require
+from ddnlp.verify.commands.sentences import SentenceChecker, conll_answers
+from ddnlp.verify.problem import FREE, NO, ON, Problem
+from ddnlp.verify.scorers.dependency import PlainDependencyModel
+from ddnlp.verify.steps import by_steps
+from ddnlp.verify.syntax.candidates import Candidates, Mask, every_arc, tree_score
+from ddnlp.verify.syntax.dependency import decompose, trees
+
+
+class DepparseChecker(SentenceChecker):
+    def __init__(self, header: Header) -> None:
+        super().__init__(header)
+        self._model = PlainDependencyModel(header.model("model"), "english.dependency")
+
+    def case(self, record: Sentence, claim: Claim) -> Case:
+        options, words, projective = (
+            self.header.options,
+            record.model_words(),
+            self._model.projective,
+        )
+        allowed = every_arc(len(words))
+        if options["keep_heads"]:
+            for m, h in enumerate(given_heads(record.as_block(claim.id)), 1):
+                allowed[:, m] &= h is None or np.arange(len(allowed)) == h
+        if claim.status == "infeasible":
+            return Case([], lambda *_: _require_no_tree(allowed, projective))
+        scorers = self._model.scorers(words, *lemmas_and_tags(record), claim.proof["guide"])
+        kept = unpack_arcs(claim.proof["arcs"], len(words)) & allowed
+
+        def score(heads: Sequence[int]) -> Answer:
+            return tuple(heads), tree_score(heads, scorers, projective)
+
+        def rescore(block: conll.Block) -> Answer:
+            heads = [-1 if head is None else head for head in given_heads(block)]
+            require(allowed[heads, range(1, len(allowed))].all(), "the answer changes a kept head")
+            return score(heads)
+
+        def build() -> Problem:
+            arcs = Candidates(kept, scorers)
+            problem = Problem(arcs.scores("arcs", arcs.ends))
+            decompose(problem, arcs, projective, options["decomposition"] == "logic")
+            problem.answers = lambda fixed, *_: [
+                score(arcs.ends[fixed[: len(arcs.ends)] == ON, 0].tolist())
+            ]
+            return problem
+
+        dropped, total = np.count_nonzero(allowed & ~kept), np.count_nonzero(allowed)
+        pruned = f"trees with the {dropped} of {total} arcs that were pruned" if dropped else None
+        return Case(conll_answers(record, claim, rescore), by_steps(claim, build), pruned)
+
+
+def _require_no_tree(allowed: Mask, projective: bool) -> None:
+    arcs = Candidates(allowed, {})
+    free = np.full(len(arcs.ends), FREE, np.int8)
+    require(trees(arcs, projective).maximum(np.zeros(len(free)), free) == NO, "there is a tree")

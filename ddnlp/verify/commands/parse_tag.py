@@ -1,0 +1,83 @@
+"""`parse-tag`. Part i * tags + t gives word i the tag t: the grammar's tags, then the tagger's."""
+
+import numpy as np
+
+from ddnlp.formats import ptb
+from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.tree import Tree
+from ddnlp.models.pcfg import Grammar
+from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.verify.checker import Header
+from ddnlp.verify.claims import Answer, Case, Claim, number, require
+from ddnlp.verify.commands.sentences import SentenceChecker, kept_tags, read_tree
+from ddnlp.verify.hypergraph import labelled_answers
+from ddnlp.verify.problem import NO, Problem
+from ddnlp.verify.steps import by_steps
+from ddnlp.verify.syntax.cky import Parses, Required, Rules, shows
+from ddnlp.verify.syntax.trigram import Trigrams
+
+
+class ParseTagChecker(SentenceChecker):
+    def __init__(self, header: Header) -> None:
+        super().__init__(header)
+        self._grammar = Grammar.load(header.model("grammar"))
+        self._rules = Rules(self._grammar)
+        self._tagger = TrigramTagger.load(header.model("tagger"))
+        weight = header.options["tagger_weight"]
+        self._weight = self._tagger.weight if weight is None else number(weight)
+        require(self._weight >= 0, "the tagger's weight is negative")
+        self._tags = [*dict.fromkeys([*self._grammar.tags, *self._tagger.tags])]
+
+    def case(self, record: Sentence, claim: Claim) -> Case:
+        options, words, tagger = self.header.options, record.model_words(), self._tagger
+        kept = record.tags() if options["keep_tags"] else [None] * len(words)
+        required = self._required(record) if options["keep_brackets"] else {}
+        emissions = tagger.emissions(words)
+
+        def rescore(text: str) -> Answer:
+            tree, nodes = read_tree(text, words, [*self._grammar.labels, *self._tags])
+            tags = [name for name, width in nodes if not width]
+            is_kept = all(own in (None, tag) for own, tag in zip(kept, tags, strict=True))
+            require(is_kept, "the answer changes a tag that was to be kept")
+            require(_has_brackets(tree, required), "the answer lacks a bracket that was to be kept")
+            score = self._grammar.score(tree)
+            require(score > NO, "the grammar does not allow the answer")
+            if self._weight:
+                score += self._weight * tagger.score_under(emissions, tags)
+            return nodes, score
+
+        def build() -> Problem:
+            parts = np.arange(len(words) * len(self._tags)).reshape(len(words), -1)
+            scores, known = kept_tags(self._tags, kept), len(self._grammar.tags)
+            columns = [self._tags.index(tag) for tag in tagger.tags]
+            # The grammar alone can still prove that there is no answer.
+            is_joint = self._weight and options["solver"] != "independent"
+            require(is_joint or not self._weight or claim.bound is None, "a baseline has no bound")
+            scores[:, known:] = NO
+            if is_joint:
+                emitted = np.full(parts.shape, NO)
+                emitted[:, columns] = emissions
+                scores[emitted == NO] = NO
+            problem = Problem(scores)
+            problem.add(Parses(self._rules, words, required), parts[:, :known])
+            if is_joint:
+                problem.add(Trigrams(tagger, emissions, self._weight), parts[:, columns])
+            problem.answers = labelled_answers(problem)
+            return problem
+
+        return Case(claim.answers(rescore), by_steps(claim, build))
+
+    def _required(self, record: Sentence) -> Required:
+        required: dict[tuple[int, int], list[str]] = {}
+        for label, start, end in record.brackets():
+            if end - start > 1 or label not in self._tags or label in self._grammar.labels:
+                required.setdefault((start, end - start), []).append(label)
+        return required
+
+
+def _has_brackets(tree: Tree, required: Required) -> bool:
+    missing = {span: list(labels) for span, labels in required.items()}
+    for label, start, end in ptb.spans(Tree("", (tree,)), tags=False):
+        if (own := missing.get((start, end - start))) and shows(label, own[0]):
+            del own[0]
+    return not any(missing.values())

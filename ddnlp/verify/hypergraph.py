@@ -1,0 +1,146 @@
+"""The derivations of a hypergraph.
+
+    inside[v]  = max over the edges into v of their value plus their tails' inside
+    through[e] = through[head] - inside[head] + the value of e plus its tails' inside
+
+`through` is the best derivation that uses an edge; a node has the best of the edges above it.
+"""
+
+import heapq
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from ddnlp.verify.claims import Answer, require
+from ddnlp.verify.problem import NO, NO_PART, OFF, ON, Factor, Fixed, Floats, Problem
+
+_MOST_STEPS = 2_000_000
+
+
+class Edge(NamedTuple):
+    head: Hashable
+    tails: tuple[Hashable, ...] = ()
+    place: int = NO_PART
+    score: float = 0.0
+    label: Hashable = None
+
+
+class Hypergraph(Factor):
+    """One sweep suffices if the edges into each node come before those that use it. Otherwise, as
+    with cycles, the sweeps repeat until nothing changes."""
+
+    def __init__(self, root: Hashable, edges: Iterable[Edge]) -> None:
+        self._edges = list(edges)
+        self._root, numbers = root, {root: 0}
+        self._ends: list[tuple[int, list[int]]] = []
+        used: set[int] = set()
+        self._is_ordered = True
+        for edge in self._edges:
+            head, *tails = (numbers.setdefault(v, len(numbers)) for v in (edge.head, *edge.tails))
+            self._ends.append((head, tails))
+            used.update(tails)
+            self._is_ordered &= head not in used
+        self._nodes = len(numbers)
+        self._places = np.array([edge.place for edge in self._edges], np.int64)
+        self._scores = np.array([edge.score for edge in self._edges], np.float64)
+
+    def maximum(self, weights: Floats, fixed: Fixed) -> float:
+        return self._inside(self._values(weights, fixed))[0][0]
+
+    def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
+        on = np.full(len(fixed) + 1, NO)
+        np.maximum.at(on, self._places, self._through(weights, fixed))
+        return on[:-1], np.full(len(fixed), np.inf)
+
+    def pruned(self, weights: Floats, fixed: Fixed, floor: float) -> "Hypergraph":
+        kept = np.flatnonzero(self._through(weights, fixed) > floor).tolist()
+        is_whole = len(kept) == len(self._edges)
+        return self if is_whole else Hypergraph(self._root, (self._edges[e] for e in kept))
+
+    def derivations(self, fixed: Fixed, floor: float) -> Iterator[tuple[Hashable, float]]:
+        """Those whose own score is above the floor, best first, by their labels in preorder."""
+        inside, totals = self._inside(self._values(np.zeros(len(fixed)), fixed))
+        into: list[list[int]] = [[] for _ in inside]
+        for e, (head, _) in enumerate(self._ends):
+            into[head].append(e)
+        # A partial derivation has the best score that it can reach, its labels and its open nodes.
+        order = count(0, -1)
+        agenda: list[tuple[float, int, tuple[Hashable, ...], list[int]]] = []
+        if inside[0] > floor:
+            agenda.append((-inside[0], 0, (), [0]))
+        while agenda:
+            cost, age, labels, pending = heapq.heappop(agenda)
+            require(-age < _MOST_STEPS, "a factor has too many answers to list")
+            if not pending:
+                yield labels, -cost
+            for e in into[pending[0]] if pending else ():
+                if (best := totals[e] - inside[pending[0]] - cost) > floor:
+                    label = self._edges[e].label
+                    shown = labels if label is None else (*labels, label)
+                    rest = self._ends[e][1] + pending[1:]
+                    heapq.heappush(agenda, (-best, next(order), shown, rest))
+
+    def _values(self, weights: Floats, fixed: Fixed) -> Floats:
+        """Each edge's, or -inf where `fixed` rules it out."""
+        values: Floats = (
+            self._scores + np.append(np.where(fixed == OFF, NO, weights), 0)[self._places]
+        )
+        if forced := np.count_nonzero(fixed == ON):
+            # Keep the edges by which a node gets as many forced places as it can. If a derivation
+            # can have too many, it repeats one; then they are left free, which still bounds.
+            counts = np.where(values > NO, np.append(fixed == ON, False)[self._places], NO)
+            most, totals = self._inside(counts)
+            if most[0] <= forced:
+                is_short = np.less(totals, [most[head] for head, _ in self._ends])
+                values[is_short | (most[0] < forced)] = NO
+        return values
+
+    def _inside(self, values: Floats) -> tuple[list[float], list[float]]:
+        """By node, and by edge."""
+        inside = [NO] * self._nodes
+        for _ in range(self._nodes + 1):
+            totals, changed = [], False
+            for (head, tails), total in zip(self._ends, values.tolist(), strict=True):
+                for tail in tails:
+                    total += inside[tail]
+                totals.append(total)
+                if total > inside[head]:
+                    inside[head], changed = total, True
+            if self._is_ordered or not changed:
+                break
+        require(self._is_ordered or not changed, "a cycle of edges gains without end")
+        return inside, totals
+
+    def _through(self, weights: Floats, fixed: Fixed) -> Floats:
+        inside, totals = self._inside(self._values(weights, fixed))
+        best, through = [inside[0]] + [NO] * (self._nodes - 1), [NO] * len(totals)
+        while True:
+            changed = False
+            for e in reversed(range(len(totals))):
+                head, tails = self._ends[e]
+                if totals[e] > NO:
+                    through[e] = value = best[head] - (inside[head] - totals[e])
+                    for tail in tails:
+                        if value > best[tail]:
+                            best[tail], changed = value, True
+            if self._is_ordered or not changed:
+                return np.array(through)
+
+
+def labelled_answers(
+    problem: Problem,
+) -> Callable[[Fixed, Sequence[Factor], float], Iterator[Answer]]:
+    """A problem's `answers`, whose keys are the labels of its first factor's hypergraph."""
+
+    def answers(fixed: Fixed, factors: Sequence[Factor], floor: float) -> Iterator[Answer]:
+        first, *others = (fixed[scope] for scope in problem.scopes)
+        rest = float(problem.scores[fixed == ON].sum())
+        for factor, own in zip(factors[1:], others, strict=False):
+            rest += factor.maximum(np.zeros(len(own)), own)
+        graph = factors[0].pruned(np.zeros(len(first)), first, floor - rest)
+        assert isinstance(graph, Hypergraph)
+        return ((key, own + rest) for key, own in graph.derivations(first, floor - rest))
+
+    return answers

@@ -1,0 +1,187 @@
+"""The dependency model's hashed features, for many parts at once.
+
+A template's hash is the XOR of a key for each word of the part and one for its context.
+A sentence's rows are the root, its n words, the right and left stops, a start, and nowhere.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import combinations, groupby, pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ddnlp.models.dependency.attributes import ATTRIBUTES
+from ddnlp.models.dependency.templates import CONTEXTS, LINKS, PARTS, ROLES, expand_templates
+
+Ints = NDArray[np.int64]
+Hashes = NDArray[np.uint32]
+
+_FLAGS, _LEFT, _RIGHT, _COARSE = range(4)
+_AGREEING, _ALIKE = slice(4, 8), slice(10, 15)
+_MARKS = 8
+_MOST_COARSE_TAGS = 32
+_DISTANCES = np.array([0, 1, 2, 3, 4, 5, 7, 11, 20])
+_PRIORS = np.array([-0.02, -0.1, -0.3, -0.7, -1.3, -2.2, -3.5, -5.0])
+_CROSSINGS = np.array([0.05, 0.2, 0.45, 0.8, 1.2, 2.0], np.float32)
+
+
+def _mix(high: ArrayLike, low: ArrayLike) -> Hashes:
+    key = np.asarray(high).astype(np.uint64) << 32 | np.asarray(low).astype(np.uint64)
+    key = (key ^ key >> 32) * 0x9E3779B97F4A7C15
+    return np.asarray((key ^ key >> 29) * 0xBF58476D1CE4E5B9 >> 32).astype(np.uint32)
+
+
+class Words:
+    """A sentence as features see it. `links[name][row]` is the row to which a link leads."""
+
+    def __init__(self, attributes: Hashes) -> None:
+        self.n = n = len(attributes) // len(ATTRIBUTES)
+        self.start, self.nowhere = n + 3, n + 4
+        self.attributes = np.zeros((n + 5, len(ATTRIBUTES)), np.uint32)
+        self.attributes[1 : n + 1] = attributes.reshape(n, -1)
+        self.attributes[[0, *range(n + 1, n + 5)], 1:] = np.arange(1, 6)[:, None]
+        self.links = {name: [self.nowhere] * (n + 5) for name in LINKS} | {"": [*range(n + 5)]}
+        for name in ("-1", "-2", "+1", "+2"):
+            for word in range(1, n + 1):
+                if 1 <= word + int(name) <= n:
+                    self.links[name][word] = word + int(name)
+        # Columns: three flags, each coarse tag, and one for none. Rows: counts before a position.
+        own = self.attributes[1 : n + 1]
+        self._tags = np.array([*dict.fromkeys(own[:, _COARSE].tolist())][:_MOST_COARSE_TAGS])
+        has_tag = own[:, [_COARSE]] == self._tags
+        marks = np.column_stack([own[:, [_FLAGS]] >> np.arange(3) & 1, has_tag, np.zeros(n, int)])
+        self._counts = np.pad(marks, ((2, 0), (0, 0))).cumsum(0)
+        self._counter = np.full(n + 5, -1)
+        self._counter[1 : n + 1] = np.where(has_tag.any(1), 3 + has_tag.argmax(1), -1)
+        self.log_prior = np.zeros((n + 5, n + 5))
+        self._arcs_below: NDArray[np.float32] | None = None
+
+    def set_prior(self, prior: NDArray[np.float64], heads: Sequence[int]) -> None:
+        """Take the arcs' probabilities, and each word's likeliest head. Rounding is the model's."""
+        side, single = self.n + 1, np.maximum(prior, 1e-12).astype(np.float32)
+        self.log_prior[:side, 1:side] = np.log(single[:, 1:], dtype=float).astype(np.float32)
+        by_row = (prior + prior.T).cumsum(1).astype(np.float32)
+        self._arcs_below = np.pad(by_row.cumsum(0), ((1, 0), (1, 0)))
+        for m, h in enumerate(heads, 1):
+            self.links[":head"][m] = h
+        for h in range(1, side):
+            self._link_children(h, [m for m, head in enumerate(heads, 1) if head == h])
+        for name, child, beside, order in (
+            (":before", ":first", "-1", range(1, side)),
+            (":after", ":last", "+1", range(self.n, 0, -1)),
+        ):
+            for word in order:
+                below = self.links[child][word]
+                is_leaf = below == self.nowhere
+                self.links[name][word] = (
+                    self.links[beside][word] if is_leaf else self.links[name][below]
+                )
+
+    def _link_children(self, h: int, children: list[int]) -> None:
+        flags = self.attributes[:, _FLAGS]
+        left, right = [m for m in children if m < h], [m for m in children if m > h]
+        self.attributes[h, _LEFT] = np.bitwise_or.reduce(flags[left])
+        self.attributes[h, _RIGHT] = np.bitwise_or.reduce(flags[right])
+        for s, m in pairwise(children):
+            self.links[":rightsibling"][s], self.links[":leftsibling"][m] = m, s
+        choices = {
+            ":first": left,
+            ":second": left[1:],
+            ":nearleft": left[::-1],
+            ":nearright": right,
+            ":last": right[::-1],
+            ":marker": [m for m in (*left[::-1], *right) if flags[m] & _MARKS],
+        }
+        for name, words in choices.items():
+            self.links[name][h] = words[0] if words else self.nowhere
+
+    def position(self, rows: Ints) -> Ints:
+        return np.where(rows == self.n + 2, 0, rows)
+
+    def context(self, name: str, first: Ints, second: Ints) -> Iterator[tuple[Ints | slice, Ints]]:
+        """The pairs of rows to which the context gives a value, and those values."""
+        left, right = np.sort([self.position(first), self.position(second)], axis=0)
+        between = self._counts[np.maximum(right, left + 1)] - self._counts[left + 1]
+        if name != "between":
+            yield slice(None), self._value(name, first, second, left, right, between)
+            return
+        for counts, tag in zip(between.T[3:], self._tags, strict=False):
+            yield np.flatnonzero(counts), tag
+
+    def _value(
+        self, name: str, first: Ints, second: Ints, left: Ints, right: Ints, between: Ints
+    ) -> Ints:
+        a, b = self.attributes[first], self.attributes[second]
+        value: Ints = np.zeros_like(first)
+        if name == "distance":
+            value = np.searchsorted(_DISTANCES, right - left)
+        elif name == "agreement":
+            value = ((a != 0) * (b != 0) * (1 + (a == b)))[:, _AGREEING] @ [27, 9, 3, 1]
+        elif name == "alike":
+            value = (a == b)[:, _ALIKE] @ [16, 8, 4, 2, 1]
+        elif name == "barriers":
+            value = np.minimum(between[:, :3], [3, 2, 2]) @ [16, 4, 1]
+        elif name == "rank":
+            counters = self._counter[np.column_stack([first, second])]
+            value = np.minimum(np.take_along_axis(between, counters, 1), [3, 2]) @ [4, 1]
+        elif name == "prior":
+            value = (self.log_prior[first, second, None] < _PRIORS).sum(1)
+        elif name == "crossings" and self._arcs_below is not None:
+            below, end = self._arcs_below, np.minimum(right, self.n)
+            inside = [below[end, j] - below[left + 1, j] for j in (left, self.n + 1, end + 1)]
+            bins = 1 + np.searchsorted(_CROSSINGS, inside[0] + inside[1] - inside[2])
+            value = bins * ((right <= self.n) & (right - left >= 2))
+        elif name == "kinship":
+            up = np.array(self.links[":head"])
+            x, y = up[first], up[second]
+            kin = [y == first, x == second, x == y, up[y] == first, up[x] == second]
+            value = np.argmax([*kin, up[y] == x, up[x] == y, first == first], axis=0)
+        return value
+
+
+class Templates:
+    """Those of one kind of part."""
+
+    def __init__(self, kind: str, lines: Sequence[str]) -> None:
+        templates = expand_templates(kind, lines)
+        self.kind, self._count = kind, len(templates)
+        self._salts = _mix([PARTS.index(kind) + 1], np.arange(self._count))
+        by_context = groupby(range(self._count), lambda number: templates[number][0])
+        self._groups = [(context, list(numbers)) for context, numbers in by_context]
+        # A key absorbs its slots in turn, so round r has the r-th slot of every key.
+        rounds: dict[int, list[tuple[int, ...]]] = {}
+        for number, (_, slots) in enumerate(templates):
+            seen: Counter[int] = Counter()
+            for role, link, attribute in slots:
+                rounds.setdefault(seen[role], []).append((number, role, link, attribute))
+                seen[role] += 1
+        self._rounds = [np.array(slots).T for slots in rounds.values()]
+
+    def keys(self, words: Words) -> Hashes:
+        """By row, role and template."""
+        links = np.array([words.links[name] for name in LINKS]).T
+        keys = np.zeros((len(links), len(ROLES[self.kind]), self._count), np.uint32)
+        keys[:, 0] = self._salts
+        for number, role, link, attribute in self._rounds:
+            state = keys[:, role, number] + self._salts[number] + role.astype(np.uint32)
+            keys[:, role, number] = _mix(state, words.attributes[links[:, link], attribute])
+        return keys
+
+    def hashes(
+        self, words: Words, keys: Hashes, parts: Ints
+    ) -> Iterator[tuple[Ints | slice, Hashes]]:
+        """Some of the `parts`, which have a column for each role, with a row of features each."""
+        rows = parts.copy()
+        if self.kind in ("siblings", "grand-siblings", "tri-siblings"):
+            head = ROLES[self.kind].index("h")
+            rows[rows[:, head + 1] == rows[:, head], head + 1] = words.start
+        plain = np.bitwise_xor.reduce(keys[rows, np.arange(parts.shape[1])], axis=1)
+        place, order = words.position(parts).T, (parts[:, 0] == 0).astype(np.int64)
+        for i, j in sorted((i, j) for j, i in combinations(range(len(place)), 2)):
+            order = 3 * order + 1 + np.sign(place[i] - place[j])
+        first = parts[:, 0 if self.kind == "grandparents" else -2]
+        for context, numbers in self._groups:
+            for chosen, value in words.context(CONTEXTS[context], first, parts[:, -1]):
+                key = _mix(order[chosen] * len(CONTEXTS) + context, value) * (context > 0)
+                yield chosen, plain[chosen][:, numbers] ^ key[:, None]
