@@ -13,11 +13,11 @@ SMALL_TRAINING = 500
 SMALL_CORPUS = 1000
 
 
-def mistakes(gold: Path, run: Run) -> list[str]:
-    """The words that got a wrong tag."""
+def mistakes(gold: Path, run: Run) -> list[tuple[str, str, str]]:
+    """The words that got a wrong tag, each with the right tag and that one."""
     pairs = zip(read_tagged(gold), read_tagged(run.output), strict=True)
     return [
-        word
+        (word, right, tag)
         for (words, wanted), (_, found) in pairs
         for word, right, tag in zip(words, wanted, found, strict=True)
         if tag != right
@@ -55,12 +55,16 @@ def compare_consistent(shop: Workshop, title: str, tagger: Path, dev: Path) -> N
     plain = shop.run("tag", dev, "--tagger", tagger, repeats=2)
     joint = shop.run("tag", dev, "--tagger", tagger, "--consistent", repeats=2)
     wrong = [mistakes(dev, run) for run in (plain, joint)]
-    before, after = (sum(not model.knows(word) for word in words) for words in wrong)
+    unknown = [[tags for word, *tags in own if not model.knows(word)] for own in wrong]
+    before, after = map(len, unknown)
     components = len({line["component"] for line in joint.stats})
     print(f"{title}: {components:,} components; all errors {len(wrong[0]):,} to {len(wrong[1]):,}")
     target("all components certified", f"{joint.certified:.2f}%", joint.certified == 100)
     target("fewer errors on unknown words", f"{before:,} to {after:,}", after < before)
     target("a tenth fewer", f"{100 - 100 * after / before:.1f}%", after <= 0.9 * before)
+    # CRAFT tags the names of genes NN, where GUM has NNP for any name.
+    before, after = (len(own) - own.count(["NN", "NNP"]) for own in unknown)
+    print(f"  apart from NNP for NN: {before:,} to {after:,}, {100 - 100 * after / before:.1f}%")
     ratio = joint.usage.cpu / plain.usage.cpu
     target("at most 3 times plain tagging's time", f"{ratio:.2f}", ratio <= 3)
 
@@ -68,11 +72,12 @@ def compare_consistent(shop: Workshop, title: str, tagger: Path, dev: Path) -> N
 def scale(shop: Workshop, title: str, tagger: Path, source: Path) -> None:
     """On distinct sentences, since copies would settle each other's words."""
     trees = [tree for tree in read_treebank(source) if len(tree.words()) <= LONGEST]
-    corpora = (shop.write("part", trees[: times * SMALL_CORPUS]) for times in (1, 10))
-    small, large = (shop.run("tag", "--consistent", "--tagger", tagger, c) for c in corpora)
-    # Start-up would flatter the ratio, so only the records' own time counts.
+    corpora = (shop.write("part", trees[:size]) for size in (1, SMALL_CORPUS, 10 * SMALL_CORPUS))
+    command = "tag", "--consistent", "--tagger", tagger
+    start_up, small, large = (shop.run(*command, corpus, repeats=2) for corpus in corpora)
+    # Start-up would flatter the ratio.
     small_rate, large_rate = (
-        sum(line["seconds"] for line in run.stats) / sum(line["length"] for line in run.stats)
+        (run.usage.cpu - start_up.usage.cpu) / sum(line["length"] for line in run.stats)
         for run in (small, large)
     )
     print(f"{title}: {len(large.stats):,} sentences take {large.usage.megabytes:.0f} MB")

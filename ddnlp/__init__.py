@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from ddnlp.tasks.summarize.problem import Summary
     from ddnlp.tasks.summarize.summarizer import Summarizer
     from ddnlp.tasks.tag import Tagger, Tagging
+    from ddnlp.tasks.tag_corpus import CorpusTagger, CorpusTagging
     from ddnlp.tasks.translate.system import Derivation, Translation
     from ddnlp.tasks.translate.translator import Translator
     from ddnlp.tasks.tsp import TourProblem
@@ -53,6 +54,8 @@ __all__ = [
     "Arborescence",
     "AtMostOne",
     "Budget",
+    "CorpusTagger",
+    "CorpusTagging",
     "DdnlpError",
     "Dense",
     "DependencyBatch",
@@ -136,6 +139,7 @@ _MODULES = {
     "tasks.summarize.problem": ("Summary",),
     "tasks.summarize.summarizer": ("Summarizer",),
     "tasks.tag": ("Tagger", "Tagging"),
+    "tasks.tag_corpus": ("CorpusTagger", "CorpusTagging"),
     "tasks.tsp": ("TourProblem",),
     "tasks.translate.system": ("Derivation", "Translation"),
     "tasks.translate.translator": ("Translator",),

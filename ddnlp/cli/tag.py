@@ -77,7 +77,7 @@ def tag(
     def decode_corpus(sentences: list[Sentence], ids: list[int]) -> list[Answer]:
         words, kept = [s.model_words() for s in sentences], [*map(given, sentences)]
         jobs = decoding.settings.jobs or available_cores()
-        taggings = corpus_tagger.tag(words, decoding.options, kept, jobs)
+        taggings = corpus_tagger._tag(words, decoding.options, kept, jobs)
         return [*map(answer, sentences, ids, taggings)]
 
     def answer(sentence: Sentence, record_id: int, tagging: Tagging | RecordError) -> Answer:

@@ -6,6 +6,7 @@ Parts: word i has tag t. Factors: the tag sequences of each sentence, and one fo
 core/tagging/consistency.hpp says what is settled before the engine starts.
 """
 
+import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -58,31 +59,64 @@ class _ComponentProblem(Problem):
 
 
 class CorpusTagger:
-    def __init__(self, tagger: Tagger, penalty: float | None = None) -> None:
-        self._tagger, self._model = tagger, tagger._model
-        self._penalty = DEFAULT_PENALTY if penalty is None else penalty
+    """`tag --consistent`, with a tagger, its file, or None for the English default.
+
+    A rare word pays `consistency_weight` for leaving its type's commonest tag.
+    """
+
+    def __init__(
+        self,
+        tagger: str | os.PathLike[str] | Tagger | None = None,
+        consistency_weight: float | None = None,
+    ) -> None:
+        self._tagger = tagger if isinstance(tagger, Tagger) else Tagger(tagger)
+        self._model = self._tagger._model
+        self._penalty = DEFAULT_PENALTY if consistency_weight is None else consistency_weight
         if not 0 <= self._penalty <= MAX_PENALTY:
             raise DdnlpError(
                 f"the consistency weight must be from 0 to {MAX_PENALTY:g}, not {self._penalty}"
             )
 
     def check(self, options: Options) -> None:
+        """Raise DdnlpError if `tag` cannot work under these options."""
         self._tagger.check(options)
         if options.k_best > 1:
             raise DdnlpError("consistent tagging gives one answer; drop --k-best or --consistent")
 
     def tag(
         self,
+        sentences: Iterable[Sequence[str]],
+        options: Options | None = None,
+        *,
+        tags: Sequence[KeptTags] | None = None,
+        jobs: int = 1,
+    ) -> list[CorpusTagging]:
+        """Tag lists of tokens, on `jobs` threads. `tags` fixes those that are not None."""
+        sentences = list(sentences)
+        kept = [None] * len(sentences) if tags is None else tags
+        if len(kept) != len(sentences):
+            raise DdnlpError(f"there are {len(kept)} lists of tags for {len(sentences)} sentences")
+        if jobs < 1:
+            raise DdnlpError(f"jobs must be at least 1, not {jobs}")
+        taggings = []
+        for number, result in enumerate(self._tag(sentences, options or Options(), kept, jobs), 1):
+            if isinstance(result, RecordError):
+                raise RecordError(f"sentence {number}: {result}")
+            taggings.append(result)
+        return taggings
+
+    def _tag(
+        self,
         sentences: Sequence[Sequence[str]],
         options: Options,
-        kept: Sequence[KeptTags] | None = None,
-        jobs: int = 1,
+        kept: Sequence[KeptTags],
+        jobs: int,
     ) -> list[CorpusTagging | RecordError]:
         """A bad sentence gets its error, and has no say in the others' tags."""
         self.check(options)
         types = self._types(sentences)
         with _mapper(jobs) as run:
-            prepared = list(run(self._prepare, sentences, types, kept or [None] * len(sentences)))
+            prepared = list(run(self._prepare, sentences, types, kept))
             results: list[CorpusTagging | RecordError] = [
                 item
                 if isinstance(item, RecordError)

@@ -10,8 +10,7 @@ from collections import Counter
 
 import pytest
 
-from ddnlp import Options, Tagger
-from ddnlp.tasks.tag_corpus import CorpusTagger
+from ddnlp import CorpusTagger, DdnlpError, Options, Tagger
 
 TAGS, WORDS = "ABC", "pqrstuv"
 
@@ -139,3 +138,18 @@ def test_bad_options(tmp_path, option):
     run = tag(tmp_path, "--consistent", *option, stdin="dog\n")
     assert (run.returncode, run.stdout) == (2, "")
     assert "Traceback" not in run.stderr
+
+
+def test_from_python(tmp_path):
+    (tmp_path / "hmm").write_text(HMM)
+    tagger = CorpusTagger(tmp_path / "hmm")
+    found = tagger.tag(iter([["blick"], [], ["dog"], ["to", "blick"]]))
+    assert [tagging.tags for tagging in found] == [["V"], None, ["N"], ["T", "V"]]
+    assert [tagging.component for tagging in found] == [1, None, 2, 1]
+    assert tagger.tag([]) == []
+    with pytest.raises(DdnlpError, match="sentence 2: word 1 has the tag 'Z'"):
+        tagger.tag([["dog"], ["dog"]], tags=[None, ["Z"]])
+    with pytest.raises(DdnlpError, match="1 lists of tags for 2"):
+        tagger.tag([["dog"], ["dog"]], tags=[None])
+    with pytest.raises(DdnlpError, match="not one string"):
+        tagger.tag(["to", "blick"])
