@@ -87,6 +87,7 @@ void bind_factors(nb::module_& module);
 void bind_lexicalized(nb::module_& module);
 void bind_forests(nb::module_& module);
 void bind_linear(nb::module_& module);
+void bind_spans(nb::module_& module);
 void bind_summary(nb::module_& module);
 void bind_tables(nb::module_& module);
 void bind_tagging(nb::module_& module);

@@ -15,6 +15,8 @@ namespace ddnlp::dependency {
 namespace {
 
 using Writable = nb::ndarray<float, nb::c_contig, nb::device::cpu>;
+// A broadcast view gives a part that does not depend on one of its words.
+using Strided = nb::ndarray<const double, nb::device::cpu>;
 using Released = nb::gil_scoped_release;
 
 // About 200 MB of scores, or of the factors that take their place.
@@ -42,20 +44,20 @@ struct CandidatesHandle {
 // array's end score 0.
 class ArrayScorer final : public PartScorer {
  public:
-  explicit ArrayScorer(const std::vector<std::optional<Array<double>>>& arrays) : arrays_(arrays) {}
+  explicit ArrayScorer(const std::vector<std::optional<Strided>>& arrays) : arrays_(arrays) {}
 
   double score(const Part& part) override {
-    const Array<double>& array = *arrays_[part.kind];
-    std::size_t index = 0;
+    const Strided& array = *arrays_[part.kind];
+    std::int64_t index = 0;
     for (std::size_t axis = 0; axis < array.ndim(); ++axis) {
       if (static_cast<std::size_t>(part.words[axis]) >= array.shape(axis)) return 0;
-      index = index * array.shape(axis) + part.words[axis];
+      index += part.words[axis] * array.stride(axis);
     }
     return array.data()[index];
   }
 
  private:
-  const std::vector<std::optional<Array<double>>>& arrays_;
+  const std::vector<std::optional<Strided>>& arrays_;
 };
 
 class WeightedScorer final : public PartScorer {
@@ -290,8 +292,7 @@ void bind_scorer(nb::module_& module) {
 }
 
 void bind_candidates(nb::module_& module) {
-  module.def("array_candidates", [](int words,
-                                    const std::vector<std::optional<Array<double>>>& arrays) {
+  module.def("array_candidates", [](int words, const std::vector<std::optional<Strided>>& arrays) {
     require(length(arrays) == kKindCount && arrays[kArc] && words > 0, "expected scores by kind");
     unsigned bits = 0;
     for (int kind = 0; kind < kKindCount; ++kind) {

@@ -8,6 +8,7 @@ NB_MODULE(_core, module) {
   ddnlp::bind_align(module);
   ddnlp::bind_lexicalized(module);
   ddnlp::bind_linear(module);
+  ddnlp::bind_spans(module);
   ddnlp::bind_summary(module);
   ddnlp::bind_tables(module);
   ddnlp::bind_tagging(module);
