@@ -6,9 +6,9 @@ import click
 
 from ddnlp.batch.job import Answer, Job
 from ddnlp.batch.run import available_cores
-from ddnlp.cli.decoding import Decoding, decoding_command, format_score
-from ddnlp.cli.parse_tag import tree_lines, tree_stand_in
-from ddnlp.cli.sentence_input import sentence_options, sentence_reader
+from ddnlp.cli.decoding import Decoding, format_score
+from ddnlp.cli.sentence_input import sentence_reader
+from ddnlp.cli.trees import tree_command, tree_lines, tree_stand_in
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.evaluate.brackets import BracketScore
 from ddnlp.formats import conll, ptb
@@ -16,7 +16,6 @@ from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.tree import Tree
 from ddnlp.formats.treebank import read_treebank
 from ddnlp.tasks.parse_lex import DEFAULT_WEIGHT, LexicalizedParser
-from ddnlp.tasks.parse_tag import SOLVERS
 
 _MODEL = click.Path()
 # The default comes first, so that it wins a tie.
@@ -39,9 +38,10 @@ _PREDICTED = (conll.XPOS, conll.HEAD, conll.DEPREL, conll.DEPS)
     help="First choose the weight with the best F1 on these trees, which training has not seen.",
 )
 @click.option("--conllu", is_flag=True, help="Write the dependencies, with the tree in a comment.")
-@click.option("--no-prune", is_flag=True, help="Search all trees. For very short sentences only.")
-@sentence_options
-@decoding_command(SOLVERS)
+@click.option(
+    "--no-prune", is_flag=True, help="Search all trees: seconds a sentence, for up to 20 words."
+)
+@tree_command
 def parse_lex(
     decoding: Decoding,
     grammar: str | None,
@@ -54,9 +54,6 @@ def parse_lex(
     tokenize: bool,
 ) -> int:
     """Write each sentence's best tree under a lexicalised grammar and a dependency model together.
-
-    INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a
-    line; without it, standard input is read. The output is one tree a line.
 
     \b
     Examples:

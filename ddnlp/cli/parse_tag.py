@@ -5,12 +5,12 @@ from functools import partial
 import click
 
 from ddnlp.batch.job import Answer, Job
-from ddnlp.cli.decoding import Decoding, decoding_command
-from ddnlp.cli.sentence_input import sentence_options, sentence_reader
-from ddnlp.formats import ptb
+from ddnlp.cli.decoding import Decoding
+from ddnlp.cli.sentence_input import sentence_reader
+from ddnlp.cli.trees import tree_command, tree_lines, tree_stand_in
 from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import Sentence
-from ddnlp.tasks.parse_tag import SOLVERS, Parse, ParseTagger
+from ddnlp.tasks.parse_tag import ParseTagger
 
 _MODEL = click.Path()
 
@@ -32,8 +32,7 @@ _MODEL = click.Path()
     is_flag=True,
     help="Add the margin over the second-best tree and the count of unknown words to the stats.",
 )
-@sentence_options
-@decoding_command(SOLVERS)
+@tree_command
 def parse_tag(
     decoding: Decoding,
     grammar: str | None,
@@ -46,9 +45,6 @@ def parse_tag(
     tokenize: bool,
 ) -> int:
     """Write each sentence's best tree under a PCFG and a trigram tagger together.
-
-    INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a
-    line; without it, standard input is read. The output is one tree a line.
 
     \b
     Examples:
@@ -87,14 +83,3 @@ def parse_tag(
             models=(grammar, tagger),
         )
     )
-
-
-def tree_lines(decoding: Decoding, record_id: int, parse: Parse) -> str | None:
-    trees = [(score, ptb.format_tree(tree)) for score, tree in parse.candidates]
-    return decoding.format_lines(record_id, trees) if trees else None
-
-
-def tree_stand_in(decoding: Decoding, sentence: Sentence, record_id: int) -> str:
-    is_blank = not sentence.words and sentence.error is None
-    tree = "" if is_blank else ptb.format_tree(ptb.failed_tree(sentence.words))
-    return decoding.format_lines(record_id, [(None, tree)])
