@@ -130,6 +130,7 @@ class ChartGrammar(_Grammar):
     ) -> Factor: ...
 
 class LinkedSentence:
+    def doubts(self) -> _Ints: ...
     @property
     def is_feasible(self) -> bool: ...
 
@@ -346,7 +347,13 @@ class PhraseProblem(PathProblem):
 
 class LexicalizedForest:
     def parts(self) -> _Ints: ...
+    def constituents(self) -> _Ints: ...
+    def rescored(self, scores: _Floats, /) -> LexicalizedForest: ...
     def factor(self) -> Factor: ...
+
+class LexicalizedInside:
+    def ceiling(self) -> float: ...
+    def forest(self, floor: float, seconds: float, /) -> LexicalizedForest | None: ...
 
 class LexicalizedModel:
     def __init__(
@@ -362,13 +369,17 @@ class LexicalizedModel:
         self,
         words: _Ints,
         emissions: _Floats,
-        plain: Factor | None,
+        plain: Factor,
         guide_beam: float,
         effort: float,
         chart_beam: float,
         over_tags: bool,
+        seconds: float,
         /,
     ) -> LexicalizedForest | None: ...
+    def inside(
+        self, words: _Ints, emissions: _Floats, events: _Ints, arcs: _Floats, seconds: float, /
+    ) -> LexicalizedInside | None: ...
 
 class TaggerWord:
     def __init__(
@@ -398,12 +409,15 @@ def train_crf(
     features: _Ints,
     after_tag: _Ints,
     after_pair: _Ints,
-    epochs: int,
     rate: float,
     dropout: float,
     local_share: float,
+    weights: NDArray[np.float32],
+    history: NDArray[np.float32],
+    order: _Ints,
+    draws: int,
     /,
-) -> NDArray[np.float32]: ...
+) -> int: ...
 
 MAX_FOREST_EDGES: int
 _Ragged = tuple[_Ints, _Ints]
