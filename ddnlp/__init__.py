@@ -35,10 +35,12 @@ if TYPE_CHECKING:
     from ddnlp.tasks.align_scores import EncoderAligner, decode_alignment
     from ddnlp.tasks.dependency_scores import DependencyBatch, decode_dependencies
     from ddnlp.tasks.depparse import DependencyParse, DependencyParser
+    from ddnlp.tasks.encoder_parsers import EncoderDependencyParser, EncoderLexicalizedParser
     from ddnlp.tasks.graphs.load import load_graphs
     from ddnlp.tasks.link_problem import Alignment
     from ddnlp.tasks.parse_lex import LexicalizedParser
     from ddnlp.tasks.parse_tag import Parse, ParseTagger
+    from ddnlp.tasks.span_problem import HeadedParse, decode_spans
     from ddnlp.tasks.summarize.problem import Summary
     from ddnlp.tasks.summarize.summarizer import Summarizer
     from ddnlp.tasks.tag import Tagger, Tagging
@@ -65,8 +67,11 @@ __all__ = [
     "Derivation",
     "Edge",
     "EncoderAligner",
+    "EncoderDependencyParser",
+    "EncoderLexicalizedParser",
     "Factor",
     "HeadAutomaton",
+    "HeadedParse",
     "Hypergraph",
     "Knapsack",
     "LabelledSpans",
@@ -95,6 +100,7 @@ __all__ = [
     "XorOut",
     "decode_alignment",
     "decode_dependencies",
+    "decode_spans",
     "load_graphs",
     "read_documents",
 ]
@@ -134,6 +140,8 @@ _MODULES = {
     "tasks.graphs.load": ("load_graphs",),
     "tasks.dependency_scores": ("DependencyBatch", "decode_dependencies"),
     "tasks.depparse": ("DependencyParse", "DependencyParser"),
+    "tasks.encoder_parsers": ("EncoderDependencyParser", "EncoderLexicalizedParser"),
+    "tasks.span_problem": ("HeadedParse", "decode_spans"),
     "tasks.parse_lex": ("LexicalizedParser",),
     "tasks.parse_tag": ("Parse", "ParseTagger"),
     "tasks.summarize.problem": ("Summary",),

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ddnlp.batch.job import Answer, Job
 from ddnlp.cli.decoding import Decoding, decoding_command, format_score
+from ddnlp.cli.neural_options import (
+    checked_words,
+    in_batches,
+    network_options,
+    ready_encoder,
+    uses_network,
+)
 from ddnlp.cli.sentence_input import sentence_options, sentence_reader
 from ddnlp.formats import conll
-from ddnlp.formats.dependencies import ABSENT, Tag, given_heads, lemmas_and_tags
+from ddnlp.formats.dependencies import ABSENT, MAX_WORDS, Tag, given_heads, lemmas_and_tags
 from ddnlp.formats.sentences import Sentence
-from ddnlp.solve.options import SOLVERS
+from ddnlp.solve.options import SOLVERS, Options
 
 if TYPE_CHECKING:
-    from ddnlp.tasks.depparse import LabelledTree
+    from ddnlp.models.neural.scores import DependencyScores
+    from ddnlp.tasks.depparse import DependencyParse, LabelledTree
+
+    # From words, lemmas, tags, the heads to keep, and the options.
+    _Solve = Callable[[Any, Any, Any, Any, Options], DependencyParse]
 
 _CONFIDENCE = "Confidence="
 _NO_TREE = "the given heads fit no tree that the model allows; look for a cycle or a second root"
@@ -30,6 +42,7 @@ _RANK_COMMENTS = ("# rank = ", "# score = ")
     metavar="FILE",
     help="From `ddnlp train dependency`. Default: English.",
 )
+@network_options
 @click.option("--no-prune", is_flag=True, help="Keep every arc, and so certify over all trees.")
 @click.option("--keep-heads", is_flag=True, help="Keep the input's heads; fill in those left as _.")
 @click.option("--confidence", is_flag=True, help="Write each arc's probability to MISC.")
@@ -44,6 +57,8 @@ _RANK_COMMENTS = ("# rank = ", "# score = ")
 def depparse(
     decoding: Decoding,
     model: str | None,
+    encoder: str | None,
+    scores: str | None,
     no_prune: bool,
     keep_heads: bool,
     confidence: bool,
@@ -56,22 +71,22 @@ def depparse(
     The input's tags, lemmas and morphology are used where it has them. Missing tags are predicted.
 
     \b
-    Example:
+    Examples:
       echo 'The dog barks .' | ddnlp depparse
+      echo 'The dog barks .' | ddnlp depparse --encoder FacebookAI/roberta-base
     """
+    from ddnlp.models.neural.scores import DEPENDENCY_KIND
     from ddnlp.tasks.depparse import DependencyParser
 
     read = sentence_reader(
         input_format, tokenize, {"--keep-heads": ("conll",)} if keep_heads else {}
     )
-    parser = DependencyParser(model, prune=not no_prune, decomposition=decomposition)
-    parser.check(decoding.options)
 
-    def decode(sentence: Sentence, record_id: int) -> Answer:
+    def answer(sentence: Sentence, record_id: int, solve: _Solve) -> Answer:
         block = sentence.as_block(record_id)
         lemmas, tags = lemmas_and_tags(sentence)
         kept = given_heads(block) if keep_heads else None
-        parse = parser._parse(sentence.model_words(), lemmas, tags, kept, decoding.options)
+        parse = solve(sentence.model_words(), lemmas, tags, kept, decoding.options)
         _drop_old_predictions(block)
         note = {"note": _NO_TREE} if parse.status == "infeasible" else {}
         text = ""
@@ -84,15 +99,46 @@ def depparse(
             text += conll.format_block(block, columns, comments if decoding.ranked else ())
         return Answer(text or None, parse.stats() | note)
 
-    job = Job(
+    job = partial(
+        Job[Sentence],
         command="ddnlp depparse",
-        read=read,
-        decode=decode,
         stand_in=_stand_in,
         suffix=".conllu",
-        models=[model],
+        models=[model, scores],
     )
-    return decoding.run(job)
+    if uses_network(encoder, scores, model, DEPENDENCY_KIND):
+        solvers = _network_solvers(model, encoder, scores, not no_prune, decomposition)
+        return decoding.run(job(**in_batches(read, solvers, answer, scores)))
+    parser = DependencyParser(model, prune=not no_prune, decomposition=decomposition)
+    return decoding.run(job(read=read, decode=partial(answer, solve=parser._parse)))
+
+
+def _network_solvers(
+    model: str | None, encoder: str | None, scores: str | None, prune: bool, decomposition: str
+) -> Callable[[list[Sentence], list[int]], Iterator[_Solve]]:
+    from ddnlp.models.neural.given import GivenDependencyScores
+    from ddnlp.tasks.encoder_parsers import EncoderDependencyParser
+    from ddnlp.tasks.scored_depparse import TreeSearch
+
+    if scores is None:
+        parser = EncoderDependencyParser(
+            model, ready_encoder(encoder), prune=prune, decomposition=decomposition
+        )
+        search = parser._search
+    else:
+        given, search = GivenDependencyScores(scores), TreeSearch(False, decomposition)
+
+    def solver(own: DependencyScores) -> _Solve:
+        return lambda _words, _lemmas, _tags, kept, options: search.parse(own, kept, options)
+
+    def solvers(sentences: list[Sentence], ids: list[int]) -> Iterator[_Solve]:
+        words = checked_words(sentences, MAX_WORDS)
+        annotation = list(map(lemmas_and_tags, sentences))
+        if scores is None:
+            return map(solver, parser._scores(words, annotation))
+        return map(solver, map(given.record, ids, [tags for _, tags in annotation]))
+
+    return solvers
 
 
 def _drop_old_predictions(block: conll.Block) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.tensors import without_tensors
 
 MAX_SCORE = 1e30
 
@@ -96,7 +97,7 @@ def shaped_scores(values: ArrayLike | None, shape: tuple[int, ...], name: str) -
 def checked_scores(values: ArrayLike, name: str = "scores", *, finite: bool = False) -> Floats:
     """A private copy in double precision. Minus infinity forbids, unless `finite` is set."""
     try:
-        scores = np.array(values, dtype=np.float64, order="C")
+        scores = np.array(without_tensors(values), dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise DdnlpError(f"{name} must be an array of numbers: {error}") from None
     valid = np.abs(scores) <= MAX_SCORE

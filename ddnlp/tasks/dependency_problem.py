@@ -50,6 +50,10 @@ class TreeProblem(Problem):
         """Each word's head, after -1 for the root's."""
         return self._candidates.tree(solution._on)
 
+    def _kept_arcs_hold_a_tree(self) -> bool:
+        """If not, neither do all the allowed arcs, since the pruner keeps a tree of those."""
+        return bool(TreeProblem(self._candidates, TREE_ONLY, self._projective).solve().solutions)
+
     def _build(self) -> _core.Problem:
         problem = super()._build()
         if not self._candidates.decompose(self._form, self._projective, problem):

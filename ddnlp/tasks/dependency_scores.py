@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.tensors import without_tensors
 from ddnlp.models.dependency.templates import PARTS
+from ddnlp.models.neural.given import tree_part_scores
 from ddnlp.solve.certificate import Certificate, Status
 from ddnlp.solve.options import Options
-from ddnlp.solve.variables import MAX_SCORE, Floats, Ints
+from ddnlp.solve.variables import Floats, Ints
 from ddnlp.tasks.dependency_problem import TreeProblem
 
 Indicators = NDArray[np.int8]
@@ -49,7 +51,7 @@ def decode_dependencies(
         siblings[b, h, s, m]      s and m are adjacent dependents on one side of h, with s nearer
         grandparents[b, g, h, m]  g heads h, which heads m
 
-    Entries that name no part, padding among them, may hold anything.
+    Entries that name no part, padding among them, may hold anything. Torch tensors will do.
     """
     options = options or Options()
     if options.k_best > 1:
@@ -95,7 +97,7 @@ def _checked_arrays(given: Mapping[str, ArrayLike | None]) -> dict[str, NDArray[
         if values is None and name != "arcs":
             continue
         try:
-            arrays[name] = array = np.asarray(values)
+            arrays[name] = array = np.asarray(without_tensors(values))
         except (TypeError, ValueError, RuntimeError) as error:
             raise DdnlpError(f"{name} must be an array of numbers: {error}") from None
         if array.dtype.kind not in "fiu":
@@ -109,7 +111,7 @@ def _checked_arrays(given: Mapping[str, ArrayLike | None]) -> dict[str, NDArray[
 
 
 def _checked_lengths(lengths: ArrayLike | None, batch: int, longest: int) -> list[int]:
-    array = np.full(batch, longest) if lengths is None else np.asarray(lengths)
+    array = np.full(batch, longest) if lengths is None else np.asarray(without_tensors(lengths))
     fits = array.shape == (batch,) and (array.dtype.kind in "iu" or not batch)
     if not fits or ((array < 0) | (array > longest)).any():
         raise DdnlpError(
@@ -119,27 +121,8 @@ def _checked_lengths(lengths: ArrayLike | None, batch: int, longest: int) -> lis
 
 
 def _item_scores(name: str, array: NDArray[np.number], item: int, words: int) -> Floats:
-    """One item's scores in double precision, with 0 in the entries that name no part."""
-    place = np.ix_(*[np.arange(words + 1)] * (array.ndim - 1))
-    if name == "arcs":
-        h, m = place
-        is_part = (m > 0) & (m != h)
-    elif name == "siblings":
-        h, s, m = place
-        is_part = (h > 0) & (m > 0) & ((s - h) * (m - s) > 0)
-    else:
-        g, h, m = place
-        is_part = (h > 0) & (m > 0) & (g != h) & (h != m) & (g != m)
-    own = array[item][(slice(words + 1),) * len(place)]
-    scores = np.ascontiguousarray(np.where(is_part, own, 0), np.float64)
-    is_bad = ~(np.abs(scores) <= MAX_SCORE) & (scores != -np.inf)
-    if is_bad.any():
-        index = np.argwhere(is_bad)[0].tolist()
-        raise DdnlpError(
-            f"{name}{[item, *index]} is {scores[tuple(index)]}; "
-            f"use numbers up to {MAX_SCORE:g} in size, or -inf to forbid"
-        )
-    return scores
+    own = array[item][(slice(words + 1),) * (array.ndim - 1)]
+    return tree_part_scores(name, own, name, item)
 
 
 def _parts_used(name: str, heads: Ints) -> tuple[NDArray[np.integer], ...]:

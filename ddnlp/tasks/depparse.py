@@ -95,10 +95,6 @@ class DependencyProblem(TreeProblem):
             certificate["status"] = "unsolved"  # The constraints may want an arc that was pruned.
         return DependencyParse(trees=trees, tags=tags, **certificate)
 
-    def _kept_arcs_hold_a_tree(self) -> bool:
-        """If not, neither do all the allowed arcs, since the pruner keeps a tree of those."""
-        return bool(TreeProblem(self._candidates, TREE_ONLY, self._projective).solve().solutions)
-
 
 class DependencyParser:
     """A model file, or None for the English default. Threads may share it.
@@ -133,7 +129,7 @@ class DependencyParser:
         heads: Sequence[int | None] | None = None,
     ) -> DependencyProblem:
         """The problem, for you to add to. The arguments are those of `parse`."""
-        prepared = self._prepare(words, *_annotation(words, lemmas, upos, xpos, feats), heads)
+        prepared = self._prepare(words, *annotation(words, lemmas, upos, xpos, feats), heads)
         return DependencyProblem(self._model, prepared, self._decomposition)
 
     def parse(
@@ -155,10 +151,10 @@ class DependencyParser:
         options = options or Options()
         self.check(options)
         words = words if isinstance(words, str) else list(words)
-        annotation = _annotation(words, lemmas, upos, xpos, feats)
+        given = annotation(words, lemmas, upos, xpos, feats)
         if not words:
             return DependencyParse(status="empty")
-        return self._parse(words, *annotation, heads, options)
+        return self._parse(words, *given, heads, options)
 
     def _parse(
         self,
@@ -183,7 +179,7 @@ class DependencyParser:
     ) -> _Prepared:
         check_words(words, MAX_WORDS, allow_empty=False)
         model, n = self._model, len(words)
-        allowed = None if heads is None else _arcs_keeping(heads, n)
+        allowed = None if heads is None else arcs_keeping(heads, n)
         tags = model.tagger.complete(words, tags)
         sentence = encode(words, lemmas, tags)
         marginals, prior = model.pruner.marginals_and_prior(sentence)
@@ -222,7 +218,7 @@ class DependencyParser:
         )
 
 
-def _annotation(
+def annotation(
     words: Sequence[str], lemmas: Column, upos: Column, xpos: Column, feats: Column
 ) -> tuple[list[str], list[Tag]]:
     check_words(words, MAX_WORDS)
@@ -238,7 +234,7 @@ def _annotation(
     return columns[0], list(map(Tag, *columns[1:]))
 
 
-def _arcs_keeping(heads: Sequence[int | None], words: int) -> Mask:
+def arcs_keeping(heads: Sequence[int | None], words: int) -> Mask:
     if len(heads) != words:
         raise DdnlpError(f"heads must have a number or None for each of the {words} words")
     allowed = every_arc(words)

@@ -28,6 +28,7 @@ _BATCH_PIECES = {"cpu": 1024}
 _BATCH_PIECES_ON_A_GPU = 16384
 # Products of fewer rows take another route through the BLAS, which rounds differently.
 _FEWEST_ROWS = 16
+_PROBE = ("Which", "encoder", "is", "this", "?")
 _LOCAL = {"local_files_only": True, "trust_remote_code": False}
 
 
@@ -83,7 +84,7 @@ class Encoder:
                 self.network.to(self.device.place)
             elif not self.is_onnx:
                 self.device.for_inference(self.network)
-            self.encode([["a"]])
+            self.probe()
 
     def encode(self, sentences: Sequence[Sequence[str]]) -> list[NDArray[np.float32]]:
         """For each sentence, `vectors[layer, word]`: the mean of the word's sub-words."""
@@ -106,6 +107,13 @@ class Encoder:
         for index, own in enumerate(pieces):
             tensors[index] = _pooled(tensors[index], own.words)
         return tensors
+
+    def count_pieces(self, words: Sequence[str]) -> int:
+        return len(self._splitter.split(words).ids)
+
+    def probe(self) -> NDArray[np.float32]:
+        """`vectors[layer, word]` of a fixed sentence, which tell one encoder from another."""
+        return self.encode([_PROBE])[0]
 
     def _chosen(self, layers: Layers) -> tuple[int, ...]:
         chosen = layers(self.depth) if callable(layers) else layers

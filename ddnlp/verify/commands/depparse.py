@@ -8,11 +8,13 @@ from ddnlp.formats import conll
 from ddnlp.formats.dependencies import given_heads, lemmas_and_tags
 from ddnlp.formats.part_scores import unpack_arcs
 from ddnlp.formats.sentences import Sentence
+from ddnlp.models.neural.scores import DEPENDENCY_KIND
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, require
 from ddnlp.verify.commands.sentences import SentenceChecker, conll_answers
 from ddnlp.verify.problem import FREE, NO, ON, Problem
 from ddnlp.verify.scorers.dependency import PlainDependencyModel
+from ddnlp.verify.scorers.network import NetworkScores, uses_network
 from ddnlp.verify.steps import by_steps
 from ddnlp.verify.syntax.candidates import Candidates, Mask, every_arc, tree_score
 from ddnlp.verify.syntax.dependency import decompose, trees
@@ -21,7 +23,11 @@ from ddnlp.verify.syntax.dependency import decompose, trees
 class DepparseChecker(SentenceChecker):
     def __init__(self, header: Header) -> None:
         super().__init__(header)
-        self._model = PlainDependencyModel(header.model("model"), "english.dependency")
+        self._model = (
+            NetworkScores(header)
+            if uses_network(header, "model", DEPENDENCY_KIND)
+            else PlainDependencyModel(header.model("model"), "english.dependency")
+        )
 
     def case(self, record: Sentence, claim: Claim) -> Case:
         options, words, projective = (
@@ -33,10 +39,15 @@ class DepparseChecker(SentenceChecker):
         if options["keep_heads"]:
             for m, h in enumerate(given_heads(record.as_block(claim.id)), 1):
                 allowed[:, m] &= h is None or np.arange(len(allowed)) == h
-        if claim.status == "infeasible":
+        if claim.status == "infeasible" and options.get("scores") is None:
             return Case([], lambda *_: _require_no_tree(allowed, projective))
-        scorers = self._model.scorers(words, *lemmas_and_tags(record), claim.proof["guide"])
-        kept = unpack_arcs(claim.proof["arcs"], len(words)) & allowed
+        kept = unpack_arcs(claim.proof["arcs"], len(words))
+        if isinstance(self._model, NetworkScores):
+            scorers, possible = self._model.scorers(claim, kept)
+            allowed &= possible
+        else:
+            scorers = self._model.scorers(words, *lemmas_and_tags(record), claim.proof["guide"])
+        kept &= allowed
 
         def score(heads: Sequence[int]) -> Answer:
             return tuple(heads), tree_score(heads, scorers, projective)
