@@ -39,6 +39,10 @@ def score_summaries(
     gold, predicted = display_name(gold), display_name(predicted)
     if not any(text.strip() for entry in references for text in entry.texts):
         raise DdnlpError(f"{gold}: there is no reference summary in it")
+    for longer, other in ((references, summaries), (summaries, references)):
+        # Blank lines that only one file ends with are an editor's.
+        while len(longer) > len(other) and _is_blank(longer[-1]):
+            longer.pop()
     if all(entry.name is not None for entry in [*references, *summaries]):
         pairs = _by_name(references, gold, summaries, predicted)
         if len(pairs) < len(references) and not subset:
@@ -59,6 +63,10 @@ def score_summaries(
         if len(summary.texts) != 1:
             raise DdnlpError(f'{predicted}:{summary.line}: give one "summary"; is this GOLD?')
     return rouge_recall((reference.texts, summary.texts[0]) for reference, summary in pairs)
+
+
+def _is_blank(entry: _Entry) -> bool:
+    return entry.name is None and not "".join(entry.texts).strip()
 
 
 def _by_name(

@@ -6,6 +6,7 @@ than 2 GB. A declared count is checked before anything of that size is made.
 
 # Any file.
 MAX_LINE_BYTES = 16 << 20
+MAX_PROOF_LINE_BYTES = 512 << 20
 MAX_EXPANSION = 500  # Text shrinks 3- to 20-fold.
 MAX_EXPANDED_BYTES = 64 << 20  # Up to here, any expansion is fine.
 MAX_HEADER_LINES = 10_000
@@ -49,4 +50,6 @@ MAX_TABLE_SCORES = 10_000
 MAX_PHRASE_OPTIONS = 500_000
 MAX_WEIGHT = 1e6
 MAX_FEATURE_VALUE = 1e9
+MAX_MODEL_NUMBER = 1e15
+MAX_MODEL_COST = 1e6  # Minus a log probability.
 MAX_UNPACKED_BYTES = 512 << 20

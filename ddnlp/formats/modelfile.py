@@ -21,6 +21,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.limits import MAX_MODEL_COST, MAX_MODEL_NUMBER
 from ddnlp.formats.streams import PathLike
 
 Arrays = dict[str, NDArray[Any]]
@@ -76,11 +77,14 @@ class ModelFile:
     def finite(self, name: str, dtype: type[np.generic], *shape: int | None) -> NDArray[Any]:
         array = self.array(name, dtype, *shape)
         self.require(np.isfinite(array).all(), f"{name} holds a number that is not finite")
+        largest = max(float(array.max(initial=0)), -float(array.min(initial=0)))
+        self.require(largest <= MAX_MODEL_NUMBER, f"{name} holds a number past the limit")
         return array
 
     def log_probabilities(self, name: str, *shape: int | None) -> NDArray[np.float64]:
         array = self.array(name, np.float64, *shape)
-        self.require((array <= 0).all(), f"{name} holds a number that is no log probability")
+        is_sound = (array <= 0) & ((array >= -MAX_MODEL_COST) | (array == -np.inf))
+        self.require(is_sound.all(), f"{name} holds a number that is no log probability")
         return array
 
     def strings(self, name: str) -> list[str]:

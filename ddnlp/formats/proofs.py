@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.streams import PathLike, display_name, read_chunks
+from ddnlp.formats.limits import MAX_PROOF_LINE_BYTES
+from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_blocks
 
 PROOF_FORMAT = "ddnlp-proof"
 PROOF_VERSION = 1
@@ -27,19 +29,17 @@ def read_proof(path: PathLike) -> tuple[dict[str, Any], Iterator[dict[str, Any] 
     return header, lines
 
 
-def _lines(path: PathLike) -> Iterator[bytes]:
-    unfinished: list[bytes] = []
-    for chunk in read_chunks(path):
-        *ends, rest = chunk.split(b"\n")
-        for end in ends:
-            line, unfinished = b"".join([*unfinished, end]), []
+def _lines(path: PathLike) -> Iterator[str]:
+    """Those that are not blank."""
+    blocks = scan_blocks(path, prefer_utf8=True, longest=MAX_PROOF_LINE_BYTES)
+    for number, line in enumerate(chain.from_iterable(blocks), 1):
+        if isinstance(line, BadLine) and not line:
+            raise DdnlpError(f"{display_name(path)}:{number}: {line.problem}")
+        if line and not line.isspace():
             yield line
-        unfinished.append(rest)
-    if any(unfinished):
-        yield b"".join(unfinished)
 
 
-def _parsed(line: bytes) -> dict[str, Any] | None:
+def _parsed(line: str) -> dict[str, Any] | None:
     try:
         value = json.loads(line)
     except (ValueError, RecursionError):

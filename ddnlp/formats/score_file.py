@@ -19,6 +19,7 @@ import safetensors
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.limits import MAX_UNPACKED_BYTES
 from ddnlp.formats.streams import PathLike
 
 _KEY = re.compile(r"([1-9][0-9]{0,17})/([a-z_]+)")
@@ -82,6 +83,8 @@ class ScoreFile:
             start = file.read(8)
             if start.startswith((b"PK\3\4", b"PK\5\6")):
                 self._npz = np.load(self.path, allow_pickle=False)
+                if any(entry.file_size > MAX_UNPACKED_BYTES for entry in self._npz.zip.infolist()):
+                    raise OSError(0, f"an array is over the limit of {MAX_UNPACKED_BYTES >> 20} MB")
                 return list(self._npz)
             # The library checks the file, but has no bfloat16 to read it into.
             with safetensors.safe_open(self.path, "numpy"):  # type: ignore[no-untyped-call]

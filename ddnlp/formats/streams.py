@@ -129,17 +129,20 @@ def split_tokens(text: str) -> list[str]:
 
 
 def scan_blocks(
-    path: PathLike, descriptor: int | None = None, *, prefer_utf8: bool = False
+    path: PathLike, descriptor: int | None = None, *, prefer_utf8: bool = False, longest: int = 0
 ) -> Iterator[list[str]]:
     """As `scan_lines`, with the lines that arrive together in one list.
 
     `descriptor` is an open file to read in place of `path`, which then only gives it its name.
+    `longest` is a limit on a line's bytes other than the usual one.
     """
     name = display_name(path)
-    yield from _split_lines(_Text(read_chunks(path, descriptor), name, prefer_utf8), name)
+    yield from _split_lines(
+        _Text(_read_chunks(path, descriptor), name, prefer_utf8), name, longest or MAX_LINE_BYTES
+    )
 
 
-def read_chunks(path: PathLike, descriptor: int | None = None) -> Iterator[bytes]:
+def _read_chunks(path: PathLike, descriptor: int | None = None) -> Iterator[bytes]:
     """A file's bytes as they arrive, unpacked if they are compressed."""
     name = display_name(path)
     if descriptor is None and os.fspath(path) == STDIN:
@@ -223,15 +226,15 @@ def _refuse_binary(head: bytes, name: str) -> None:
         )
 
 
-def _split_lines(text: _Text, name: str) -> Iterator[list[str]]:
+def _split_lines(text: _Text, name: str, longest: int) -> Iterator[list[str]]:
     unfinished = bytearray()
     skipping = has_line_feed = False
     for chunk in text:
         if skipping:
             _, end, chunk = chunk.partition(b"\n")
             skipping = not end
-        if len(unfinished) + len(chunk.partition(b"\n")[0]) > MAX_LINE_BYTES:
-            limit = f"{MAX_LINE_BYTES >> 20} MB"
+        if len(unfinished) + len(chunk.partition(b"\n")[0]) > longest:
+            limit = f"{longest >> 20} MB"
             yield [BadLine("", f"the line is longer than the limit of {limit}; break it up")]
             unfinished.clear()
             _, end, chunk = chunk.partition(b"\n")

@@ -142,6 +142,7 @@ class WordScorer:
         forms, keys = file.strings("maxent.forms"), file.array("maxent.keys", np.uint32, None)
         counts = TagRows.from_file(file, "maxent.counts", np.int32, len(forms), len(tags))
         is_seen = (np.diff(counts.offsets) > 0).all() and (counts.values > 0).all()
+        file.require(len(set(forms)) == len(forms), "a word is listed twice")
         file.require(forms and is_seen, "a word has no tag")
         weights = TagRows.from_file(file, "maxent.weights", np.int8, len(keys), len(tags))
         return cls(tags, forms, counts, keys, weights)
