@@ -47,7 +47,7 @@ _links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)
     metavar="NAME_OR_FOLDER",
     help="Score links by a multilingual encoder's similarities. Needs no training.",
 )
-@click.option("--layer", type=int, metavar="N", help="The encoder's layer. Default: 7 of 12.")
+@click.option("--layer", type=int, metavar="N", help="The encoder's layer. Default: 8 of 12.")
 @click.option("--train", is_flag=True, help="With --encoder: add tables trained on the input.")
 @click.option("--scores", type=click.Path(), help="Your own link scores: safetensors or npz.")
 @click.option(

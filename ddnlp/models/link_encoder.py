@@ -7,7 +7,7 @@ from ddnlp.models.aligner import AlignmentModel
 from ddnlp.models.link_scores import LinkScores, from_similarities, similarities
 
 # Lower layers know little of meaning, and higher ones return to the language at hand.
-_BEST_DEPTH = 7 / 12
+_BEST_DEPTH = 2 / 3
 
 
 class LinkEncoder:
