@@ -48,6 +48,7 @@ COMMANDS = {
     "report": Entry("report:report", "Show how decoding went, from stats files."),
     "train": Entry(":train", "Train a model."),
     "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
+    "completion": Entry("completion:completion", "Set up Tab completion for a shell."),
 }
 
 

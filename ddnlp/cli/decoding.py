@@ -14,6 +14,7 @@ from ddnlp.batch.job import Job, R, Settings
 from ddnlp.batch.run import run
 from ddnlp.batch.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.model_paths import found_files
 from ddnlp.formats.streams import expand_paths
 from ddnlp.models.defaults import defaults_in_use
 from ddnlp.solve.options import STEP_RULES, Options
@@ -26,8 +27,14 @@ Command = Callable[..., int]
 MAX_JOBS = 1024
 ON_WORKER = "ddnlp.on_worker"
 
+
+def _suggesting(*words: str) -> Callable[[click.Context, click.Parameter, str], list[str]]:
+    return lambda _, __, typed: [word for word in words if word.startswith(typed)]
+
+
 cluster_option = click.option(
     "--cluster",
+    shell_complete=_suggesting("local"),
     metavar="ADDRESS",
     help="Work on this Dask scheduler's workers. `local` starts --jobs of them on this machine.",
 )
@@ -70,7 +77,7 @@ class Decoding:
 
     def describe(self, job: Job[R]) -> Description:
         defaults = defaults_in_use()
-        named = expand_paths(path for path in job.models if path is not None)
+        named = expand_paths(filter(None, [*job.models, *found_files().values()]))
         paths = dict.fromkeys([*named, *map(str, defaults.values())])
         return Description(self.command, self.given, [_model(p, defaults) for p in paths])
 
@@ -170,6 +177,7 @@ def _solver_options(solvers: Sequence[str]) -> list[Callable[[Command], Command]
         click.option(
             "--step-size",
             metavar="NAME[:C]",
+            shell_complete=_suggesting(*STEP_RULES),
             help=f"Subgradient step rule: {', '.join(STEP_RULES)}.",
         ),
         click.option("--k-best", type=int, metavar="N", help="List the N best distinct answers."),

@@ -122,4 +122,5 @@ def _tune(parser: LexicalizedParser, path: str, decoding: Decoding) -> None:
     parser._weight = max(f1, key=f1.__getitem__)
     tried = ", ".join(f"{weight:g}: {f1[weight]:.2f}" for weight in sorted(f1))
     message = f"using --dependency-weight {parser._weight:g} (F1 by weight: {tried})"
-    click.echo(f"ddnlp parse-lex: {message}", err=True)
+    if not decoding.settings.quiet:
+        click.echo(f"ddnlp parse-lex: {message}", err=True)

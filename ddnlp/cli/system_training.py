@@ -1,9 +1,10 @@
 """What the commands that train a translation system share: their data, its LM, and tuning."""
 
+import contextlib
 import functools
 import os
+import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -13,6 +14,7 @@ import click
 
 from ddnlp.batch.outputs import refuse_overwrites
 from ddnlp.batch.run import available_cores
+from ddnlp.batch.signals import on_stop
 from ddnlp.cli.bitext_input import main_inputs
 from ddnlp.cli.decoding import MAX_JOBS
 from ddnlp.cli.train_lm import ORDERS, lm_sentences
@@ -35,6 +37,7 @@ from ddnlp.tasks.translate.training import align_corpus, tune_system
 
 LM_NAME = "lm.arpa.gz"
 
+_STAGING = ".training"
 _file = click.Path(exists=True, dir_okay=False)
 
 
@@ -96,7 +99,11 @@ def system_command(names: Iterable[str]) -> Callable[[Trainer], Callable[..., in
             if not any(os.path.exists(run.path(name)) for name in files):
                 return trainer(run, **values)
             # An older system stays whole until the new one is.
-            with tempfile.TemporaryDirectory(prefix=".training-", dir=training.output) as folder:
+            folder = run.path(_STAGING)
+            remove = functools.partial(shutil.rmtree, folder, ignore_errors=True)
+            os.makedirs(folder, exist_ok=True)  # A killed run may have left it.
+            with contextlib.ExitStack() as stack, on_stop(remove):
+                stack.callback(remove)
                 staged = replace(run, staging=folder)
                 summary = trainer(staged, **values)
                 for name in files:

@@ -2,11 +2,19 @@
 
 from collections.abc import Mapping
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from ddnlp.cli.file_input import ENCODING
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
+
+# So that a script can give it to any command.
+_QUIET = click.Option(
+    ["-q", "--quiet"], is_flag=True, expose_value=False, help="Accepted; this command is quiet."
+)
 
 
 class Entry(NamedTuple):
@@ -37,7 +45,17 @@ class LazyGroup(click.Group):
         command.name = cmd_name
         if not isinstance(command, click.Group) and ENCODING not in command.params:
             command.params.append(ENCODING)
+            if not any(parameter.name == "quiet" for parameter in command.params):
+                command.params.append(_QUIET)
         return command
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> "list[CompletionItem]":
+        """From the table, where click would import every command."""
+        from click.shell_completion import CompletionItem
+
+        names = (name for name in self._table if name.startswith(incomplete))
+        commands = [CompletionItem(name, help=self._table[name].summary) for name in names]
+        return [*commands, *click.Command.shell_complete(self, ctx, incomplete)]
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         if self._table:

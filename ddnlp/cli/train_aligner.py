@@ -3,6 +3,7 @@
 import click
 
 from ddnlp.batch.outputs import refuse_overwrites
+from ddnlp.batch.run import open_cluster
 from ddnlp.cli.bitext_input import (
     bitext_options,
     main_inputs,
@@ -10,8 +11,8 @@ from ddnlp.cli.bitext_input import (
     train_model,
     write_lexicon,
 )
-from ddnlp.cli.decoding import MAX_JOBS
-from ddnlp.cli.training import Training, training_command
+from ddnlp.cli.decoding import MAX_JOBS, cluster_option
+from ddnlp.cli.training import Training, training_command, warn
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
 from ddnlp.formats.streams import STDIN
@@ -27,6 +28,7 @@ from ddnlp.formats.streams import STDIN
     metavar="N",
     help="Threads. Default: all cores.",
 )
+@cluster_option
 def train_aligner(
     training: Training,
     source: str | None,
@@ -35,6 +37,7 @@ def train_aligner(
     train_lines: int | None,
     lexicon: str | None,
     jobs: int | None,
+    cluster: str | None,
 ) -> str:
     """Train the two directional HMMs of `align` on tokenised parallel text.
 
@@ -52,7 +55,8 @@ def train_aligner(
         training.skip(RecordError(f"{pair.file}:{pair.line}: {pair.error}"))
 
     reader = BitextReader(input_format, target=target)
-    model = train_model(reader, files, skip, train_lines, jobs, quiet=False)
+    with open_cluster(cluster, jobs, warn) as workers:
+        model = train_model(reader, files, skip, train_lines, jobs, training.quiet, workers)
     sources, targets = model.vocabularies
     if not sources.words:
         raise DdnlpError("there is no pair with words on both sides to train on")

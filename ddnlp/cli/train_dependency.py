@@ -46,7 +46,6 @@ from ddnlp.formats.tree import Tree
 @click.option(
     "--epochs", type=click.IntRange(1, 1000), metavar="N", help="The most epochs to choose from."
 )
-@click.option("-q", "--quiet", is_flag=True, help="No progress bar and no line for each epoch.")
 def train_dependency(
     training: Training,
     input_format: Format | None,
@@ -55,7 +54,6 @@ def train_dependency(
     head_rules: str | None,
     dev: str | None,
     epochs: int | None,
-    quiet: bool,
 ) -> str:
     """Train a dependency parser, with its tagger and labeller, on CoNLL-U or CoNLL-X.
 
@@ -87,7 +85,7 @@ def train_dependency(
         raise DdnlpError(f"{dev}: there is no tree to choose the best epoch on")
     trees = list(read_dependency_trees(training.data, training.skip, convert, input_format))
 
-    with tqdm(unit=" words", unit_scale=True, leave=False, disable=quiet or None) as bar:
+    with tqdm(unit=" words", unit_scale=True, leave=False, disable=training.quiet or None) as bar:
 
         def start(stage: str, words: int) -> Callable[[int], object]:
             bar.set_description(stage, refresh=False)
@@ -95,7 +93,7 @@ def train_dependency(
             return lambda done: bar.update(done)
 
         def say(message: str) -> None:
-            if not quiet:
+            if not training.quiet:
                 bar.write(f"ddnlp train dependency: {message}", file=sys.stderr)
 
         decode = partial(relaxed_tree, projective=projective)

@@ -2,15 +2,20 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import click
 
+from ddnlp.batch.description import Description
+from ddnlp.batch.identity import Identity, identify, is_file, state_path
+from ddnlp.batch.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import STDIN, expand_paths
 
 _MOST_WARNINGS = 20
+_NO_EFFECT = ("jobs", "cluster", "lexicon")  # On the model.
 
 
 @dataclass
@@ -21,6 +26,7 @@ class Training:
     output: str
     credit: str
     on_error: str
+    quiet: bool = False
     skipped: int = 0
 
     def skip(self, error: RecordError) -> None:
@@ -28,7 +34,7 @@ class Training:
             raise error
         self.skipped += 1
         if self.skipped <= _MOST_WARNINGS:
-            say(f"{error} (skipped)")
+            warn(f"{error} (skipped)")
 
 
 # Trains, saves to `training.output`, and describes what it made.
@@ -54,16 +60,45 @@ def training_command(trainer: Trainer, *, folder: bool = False) -> Callable[...,
         default="continue",
         help="After a bad record: skip it and exit 1 (default), skip it and exit 0, or stop.",
     )
+    @click.option("--resume", is_flag=True, help="Go on from the last epoch of a killed run.")
+    @click.option("-q", "--quiet", is_flag=True, help="No progress and no summary.")
     @functools.wraps(trainer)
-    def run(data: tuple[str, ...], output: str, credit: str, on_error: str, **own: object) -> int:
-        training = Training(expand_paths(data or [STDIN]), output, credit, on_error)
+    def run(
+        data: tuple[str, ...],
+        output: str,
+        credit: str,
+        on_error: str,
+        resume: bool,
+        quiet: bool,
+        **own: Any,
+    ) -> int:
+        from ddnlp.batch.training import checkpoints
+
+        die_on_ctrl_c()
+        training = Training(expand_paths(data or [STDIN]), output, credit, on_error, quiet)
         _check_output(training)
-        made = trainer(training, **own)
+        context = click.get_current_context()
+        identity = functools.cache(lambda: _identity(context, training, own))
+        if resume:
+            identity()  # Refuse a pipe at once.
+        with checkpoints(state_path(output) + "-training", identity, resume, output):
+            made = trainer(training, **own)
         skipped = f"; bad records skipped: {training.skipped:,}" if training.skipped else ""
         say(f"wrote {output}: {made}{skipped}")
         return int(training.skipped > 0 and on_error == "continue")
 
     return run
+
+
+def _identity(context: click.Context, training: Training, own: Mapping[str, Any]) -> Identity:
+    options = {name: value for name, value in own.items() if name not in _NO_EFFECT}
+    files = [] if own.get("source") and training.data == [STDIN] else [*training.data]
+    for parameter in context.command.params:
+        if isinstance(parameter.type, click.Path) and (value := options.get(parameter.name or "")):
+            files += expand_paths(value)
+    if not all(map(is_file, files)):
+        raise DdnlpError("--resume must read the data again to compare it; name files, not pipes")
+    return identify(Description(context.command_path.partition(" ")[2], options), files)
 
 
 def _check_output(training: Training) -> None:
@@ -79,4 +114,10 @@ def _check_output(training: Training) -> None:
 
 
 def say(message: str) -> None:
+    """Unless --quiet."""
+    if not click.get_current_context().params.get("quiet"):
+        warn(message)
+
+
+def warn(message: str) -> None:
     click.echo(f"{click.get_current_context().command_path}: {message}", err=True)

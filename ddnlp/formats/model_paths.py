@@ -19,7 +19,9 @@ _relocated: ContextVar[Mapping[str, str] | None] = ContextVar("relocated", defau
 
 def locate(written: str, find: Callable[[], str]) -> str:
     """The file or folder that a model names as `written`. A cluster's worker gets its copy."""
-    _found[written] = path = (_relocated.get() or {}).get(written) or find()
+    if (copies := _relocated.get()) is not None:
+        return copies.get(written) or find()
+    _found[written] = path = find()
     return path
 
 

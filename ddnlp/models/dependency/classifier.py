@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.formats.modelfile import Arrays, ModelFile
+from ddnlp.models import checkpoints
 from ddnlp.models.dependency import tables
 from ddnlp.models.dependency.tables import compile_templates
 
@@ -46,10 +47,11 @@ class Classifier:
     def train(self, examples: Sequence[Example], epochs: int, tick: Tick) -> "Classifier":
         words = sum(len(example.classes) for example in examples)
         weights = tables.new_weights(_FEATURES_A_WORD * words, self._columns, most_bits=21)
-        history, order, draws = np.zeros_like(weights), list(examples), random.Random(0)
-        for _ in range(epochs):
+        history, order, draws = np.zeros_like(weights), [*range(len(examples))], random.Random(0)
+        state = checkpoints.in_place(weights=weights, history=history, order=order, draws=draws)
+        for _ in checkpoints.epochs("classifier", epochs, *state):
             draws.shuffle(order)
-            for example in order:
+            for example in map(examples.__getitem__, order):
                 self._core.learn(weights, history, *example, _RATE, _DROPOUT, draws.getrandbits(32))
                 tick(len(example.classes))
         self._table = tables.Table.rounded(weights)

@@ -7,9 +7,9 @@ models, so that the weights learn how far to trust them on new text.
 """
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.dependencies import ABSENT, NO_TAG, AnnotatedTree, Tag
 from ddnlp.formats.modelfile import Provenance
+from ddnlp.models import checkpoints
 from ddnlp.models.dependency import features, labeller, pruner, tables, tagger
 from ddnlp.models.dependency.classifier import Ints, Tick
 from ddnlp.models.dependency.folds import FOLDS, jackknife
@@ -159,6 +160,22 @@ class _Mira:
     def restart(self) -> None:
         self._weights[:] = self._history[:] = self._timed[:] = self._time = 0
 
+    def epochs(self, count: int, best: dict[str, Any]) -> Iterator[int]:
+        """From 1, or from the last checkpoint, which holds the caller's `best` too."""
+        save, restore = checkpoints.in_place(
+            weights=self._weights, history=self._history, timed=self._timed, draws=self._draws
+        )
+
+        def restore_all(state: checkpoints.State) -> None:
+            restore(state)
+            self._time = state["time"]
+            best.update({name: state[name] for name in best})
+
+        for done in checkpoints.epochs(
+            "mira", count, lambda: {**save(), **best, "time": self._time}, restore_all
+        ):
+            yield done + 1
+
     def run_epoch(self, examples: Sequence[_Example], epoch: int, reporter: Reporter) -> None:
         tick = reporter.stage(f"epoch {epoch}", sum(len(gold) - 1 for _, gold in examples))
         table, too_large = _core.Weights(self._weights), 0
@@ -200,23 +217,23 @@ def _learn(
 ) -> tuple[tables.Weights, int]:
     """The averaged weights after the best epoch, and its number."""
     rest, held = (examples, dev) if dev else _hold_back(examples)
-    best = (-1.0, epochs)
-    for epoch in range(1, epochs + 1 if held else 0):
+    best: dict[str, Any] = {"accuracy": -1.0, "epoch": epochs, "average": None}
+    for epoch in learner.epochs(epochs if held else 0, best):
         learner.run_epoch(rest, epoch, reporter)
         average = learner.average()
         accuracy = learner.accuracy(average, held)
         reporter.say(f"epoch {epoch}: UAS {accuracy:.2f} on {len(held):,} held-out sentences")
-        if accuracy >= best[0]:
-            best, weights = (accuracy, epoch), average
-        elif epoch - best[1] >= _PATIENCE:
+        if accuracy >= best["accuracy"]:
+            best.update(accuracy=accuracy, epoch=epoch, average=average)
+        elif epoch - best["epoch"] >= _PATIENCE:
             break
     if dev or (held and len(rest) > _ENOUGH_DATA * len(examples)):
-        return weights, best[1]
+        return best["average"], best["epoch"]
     # A small treebank cannot spare the slice.
     learner.restart()
-    for epoch in range(1, best[1] + 1):
+    for epoch in learner.epochs(best["epoch"], {}):
         learner.run_epoch(examples, epoch, reporter)
-    return learner.average(), best[1]
+    return learner.average(), best["epoch"]
 
 
 def _hold_back(examples: Sequence[_Example]) -> tuple[list[_Example], list[_Example]]:

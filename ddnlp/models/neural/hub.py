@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from ddnlp.errors import DdnlpError
 from ddnlp.extras import import_extra
+from ddnlp.formats.model_paths import locate
 
 _SETTINGS = ["*.json", "*.txt", "*.model"]
 _SAFETENSORS = ("model.safetensors", "model.safetensors.index.json")
@@ -28,8 +29,12 @@ class EncoderFiles(NamedTuple):
 
 def find_encoder(name: str, revision: str | None = None) -> EncoderFiles:
     """The network is used only if the cache lacks the encoder."""
-    if Path(name).is_dir():
-        return _files_in(Path(name), None) or _refuse_weights(name)
+    is_folder = Path(name).is_dir()
+    folder = Path(locate(name, lambda: name if is_folder else _snapshot(name, revision)))
+    return _files_in(folder, None if is_folder else folder.name) or _refuse_weights(name)
+
+
+def _snapshot(name: str, revision: str | None) -> str:
     if not name or name.startswith((".", "/", "~")) or name.count("/") > 1 or Path(name).exists():
         raise DdnlpError(
             f"{name}: there is no such folder. An encoder is a folder with config.json in it, "
@@ -46,9 +51,9 @@ def find_encoder(name: str, revision: str | None = None) -> EncoderFiles:
                 if cached:
                     continue
                 raise _not_downloaded(name, revision, error) from None
-            if files := _files_in(Path(folder), Path(folder).name):
-                return files
-    return _refuse_weights(name)
+            if _files_in(Path(folder), None):
+                return str(folder)
+    _refuse_weights(name)
 
 
 def first_line(error: Exception) -> str:
@@ -62,7 +67,7 @@ def _files_in(folder: Path, revision: str | None) -> EncoderFiles | None:
     return None
 
 
-def _refuse_weights(name: str) -> EncoderFiles:
+def _refuse_weights(name: str) -> NoReturn:
     raise DdnlpError(
         f"{name}: an encoder needs config.json, and model.safetensors or model.onnx. Pickled "
         "weights are not read; transformers' save_pretrained writes them as safetensors."

@@ -4,7 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from ddnlp.formats.bitext import Pair
+from ddnlp.formats.links import Link
+from ddnlp.models.checkpoints import State, kept
 from ddnlp.models.features import Features
 from ddnlp.models.phrase_extraction import AlignedPair
 from ddnlp.models.tuning import Candidates, tune
@@ -25,13 +29,18 @@ _PAIRS_PER_BLOCK = 500
 def align_corpus(pairs: Sequence[Pair], jobs: int) -> list[AlignedPair]:
     aligner = Aligner.train(pairs, links="adjacent", jobs=jobs)
 
-    def align(block: Sequence[Pair]) -> list[AlignedPair]:
-        found = aligner.align_all(block, _ALIGNING)
-        return [AlignedPair(*pair, one.links) for pair, one in zip(block, found, strict=True)]
+    def align(block: Sequence[Pair]) -> list[Sequence[Link]]:
+        return [found.links for found in aligner.align_all(block, _ALIGNING)]
 
-    blocks = (pairs[i : i + _PAIRS_PER_BLOCK] for i in range(0, len(pairs), _PAIRS_PER_BLOCK))
-    with ThreadPoolExecutor(jobs) as threads:
-        return [pair for block in threads.map(align, blocks) for pair in block]
+    def align_all() -> State:
+        blocks = (pairs[i : i + _PAIRS_PER_BLOCK] for i in range(0, len(pairs), _PAIRS_PER_BLOCK))
+        with ThreadPoolExecutor(jobs) as threads:
+            return {"links": [links for block in threads.map(align, blocks) for links in block]}
+
+    found = kept("links", align_all)["links"]
+    return [
+        AlignedPair(*pair, [*map(tuple, links)]) for pair, links in zip(pairs, found, strict=True)
+    ]
 
 
 def tune_system(
@@ -47,11 +56,15 @@ def tune_system(
     def lists(features: Features) -> Iterator[Candidates]:
         weighted = system.reweighted(features)
 
-        def candidates(pair: Pair) -> Candidates:
+        def candidates(pair: Pair) -> list[tuple[Sequence[str], list[float]]]:
             found = decode(weighted, pair[0], listing or _LISTING, _TUNING_LIMITS, distinct=True)
-            return [(candidate.words, candidate._vector) for candidate in found.candidates]
+            return [(candidate.words, candidate._vector.tolist()) for candidate in found.candidates]
 
-        with ThreadPoolExecutor(jobs) as threads:
-            yield from threads.map(candidates, dev)
+        def decode_all() -> State:
+            with ThreadPoolExecutor(jobs) as threads:
+                return {"lists": [*threads.map(candidates, dev)]}
+
+        for listed in kept("tuning", decode_all)["lists"]:
+            yield [(tuple(words), np.array(vector)) for words, vector in listed]
 
     return tune(system.features, lists, [reference for _, reference in dev], rounds, report)
