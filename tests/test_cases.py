@@ -233,6 +233,15 @@ def test_markup_is_copied_by_translation(command):
     assert (run.lines, run.statuses) == (lines, ["certified"] * 4)
 
 
+@pytest.mark.parametrize("kind", ["phrases", "hiero"])
+def test_markup_survives_the_files_of_a_trained_system(kind):
+    words = ["#", "\\end\\", "-1.5", "a|b", "[", "]", "x=1", "a\u00a0b", "\u3000", "&amp;", "-lsb-"]
+    Path("pairs").write_text("".join(f"w{word} ||| {word}\n" for word in words), "utf-8")
+    Path("links").write_text("0-0\n" * len(words))
+    assert call("train", kind, "pairs", "--links", "links", "-o", kind).status == 0
+    assert Run(f"translate --model {kind}", "".join(f"w{word}\n" for word in words)).lines == words
+
+
 def with_lm(unigrams, bigrams="", options="", line_end="\n"):
     """The run, and the log10 probability of `a b`."""
     sections = [section.split(";") for section in (unigrams, bigrams) if section]

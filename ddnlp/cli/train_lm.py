@@ -5,10 +5,13 @@ from itertools import chain
 
 import click
 
+from ddnlp.cli.file_input import format_option
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import RecordError
 from ddnlp.formats.arpa import format_arpa
-from ddnlp.formats.streams import BadLine, display_name, scan_lines, split_tokens
+from ddnlp.formats.detect import Format
+from ddnlp.formats.sentences import read_words
+from ddnlp.formats.streams import display_name
 from ddnlp.formats.text_output import comment_lines, write_text_model
 from ddnlp.models import lm_training
 
@@ -17,32 +20,36 @@ ORDERS = click.IntRange(1, lm_training.MAX_ORDER)
 
 @click.command()
 @training_command
+@format_option("text", "ptb", "conll")
 @click.option(
     "--order", type=ORDERS, default=lm_training.DEFAULT_ORDER, show_default=True, metavar="N"
 )
-def train_lm(training: Training, order: int) -> str:
+def train_lm(training: Training, input_format: Format | None, order: int) -> str:
     """Train a modified Kneser-Ney language model on tokenised text, one sentence a line.
 
-    The model is ARPA text, compressed if its name ends in .gz, .bz2 or .xz.
+    Trees and CoNLL supply their words. The model is ARPA text, compressed if its name ends in .gz,
+    .bz2 or .xz.
 
     \b
     Example:
       ddnlp train lm news.en -o news.arpa.gz --order 5
     """
-    model = lm_training.train_lm(lm_sentences(training.data, training), order)
+    model = lm_training.train_lm(lm_sentences(training.data, training, input_format), order)
     write_text_model(training.output, chain(comment_lines(training.credit), format_arpa(model)))
     return ", ".join(
         f"{len(ngrams.scores):,} {n}-grams" for n, ngrams in enumerate(model.orders, 1)
     )
 
 
-def lm_sentences(files: Iterable[str], training: Training) -> Iterator[Sequence[str]]:
+def lm_sentences(
+    files: Iterable[str], training: Training, input_format: Format | None = None
+) -> Iterator[Sequence[str]]:
     for file in files:
-        for number, line in enumerate(scan_lines(file), 1):  # A line may be a whole document.
+        for line, tokens, problem in read_words(file, input_format):
             try:
-                if isinstance(line, BadLine):
-                    raise RecordError(line.problem)
-                if words := lm_training.without_markers(split_tokens(line)):
+                if problem is not None:
+                    raise RecordError(problem)
+                if words := lm_training.without_markers(tokens):
                     yield words
             except RecordError as error:
-                training.skip(RecordError(f"{display_name(file)}:{number}: {error}"))
+                training.skip(RecordError(f"{display_name(file)}:{line}: {error}"))

@@ -14,6 +14,7 @@ _BRACKET = re.compile(r"[()]")
 _ROOT_START = re.compile(r"\s*\(\s*(?:\(|(?:ROOT|TOP|S1)(?![^\s(])|$)", re.ASCII)
 _LABEL = re.compile(r"\(\s*([^\s()]*)", re.ASCII)
 _UNCLOSED = "the tree is not closed; add the missing ')'"
+_STRAY_REMEDY = "start a comment with '#', or give --input-format text if the file is text"
 _TOO_LONG = f"the tree is longer than the limit of {MAX_TREE_CHARACTERS:,} characters"
 
 
@@ -115,7 +116,7 @@ def _split(lines: Iterable[tuple[int, str]], margin_starts_tree: bool) -> Iterat
                     break
                 if line[position] != "(":
                     found = line[position : position + 30]
-                    message = f"found {found!r} outside any tree; remove it, or start it with '#'"
+                    message = f"found {found!r} outside any tree; {_STRAY_REMEDY}"
                     yield TreeText(
                         number, line[position:][:MAX_TREE_CHARACTERS], problem or message
                     )

@@ -147,7 +147,9 @@ def _add_row(block: Block, row: list[str], number: int, line: str) -> None:
         _fail(block, f"the sentence has more than the limit of {MAX_RECORD_WORDS:,} rows")
         return
     if len(row) != 10:
-        _fail(block, f"line {number} has {len(row)} columns; CoNLL needs 10, separated by tabs")
+        remedy = "" if "\t" in line else "; if the file is text, give --input-format text"
+        cause = f"line {number} has {len(row)} columns; CoNLL needs 10, separated by tabs"
+        _fail(block, cause + remedy)
         row = line.split("\t")
     elif not row[FORM]:
         _fail(block, f"line {number} has no word in its second column")

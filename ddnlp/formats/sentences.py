@@ -71,15 +71,30 @@ def read_sentences(
     yield from sentences_of_lines(name, lines, input_format)
 
 
+def read_words(
+    path: PathLike, input_format: Format | None = None
+) -> Iterator[tuple[int, list[str], str | None]]:
+    """Each record's line, words and error. A line of text may be as long as a whole document."""
+    lines = scan_lines(path)
+    if input_format is None:
+        input_format, lines = detect_format(lines)
+    if input_format == "text":
+        return _text_records(lines)
+    return ((s.line, s.words, s.error) for s in sentences_of_lines("", lines, input_format))
+
+
 def sentences_of_lines(name: str, lines: Iterable[str], input_format: Format) -> Iterator[Sentence]:
     return _READERS[input_format](name, lines)
 
 
 def text_sentences(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
-    for number, line in enumerate(lines, 1):
-        words = split_tokens(line)
-        error = line.problem if isinstance(line, BadLine) else None
+    for number, words, error in _text_records(lines):
         yield Sentence(name, number, "text", words, error)
+
+
+def _text_records(lines: Iterable[str]) -> Iterator[tuple[int, list[str], str | None]]:
+    for number, line in enumerate(lines, 1):
+        yield number, split_tokens(line), line.problem if isinstance(line, BadLine) else None
 
 
 def _read_ptb(name: str, lines: Iterable[str]) -> Iterator[Sentence]:

@@ -154,6 +154,8 @@ def test_every_command_takes_an_encoding(command):
     [
         ("café .\n".encode("cp1252"), "tag --tagger v1.tagger in", "--encoding windows-1252"),
         ("café .\n".encode("utf-16-be"), "tag --tagger v1.tagger in", "--encoding utf-16"),
+        (b"(A (B) (C))\nSo .\n", "tag --tagger v1.tagger in", "--input-format text"),
+        (b"1 2 3 4 5 6 7 _\nSo .\n", "train lm in -o out", "--input-format text"),
         (b"(np (n dogs))\n", "train pcfg in -o out", "--input-format ptb"),
         (b"(np (n dogs))\n", "eval brackets in in", "--input-format ptb"),
         (b"1 a a X X X 0 root\n", "eval dependencies in in", "--input-format conll"),
@@ -165,6 +167,14 @@ def test_the_message_names_the_option_that_settles_it(data, command, option):
     refused = call(*command.split())
     assert refused.status and option in refused.messages
     assert call(*command.split(), *option.split()).status == 0
+
+
+def test_a_language_model_learns_the_words_of_trees():
+    Path("words").write_text("The café sees a bird .\nThe dog barks .\n", "utf-8")
+    first, second = (
+        result(["train", "lm", name, "-o", WRITTEN]) for name in ("words", "trees.ptb")
+    )
+    assert first == second
 
 
 def test_our_own_output_is_scored_against_gold_in_another_encoding():
