@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import shutil
+import signal
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -19,6 +20,7 @@ from ddnlp.errors import DdnlpError
 TESTS = Path(__file__).parent
 WRITTEN = "out"  # The file or folder that a command writes, if not to standard output.
 
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGPIPE)  # Commands set their own handlers.
 _STORED = [
     "align/data/v1.aligner",
     "dependency/data/version-1.dependency",
@@ -167,6 +169,7 @@ def _call_all(commands: Iterable[str]) -> None:
 def call(*arguments: object) -> Outcome:
     """Run a command in this process. What a user would see as an internal error is raised."""
     messages = io.StringIO()
+    handlers = {number: signal.getsignal(number) for number in _SIGNALS}
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as output:
         standard_output = os.dup(1)
         os.dup2(output.fileno(), 1)
@@ -179,5 +182,7 @@ def call(*arguments: object) -> Outcome:
         finally:
             os.dup2(standard_output, 1)
             os.close(standard_output)
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
         output.seek(0)
         return Outcome(status, output.read(), messages.getvalue())

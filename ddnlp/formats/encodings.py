@@ -47,7 +47,7 @@ def _canonical(encoding: str) -> str:
     try:
         name = codecs.lookup(encoding).name
         is_known = name not in _NOT_FOR_FILES and bool("a".encode(name))
-    except (LookupError, ValueError):
+    except (LookupError, TypeError, ValueError):
         is_known = False
     if not is_known:
         raise DdnlpError(
