@@ -1,7 +1,14 @@
-"""`parse-lex` against each of its models alone, the pipeline, and `parse-tag`."""
+"""`parse-lex` against each of its models alone, the pipeline, and `parse-tag`; and --no-prune."""
+
+from statistics import median
 
 from common import target
 from treebanks import Workshop
+
+from ddnlp.formats.limits import MAX_UNPRUNED_WORDS
+from ddnlp.formats.treebank import read_treebank
+
+EACH_LENGTH = 2
 
 
 def compare(shop: Workshop, name: str) -> None:
@@ -41,10 +48,32 @@ def compare(shop: Workshop, name: str) -> None:
     target("under 2 GB", f"{joint.usage.megabytes:.0f} MB", joint.usage.megabytes < 2000)
 
 
+def unpruned(shop: Workshop) -> None:
+    """The default models on the first sentences of each length. The time limit is out of reach."""
+    trees, lengths = list(read_treebank(shop.dev("gum"))), range(1, MAX_UNPRUNED_WORDS + 1)
+    chosen = (t for n in lengths for t in [t for t in trees if len(t.words()) == n][:EACH_LENGTH])
+    command = "parse-lex", shop.write("short", chosen), "--time-limit", 100
+    pruned, exact = shop.run(*command), shop.run(*command, "--no-prune")
+    gains = [a["score"] - b["score"] for a, b in zip(exact.stats, pruned.stats, strict=True)]
+    print(
+        f"--no-prune, {len(gains)} sentences: {exact.certified:.2f}% certified, "
+        f"{exact.usage.cpu:.0f} s, {exact.usage.megabytes:.0f} MB; "
+        f"pruning lost the best tree of {sum(gain > 1e-3 for gain in gains)}"
+    )
+    cpu_share = exact.usage.cpu / exact.usage.wall
+    for length in range(5, MAX_UNPRUNED_WORDS + 1, 5):
+        seconds = median(line["seconds"] for line in exact.stats if line["length"] == length)
+        print(f"  {length} words: {seconds * cpu_share:.1f} s")
+    target("never below the pruned answer", f"{min(gains):+.4f}", min(gains) > -1e-3)
+
+
 def main() -> None:
-    shop = Workshop(__doc__, ("gum", "craft"))
+    shop = Workshop(__doc__, ("gum", "craft", "unpruned"))
     for name in shop.parts:
-        compare(shop, name)
+        if name == "unpruned":
+            unpruned(shop)
+        else:
+            compare(shop, name)
 
 
 if __name__ == "__main__":
