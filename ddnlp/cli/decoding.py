@@ -14,9 +14,9 @@ from ddnlp.batch.job import Job, R, Settings
 from ddnlp.batch.run import run
 from ddnlp.batch.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.model_paths import found_files
+from ddnlp.formats.model_paths import forget_found_files, found_files
 from ddnlp.formats.streams import expand_paths
-from ddnlp.models.defaults import defaults_in_use
+from ddnlp.models.defaults import defaults_in_use, forget_defaults
 from ddnlp.solve.options import STEP_RULES, Options
 
 if TYPE_CHECKING:
@@ -120,6 +120,9 @@ def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def gather(**values: Any) -> int:
             die_on_ctrl_c()
+            if not click.get_current_context().meta.get(ON_WORKER):
+                forget_defaults()  # Those of an earlier command in this process.
+                forget_found_files()
             settings = Settings(**{f.name: values.pop(f.name) for f in fields(Settings)})
             page, explained = values.pop("explain"), values.pop("explain_records")
             given = dict(values)

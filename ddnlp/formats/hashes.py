@@ -27,12 +27,16 @@ def file_hash(path: PathLike) -> str:
 def record_hash(record: Any) -> str:
     """Of a record's content as compact ASCII JSON, so the same however its file was saved.
 
-    A sentence is [words, tree, CoNLL word rows], with null for what it lacks. A pair is
+    A sentence is [words, Tree.preorder, CoNLL word rows], with null for what it lacks. A pair is
     [source, target, fixed links, forbidden links]. Any other record is an object of its fields.
     """
     content: Any
     if isinstance(record, Sentence):
-        content = [record.words, record.tree, record.block and record.block.word_rows]
+        content = [
+            record.words,
+            record.tree and record.tree.preorder(),
+            record.block and record.block.word_rows,
+        ]
     elif isinstance(record, SentencePair):
         content = [*record.text[:2], sorted(record.fixed), sorted(record.forbidden)]
     else:

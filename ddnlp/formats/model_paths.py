@@ -30,6 +30,10 @@ def found_files() -> dict[str, str]:
     return dict(_found)
 
 
+def forget_found_files() -> None:
+    _found.clear()
+
+
 @contextlib.contextmanager
 def relocated(paths: Mapping[str, str]) -> Iterator[None]:
     token = _relocated.set(paths)

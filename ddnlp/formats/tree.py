@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import nltk
@@ -34,6 +34,21 @@ class Tree(NamedTuple):
     def words(self) -> list[str]:
         return [word for word, _ in self.tagged_words()]
 
+    def preorder(self) -> list[tuple[str, int] | str]:
+        """Each node as its label and its number of children, and each word as itself."""
+        found: list[tuple[str, int] | str] = []
+        pending: list[Tree | str] = [self]
+        while pending:
+            if isinstance(node := pending.pop(), str):
+                found.append(node)
+            else:
+                found.append((node.label, len(node.children)))
+                pending += node.children[::-1]
+        return found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_preorder, (self.preorder(),)  # Pickle's own way recurses.
+
     def to_nltk(self) -> nltk.Tree:
         import nltk
 
@@ -46,6 +61,16 @@ class Tree(NamedTuple):
                     node[place] = nltk.Tree(child.label, child.children)
                     pending.append(node[place])
         return root
+
+
+def _from_preorder(nodes: list[tuple[str, int] | str]) -> Tree | str:
+    built: list[Tree | str] = []
+    for node in reversed(nodes):
+        if isinstance(node, str):
+            built.append(node)
+        else:
+            built.append(Tree(node[0], tuple(built.pop() for _ in range(node[1]))))
+    return built[0]
 
 
 class Bracket(NamedTuple):

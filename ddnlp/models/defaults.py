@@ -23,3 +23,7 @@ def default_model(name: str) -> Path:
 def defaults_in_use() -> dict[str, Path]:
     """The default models that this process has asked for, so that a proof can name them."""
     return dict(sorted(_asked_for.items()))
+
+
+def forget_defaults() -> None:
+    _asked_for.clear()

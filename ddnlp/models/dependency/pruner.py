@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.formats.modelfile import Arrays, ModelFile
+from ddnlp.models.checkpoints import epochs, in_place
 from ddnlp.models.dependency import features, tables
 from ddnlp.models.dependency.classifier import Ints, Tick
 from ddnlp.models.dependency.tables import compile_templates
@@ -80,7 +81,8 @@ def train_pruner(
     words = sum(len(heads) - 1 for _, heads in trees)
     weights = tables.new_weights(_FEATURES_A_WORD * words, most_bits=_MOST_BITS)
     history, order, draws = np.zeros_like(weights), list(range(len(trees))), random.Random(0)
-    for epoch in range(EPOCHS):
+    state = in_place(weights=weights, history=history, order=order, draws=draws)
+    for epoch in epochs("pruner", EPOCHS, *state):
         draws.shuffle(order)
         for number in order:
             views, heads = trees[number]
