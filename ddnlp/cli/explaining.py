@@ -10,7 +10,7 @@ import click
 
 from ddnlp.batch.job import Answer, Job, R
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.explain.walk import walk_through
+from ddnlp.explain.walk import walk_through, without_steps
 from ddnlp.pages.html import render_page, save
 from ddnlp.solve.options import Options
 from ddnlp.solve.recording import record
@@ -55,7 +55,13 @@ class Explanation:
         def decode_block(items: list[R], ids: list[int]) -> list[Answer]:
             if job.decode_block is None or not (job.together or self._ids.isdisjoint(ids)):
                 raise RecordError("these go to `decode`, one by one")
-            return job.decode_block(items, ids)
+            # Records that are decoded together have no iterations of their own.
+            return [
+                Answer(text, stats | {"explain": without_steps(item)} if n in self._ids else stats)
+                for item, n, (text, stats) in zip(
+                    items, ids, job.decode_block(items, ids), strict=True
+                )
+            ]
 
         return replace(job, decode=decode, decode_block=decode_block)
 
@@ -65,7 +71,7 @@ class Explanation:
             return
         shown = {key: _plain(stats.get(key)) for key in (*_STATS, "constraints", "message")}
         shown["output"] = text[:MAX_OUTPUT_CHARACTERS] + "…" * (len(text) > MAX_OUTPUT_CHARACTERS)
-        self._records.append(shown | (entry or {"input": "", "steps": [], "answer": []}))
+        self._records.append(shown | (entry or without_steps(None)))
 
     def close(self) -> None:
         data = {"command": f"ddnlp {self._command}", "records": self._records}

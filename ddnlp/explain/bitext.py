@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ddnlp.explain.syntax import tree_panel
-from ddnlp.explain.view import Panel, View, Votes, scored, word_name
+from ddnlp.explain.view import Panel, View, Votes, counted, word_name
 from ddnlp.formats.tree import Tree
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.variables import Ints
@@ -14,6 +14,7 @@ from ddnlp.tasks.translate.system import Derivation
 
 
 class LinkView(View):
+    agreement = "The two directions agree on every link."
     meaning = (
         "The forward model gains a multiplier for choosing its link, and the reverse model loses "
         "as much. It falls if only the first chose the link, and rises if only the second did."
@@ -25,26 +26,33 @@ class LinkView(View):
         self.shared = {"words": [*source], "target": [*target]}
 
     def panels(self, votes: Votes) -> list[Panel]:
-        titles = ("Forward: each column picks a row", "Reverse: each row picks a column")
-        disputed = [divmod(int(p), len(self._target)) for p in np.flatnonzero(votes.disputed)]
-        return [
-            scored(self._grid(title, votes.of_factor(factor)), votes, factor) | {"marked": disputed}
-            for factor, title in enumerate(titles)
-        ]
+        return [self._grid("The two directions' links", votes.of_factor(0), votes.of_factor(1))]
+
+    def dispute(self, votes: Votes, violations: int) -> str:
+        return f"The two directions disagree on {counted(violations, 'link')}."
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
-        return [self._grid("Links", on)]
+        return [self._grid("Links", on, on)]
 
     def part_name(self, part: int) -> str:
         i, j = divmod(part, len(self._target))
         return f"{word_name(self._source, i)} – {word_name(self._target, j)}"
 
-    def _grid(self, title: str, parts: Ints) -> Panel:
-        links = [divmod(part, len(self._target)) for part in parts.tolist()]
-        return {"kind": "grid", "title": title, "links": links, "marked": []}
+    def _grid(self, title: str, forward: Ints, reverse: Ints) -> Panel:
+        def links(parts: Ints) -> list[tuple[int, int]]:
+            return [divmod(part, len(self._target)) for part in parts.tolist()]
+
+        return {
+            "kind": "grid",
+            "title": title,
+            "both": links(np.intersect1d(forward, reverse)),
+            "forward": links(np.setdiff1d(forward, reverse)),
+            "reverse": links(np.setdiff1d(reverse, forward)),
+        }
 
 
 class TranslationView(View):
+    agreement = "Every word is translated exactly once."
     meaning = (
         "A path pays a word's multiplier each time that it translates the word. The price rises "
         "if the word was translated twice or more, and falls if it was left out."
@@ -59,6 +67,10 @@ class TranslationView(View):
 
     def panels(self, votes: Votes) -> list[Panel]:
         return [self._derivation("Best path of the relaxation", votes.snapshot.labels)]
+
+    def dispute(self, votes: Votes, violations: int) -> str:
+        words = counted(violations, "word is", "words are")
+        return f"{words} left out or translated more than once."
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
         return [self._derivation("Derivation", labels)]

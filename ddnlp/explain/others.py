@@ -1,16 +1,63 @@
 """Views of summaries, tours and factor graphs."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
-from ddnlp.explain.view import MAX_CELLS, Panel, View, Votes, cell_panel
+from ddnlp.explain.view import MAX_CELLS, Panel, View, Votes, cell_panel, counted
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.variables import Floats, Ints, numbers_of
 
 MAX_DRAWN_CITIES = 500
 MAX_DRAWN_SENTENCES = 40
+MAX_QUOTED_CHARACTERS = 30
 
 
 class SummaryView(View):
+    meaning = (
+        "A concept is named by words that hold it. It pays its multiplier to whatever words cover "
+        "it, so the multiplier falls if it is covered twice, and rises if it is claimed uncovered."
+    )
+
+    def __init__(self, solve: Solve) -> None:
+        super().__init__(solve)
+        problem = solve.problem
+        self._concepts = [*problem._scored.concepts]
+        self._pieces: dict[int, str] = defaultdict(str)
+        for number, first, pieces in problem._scored.sentences:
+            for form, piece in zip(problem._source[number].forms, pieces.of_token, strict=True):
+                self._pieces[first + piece] += form + " "
+        # The rows of core/summary/graph.cpp, before those of the concepts.
+        self._limits = ["the word budget"] * (not problem._as_knapsack)
+        self._limits += ["the most sentences"] * (problem._cap < len(problem._scored.sentences))
+        self._limits.append("at least one sentence")
+        if not problem._as_rows:
+            self.meaning = View.meaning
+
+    def part_name(self, part: int) -> str:
+        problem = self.solve.problem
+        if part < problem._pieces.size:
+            return self._quoted([part])
+        if (pair := part - problem._pieces.size) < len(problem._pairs):
+            return self._quoted(problem._pairs[pair].tolist())
+        return self._concept(pair - len(problem._pairs))
+
+    def row_name(self, row: int) -> str:
+        if row < len(self._limits):
+            return self._limits[row]
+        if (concept := row - len(self._limits)) < len(self._concepts):
+            return self._concept(concept)
+        pair, end = divmod(concept - len(self._concepts), 2)
+        return f"a word pair needs {self._quoted([self.solve.problem._pairs[pair, end]])}"
+
+    def _concept(self, concept: int) -> str:
+        return f"concept in {min(map(self._quoted, self._concepts[concept]), key=len)}"
+
+    def _quoted(self, pieces: Sequence[int]) -> str:
+        text = "".join(self._pieces[piece] for piece in pieces).rstrip()
+        return f"“{text[:MAX_QUOTED_CHARACTERS]}{'…' * (len(text) > MAX_QUOTED_CHARACTERS)}”"
+
     def panels(self, votes: Votes) -> list[Panel]:
         return [self._text("What the relaxation keeps", np.flatnonzero(votes.uses), votes)]
 
@@ -36,6 +83,7 @@ class SummaryView(View):
 
 
 class TourView(View):
+    agreement = "Every city has two edges, so the 1-tree is a tour."
     meaning = (
         "A city's multiplier is added to the length of each of its edges. It rises if the city has "
         "more than two edges, and falls if it has one."
@@ -47,6 +95,9 @@ class TourView(View):
 
     def panels(self, votes: Votes) -> list[Panel]:
         return [self._map("Best 1-tree", np.flatnonzero(votes.uses))]
+
+    def dispute(self, votes: Votes, violations: int) -> str:
+        return f"{counted(violations, 'city has', 'cities have')} more or fewer than two edges."
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
         return [self._map("Tour", on)]

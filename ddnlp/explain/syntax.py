@@ -1,15 +1,18 @@
 """Views of sentences: tags, trees and arcs."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ddnlp.explain.view import Panel, View, Votes, scored, word_name
+from ddnlp.explain.view import Panel, View, Votes, counted, scored, word_name
 from ddnlp.formats.tree import Tree
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.variables import Ints
 
 ReadTree = Callable[[list[int]], Tree]
+
+_ALONE = "There is one model, so nothing has to agree."
 
 
 def tree_panel(title: str, tree: Tree, marked: Collection[int] = ()) -> Panel:
@@ -36,16 +39,22 @@ class TagView(View):
         super().__init__(solve)
         self._words, self._read = words, read
         self._tags: Sequence[str] = solve.problem.tag_names
+        has_both = read is not None and solve.factors.max(initial=0) == 1
+        self.agreement = "The parser and the tagger agree on every tag." if has_both else _ALONE
         self.shared = {"words": [*words]}
 
     def panels(self, votes: Votes) -> list[Panel]:
-        marked = set((np.flatnonzero(votes.disputed) // len(self._tags)).tolist())
+        marked = self._disputed_words(votes)
         panels = []
         if self._read is not None:
             panels.append(tree_panel("Parser", self._read(votes.snapshot.labels), marked))
         if len(parts := votes.of_factor(len(panels))):
             panels.append(self._chain("Tagger", parts, marked))
         return [scored(panel, votes, factor) for factor, panel in enumerate(panels)]
+
+    def dispute(self, votes: Votes, violations: int) -> str:
+        words = counted(len(self._disputed_words(votes)), "word")
+        return f"The parser and the tagger give {words} different tags."
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
         if self._read is None:
@@ -56,14 +65,22 @@ class TagView(View):
         word, tag = divmod(part, len(self._tags))
         return f"{word_name(self._words, word)} is {self._tags[tag]}"
 
+    def _disputed_words(self, votes: Votes) -> set[int]:
+        return set((np.flatnonzero(votes.disputed) // len(self._tags)).tolist())
+
     def _chain(self, title: str, parts: Ints, marked: Collection[int]) -> Panel:
         tags = [self._tags[part % len(self._tags)] for part in sorted(parts.tolist())]
         return {"kind": "tags", "title": title, "tags": tags, "marked": sorted(marked)}
 
 
 class ArcView(View):
-    """Dependency factors, after a lexicalised grammar if there is one to `read`."""
+    """Dependency factors, after a lexicalised grammar if there is one to `read`.
 
+    As in the slides, the first factor's tree faces the dependents that each word's head automaton
+    picks. A model without automata shows what any other factor wants.
+    """
+
+    agreement = "The models agree on every arc."
     meaning = (
         "The first model gains a multiplier for choosing its arc, and the others together lose as "
         "much. It falls if the first model chose a disputed arc, and rises if it did not."
@@ -75,20 +92,44 @@ class ArcView(View):
         self._heads, self._dependents = solve.problem.heads, solve.problem.dependents
         self._names = ["root", *(word_name(words, place) for place in range(len(words)))]
         self.shared = {"words": [*words]}
+        self._has_tree = np.array_equal(solve.parts[solve.factors == 0], range(len(self._heads)))
+        self._is_other = solve.factors > 0  # By slot: whether the second panel draws it.
+        self._other_title = "All other factors"
+        if self._has_tree and (slots := self._automata(len(words))) is not None:
+            self._is_other = slots
+            self._other_title = "Head automata: each word picks its dependents"
+
+    def _automata(self, words: int) -> NDArray[np.bool_] | None:
+        """The slots in which a word picks a dependent, if the trees are followed by automata."""
+        owners = self.solve.factors - (self._read is not None)
+        arcs = self.solve.parts.clip(max=len(self._heads) - 1)
+        is_own, is_incoming = self._heads[arcs] == owners, self._dependents[arcs] == owners
+        is_automaton = (owners >= 1) & (owners <= words)
+        fits = (is_own | is_incoming) & (arcs == self.solve.parts)
+        return is_automaton & is_own if is_automaton.any() and fits[is_automaton].all() else None
 
     def panels(self, votes: Votes) -> list[Panel]:
-        arcs = len(self._heads)
-        if not np.array_equal(self.solve.parts[self.solve.factors == 0], np.arange(arcs)):
+        if not self._has_tree:
             return [self._arcs("All factors", np.flatnonzero(votes.uses), votes)]
-        first = "Spanning tree" if self._read is None else "The grammar's arcs"
-        panels = [scored(self._arcs(first, votes.of_factor(0), votes), votes, 0)]
-        if len(votes.snapshot.values) > 1:
-            title = "Higher-order factors" if self._read is None else "Dependency model"
-            others = self._arcs(title, votes.of_others(), votes)
-            panels.append(scored(others, votes, slice(1, None)))
+        trees = []
         if self._read is not None:
-            panels.append(tree_panel("The grammar's tree", self._read(votes.snapshot.labels)))
+            tree = tree_panel("Lexicalised grammar", self._read(votes.snapshot.labels))
+            trees.append(scored(tree, votes, 0))
+        first, slots = votes.of_factor(0), votes.snapshot.slots
+        others = np.unique(self.solve.parts[slots[self._is_other[slots]]])
+        # An arc that both panels have, or that the second cannot have, is not their difference.
+        alike = {*first.tolist()} - {*self.solve.parts[self._is_other].tolist()}
+        alike |= {*first.tolist()} & {*others.tolist()}
+        title = "Spanning tree" if self._read is None else "The arcs of the grammar's tree"
+        panels = [*trees, self._arcs(title, first, votes, alike)]
+        if self._is_other.any():
+            panels.append(self._arcs(self._other_title, others, votes, alike))
         return panels
+
+    def dispute(self, votes: Votes, violations: int) -> str:
+        if arcs := int(votes.disputed[: len(self._heads)].sum()):
+            return f"The factors disagree on {counted(arcs, 'arc')}."
+        return super().dispute(votes, violations)
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
         trees = [] if self._read is None else [tree_panel("Tree", self._read(labels))]
@@ -99,17 +140,18 @@ class ArcView(View):
             return super().part_name(part)
         return f"{self._names[self._heads[part]]} → {self._names[self._dependents[part]]}"
 
-    def _arcs(self, title: str, parts: Iterable[int], votes: Votes | None) -> Panel:
-        """Each arc is (head, dependent, its votes if it is disputed)."""
+    def _arcs(
+        self, title: str, parts: Ints, votes: Votes | None, alike: Collection[int] = ()
+    ) -> Panel:
+        """An arc is "agreed", "disputed", or "doubted" only by a factor that is not drawn."""
 
-        def dispute(part: int) -> str | None:
+        def standing(part: int) -> str:
             if votes is None or not votes.disputed[part]:
-                return None
-            return f"{votes.uses[part]} of {votes.holders[part]}"
+                return "agreed"
+            return "doubted" if part in alike else "disputed"
 
         arcs = [
-            [int(self._heads[part]), int(self._dependents[part]), dispute(part)]
-            for part in parts
-            if part < len(self._heads)
+            [int(self._heads[part]), int(self._dependents[part]), standing(part)]
+            for part in parts[parts < len(self._heads)].tolist()
         ]
         return {"kind": "arcs", "title": title, "arcs": arcs}

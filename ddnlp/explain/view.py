@@ -13,6 +13,8 @@ Panel = dict[str, Any]
 
 MAX_CELLS = 600
 
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
 
 class Votes:
     """One iteration by part: how many factors hold it, and how often their answers use it."""
@@ -31,14 +33,11 @@ class Votes:
     def of_factor(self, factor: int) -> Ints:
         return self._parts[self._factors == factor]
 
-    def of_others(self) -> Ints:
-        """The parts that any factor but the first uses."""
-        return np.unique(self._parts[self._factors > 0])
-
 
 class View:
     """`shared` is what all the panels need; `meaning` says what a multiplier does."""
 
+    agreement = "The factors agree, and break no constraint."
     meaning = (
         "A shared variable's multiplier is added to its score in its first factor, and taken from "
         "the others. A constraint's multiplier is the price of each unit that it counts."
@@ -52,6 +51,14 @@ class View:
         parts = range(min(MAX_CELLS, len(votes.holders)))
         cells = [[str(p), f"{votes.uses[p]}/{votes.holders[p]}", votes.disputed[p]] for p in parts]
         return [cell_panel("Factors that want each variable on", cells, len(votes.holders))]
+
+    def dispute(self, votes: Votes, violations: int) -> str:
+        """What is wrong, in a sentence. `violations` are the disputed parts and the broken rows."""
+        disputed = int(votes.disputed.sum())
+        claims = [f"disagree on {counted(disputed, 'variable')}"] * (disputed > 0)
+        broken = violations - disputed
+        claims += [f"break {counted(broken, 'constraint')}"] * (broken > 0)
+        return f"The factors {' and '.join(claims)}."
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
         return []
@@ -74,5 +81,9 @@ def scored(panel: Panel, votes: Votes, factors: int | slice) -> Panel:
     return panel | {"score": float(np.sum(votes.snapshot.values[factors]))}
 
 
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def word_name(words: Sequence[str], place: int) -> str:
-    return f"{words[place]} ({place + 1})"
+    return words[place] + str(place + 1).translate(_SUBSCRIPTS)

@@ -31,7 +31,7 @@ def walk_through(
     record: object, recording: Recording, options: Options, stats: Mapping[str, Any]
 ) -> dict[str, Any]:
     """`recording` saw `record` being decoded, which gave `stats`."""
-    entry: dict[str, Any] = {"input": _input(record), "steps": [], "answer": []}
+    entry = without_steps(record)
     solve = None if options.solver in _WITHOUT_ITERATIONS else _main_solve(recording, stats)
     if solve is None:
         return entry
@@ -47,6 +47,10 @@ def walk_through(
         "dual": thinned([_finite(point[0]) for point in trace]),
         "primal": thinned([_finite(point[1]) for point in trace]),
     }
+
+
+def without_steps(record: object) -> dict[str, Any]:
+    return {"input": _input(record), "steps": [], "answer": []}
 
 
 def _input(record: Any) -> str:
@@ -110,7 +114,8 @@ def _step(view: View, trace: _Trace, now: Votes, following: Votes | None) -> dic
         "dual": _finite(dual),
         "primal": _finite(primal),
         "step": _finite(step),
-        "disagreements": disagreements,
+        "agreed": not disagreements,
+        "story": view.dispute(now, disagreements) if disagreements else view.agreement,
         "open": snapshot.free_parts,
         "solved": snapshot.solved,
         "factors": len(snapshot.values),

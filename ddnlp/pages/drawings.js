@@ -14,7 +14,7 @@ const line = (d) => svg("path", { class: "line", d });
 
 // It grows and shrinks with its card, within limits; past them the card scrolls.
 function drawing(width, height, ...children) {
-  const style = `width: 100%; max-width: ${Math.min(width / 11, (34 * width) / height)}rem; min-width: ${width / 27}rem`;
+  const style = `width: 100%; max-width: ${Math.min(width / 13, Math.max(width / 24, (27 * width) / height))}rem; min-width: ${width / 27}rem`;
   const element = svg("svg", { class: "drawing", viewBox: `0 0 ${width} ${height}`, style }, children);
   element.dataset.width = width;
   return element;
@@ -83,37 +83,36 @@ function drawArcs({ arcs, words }) {
   const [x, width] = columns(names.map((name) => Math.max(34, textWidth(name))), 14);
   const span = ([head, dependent]) => Math.abs(head - dependent);
   const tops = names.map(() => 0);
-  const placed = arcs.toSorted((a, b) => span(a) - span(b)).map(([head, dependent, votes]) => {
+  const placed = arcs.toSorted((a, b) => span(a) - span(b)).map(([head, dependent, standing]) => {
     const [first, last] = [Math.min(head, dependent), Math.max(head, dependent)];
     const level = 1 + Math.max(...tops.slice(first, last));
     tops.fill(level, first, last);
-    return { head, dependent, votes, level };
+    return { head, dependent, standing, level };
   });
-  const base = 24 + 24 * Math.max(1, ...tops);
-  const marks = placed.toSorted((a, b) => !!a.votes - !!b.votes).map(({ head, dependent, votes, level }) => {
+  const base = 12 + 19 * Math.max(1, ...tops);
+  const marks = placed.map(({ head, dependent, standing, level }) => {
     const side = Math.sign(dependent - head);
-    const [from, to, top] = [x[head] + side * Math.max(4, 13 - 2 * level), x[dependent], base - 6 - 24 * level];
+    const [from, to, top] = [x[head] + side * Math.max(4, 13 - 2 * level), x[dependent], base - 8 - 19 * level];
     const bend = side * Math.min(16, Math.abs(to - from) / 2);
-    return group(
-      votes,
+    return svg(
+      "g",
+      { class: `arc ${standing}` },
       line(`M${from} ${base}V${top + 16}Q${from} ${top} ${from + bend} ${top}H${to - bend}Q${to} ${top} ${to} ${top + 16}V${base - 7}`),
       svg("path", { class: "tip", d: `M${to} ${base + 1}l-5 -10h10z` }),
-      votes && label((from + to) / 2, top - 5, votes, "small halo"),
+      svg("title", {}, `${names[head]} → ${names[dependent]}`),
     );
   });
   const row = names.map((name, i) => [label(x[i], base + 21, name, !i && "small"), i > 0 && label(x[i], base + 38, i, "small")]);
   return drawing(width, base + 44, marks, row);
 }
 
-// Rows are source words. A link that only the other direction has is an empty, dashed square.
-function drawGrid({ links, marked, words, target }) {
+// Rows are source words. A link of one direction alone is a triangle.
+function drawGrid({ both, forward, reverse, words, target }) {
   const size = 28, left = widest(words) + 12, top = 0.82 * widest(target) + 24;
   const [right, bottom] = [left + size * target.length, top + size * words.length];
   const overhang = Math.max(...target.map((word, j) => 0.58 * textWidth(word) - size * (target.length - j - 1)));
-  const square = (kind, [i, j]) =>
-    svg("rect", { class: kind, x: left + size * j + 3, y: top + size * i + 3, width: size - 6, height: size - 6, rx: 4 },
-      svg("title", {}, `${words[i]} – ${target[j]}`));
-  const [chosen, disputed] = [links, marked].map((list) => new Set(list.map(String)));
+  const link = (kind, outline) => ([i, j]) =>
+    svg("path", { class: kind, d: `M${left + size * j + 3} ${top + size * i + 3}${outline}` }, svg("title", {}, `${words[i]} – ${target[j]}`));
   const rules = [
     ...[...words, ""].map((_, i) => `M${left} ${top + size * i}H${right}`),
     ...[...target, ""].map((_, j) => `M${left + size * j} ${top}V${bottom}`),
@@ -125,8 +124,9 @@ function drawGrid({ links, marked, words, target }) {
     words.map((word, i) => svg("text", { x: left - 8, y: top + size * i + 20, "text-anchor": "end" }, word)),
     target.map((word, j) =>
       svg("text", { transform: `translate(${left + size * j + 18} ${top - 6}) rotate(-55)`, "text-anchor": "start" }, word)),
-    links.map((link) => group(disputed.has(String(link)), square("on", link))),
-    marked.filter((link) => !chosen.has(String(link))).map((link) => square("absent", link)),
+    both.map(link("both", "h22v22h-22z")),
+    forward.map(link("forward", "h22l-11 22z")),
+    reverse.map(link("reverse", "l22 11l-22 11z")),
   );
 }
 
@@ -185,6 +185,22 @@ function drawText({ sentences }) {
 function drawCells({ cells }) {
   return html("div", { class: "cells" }, cells.map(([name, value, isDisputed]) =>
     html("span", { class: isDisputed && "disputed" }, html("small", {}, name), value)));
+}
+
+// What a panel's marks mean, where it uses them.
+function key({ kind, arcs, forward, reverse }) {
+  const entries = [];
+  if (kind === "grid" && forward.length + reverse.length) {
+    entries.push(
+      ["both", "■", "both"],
+      ["forward", "▼", "forward only, where each column picks a row"],
+      ["reverse", "▶", "reverse only, where each row picks a column"],
+    );
+  } else if (kind === "arcs" && arcs.some(([, , standing]) => standing === "doubted")) {
+    entries.push(["forward", "━", "disputed"], ["forward", "╌", "disputed only by a choice that is not drawn, such as a grandparent"]);
+  }
+  const shown = entries.map(([paint, sign, text]) => html("span", {}, html("b", { class: paint }, sign), ` ${text}`));
+  return entries.length > 0 && html("p", { class: "legend soft" }, shown);
 }
 
 const drawers = {

@@ -7,21 +7,14 @@ const WIDE = 900;
 const records = data.records;
 let record = records[0], slide = 0, timer = null;
 
+const nameOf = ({ input, file, line }) => input || `${file.split("/").at(-1)}, line ${line}`;
+
 function story(step) {
   const isLast = step === record.steps.at(-1) && step.iteration === record.iterations;
   const isProved = isLast && record.status === "certified" && !record.branches;
-  const isAlone = step.factors === 1;
-  const parts = [];
-  if (step.branch) parts.push(`In branch ${step.branch}, where the search has fixed some variables.`);
-  if (!step.disagreements) {
-    parts.push(isAlone ? "The best choice breaks no constraint." : "The models agree.");
-  } else {
-    parts.push(isAlone
-      ? `The best choice breaks ${counted(step.disagreements, "constraint")}.`
-      : `The models differ on ${counted(step.disagreements, "variable or constraint", "variables or constraints")}.`);
-  }
+  const parts = [step.branch && `Branch ${step.branch}, where the search has fixed some variables.`, step.story];
   if (isProved) {
-    parts.push("No answer can beat the best one found, so it is proved optimal.");
+    parts.push(step.agreed ? "That proves the answer best." : "Yet the bound has met the best answer found, which proves it best.");
   } else if (step.moving) {
     const how = record.is_ad3 ? "under AD3's penalty" : "with step size";
     parts.push(`${counted(step.moving, "multiplier moves", "multipliers move")}${step.step ? `, ${how} ${number(step.step)}` : ""}.`);
@@ -32,7 +25,7 @@ function story(step) {
     const hidden = (next ? next.iteration - 1 : record.iterations) - step.iteration;
     parts.push(hidden > 0 ? `The next ${counted(hidden, "iteration is", "iterations are")} not drawn.` : "The search turns to another branch.");
   }
-  return [isProved || !step.disagreements ? "good" : "bad", parts.join(" ")];
+  return [isProved || step.agreed ? "good" : "bad", parts.filter(Boolean).join(" ")];
 }
 
 function verdict() {
@@ -52,7 +45,7 @@ function verdict() {
 
 function figures(entries) {
   const shown = Object.entries(entries).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)));
-  return html("section", { class: "card" }, html("dl", { class: "figures" }, shown));
+  return html("dl", { class: "figures" }, shown);
 }
 
 function gap(bound, score) {
@@ -62,7 +55,7 @@ function gap(bound, score) {
 function panelCard(panel) {
   const picture = drawers[panel.kind]({ ...record.shared, ...panel });
   const score = "score" in panel && html("span", { class: "soft" }, `score ${number(panel.score)}`);
-  const element = card([html("span", {}, panel.title), score], html("div", { class: "scroll" }, picture));
+  const element = card([html("span", {}, panel.title), score], html("div", { class: "scroll" }, picture), key(panel));
   element.dataset.kind = panel.kind;
   element.dataset.width = picture.dataset.width ?? 0;
   if (picture.dataset.width) element.style.flexBasis = `${picture.dataset.width / 20 + 2}rem`;
@@ -88,14 +81,14 @@ function multiplierCard(step) {
   return element;
 }
 
-function progressCard(step) {
+function progressChart(step) {
   if (!(record.dual?.length > 1)) return null;
   const series = [
     { name: "bound (dual)", colour: 0, points: record.dual },
     { name: "best answer (primal)", colour: 1, points: record.primal, dashed: true },
   ];
   const spec = { title: "Closing the gap", kind: "lines", x: "iteration", y: "score", log_x: record.dual.at(-1)[0] > 200, series };
-  return card(spec.title, chart(spec, { width: 380, height: 190, cursor: step?.point }));
+  return chart(spec, { width: 460, height: 165, cursor: step?.point });
 }
 
 function stage() {
@@ -120,14 +113,15 @@ function stage() {
       "added constraints": number(record.constraints),
     });
   const output = !step && card("Output", html("pre", {}, record.output));
-  const side = [step && multiplierCard(step), progressCard(step)].filter(Boolean);
+  const side = step && multiplierCard(step);
   return [
     html("p", { class: `story ${tone}` }, text),
     html(
       "div",
-      { class: isWide || !side.length ? "stage wide" : "stage" },
-      html("div", { class: "panels" }, panels, numbers, output),
-      html("aside", {}, side),
+      { class: !side ? "stage alone" : isWide ? "stage wide" : "stage" },
+      html("div", { class: "panels" }, panels, output),
+      side,
+      html("section", { class: "card progress" }, numbers, progressChart(step)),
     ),
   ];
 }
@@ -143,8 +137,8 @@ const body = html("main");
 const picker = html(
   "select",
   { "aria-label": "Record", change: () => open(records[picker.selectedIndex], 0) },
-  records.map(({ id, input, file, line, status, iterations }) =>
-    html("option", {}, `${id}. ${[...(input || `${file}:${line}`)].slice(0, 40).join("")} (${status}, ${counted(iterations, "iteration")})`)),
+  records.map((one) =>
+    html("option", {}, `${one.id} · ${counted(one.iterations, "iteration")} · ${[...nameOf(one)].slice(0, 60).join("")}`)),
 );
 
 function show(wanted) {
@@ -166,7 +160,7 @@ function go(wanted) {
 function open(chosen, wanted) {
   record = chosen;
   picker.selectedIndex = records.indexOf(record);
-  title.textContent = record.input || `${record.file}:${record.line}`;
+  title.textContent = nameOf(record);
   title.className = title.textContent.length > 90 ? "long" : "";
   go(wanted);
 }
