@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
@@ -13,7 +13,7 @@ from ddnlp.batch.run import available_cores
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.documents import Document, DocumentFormat, pool, read_documents, with_trees
+from ddnlp.formats.documents import FORMAT_NAMES, Document, read_documents, topic_reader, with_trees
 from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.models.defaults import default_model
 from ddnlp.solve.options import SOLVERS
@@ -21,10 +21,6 @@ from ddnlp.solve.options import SOLVERS
 if TYPE_CHECKING:
     from ddnlp.tasks.summarize.problem import Extract
 
-_FORMATS: dict[str, DocumentFormat | None] = {
-    **{"auto": None, "text": "text", "jsonl": "jsonl", "ptb": "ptb"},
-    **{"conll": "conll", "conllu": "conll", "conllx": "conll"},
-}
 _PARSER = "english.dependency"  # Loaded only when a document comes without trees.
 _FILE = click.Path(dir_okay=False, readable=False)
 _dependency_option = click.option(
@@ -51,7 +47,7 @@ _dependency_option = click.option(
 @_dependency_option
 @click.option(
     "--input-format",
-    type=click.Choice(list(_FORMATS), case_sensitive=False),
+    type=click.Choice(list(FORMAT_NAMES), case_sensitive=False),
     default="auto",
     help="Default: detected for each file.",
 )
@@ -83,11 +79,16 @@ def summarize(
     """
     from ddnlp.tasks.summarize.summarizer import Summarizer
 
-    if tokenize and _FORMATS[input_format] not in (None, "text"):
+    if tokenize and FORMAT_NAMES[input_format] not in (None, "text"):
         raise DdnlpError(f"--tokenize reads raw prose; drop it or --input-format {input_format}")
     if query and not any(map(str.isalnum, query)):
         raise DdnlpError(f"--query needs a word, not {query!r}")
-    read = _reader(decoding, "prose" if tokenize else _FORMATS[input_format], together)
+    in_folder = decoding.settings.output_dir is not None
+    if together and in_folder:
+        raise DdnlpError("--together writes one summary; use -o in place of --output-dir")
+    files = expand_paths(decoding.settings.inputs or [STDIN])
+    is_pooled = len(files) > 1 and not in_folder if together is None else together
+    read_as = "prose" if tokenize else FORMAT_NAMES[input_format]
     summarizer = Summarizer(
         model, dependency=dependency, jobs=decoding.settings.jobs or available_cores()
     )
@@ -114,37 +115,14 @@ def summarize(
 
     job = Job(
         command="ddnlp summarize",
-        read=read,
+        read=topic_reader(len(files), read_as, is_pooled, bool(together)),
+        proof_extras=lambda: {"carried": {"pooled": is_pooled}},
         decode=decode,
         stand_in=lambda document, record_id: write(document, record_id, []),
         suffix=".summary",
         models=(model, dependency or (None if extractive else str(default_model(_PARSER)))),
     )
     return decoding.run(job)
-
-
-def _reader(
-    decoding: Decoding, input_format: DocumentFormat | None, together: bool | None
-) -> Callable[[str], Iterator[Document]]:
-    """A job's `read`. A topic is handed over with its last file."""
-    in_folder = decoding.settings.output_dir is not None
-    if together and in_folder:
-        raise DdnlpError("--together writes one summary; use -o in place of --output-dir")
-    files = expand_paths(decoding.settings.inputs or [STDIN])
-    is_pooled = len(files) > 1 and not in_folder if together is None else together
-    topic: list[Document] = []
-
-    def read(path: str) -> Iterator[Document]:
-        for document in read_documents(path, input_format):
-            if is_pooled and (together or not document.is_json):
-                topic.append(document)
-            else:
-                yield document
-        files.pop()
-        if topic and not files:
-            yield pool(topic)
-
-    return read
 
 
 def _format(

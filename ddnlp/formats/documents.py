@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, filterfalse
 from typing import Any, Literal, NamedTuple
@@ -18,6 +18,10 @@ from ddnlp.formats.tokenizer import token_spans
 
 DocumentFormat = Format | Literal["jsonl", "prose"]
 
+FORMAT_NAMES: dict[str, DocumentFormat | None] = {
+    **{"auto": None, "text": "text", "jsonl": "jsonl", "ptb": "ptb"},
+    **{"conll": "conll", "conllu": "conll", "conllx": "conll"},
+}
 
 _NEWDOC = re.compile(r"#\s*newdoc\b(?:\s*id\s*=\s*(.*\S))?")
 _JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"|\s*[\[{]\s*$')
@@ -113,6 +117,26 @@ def pool(documents: Sequence[Document]) -> Document:
     if sum(len(sentence.text) for sentence in topic.sentences) > MAX_RECORD_CHARACTERS:
         topic.error = _TOO_LONG
     return topic
+
+
+def topic_reader(
+    files: int, input_format: DocumentFormat | None, is_pooled: bool, with_json: bool
+) -> Callable[[str], Iterator[Document]]:
+    """Reads so many files in turn. Pooled documents come as one topic, with the last file."""
+    topic: list[Document] = []
+
+    def read(path: str) -> Iterator[Document]:
+        nonlocal files
+        for document in read_documents(path, input_format):
+            if is_pooled and (with_json or not document.is_json):
+                topic.append(document)
+            else:
+                yield document
+        files -= 1
+        if topic and not files:
+            yield pool(topic)
+
+    return read
 
 
 def read_documents(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from ddnlp.verify.claims import Case, Claim, require
@@ -12,10 +12,14 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Header:
-    """The command's options by parameter name, and the files whose hashes have been checked."""
+    """The command's options by parameter name, and the files whose hashes have been checked.
+
+    `carried` is what the command made for the whole run, such as a model trained on the input.
+    """
 
     options: Mapping[str, Any]
     hashed: frozenset[str]
+    carried: Mapping[str, Any] = field(default_factory=dict)
 
     def model(self, option: str) -> str | None:
         """The file that an option names, or None if it was not given."""
@@ -33,9 +37,13 @@ class Checker(ABC, Generic[R]):
     def __init__(self, header: Header) -> None:
         self.header = header
 
-    @abstractmethod
     def read(self, path: str) -> Iterable[R]:
         """The records of an input file, as the command reads them."""
+        raise NotImplementedError
+
+    def records(self, paths: Sequence[str]) -> Iterable[R]:
+        """Those of all the files; a command whose records span files has this in place of `read`."""
+        return (record for path in paths for record in self.read(path))
 
     def is_empty(self, record: Any) -> bool:
         return not record.length

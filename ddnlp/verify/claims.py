@@ -42,12 +42,14 @@ class Case(NamedTuple):
     `answers` are those written, best first. Each has a key that tells it from other answers, and
     its score as recomputed; -inf if the model does not allow it. `refute(limit, listed)` raises
     Refuted unless each answer scores at most `limit`, or at most what `listed` has for its key.
-    `pruned` says what a heuristic left outside that.
+    `pruned` says what a heuristic left outside that, and `given` what the problem was built from
+    that the checker cannot recompute.
     """
 
     answers: Sequence[Answer]
     refute: Callable[[float, Listed], None]
     pruned: str | None = None
+    given: str | None = None
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,9 @@ def settle(claim: Claim, case: Case) -> str:
         holds += "; no bound is claimed" if claim.bound is None else f"; none beats {limit!r}"
     if limit < math.inf:
         case.refute(limit + allowance(limit), {k: s + allowance(s) for k, s in case.answers})
-    return f"{holds}; outside the proof: {case.pruned}" if case.pruned else holds
+    if case.pruned:
+        holds += f"; outside the proof: {case.pruned}"
+    return f"{holds}; taken as given: {case.given}" if case.given else holds
 
 
 def _check_answers(claim: Claim, answers: Sequence[Answer]) -> None:

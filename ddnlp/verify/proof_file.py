@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from itertools import chain
 from typing import Any, NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
@@ -57,7 +56,7 @@ def verify(
             require(k_best is None or type(k_best) is int, "k_best is not a whole number")
         with assuming(assumed_encoding() or encoding), _judging():
             checker = _checker(header)
-            pairs: Iterable[tuple[Any, Line]] = _paired(lines, map(checker.read, files))
+            pairs: Iterable[tuple[Any, Line]] = _paired(lines, iter(checker.records(files)))
             if checker.needs_all_records:
                 pairs = [*pairs]
                 checker.prepare([(record, Claim.read(line, k_best)) for record, line in pairs])
@@ -89,15 +88,14 @@ def _checker(header: Line) -> Checker[Any]:
     require(header["command"] in CHECKERS, f"there is no command {header['command']!r}")
     module, name = CHECKERS[header["command"]].split(":")
     make = getattr(import_module(f"ddnlp.verify.commands.{module}"), name)
-    checker: Checker[Any] = make(Header(header["options"], frozenset(hashed)))
+    checker: Checker[Any] = make(
+        Header(header["options"], frozenset(hashed), header.get("carried", {}))
+    )
     return checker
 
 
-def _paired(
-    lines: Iterator[Line | None], files: Iterable[Iterable[Any]]
-) -> Iterator[tuple[Any, Line]]:
+def _paired(lines: Iterator[Line | None], records: Iterator[Any]) -> Iterator[tuple[Any, Line]]:
     """Each record of the input with its line of the proof, which must have no others."""
-    records = chain.from_iterable(files)
     for number, line in enumerate(lines, 1):
         if line is None:
             raise Refuted(f"line {number + 1} is damaged, or the file is cut short")

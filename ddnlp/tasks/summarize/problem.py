@@ -15,16 +15,13 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.documents import SourceSentence
-from ddnlp.models.summary.pieces import render, render_cuts
 from ddnlp.solve.certificate import Certificate, gap_is_closed
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.result import Result, Solution
 from ddnlp.solve.variables import Variables, flatten
-from ddnlp.tasks.summarize.scores import Scores
+from ddnlp.models.summary.scores import Scores
 
-# The knapsack keeps two tables of 8 bytes for each piece and word of the budget.
-MAX_KNAPSACK_CELLS = 10_000_000
 # The relaxation is seldom tight, so without a search it is stopped early and rounded.
 RELAXED_ITERATIONS = {"subgradient": 30, "ad3": 200}
 
@@ -69,15 +66,14 @@ class SummaryProblem(Problem):
         self._cap = min(max_sentences or len(sentences), len(sentences))
         self._parents = np.array(scores.parents, np.int32)
         self._words = np.array(scores.words, np.int32)
-        pairs = sorted({token for key in scores.concepts for token in key if token[1:]})
-        number = {pair: part for part, pair in enumerate(pairs, len(scores.parents))}
+        pairs, tokens = scores.numbered()
         self._pairs = np.array(pairs, np.int32).reshape(-1, 2)
-        self._tokens = flatten([[number.get(t, t[0]) for t in key] for key in scores.concepts])
+        self._tokens = flatten(tokens)
         self._weights = np.array(list(scores.concepts.values()), np.float64)
         self._pieces = self._add_variables(np.array(scores.pieces, np.float64))
         self._add_variables(np.zeros(len(pairs)))
         self._concepts = self._add_variables(self._weights)
-        self._fits_knapsack = len(scores.parents) * (self._budget + 1) <= MAX_KNAPSACK_CELLS
+        self._fits_knapsack = scores.fits_knapsack(self._budget)
         self._default_solver = "subgradient"
         self._as_knapsack, self._as_rows = False, True
 
@@ -111,6 +107,9 @@ class SummaryProblem(Problem):
                 certificate["bound"] = max(result.bound, score)
                 if gap_is_closed(score, result.bound):
                     certificate["status"] = "certified"
+        if result.proof is not None:
+            on = (np.flatnonzero(solution[self._pieces]) for solution in result.solutions)
+            certificate["proof"] = result.proof | {"kept": [pieces.tolist() for pieces in on]}
         return Summary(candidates=candidates, message=self._explain(result), **certificate)
 
     def _explain(self, result: Result) -> str | None:
@@ -124,16 +123,9 @@ class SummaryProblem(Problem):
 
     def _extract(self, solution: Solution) -> Extract:
         on = solution[self._pieces].astype(bool)
-        sentences, sources, cuts = [], [], []
-        for number, first, pieces in self._scored.sentences:
-            if on[first]:
-                kept = [bool(on[first + piece]) for piece in pieces.of_token]
-                source = self._source[number]
-                sentences.append(
-                    source.text if self._scored.is_extractive else render(source, kept)
-                )
-                cuts.append(render_cuts(source, kept))
-                sources.append(number)
+        kept = np.flatnonzero(on).tolist()
+        sentences, cuts = (self._scored.texts(self._source, {*kept}, cuts=c) for c in (False, True))
+        sources = [number for number, first, _ in self._scored.sentences if on[first]]
         # A search that was stopped may have left off a concept that its summary covers.
         offsets, tokens = self._tokens
         is_read = np.concatenate([on, on[self._pairs].all(axis=1)])[tokens]

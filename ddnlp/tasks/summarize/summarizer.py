@@ -24,8 +24,8 @@ from ddnlp.formats.streams import PathLike
 from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.training import train_summary_model
 from ddnlp.solve.options import MAX_K_BEST, SOLVERS, Options
-from ddnlp.tasks.summarize.problem import Extract, Summary, SummaryProblem
-from ddnlp.tasks.summarize.scores import score_document
+from ddnlp.tasks.summarize.problem import Summary, SummaryProblem
+from ddnlp.models.summary.scores import score_document
 
 if TYPE_CHECKING:
     from ddnlp.tasks.depparse import DependencyParser
@@ -95,8 +95,14 @@ class Summarizer:
         """
         options = options or Options()
         self.check(options)
-        problem = self._problem(source, budget, extractive, max_sentences, query)
-        return Summary(status="empty") if problem is None else _best_texts(problem, options)
+        document = _document(source)
+        if (problem := self._problem(document, budget, extractive, max_sentences, query)) is None:
+            return Summary(status="empty")
+        summary = _best_texts(problem, options)
+        if summary.proof is not None and not extractive:
+            pairs = zip(document.sentences, problem._source, strict=True)
+            summary.proof["trees"] = [parsed.syntax for given, parsed in pairs if not given.syntax]
+        return summary
 
     def problem(
         self,
@@ -108,12 +114,18 @@ class Summarizer:
         query: str = "",
     ) -> SummaryProblem:
         """The problem, for you to add to. The arguments are those of `summarize`."""
-        if (problem := self._problem(source, budget, extractive, max_sentences, query)) is None:
+        problem = self._problem(_document(source), budget, extractive, max_sentences, query)
+        if problem is None:
             raise DdnlpError("the document has no words")
         return problem
 
     def _problem(
-        self, source: Source, budget: int, extractive: bool, max_sentences: int | None, query: str
+        self,
+        document: Document,
+        budget: int,
+        extractive: bool,
+        max_sentences: int | None,
+        query: str,
     ) -> SummaryProblem | None:
         if not isinstance(budget, Integral) or budget < 0:
             raise DdnlpError(f"the budget must be a whole number of words, not {budget!r}")
@@ -121,7 +133,6 @@ class Summarizer:
             not isinstance(max_sentences, Integral) or max_sentences < 1
         ):
             raise DdnlpError(f"max_sentences must be at least 1, not {max_sentences!r}")
-        document = _document(source)
         sentences = (document if extractive else self._parsed(document)).sentences
         scores = score_document(sentences, self._model, extractive, query)
         return SummaryProblem(sentences, scores, budget, max_sentences) if scores.parents else None
@@ -195,10 +206,13 @@ def _best_texts(problem: SummaryProblem, options: Options) -> Summary:
     wanted = options.k_best
     summary = problem.read(problem.solve(options))
     while True:
-        by_text: dict[tuple[str, ...], Extract] = {}
-        for candidate in summary.candidates:
-            by_text.setdefault(tuple(candidate.sentences), candidate)
-        distinct = replace(summary, candidates=list(by_text.values())[:wanted])
+        by_text: dict[tuple[str, ...], int] = {}
+        for rank, candidate in enumerate(summary.candidates):
+            by_text.setdefault(tuple(candidate.sentences), rank)
+        ranks = list(by_text.values())[:wanted]
+        distinct = replace(summary, candidates=[summary.candidates[rank] for rank in ranks])
+        if summary.proof is not None:
+            summary.proof["kept"] = [summary.proof["kept"][rank] for rank in ranks]
         is_complete = len(by_text) >= wanted or len(summary.candidates) < options.k_best
         if is_complete or not summary.certified:
             return distinct

@@ -1,6 +1,6 @@
 """A document's pieces and concepts with their scores, in the form of core/summary/graph.hpp."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +9,7 @@ from ddnlp.formats.documents import SourceSentence, count_words
 from ddnlp.models.summary import english
 from ddnlp.models.summary.concepts import Concepts, find_concepts, is_full, terms_of_text
 from ddnlp.models.summary.model import SummaryModel, logistic
-from ddnlp.models.summary.pieces import Pieces, split, whole, written_words
+from ddnlp.models.summary.pieces import Pieces, render, render_cuts, split, whole, written_words
 
 SENTENCE_COST = 0.03
 DANGLING_COST = 0.05
@@ -18,6 +18,8 @@ FRAGMENT_COST = 0.15
 # Concepts in sentences without them lose as much as those of the best sentence gain.
 QUERY_WORD_ODDS, QUERY_SENTENCE_ODDS = 2.0, 2.0
 QUERY_WORD_SCORE = 2.0
+# The knapsack keeps two tables of 8 bytes for each piece and word of the budget.
+MAX_KNAPSACK_CELLS = 10_000_000
 
 # A concept's token: the one or two pieces that must be kept for it to be read.
 Token = tuple[int, ...]
@@ -53,6 +55,29 @@ class Scores:
     def token(self, one: int, other: int) -> Token:
         upper, lower = min(one, other), max(one, other)
         return (lower,) if upper in self._path(lower) else (upper, lower)
+
+    def numbered(self) -> tuple[list[Token], list[list[int]]]:
+        """The pairs of pieces, which are numbered after the pieces; and each concept's tokens."""
+        pairs = sorted({token for key in self.concepts for token in key if token[1:]})
+        number = {pair: part for part, pair in enumerate(pairs, len(self.parents))}
+        return pairs, [[number.get(token, token[0]) for token in key] for key in self.concepts]
+
+    def fits_knapsack(self, budget: int) -> bool:
+        return len(self.parents) * (budget + 1) <= MAX_KNAPSACK_CELLS
+
+    def texts(
+        self, source: Sequence[SourceSentence], on: Container[int], *, cuts: bool = False
+    ) -> list[str]:
+        """The sentences that these pieces spell; with `cuts`, with what is cut marked in them."""
+        texts = []
+        for number, first, pieces in self.sentences:
+            if first in on:
+                kept = [first + piece in on for piece in pieces.of_token]
+                if self.is_extractive and not cuts:
+                    texts.append(source[number].text)
+                else:
+                    texts.append((render_cuts if cuts else render)(source[number], kept))
+        return texts
 
     def _path(self, piece: int) -> Iterator[int]:
         while piece >= 0:
