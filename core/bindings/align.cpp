@@ -9,6 +9,7 @@
 #include "align/posteriors.hpp"
 #include "align/word_index.hpp"
 #include "bindings/bindings.hpp"
+#include "bindings/proof.hpp"
 #include "solvers/solve.hpp"
 
 namespace ddnlp {
@@ -115,7 +116,8 @@ nb::object links_of(const Solution& solution, int targets, bool as_text) {
 }
 
 // For each pair: (the solutions' scores, their links, rest_bound, iterations, branches,
-// constraints, seconds of solving). Links are pairs of numbers, or else text such as "0-0 1-2".
+// constraints, seconds of solving, proof). Links are pairs of numbers, or else text such as "0-0
+// 1-2".
 nb::list align_block(const Model& model, const Scoring& scoring, const Words& sources,
                      const Words& targets, const Array<int>& lengths, const Options& options,
                      double time_limit, bool interruptible, bool as_text) {
@@ -141,7 +143,8 @@ nb::list align_block(const Model& model, const Scoring& scoring, const Words& so
       answers.append(links_of(solution, length(block[k].target), as_text));
     }
     rows.append(nb::make_tuple(scores, answers, result.rest_bound, result.iterations,
-                               result.branches, result.constraints, seconds));
+                               result.branches, result.constraints, seconds,
+                               proof_steps(result.proof)));
   }
   return rows;
 }

@@ -172,7 +172,7 @@ class Aligner:
             as_text,
         )
         for pair, row in zip(block, rows, strict=True):
-            scores, links, rest_bound, iterations, branches, constraints, seconds = row
+            scores, links, rest_bound, iterations, branches, constraints, seconds, steps = row
             status, bound = judge(scores, rest_bound, options.k_best)
             stats = {
                 "status": status,
@@ -185,6 +185,8 @@ class Aligner:
                 "solve_seconds": seconds,
                 "normalized_score": scores[0] / (pair[2] + pair[3]) if scores else None,
             }
+            if options.proof:
+                stats["proof"] = {"steps": steps}
             yield scores, links, stats
 
 
