@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from ddnlp.tasks.translate.system import Derivation, Translation
     from ddnlp.tasks.translate.translator import Translator
     from ddnlp.tasks.tsp import TourProblem
+    from ddnlp.verify.proof_file import check_proof
 
 __all__ = [
     "Aligner",
@@ -98,6 +99,7 @@ __all__ = [
     "Variables",
     "Xor",
     "XorOut",
+    "check_proof",
     "decode_alignment",
     "decode_dependencies",
     "decode_spans",
@@ -149,6 +151,7 @@ _MODULES = {
     "tasks.tag": ("Tagger", "Tagging"),
     "tasks.tag_corpus": ("CorpusTagger", "CorpusTagging"),
     "tasks.tsp": ("TourProblem",),
+    "verify.proof_file": ("check_proof",),
     "tasks.translate.system": ("Derivation", "Translation"),
     "tasks.translate.translator": ("Translator",),
 }

@@ -1,8 +1,11 @@
 """`ddnlp align`."""
 
 import os
+import tempfile
+from base64 import b64encode
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -185,8 +188,16 @@ def align(
             beside=[target, fix, forbid],
             prepare=prepare if trains else None,
             for_workers=for_workers,
+            proof_extras=lambda: _carried(aligner()) if trains and encoder is None else {},
         )
     )
+
+
+def _carried(aligner: Aligner) -> dict[str, dict[str, str]]:
+    """A model that was trained on the input has no file for a proof to name."""
+    with tempfile.TemporaryDirectory() as folder:
+        aligner.save(path := Path(folder, "aligner"))
+        return {"carried": {"model": b64encode(path.read_bytes()).decode()}}
 
 
 def _file_scorer(path: str) -> Scorer:

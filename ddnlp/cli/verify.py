@@ -6,7 +6,7 @@ from collections import Counter
 import click
 
 from ddnlp.formats.streams import display_name
-from ddnlp.verify.proof_file import verify as verdicts
+from ddnlp.verify.proof_file import check_proof
 
 
 @click.command()
@@ -28,7 +28,7 @@ def verify(proof: str, inputs: tuple[str, ...], quiet: bool) -> int:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     held: Counter[str] = Counter()
     failures = 0
-    for verdict in verdicts(proof, inputs or None):
+    for verdict in check_proof(proof, inputs or None):
         if verdict.holds:
             held[verdict.status] += 1
         failures += not verdict.holds

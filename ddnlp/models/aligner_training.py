@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import TextPair, is_alignable
-from ddnlp.models.aligner import REACH, AlignmentModel, Floats, LinkCounts
+from ddnlp.models.aligner import AlignmentModel, IndexedVocabulary
 from ddnlp.models.aligner_corpus import Block, Corpus, sample
+from ddnlp.models.aligner_estimates import REACH, Floats, LinkCounts
 from ddnlp.models.aligner_settings import Settings
 from ddnlp.models.aligner_vocabulary import Vocabulary
 from ddnlp.models.checkpoints import State, epochs
@@ -79,8 +80,8 @@ def train_aligner(
     with tempfile.TemporaryFile() as file:
         corpus = Corpus(usable if lines is None else sample(usable, lines), file)
         settings = Settings.for_corpus(corpus.tokens)
-        whole = [
-            Vocabulary(words, frequencies, settings.prefixes)
+        whole: list[Vocabulary] = [
+            IndexedVocabulary(words, frequencies, settings.prefixes)
             for words, frequencies in zip(corpus.words, corpus.frequencies(), strict=True)
         ]
         stride = max(1, round(corpus.tokens / _WARM_UP_TOKENS))

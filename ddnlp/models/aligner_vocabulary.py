@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp import _core
-
 MAX_LEVELS = 4
 
 # Word in core/align/model.hpp.
@@ -37,9 +35,7 @@ class Vocabulary:
     ) -> None:
         self.words = words
         self._lengths = prefixes
-        self._index = _core.WordIndex()
-        if words:
-            self._index.add(utf8(" ".join(words)))
+        self._index_words(words)
         self._prefix_numbers = [
             {unit: number for number, unit in enumerate(dict.fromkeys(units))}
             for units in self._prefixes(words)
@@ -47,8 +43,11 @@ class Vocabulary:
         self.rows = self.describe(words)
         self._count(frequencies)
 
+    def _index_words(self, words: Sequence[str]) -> None:
+        self._numbers = {word: number for number, word in enumerate(words)}
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Vocabulary, (self.words, self.frequencies, self._lengths)
+        return type(self), (self.words, self.frequencies, self._lengths)
 
     def recounted(self, frequencies: NDArray[np.int64]) -> "Vocabulary":
         """The same words under the same numbers, as often as a part of the text has them."""
@@ -71,7 +70,7 @@ class Vocabulary:
 
     def numbers(self, text: str) -> NDArray[np.int32]:
         """Of words with one space between them."""
-        return self._index.find(utf8(text))
+        return np.array([self._numbers.get(w, len(self.words)) for w in text.split(" ")], np.int32)
 
     def describe(self, words: Sequence[str]) -> NDArray[Any]:
         """A WORD for each word, seen or not, with its units and spelling filled in."""

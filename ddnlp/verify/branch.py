@@ -35,6 +35,8 @@ class Branch:
         if problem.is_whole and math.isfinite(limit):
             limit = max(limit, math.nextafter(math.floor(limit) + 1, NO))
         self.limit = limit
+        # Until something is dropped, every bound must cover the answers that are known.
+        self._known = max(listed.values(), default=NO)
         size = len(problem.scores)
         lone = np.flatnonzero(np.bincount(_joined(problem.scopes), minlength=size) == 0)
         self.scopes = [*problem.scopes, *lone[:, None]]
@@ -82,6 +84,7 @@ class Branch:
         if self.fixed[part] not in (FREE, value):
             return None
         half = copy(self)
+        half._known = NO
         half.fixed = self.fixed.copy()
         half.fixed[part] = value
         return half
@@ -118,16 +121,16 @@ class Branch:
             block.maximum(some, self.fixed[parts])
             for block, (some, parts) in zip(self._blocks, own, strict=True)
         ]
-        if NO in maxima:
-            return True
         margin = 1e-15 * (magnitude + sum(map(abs, maxima)))
         if margin > allowance(self.limit):
             # Huge multipliers could swallow a score in every addition.
             margin *= len(weights)
-        slack = math.fsum([*maxima, constant, margin]) - self.limit
-        require(not math.isnan(slack), "the bound is not a number")
-        if slack <= 0:
+        bound = NO if NO in maxima else math.fsum([*maxima, constant, margin])
+        known, self._known = self._known, NO
+        require(bound >= known - 3 * allowance(known), "the problem does not hold its own answer")
+        if bound <= self.limit:
             return True
+        slack = bound - self.limit
 
         def prune_factors() -> None:
             self._blocks = [

@@ -42,7 +42,7 @@ class Checker(ABC, Generic[R]):
         raise NotImplementedError
 
     def records(self, paths: Sequence[str]) -> Iterable[R]:
-        """Those of all the files; a command whose records span files has this in place of `read`."""
+        """Those of all the files. Where a record may span files, this takes the place of `read`."""
         return (record for path in paths for record in self.read(path))
 
     def is_empty(self, record: Any) -> bool:

@@ -41,7 +41,7 @@ class Verdict(NamedTuple):
     message: str
 
 
-def verify(
+def check_proof(
     proof: PathLike, inputs: PathLike | Iterable[PathLike] | None = None
 ) -> Iterator[Verdict]:
     """A verdict for each record of a proof file. `inputs` replaces the files that it names.

@@ -22,6 +22,9 @@ def refute(problem: Problem, steps: Sequence[Any], limit: float, listed: Listed)
     """Raise Refuted unless the steps show that no answer beats both `limit` and its listing."""
     # The branches still to come, the next one last. None stands for one that is closed already.
     waiting = [None if problem.is_contradictory else Branch(problem, limit, listed)]
+    if listed and steps and steps[0][0] != "dual":
+        # A first bound also tests that the problem, as rebuilt, holds the answers.
+        waiting = [*_step(waiting.pop(), "dual", ["", ""])]
     for number, (kind, *arguments) in enumerate(steps, 1):
         try:
             require(waiting, "the tree has ended")

@@ -13,8 +13,8 @@ from ddnlp import Aligner, DdnlpError
 from ddnlp.formats.bitext import as_text
 from ddnlp.formats.modelfile import read_model, write_model
 from ddnlp.models import aligner_training
-from ddnlp.models.aligner import REACH
 from ddnlp.models.aligner_corpus import Block, sample
+from ddnlp.models.aligner_estimates import REACH
 from ddnlp.models.aligner_training import Pass, expect, train_aligner
 
 
@@ -100,7 +100,7 @@ def model(pairs):
 def whole_model(model):
     """With the pairs that are too weak to matter kept, as the formulas have them."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ddnlp.models.aligner._NEGLIGIBLE", -1)
+        patch.setattr("ddnlp.models.aligner_estimates._NEGLIGIBLE", -1)
         return type(model)(model.settings, model.vocabularies, model.links, model.jumps)
 
 

@@ -14,8 +14,8 @@ from ddnlp.formats.documents import Document, SourceSentence, Syntax, count_word
 from ddnlp.models.summary import pieces
 from ddnlp.models.summary.concepts import find_concepts
 from ddnlp.models.summary.model import SummaryModel
-from ddnlp.tasks.summarize.problem import SummaryProblem
 from ddnlp.models.summary.scores import FRAGMENT_COST, SENTENCE_COST, Scores
+from ddnlp.tasks.summarize.problem import SummaryProblem
 
 GUM = Path(__file__).resolve().parents[3] / "shared/data/summaries/gum/trees.conllu.gz"
 

@@ -185,6 +185,14 @@ def test_a_missing_branch_or_other_multipliers_leave_the_gap_open():
             refute(plain, spoiled, result.bound + 1e-8, {})
 
 
+def test_a_checker_whose_problem_lacks_the_answer_proves_nothing():
+    problem, plain = spin_glass(2, 6, 2, 0.8)
+    result = problem.solve(Options(proof=True))
+    plain.add(table_of(lambda values: -np.inf, 1), [0])
+    with pytest.raises(Refuted, match="its own answer"):
+        refute(plain, result.proof["steps"], result.bound, {"best": result.score})
+
+
 def test_highs_gives_no_proof():
     with pytest.raises(ddnlp.DdnlpError, match="no proof"):
         Options(solver="ilp", proof=True)

@@ -15,12 +15,12 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.documents import SourceSentence
+from ddnlp.models.summary.scores import Scores
 from ddnlp.solve.certificate import Certificate, gap_is_closed
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.result import Result, Solution
 from ddnlp.solve.variables import Variables, flatten
-from ddnlp.models.summary.scores import Scores
 
 # The relaxation is seldom tight, so without a search it is stopped early and rounded.
 RELAXED_ITERATIONS = {"subgradient": 30, "ad3": 200}

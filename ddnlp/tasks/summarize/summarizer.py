@@ -22,10 +22,10 @@ from ddnlp.formats.documents import (
 from ddnlp.formats.limits import MAX_SUMMARY_WORDS
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.summary.model import SummaryModel
+from ddnlp.models.summary.scores import score_document
 from ddnlp.models.summary.training import train_summary_model
 from ddnlp.solve.options import MAX_K_BEST, SOLVERS, Options
 from ddnlp.tasks.summarize.problem import Summary, SummaryProblem
-from ddnlp.models.summary.scores import score_document
 
 if TYPE_CHECKING:
     from ddnlp.tasks.depparse import DependencyParser

@@ -1,4 +1,4 @@
-"""`align`. Part i * targets + j links source word i to target word j. Factors: the two directions."""
+"""`align`. Part i * targets + j links source word i to target word j. A factor a direction."""
 
 import tempfile
 from base64 import b64decode
@@ -13,7 +13,7 @@ from ddnlp.formats.links import parse_links
 from ddnlp.models.aligner_estimates import Estimates
 from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Answer, Case, Claim, require
-from ddnlp.verify.problem import FREE, NO, OFF, ON, Factor, Fixed, Floats, Problem
+from ddnlp.verify.problem import NO, OFF, ON, Factor, Fixed, Floats, Problem
 from ddnlp.verify.scorers.aligner import Direction, directions
 from ddnlp.verify.steps import by_steps
 

@@ -5,7 +5,7 @@ The entry's "kept" lists the pieces of each summary, and its "trees" the parser'
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -166,7 +166,9 @@ class Forest(Factor):
             best[node] = best[self._ends[node]] if may_skip else NO
             if may_take:
                 with_room = best[node, self._costs[node] :]
-                np.maximum(with_room, weights[node] + best[node + 1, : len(with_room)], with_room)
+                np.maximum(
+                    with_room, weights[node] + best[node + 1, : len(with_room)], out=with_room
+                )
         return steps, best
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
