@@ -112,10 +112,9 @@ def _train(
     history = np.full_like(weights, _FIRST_HISTORY)
     order, draws = np.arange(len(corpus[0]) - 1, dtype=np.int32), [0]
     state = in_place(weights=weights, mean=mean, history=history, order=order, draws=draws)
-    schedule = _RATE, _DROPOUT, _LOCAL_SHARE
+    fixed = tags, offsets, columns, *corpus, _RATE, _DROPOUT, _LOCAL_SHARE
     for epoch in epochs("maxent", _EPOCHS, *state):
-        progress = weights, history, order, draws[0]
-        draws[0] = _core.train_crf(tags, offsets, columns, *corpus, *schedule, *progress)
+        draws[0] = _core.train_crf(*fixed, weights, history, order, draws[0])
         if epoch >= _EPOCHS // 2:
             mean += weights / np.float32(_EPOCHS - _EPOCHS // 2)
     return np.asarray(mean)

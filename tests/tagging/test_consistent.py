@@ -8,9 +8,11 @@ import subprocess
 import sys
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from ddnlp import CorpusTagger, DdnlpError, Options, Tagger
+from ddnlp.models.trigram_tagger import TrigramTagger
 
 TAGS, WORDS = "ABC", "pqrstuv"
 
@@ -153,3 +155,34 @@ def test_from_python(tmp_path):
         tagger.tag([["dog"], ["dog"]], tags=[None])
     with pytest.raises(DdnlpError, match="not one string"):
         tagger.tag(["to", "blick"])
+
+
+def dense_viterbi(moves, emissions):
+    """The best score of the sentence under each of several tables of emissions."""
+    edge = len(moves) - 1
+    scores = []
+    for rows in emissions:
+        best = np.full(moves.shape[:2], -np.inf)
+        best[edge, edge] = 0
+        for row in rows:
+            best = (best[:, :, None] + moves).max(0) + np.append(row, -np.inf)
+        scores.append((best + moves[:, :, edge]).max())
+    return np.array(scores)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_trained_tagger_equals_trying_each_tag_for_the_type(seed):
+    """Real back-off and long detours, which the tiny HMMs lack."""
+    draw, model = random.Random(seed), TrigramTagger.load()
+    pool = ["the", "to", "was", "that", "very", "they", "of", ",", *["blicks"] * 4]
+    corpus = [["blicks", *draw.choices(pool, k=7)][:: draw.choice([1, -1])] for _ in range(3)]
+    penalty = draw.choice([1, 3, 8])
+    moves = model.backoff[:, :, None] + model.bigram
+    moves[tuple(model.trigrams.T)] = model.trigram_scores
+    costs = penalty * (1 - np.eye(len(model.tags)))
+    totals = 0
+    for words in corpus:
+        is_linked = np.array(words)[:, None] == "blicks"
+        totals += dense_viterbi(moves, model.emissions(words) - is_linked * costs[:, None])
+    found = CorpusTagger(Tagger(model), penalty).tag(corpus)
+    assert found[0].certified and found[0].score == pytest.approx(totals.max(), abs=1e-4)
