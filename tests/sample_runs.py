@@ -6,7 +6,7 @@ import os
 import shutil
 import signal
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -109,6 +109,12 @@ MODEL_RUNS = {
     "summarizer": f"{_SUMMARIZE} --model {{v1.summarizer}} trees.conllu",
     "link-scores": "align --scores {links.safetensors} pairs.txt",
     "link-scores-npz": "align --scores {links.npz} pairs.txt",
+    "arc-scores": "depparse --scores {arcs.safetensors} fish.txt --k-best 2",
+}
+
+# These need torch. `write_networks` makes the samples.
+NEURAL_RUNS = {
+    "neural-dependency": "depparse --model {neural.dependency} text.txt",
 }
 
 # JSON lines that ddnlp writes. `write_records` makes the samples.
@@ -146,10 +152,7 @@ def stage(folder: Path, with_trained: bool = False) -> None:
     shutil.copytree(TESTS / "samples", folder / "clean")
     for path in _STORED:
         shutil.copy(TESTS / path, folder)
-    draws = np.random.default_rng(0)
-    links = {f"{n}/links": draws.normal(size=(k, k)) for n, k in enumerate([2, 4, 2], 1)}
-    safetensors.numpy.save_file(links, folder / "links.safetensors")
-    np.savez(folder / "links.npz", **links)
+    _write_scores(folder)
     with contextlib.chdir(folder):
         _call_all(_MADE if with_trained else ())
 
@@ -158,6 +161,35 @@ def write_records() -> None:
     """Add the samples of RECORD_RUNS to the staged folder, which must be the working one."""
     _call_all(f"{command} --proof {name}.proof" for name, command in _PROVED.items())
     _call_all(["map graph.fg --trace --stats run.stats"])
+
+
+def write_networks() -> None:
+    """As `write_records`, for NEURAL_RUNS."""
+    from tiny_encoder import build_tiny_encoder
+
+    build_tiny_encoder("encoder")
+    _call_all(["train dependency trees.conllu --encoder encoder --epochs 1 -o neural.dependency"])
+
+
+def _write_scores(folder: Path) -> None:
+    def scores(lengths: list[int], **shapes: Callable) -> dict[str, np.ndarray]:
+        return {
+            f"{record}/{name}": draws.normal(size=shape(words))
+            for record, words in enumerate(lengths, 1)
+            for name, shape in shapes.items()
+        }
+
+    def by_words(rank: int, *more: int) -> Callable:
+        return lambda words: [words + 1] * rank + [*more]
+
+    draws, names, save = np.random.default_rng(0), '["A", "B"]', safetensors.numpy.save_file
+    links = scores([2, 4, 2], links=lambda words: (words, words))
+    save(links, folder / "links.safetensors")
+    np.savez(folder / "links.npz", **links)
+    arcs = scores([3, 2], arcs=by_words(2), siblings=by_words(3), relations=by_words(2, 2))
+    save(arcs, folder / "arcs.safetensors", {"relations": names})
+    spans = scores([3, 2], arcs=by_words(2), spans=by_words(2, 2), tags=lambda words: (words, 2))
+    save(spans, folder / "spans.safetensors", {"labels": names, "tags": names})
 
 
 def _call_all(commands: Iterable[str]) -> None:
