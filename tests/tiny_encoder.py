@@ -1,7 +1,9 @@
 """A two-layer BERT with random weights, whose sub-words are letters and a few whole words."""
 
 import string
+import zlib
 
+import numpy as np
 import pytest
 
 WORDS = ["the", "a", "dog", "cat", "saw", "barks", "sleeps"]
@@ -23,6 +25,11 @@ def build_tiny_encoder(folder, seed=0, positions=34):
         intermediate_size=64,
         max_position_embeddings=positions,
     )
-    torch.manual_seed(seed)
-    transformers.BertModel(config).save_pretrained(folder)
+    network = transformers.BertModel(config)
+    # Stored models name these weights, so they must not depend on the libraries' versions.
+    for name, weight in network.named_parameters():
+        if weight.ndim == 2:
+            draws = np.random.RandomState(zlib.crc32(f"{seed} {name}".encode()))
+            weight.data = torch.tensor(draws.normal(0, 0.02, weight.shape), dtype=torch.float32)
+    network.save_pretrained(folder)
     return folder

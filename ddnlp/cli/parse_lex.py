@@ -1,25 +1,32 @@
 """`ddnlp parse-lex`."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
 import click
 
 from ddnlp.batch.job import Answer, Job
 from ddnlp.batch.run import available_cores
 from ddnlp.cli.decoding import Decoding, format_score
+from ddnlp.cli.neural_options import in_batches, network_options, uses_network
+from ddnlp.cli.parse_spans import SpanDecoder, SpanOptions, dependencies_of
 from ddnlp.cli.sentence_input import sentence_reader
 from ddnlp.cli.trees import tree_command, tree_lines, tree_stand_in
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.evaluate.brackets import BracketScore
 from ddnlp.formats import conll, ptb
+from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.tree import Tree
 from ddnlp.formats.treebank import read_treebank
-from ddnlp.tasks.parse_lex import DEFAULT_WEIGHT, LexicalizedParser
+from ddnlp.models.neural.scores import SPAN_KIND
+from ddnlp.tasks.parse_lex import LexicalizedParser
+from ddnlp.tasks.parse_tag import Parse
 
 _MODEL = click.Path()
 # The default comes first, so that it wins a tie.
-_WEIGHTS = [DEFAULT_WEIGHT * factor for factor in (1, 0.7, 1.4, 0.5, 2, 0.25, 4, 0)]
+_FACTORS = (1, 0.7, 1.4, 0.5, 2, 0.25, 4, 0)
 _PREDICTED = (conll.XPOS, conll.HEAD, conll.DEPREL, conll.DEPS)
 
 
@@ -41,6 +48,9 @@ _PREDICTED = (conll.XPOS, conll.HEAD, conll.DEPREL, conll.DEPS)
 @click.option(
     "--no-prune", is_flag=True, help="Search all trees: seconds a sentence, for up to 20 words."
 )
+@network_options
+@click.option("--keep-tags", is_flag=True, help="With a network: hold the input's tags fixed.")
+@click.option("--keep-brackets", is_flag=True, help="Likewise, its (partial) brackets.")
 @tree_command
 def parse_lex(
     decoding: Decoding,
@@ -50,6 +60,10 @@ def parse_lex(
     tune: str | None,
     conllu: bool,
     no_prune: bool,
+    encoder: str | None,
+    scores: str | None,
+    keep_tags: bool,
+    keep_brackets: bool,
     input_format: str,
     tokenize: bool,
 ) -> int:
@@ -58,23 +72,39 @@ def parse_lex(
     \b
     Examples:
       echo 'The dog barks .' | ddnlp parse-lex
+      echo 'The dog barks .' | ddnlp parse-lex --encoder FacebookAI/roberta-base
       ddnlp parse-lex --tokenize --conllu story.txt -o story.conllu
     """
     if tune is not None and dependency_weight is not None:
         raise DdnlpError("give either --tune or --dependency-weight, not both")
-    read = sentence_reader(input_format, tokenize, {})
-    parser = LexicalizedParser(grammar, dependency, dependency_weight, prune=not no_prune)
-    parser.check(decoding.options)
+    needs: dict[str, tuple[Format, ...]] = {"--keep-tags": ("ptb", "conll")} if keep_tags else {}
+    needs |= {"--keep-brackets": ("ptb",)} if keep_brackets else {}
+    read = sentence_reader(input_format, tokenize, needs)
+    parser: LexicalizedParser | SpanDecoder
+    if uses_network(encoder, scores, grammar, SPAN_KIND):
+        if dependency is not None:
+            raise DdnlpError("a network scores the heads itself; drop --dependency")
+        if scores is not None and tune is not None:
+            raise DdnlpError("--scores has no scores for the trees of --tune; drop one of them")
+        given = SpanOptions(decoding.options, keep_tags, keep_brackets, conllu)
+        parser = SpanDecoder(grammar, encoder, scores, dependency_weight, given)
+    elif needs:
+        raise DdnlpError(f"{min(needs)} needs --encoder or --scores here; or use parse-tag")
+    else:
+        parser = LexicalizedParser(grammar, dependency, dependency_weight, prune=not no_prune)
+        parser.check(decoding.options)
     if tune is not None:
         _tune(parser, tune, decoding)
 
-    def decode(sentence: Sentence, record_id: int) -> Answer:
-        parse = parser.parse(sentence.model_words(), decoding.options)
+    def answer(sentence: Sentence, record_id: int, parse: Parse) -> Answer:
         if not conllu:
             return Answer(tree_lines(decoding, record_id, parse), parse.stats())
         text = ""
         for rank, (score, tree) in enumerate(parse.candidates, 1):
-            heads, relations = parser._dependencies(tree)
+            if isinstance(parser, LexicalizedParser):
+                heads, relations = parser._dependencies(tree)
+            else:
+                heads, relations = dependencies_of(parse, rank - 1)
             tags = [str(tag) for _, tag in tree.tagged_words()]
             values = tags, list(map(str, heads)), relations, ["_"] * len(tags)
             comments = [f"# rank = {rank}", f"# score = {format_score(score)}"] * decoding.ranked
@@ -90,35 +120,42 @@ def parse_lex(
         blanks = dict.fromkeys(_PREDICTED, ("_",) * sentence.length)
         return conll.format_block(block, blanks if block.problem is None else None)
 
+    decoder: dict[str, Any]
+    if isinstance(parser, SpanDecoder):
+        decoder = in_batches(read, parser.parse, answer, scores)
+    else:
+        parse = partial(parser.parse, options=decoding.options)
+        decoder = {"read": read, "decode": lambda s, n: answer(s, n, parse(s.model_words()))}
     return decoding.run(
         Job(
             command="ddnlp parse-lex",
-            read=read,
-            decode=decode,
+            **decoder,
             stand_in=stand_in,
             suffix=".conllu" if conllu else ".tsv" if decoding.ranked else ".ptb",
-            models=(grammar, dependency, tune),
+            models=(grammar, dependency, scores, tune),
             for_workers=lambda _: {"tune": None, "dependency_weight": parser._weight},
         )
     )
 
 
-def _tune(parser: LexicalizedParser, path: str, decoding: Decoding) -> None:
+def _tune(parser: LexicalizedParser | SpanDecoder, path: str, decoding: Decoding) -> None:
+    weights = [parser._weight * factor for factor in _FACTORS]
+
     def parses(gold: Tree) -> list[Tree | None]:
         try:
-            return parser._trees_by_weight(gold.words(), _WEIGHTS, decoding.options.time_limit)
+            return parser._trees_by_weight(gold.words(), weights, decoding.options.time_limit)
         except RecordError:
-            return [None] * len(_WEIGHTS)
+            return [None] * len(weights)
 
     trees = list(read_treebank(path))
     if not trees:
         raise DdnlpError(f"{path}: there is no tree to tune on")
-    scores = [BracketScore() for _ in _WEIGHTS]
+    scores = [BracketScore() for _ in weights]
     with ThreadPoolExecutor(decoding.settings.jobs or available_cores()) as pool:
         for gold, found in zip(trees, pool.map(parses, trees), strict=True):
             for score, tree in zip(scores, found, strict=True):
                 score.add(gold, tree)
-    f1 = {weight: score.f1 for weight, score in zip(_WEIGHTS, scores, strict=True)}
+    f1 = {weight: score.f1 for weight, score in zip(weights, scores, strict=True)}
     parser._weight = max(f1, key=f1.__getitem__)
     tried = ", ".join(f"{weight:g}: {f1[weight]:.2f}" for weight in sorted(f1))
     message = f"using --dependency-weight {parser._weight:g} (F1 by weight: {tried})"

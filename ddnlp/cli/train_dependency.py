@@ -1,7 +1,5 @@
 """`ddnlp train dependency`."""
 
-import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +7,7 @@ import click
 
 from ddnlp.batch.outputs import refuse_overwrites
 from ddnlp.cli.file_input import format_option
+from ddnlp.cli.neural_options import check_training_options, training_options
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.dependencies import read_dependency_trees
@@ -46,6 +45,7 @@ from ddnlp.formats.tree import Tree
 @click.option(
     "--epochs", type=click.IntRange(1, 1000), metavar="N", help="The most epochs to choose from."
 )
+@training_options
 def train_dependency(
     training: Training,
     input_format: Format | None,
@@ -54,24 +54,32 @@ def train_dependency(
     head_rules: str | None,
     dev: str | None,
     epochs: int | None,
+    encoder: str | None,
+    finetune: bool,
+    cache: str | None,
 ) -> str:
     """Train a dependency parser, with its tagger and labeller, on CoNLL-U or CoNLL-X.
 
     \b
-    Example:
+    Examples:
       ddnlp train dependency train.conllu --dev dev.conllu -o my.dependency
+      ddnlp train dependency train.conllu --encoder FacebookAI/xlm-roberta-base -o my.dependency
     """
-    from tqdm import tqdm
-
+    from ddnlp.cli.train_neural import reporting, train_layers
     from ddnlp.models.dependency import training as trainer
     from ddnlp.models.dependency.scorer import parse_parts
     from ddnlp.models.head_rules import HeadRules
+    from ddnlp.models.neural.examples import Example, Settings
+    from ddnlp.models.neural.scores import POINTERS
     from ddnlp.tasks.dependency_problem import relaxed_tree
 
     refuse_overwrites([training.output], expand_paths(filter(None, [dev, head_rules])))
     if head_rules is not None and not projective:
         raise DdnlpError("--head-rules is for bracketed trees, which need --projective too")
     settings = trainer.Settings(parse_parts(parts), projective, epochs or trainer.EPOCHS)
+    check_training_options(encoder, finetune, cache)
+    if encoder is not None and not set(settings.parts) <= set(POINTERS):
+        raise DdnlpError(f"with --encoder, --parts may only have {', '.join(POINTERS)}")
     rules = HeadRules.load(head_rules)
     used: dict[str, list[str]] = {}
 
@@ -85,19 +93,12 @@ def train_dependency(
         raise DdnlpError(f"{dev}: there is no tree to choose the best epoch on")
     trees = list(read_dependency_trees(training.data, training.skip, convert, input_format))
 
-    with tqdm(unit=" words", unit_scale=True, leave=False, disable=training.quiet or None) as bar:
+    if encoder is not None:
+        layers = Settings(encoder, settings.parts, projective, epochs, finetune, cache)
+        return train_layers(training, [*map(Example, trees)], [*map(Example, held)], layers)
 
-        def start(stage: str, words: int) -> Callable[[int], object]:
-            bar.set_description(stage, refresh=False)
-            bar.reset(words)
-            return lambda done: bar.update(done)
-
-        def say(message: str) -> None:
-            if not training.quiet:
-                bar.write(f"ddnlp train dependency: {message}", file=sys.stderr)
-
+    with reporting(training) as reporter:
         decode = partial(relaxed_tree, projective=projective)
-        reporter = trainer.Reporter(start, say)
         model = trainer.train_dependency(trees, held, settings, decode, training.credit, reporter)
     provenance = replace(model.provenance, options={**model.provenance.options, **used})
     replace(model, provenance=provenance).save(training.output)

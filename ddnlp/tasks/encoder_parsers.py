@@ -91,7 +91,7 @@ class EncoderDependencyParser:
     ) -> Iterator[DependencyParse]:
         """The same answers as `parse`, in order, and sooner: the encoder works in batches."""
         self.check(options := options or Options())
-        for block in _blocks(sentences, MAX_DEPPARSE_WORDS):
+        for block in in_word_blocks(sentences, MAX_DEPPARSE_WORDS):
             full = [words for words in block if words]
             blank = [annotation(words, None, None, None, None) for words in full]
             scores = self._scores(full, blank)
@@ -161,7 +161,7 @@ class EncoderLexicalizedParser:
     ) -> Iterator[HeadedParse]:
         """The same answers as `parse`, in order, and sooner: the encoder works in batches."""
         self.check(options := options or Options())
-        for block in _blocks(sentences, MAX_PARSE_LEX_WORDS):
+        for block in in_word_blocks(sentences, MAX_PARSE_LEX_WORDS):
             scores = self._model.span_scores([words for words in block if words])
             for words in block:
                 if words:
@@ -183,7 +183,7 @@ def _load(path: Path, kind: str, encoder: Path) -> NeuralModel:
     return NeuralModel.load(path, kind, encoder)
 
 
-def _blocks(sentences: Iterable[Sequence[str]], limit: int) -> Iterator[list[Sequence[str]]]:
+def in_word_blocks(sentences: Iterable[Sequence[str]], limit: int) -> Iterator[list[Sequence[str]]]:
     block: list[Sequence[str]] = []
     size = 0
     for words in sentences:

@@ -27,7 +27,7 @@ _LONGEST_WINDOW = 512
 _BATCH_PIECES = {"cpu": 1024}
 _BATCH_PIECES_ON_A_GPU = 16384
 # Products of fewer rows take another route through the BLAS, which rounds differently.
-_FEWEST_ROWS = 16
+FEWEST_ROWS = 16
 _PROBE = ("Which", "encoder", "is", "this", "?")
 _LOCAL = {"local_files_only": True, "trust_remote_code": False}
 
@@ -136,7 +136,7 @@ class Encoder:
             for begin in range(0, len(group), size):
                 batch = group[begin : begin + size]
                 rows = [[*prefix, *sentences[i].ids[w.start : w.stop], *suffix] for i, w in batch]
-                while len(rows) * length < _FEWEST_ROWS:
+                while len(rows) * length < FEWEST_ROWS:
                     rows.append(rows[0])
                 for states, (index, window) in zip(self._run(rows), batch, strict=False):
                     shift = len(prefix) - window.start

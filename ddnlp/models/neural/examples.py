@@ -1,4 +1,4 @@
-"""Training trees as numbers: what each word and span should be given."""
+"""Training trees as numbers, and the settings of a run. This module needs no torch."""
 
 from __future__ import annotations
 
@@ -12,10 +12,22 @@ from ddnlp.formats import ptb
 from ddnlp.formats.dependencies import ABSENT, AnnotatedTree, Tag
 from ddnlp.formats.tree import Tree
 from ddnlp.models.head_rules import HeadRules
+from ddnlp.models.neural.scores import POINTERS
 
 UNKNOWN = -100  # What torch's losses ignore.
 
 Numbers = NDArray[np.int64]
+
+
+class Settings(NamedTuple):
+    """`cache` is a folder that keeps the encoder's vectors for later runs."""
+
+    encoder: str
+    pointers: Sequence[str] = POINTERS
+    projective: bool = False
+    epochs: int | None = None
+    finetune: bool = False
+    cache: str | None = None
 
 
 class Example(NamedTuple):

@@ -16,14 +16,12 @@ from ddnlp.formats.limits import MAX_GRAPH_SCORE as MAX_SCORE
 from ddnlp.formats.score_file import ScoreFile
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.tensors import without_tensors
-from ddnlp.models.neural.scores import DependencyScores, Floats, SpanScores, span_places
-
-_TREE_PARTS = ("arcs", "siblings", "grandparents")
+from ddnlp.models.neural.scores import POINTERS, DependencyScores, Floats, SpanScores, span_places
 
 
 class GivenDependencyScores:
     def __init__(self, path: PathLike) -> None:
-        self._file = ScoreFile(path, (*_TREE_PARTS, "relations"), ["relations"])
+        self._file = ScoreFile(path, (*POINTERS, "relations"), ["relations"])
         self._relations = _checked_names(self._file.names("relations"), f"{path}: relations")
 
     def record(self, record_id: int, tags: Sequence[Tag]) -> DependencyScores:
@@ -31,7 +29,7 @@ class GivenDependencyScores:
         where = f"{self._file.path}: {record_id}/"
         parts = {
             part: tree_part_scores(part, _shaped(arrays, part, [side] * rank, where), where + part)
-            for part, rank in zip(_TREE_PARTS, (2, 3, 3), strict=True)
+            for part, rank in zip(POINTERS, (2, 3, 3), strict=True)
             if part in arrays or part == "arcs"
         }
         labelled = None

@@ -13,7 +13,6 @@ import numpy as np
 from ddnlp.formats.dependencies import ABSENT, Tag
 from ddnlp.models.neural.runtime import torch
 
-BUCKETS = 1 << 14
 _ROOT, _END, _FIRST_WORD = range(3)
 
 Features = list[tuple[int, ...]]
@@ -48,9 +47,9 @@ def word_features(
 ) -> Features:
     features = list(map(_spelling, words))
     for place, lemma in enumerate(lemmas or ()):
-        features[place] += () if lemma == ABSENT else (_bucket(f"lemma {lemma}"),)
+        features[place] += () if lemma == ABSENT else (_hashed(f"lemma {lemma}"),)
     for place, tag in enumerate(tags or ()):
-        features[place] += tuple(map(_bucket, attributes(tag)))
+        features[place] += tuple(map(_hashed, attributes(tag)))
     return features
 
 
@@ -64,8 +63,8 @@ def _spelling(word: str) -> tuple[int, ...]:
     letters = unicodedata.normalize("NFD", word[-40:].lower())
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     ends = [f"end{size} {bare[-size:]}" for size in (1, 2, 3, 4)]
-    return tuple(map(_bucket, [f"word {letters}", f"start {bare[:4]}", *ends]))
+    return tuple(map(_hashed, [f"word {letters}", f"start {bare[:4]}", *ends]))
 
 
-def _bucket(feature: str) -> int:
-    return zlib.crc32(feature.encode("utf-8", "replace")) % BUCKETS
+def _hashed(feature: str) -> int:
+    return zlib.crc32(feature.encode("utf-8", "replace"))

@@ -19,13 +19,14 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.dependencies import ABSENT, Tag
 from ddnlp.formats.modelfile import ModelFile, Provenance, pack_strings, read_model, write_model
 from ddnlp.formats.streams import PathLike
-from ddnlp.models.neural.encoder import Encoder
+from ddnlp.models.neural.encoder import FEWEST_ROWS, Encoder
 from ddnlp.models.neural.examples import Names
 from ddnlp.models.neural.inputs import Features, attributes, make_batch, word_features
 from ddnlp.models.neural.network import WIDTH_STEP, Network, Shape
 from ddnlp.models.neural.runtime import torch
 from ddnlp.models.neural.scores import (
     DEPENDENCY_KIND,
+    POINTERS,
     SPAN_KIND,
     VERSION,
     DependencyScores,
@@ -33,7 +34,6 @@ from ddnlp.models.neural.scores import (
     span_places,
 )
 
-POINTERS = ("arcs", "siblings", "grandparents")
 # The weight of a sibling's and a grandparent's log probability, against 1 for the head's.
 SECOND_ORDER_WEIGHT = 0.4
 # The weight of a head's log probability, against 1 for a span's log odds.
@@ -46,13 +46,18 @@ _NAME_LISTS = ("relations", "root_relations", "labels")
 
 
 def new_network(
-    names: Names, inputs: int, pointers: Sequence[str], width: int, depth: int, dropout: float = 0.0
+    names: Names,
+    inputs: int,
+    pointers: Sequence[str],
+    size: tuple[int, int, int],
+    dropout: float = 0.0,
 ) -> Network:
+    """`size` is the width, the depth and the number of buckets for hashed features."""
     by_tag = list(map(attributes, names.tags))
     columns = {name: i for i, name in enumerate(sorted({a for own in by_tag for a in own} or {""}))}
     relations = len(names.relations) + len(names.root_relations)
     counts = len(by_tag), len(columns), relations, len(names.labels)
-    network = Network(Shape(inputs, pointers, *counts, width, depth), dropout)
+    network = Network(Shape(inputs, pointers, *counts, *size), dropout)
     membership = np.zeros(counts[:2], np.float32)
     for row, own in zip(membership, by_tag, strict=True):
         row[[columns[name] for name in own]] = 1
@@ -87,16 +92,21 @@ class NeuralModel:
         depth = sum(name.endswith(".down.weight") and name[:7] == "blocks." for name in file.arrays)
         for block in range(depth):
             file.array(f"blocks.{block}.down.weight", np.float16, width, width)
+        buckets = len(file.array("features.weight", np.float16, None, width // 8))
         inputs = len(layers) * probe.shape[2]
-        file.require(inputs and width and width % WIDTH_STEP == 0, "its layers are empty")
+        file.require(
+            inputs and buckets and width and width % WIDTH_STEP == 0, "its layers are empty"
+        )
         file.array("project.weight", np.float16, width, inputs)
         with torch.random.fork_rng([]):
-            network = new_network(names, inputs, pointers, width, depth)
+            network = new_network(names, inputs, pointers, (width, depth, buckets))
         _fill(network, file, "", list(network.state_dict()))
         found = _matching_encoder(file, encoder, layers, probe)
         if file.provenance.options.get("finetune"):
             _fill(found.network, file, _TUNED, tuned_weights(found))
         network.eval().requires_grad_(False).to(found.device.place)
+        for part in (network.project, network.blocks):
+            found.device.for_inference(part)
         return cls(found, network, names, probe, file.provenance)
 
     def save(self, path: PathLike) -> None:
@@ -139,7 +149,8 @@ class NeuralModel:
             for number, words in enumerate(sentences):
                 groups[len(words)].append(number)
             states = {}
-            for group in groups.values():
+            for length, group in groups.items():
+                group += group[:1] * (FEWEST_ROWS // length + 1 - len(group))
                 rows = torch.cat([vectors[n] for n in group])
                 with self.encoder.device.computing():
                     read = self.network(make_batch(rows, [features[n] for n in group]))

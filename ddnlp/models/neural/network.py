@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ddnlp.models.neural.inputs import BUCKETS, Batch
+from ddnlp.models.neural.inputs import Batch
 from ddnlp.models.neural.runtime import torch
 
 nn = torch.nn
@@ -38,6 +38,7 @@ class Shape(NamedTuple):
     labels: int
     width: int
     depth: int
+    buckets: int
 
 
 class Network(torch.nn.Module):
@@ -53,7 +54,7 @@ class Network(torch.nn.Module):
         self.register_buffer("scale", torch.ones(shape.inputs))
         self.register_buffer("tag_attributes", torch.zeros(shape.tags, shape.attributes), False)
         self.project = nn.Linear(shape.inputs, width)
-        self.features = nn.EmbeddingBag(BUCKETS, width // 8, mode="sum")
+        self.features = nn.EmbeddingBag(shape.buckets, width // 8, mode="sum")
         nn.init.zeros_(self.features.weight)
         self.spread = nn.Linear(width // 8, width, bias=False)
         self.marks = nn.Parameter(torch.randn(2, width))
@@ -75,7 +76,8 @@ class Network(torch.nn.Module):
         vectors = (batch.vectors - self.mean).mul_(self.scale)
         if torch.is_autocast_enabled(vectors.device.type):
             vectors = vectors.bfloat16()
-        features = self.spread(self.features(batch.features, batch.feature_starts))
+        buckets = batch.features % self.shape.buckets
+        features = self.spread(self.features(buckets, batch.feature_starts))
         words = self.first_norm(self.project(self._drop(vectors)).float()) + 2 * features
         rows = torch.cat([self.marks, self._drop(words)]).index_select(0, batch.places.flatten())
         states = rows.view(*batch.places.shape, -1)

@@ -14,6 +14,7 @@ from ddnlp.formats.dependencies import Tag
 DEPENDENCY_KIND = "neural-dependency"
 SPAN_KIND = "neural-lexicalized"
 VERSION = 1
+POINTERS = ("arcs", "siblings", "grandparents")
 
 Floats = NDArray[np.float64]
 

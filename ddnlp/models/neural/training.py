@@ -7,7 +7,7 @@ import random
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +17,10 @@ from ddnlp.formats.modelfile import Provenance
 from ddnlp.models import checkpoints
 from ddnlp.models.dependency.training import Reporter
 from ddnlp.models.neural.encoder import Encoder
-from ddnlp.models.neural.examples import Example, Names, targets
+from ddnlp.models.neural.examples import Example, Names, Settings, targets
 from ddnlp.models.neural.inputs import Features, make_batch, word_features
 from ddnlp.models.neural.losses import Outcome, outcome
 from ddnlp.models.neural.model import (
-    POINTERS,
     NeuralModel,
     new_network,
     side_by_side,
@@ -32,7 +31,7 @@ from ddnlp.models.neural.runtime import torch
 from ddnlp.models.neural.vectors import StoredVectors
 
 _RATE, _ENCODER_RATE = 2e-3, 4e-5
-_WIDTH, _DEPTH = 384, 2
+_WIDTH, _DEPTH, _BUCKETS = 384, 2, 1 << 14
 _DROPOUT = 0.15
 _WARM_UP = 0.05
 _DECAY = 0.05
@@ -42,17 +41,6 @@ _TOLD = 0.15
 _SAMPLE = 400
 
 Vectors = Callable[[Sequence[int]], torch.Tensor]
-
-
-class Settings(NamedTuple):
-    """`cache` is a folder that keeps the encoder's vectors for later runs."""
-
-    encoder: str
-    pointers: Sequence[str] = POINTERS
-    projective: bool = False
-    epochs: int | None = None
-    finetune: bool = False
-    cache: str | None = None
 
 
 def chosen_layers(depth: int) -> list[int]:
@@ -72,8 +60,6 @@ def train_neural(
     reporter: Reporter,
 ) -> NeuralModel:
     """With `held` trees, keep the epoch that makes fewest mistakes on them; or else the last."""
-    if not examples:
-        raise DdnlpError("there is no tree to train on")
     encoder = Encoder(settings.encoder, chosen_layers, trainable=settings.finetune)
     probe = encoder.probe()
     sentences = [example.tree.words for example in (*examples, *held)]
@@ -113,11 +99,10 @@ class _Trainer:
         self.epochs = settings.epochs or default_epochs(self._words)
         self.names = Names.of(examples)
         self._targets = targets(self._examples, self.names)
-        inputs, width = (
-            len(encoder.layers) * encoder.width,
-            min(_WIDTH, 3 * encoder.width // WIDTH_STEP * WIDTH_STEP),
-        )
-        self.network = new_network(self.names, inputs, settings.pointers, width, _DEPTH, _DROPOUT)
+        inputs = len(encoder.layers) * encoder.width
+        width = min(_WIDTH, -(-encoder.width // WIDTH_STEP) * WIDTH_STEP)
+        size = width, _DEPTH, min(_BUCKETS, self._words)
+        self.network = new_network(self.names, inputs, settings.pointers, size, _DROPOUT)
         self.network.to(self._device.place)
         with torch.no_grad():
             sample = vectors(range(0, self._count, 1 + self._count // _SAMPLE))

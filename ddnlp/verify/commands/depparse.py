@@ -45,6 +45,9 @@ class DepparseChecker(SentenceChecker):
         if isinstance(self._model, NetworkScores):
             scorers, possible = self._model.scorers(claim, kept)
             allowed &= possible
+            if not allowed[:, 1:].any(0).all():  # The scores leave some word no head.
+                require(not claim.has_answer, "the scores allow no tree")
+                return Case([], lambda *_: None)
         else:
             scorers = self._model.scorers(words, *lemmas_and_tags(record), claim.proof["guide"])
         kept &= allowed
