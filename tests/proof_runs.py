@@ -37,6 +37,7 @@ def spoiled(lines):
     yield "two proofs in one", [*lines, *lines]
     if len(lines) > 3:
         yield "reordered", [lines[0], lines[2], lines[1], *lines[3:]]
+    yield "other options", changed(lines, 0, options=lines[0]["options"] | {"time_limit": 1})
     if models := lines[0]["models"]:
         yield "another model", changed(lines, 0, models=[m | {"sha256": "0"} for m in models])
     for n, line in enumerate(lines):

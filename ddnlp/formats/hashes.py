@@ -24,6 +24,11 @@ def file_hash(path: PathLike) -> str:
         raise DdnlpError(f"{path}: cannot be read: {error.strerror}") from None
 
 
+def options_hash(command: str, options: Any) -> str:
+    """Of [command, options] as compact ASCII JSON with sorted keys."""
+    return hashlib.sha256(_ENCODER.encode([command, options]).encode()).hexdigest()
+
+
 def record_hash(record: Any) -> str:
     """Of a record's content as compact ASCII JSON, so the same however its file was saved.
 

@@ -105,8 +105,8 @@ class Row(NamedTuple):
 class Problem:
     """Parts, factors and rows are numbered in the order of their making, as in the solver.
 
-    A score of -inf keeps a part off. `groups` are sets of parts of which no answer has two on.
-    `is_whole` says that every answer's score is a whole number.
+    A score of -inf keeps a part off. `groups` are disjoint sets of parts, of each of which a
+    factor over the whole set has exactly one on. `is_whole` says that all scores are whole.
 
     An answer's key is the tuple of its parts, unless `answers` is set. That is called with every
     part fixed, the factors as pruned so far, and a floor. It gives the key and the true score of

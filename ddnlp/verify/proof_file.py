@@ -1,13 +1,13 @@
 """Checks a proof file against its models and input, record by record."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.encodings import assumed_encoding, assuming
-from ddnlp.formats.hashes import file_hash, record_hash
+from ddnlp.formats.hashes import file_hash, options_hash, record_hash
 from ddnlp.formats.proofs import read_proof
 from ddnlp.formats.streams import PathLike, expand_paths
 from ddnlp.models.defaults import default_model
@@ -42,11 +42,14 @@ class Verdict(NamedTuple):
 
 
 def check_proof(
-    proof: PathLike, inputs: PathLike | Iterable[PathLike] | None = None
+    proof: PathLike,
+    inputs: PathLike | Iterable[PathLike] | None = None,
+    *,
+    only: Container[int] | None = None,
 ) -> Iterator[Verdict]:
     """A verdict for each record of a proof file. `inputs` replaces the files that it names.
 
-    The proof holds if every verdict does.
+    The proof holds if every verdict does. With `only`, records with other ids are passed over.
     """
     header, lines = read_proof(proof)
     try:
@@ -61,7 +64,8 @@ def check_proof(
                 pairs = [*pairs]
                 checker.prepare([(record, Claim.read(line, k_best)) for record, line in pairs])
             for record, line in pairs:
-                yield _verdict(checker, record, line, k_best)
+                if only is None or line["id"] in only:
+                    yield _verdict(checker, record, line, k_best)
     except Refuted as error:
         yield Verdict(None, "", "", False, str(error))
 
@@ -80,6 +84,8 @@ def _judging() -> Iterator[None]:
 
 
 def _checker(header: Line) -> Checker[Any]:
+    is_same = header["options_sha256"] == options_hash(header["command"], header["options"])
+    require(is_same, "the options have changed since the proof was made")
     hashed = set()
     for model in header["models"]:
         path = str(default_model(model["default"]) if "default" in model else model["path"])

@@ -22,7 +22,7 @@ def indices(values: Any, count: int) -> Ints:
     return np.array(values, np.int64)
 
 
-def pieces(branch: Branch, described: Sequence[Any]) -> list[Branch]:
+def pieces(branch: Branch, described: Sequence[Any]) -> Sequence[Branch | None]:
     """Each piece is [bound, parts, rows]. A score is a constant plus those in the pieces."""
     whole, size = branch.problem, len(branch.fixed)
     indices([part for _, parts, _ in described for part in parts], size)
@@ -58,12 +58,15 @@ def pieces(branch: Branch, described: Sequence[Any]) -> list[Branch]:
                 )
             )
     for group in whole.groups:
-        if (piece := piece_of[group].max(initial=_OUTSIDE)) != _OUTSIDE:
+        piece = piece_of[group].max(initial=_OUTSIDE)
+        if piece != _OUTSIDE and ON not in branch.fixed[group]:
             problems[piece].groups.append(renumbered[group[piece_of[group] == piece]])
 
     bounds = [NO if bound is None else number(bound) for bound, _, _ in described]
-    spare = math.inf if NO in constants else 0.0
-    if NO not in bounds + constants:
+    if NO in constants:
+        return [None] * len(bounds)
+    spare = 0.0
+    if NO not in bounds:
         require((branch.fixed[piece_of == _OUTSIDE] != FREE).all(), "a free part is in no piece")
         spare = branch.limit - math.fsum(bounds + constants)
         require(spare >= 0, "the pieces' bounds add up to more than the bound claimed")

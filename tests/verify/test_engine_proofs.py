@@ -14,6 +14,7 @@ from random_factors import MAKERS, draw_scores, random_problem
 import ddnlp
 from ddnlp import Options
 from ddnlp.verify.claims import Refuted
+from ddnlp.verify.problem import Problem
 from ddnlp.verify.steps import refute
 from ddnlp.verify.tables import dense
 
@@ -191,6 +192,15 @@ def test_a_checker_whose_problem_lacks_the_answer_proves_nothing():
     plain.add(table_of(lambda values: -np.inf, 1), [0])
     with pytest.raises(Refuted, match="its own answer"):
         refute(plain, result.proof["steps"], result.bound, {"best": result.score})
+
+
+def test_a_piece_need_not_use_a_state_of_a_variable_that_is_settled():
+    plain = Problem([5, 0, 0])
+    plain.add(dense([range(3)], np.zeros(3)), range(3))
+    plain.groups.append(np.arange(3))
+    on_half = [["pieces", [[None, [1, 2], []]]], ["eliminate", [0]]]
+    with pytest.raises(Refuted, match="elimination leaves"):
+        refute(plain, [["split", 0], ["eliminate", []], *on_half], 1, {})
 
 
 def test_highs_gives_no_proof():
