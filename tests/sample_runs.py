@@ -110,11 +110,13 @@ MODEL_RUNS = {
     "link-scores": "align --scores {links.safetensors} pairs.txt",
     "link-scores-npz": "align --scores {links.npz} pairs.txt",
     "arc-scores": "depparse --scores {arcs.safetensors} fish.txt --k-best 2",
+    "span-scores": "parse-lex --scores {spans.safetensors} fish.txt --k-best 2",
 }
 
 # These need torch. `write_networks` makes the samples.
 NEURAL_RUNS = {
     "neural-dependency": "depparse --model {neural.dependency} text.txt",
+    "neural-spans": "parse-lex --grammar {neural.spans} text.txt",
 }
 
 # JSON lines that ddnlp writes. `write_records` makes the samples.
@@ -122,6 +124,9 @@ _PROVED = {
     "tsp": "tsp cities.tsp --k-best 2",
     "tag": "tag --tagger v1.tagger text.txt",
     "parse-tag": f"{_TOY} --grammar grammar.txt --tagger tagger.txt",
+    "map": "map graph.fg network.uai --k-best 2",
+    "align": "align --model v1.aligner pairs.txt",
+    "summarize": f"{_SUMMARIZE} trees.conllu",
     "depparse": f"depparse --model {_DEPENDENCY} trees.conllu",
 }
 RECORD_RUNS = {
@@ -169,6 +174,7 @@ def write_networks() -> None:
 
     build_tiny_encoder("encoder")
     _call_all(["train dependency trees.conllu --encoder encoder --epochs 1 -o neural.dependency"])
+    _call_all(["train lexicalized trees.ptb --encoder encoder --epochs 1 -o neural.spans"])
 
 
 def _write_scores(folder: Path) -> None:
