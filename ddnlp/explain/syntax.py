@@ -27,6 +27,33 @@ def tree_panel(title: str, tree: Tree, marked: Collection[int] = ()) -> Panel:
     return {"kind": "tree", "title": title, "nodes": nodes, "marked": sorted(marked)}
 
 
+class ChartView(View):
+    """One chart parser. `read` gives an answer's tree, and its words' heads where it has them."""
+
+    agreement = _ALONE
+    meaning = "One dynamic program finds the best tree, so there is no use for multipliers."
+
+    def __init__(
+        self,
+        solve: Solve,
+        words: Sequence[str],
+        read: Callable[[Ints, list[int]], tuple[Tree, Sequence[int]]],
+    ) -> None:
+        super().__init__(solve)
+        self._read = read
+        self.shared = {"words": [*words]}
+
+    def panels(self, votes: Votes) -> list[Panel]:
+        return self.answer(np.flatnonzero(votes.uses).astype(np.int32), votes.snapshot.labels)
+
+    def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
+        tree, heads = self._read(on, labels)
+        panels = [tree_panel("Tree", tree)]
+        if arcs := [[head, word, "agreed"] for word, head in enumerate(heads, 1)]:
+            panels.append({"kind": "arcs", "title": "Arcs", "arcs": arcs})
+        return panels
+
+
 class TagView(View):
     """The tagger alone, or a grammar (the first factor) with it."""
 
@@ -54,7 +81,7 @@ class TagView(View):
 
     def dispute(self, votes: Votes, violations: int) -> str:
         words = counted(len(self._disputed_words(votes)), "word")
-        return f"The parser and the tagger give {words} different tags."
+        return f"The parser and the tagger disagree on {words}."
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
         if self._read is None:

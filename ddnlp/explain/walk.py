@@ -3,20 +3,25 @@
 import heapq
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
 from ddnlp.explain.bitext import LinkView, TranslationView
 from ddnlp.explain.others import MAX_DRAWN_CITIES, GraphView, SummaryView, TourView
-from ddnlp.explain.syntax import ArcView, TagView
+from ddnlp.explain.syntax import ArcView, ChartView, TagView
 from ddnlp.explain.view import View, Votes
+from ddnlp.formats.tree import Tree
 from ddnlp.pages.curves import thinned
 from ddnlp.solve.options import Options
 from ddnlp.solve.recording import Recording, Solve
-from ddnlp.tasks.align import LinkProblem
+from ddnlp.solve.result import Solution
+from ddnlp.solve.variables import Ints
 from ddnlp.tasks.dependency_problem import TreeProblem
 from ddnlp.tasks.graphs.problem import GraphProblem
+from ddnlp.tasks.link_problem import LinkProblem
 from ddnlp.tasks.parse_tag import ParseProblem
+from ddnlp.tasks.span_problem import SpanProblem
 from ddnlp.tasks.summarize.problem import SummaryProblem
 from ddnlp.tasks.tag import TagProblem
 from ddnlp.tasks.tsp import TourProblem
@@ -95,9 +100,21 @@ def _view(record: Any, solve: Solve, recording: Recording) -> View:
         return TourView(solve)
     if isinstance(problem, GraphProblem):
         return GraphView(solve)
-    if read is not None and not hasattr(problem, "constrain"):
-        return TranslationView(solve, words, read)
-    return View(solve)
+    if isinstance(problem, SpanProblem):
+        return ChartView(solve, problem.words, partial(_spans, problem))
+    # AD3 solves a copy of a translation's paths, which has the same labels.
+    read = read or next(iter(recording.readers.values()), None)
+    labels = [shot.labels for shot in solve.snapshots] + [s[2] for s in solve.found.solutions()]
+    if read is None or not labels:
+        return View(solve)
+    if isinstance(read(labels[0]), Tree):
+        return ChartView(solve, words, lambda _, labels: (read(labels), ()))
+    return TranslationView(solve, words, read)
+
+
+def _spans(problem: SpanProblem, on: Ints, labels: list[int]) -> tuple[Tree, list[int]]:
+    solution = Solution(0.0, on, labels, problem._owner)
+    return problem._tree(solution), problem._heads(solution)
 
 
 def _step(view: View, trace: _Trace, now: Votes, following: Votes | None) -> dict[str, Any]:

@@ -197,7 +197,7 @@ function key({ kind, arcs, forward, reverse }) {
       ["reverse", "▶", "reverse only, where each row picks a column"],
     );
   } else if (kind === "arcs" && arcs.some(([, , standing]) => standing === "doubted")) {
-    entries.push(["forward", "━", "disputed"], ["forward", "╌", "disputed only by a choice that is not drawn, such as a grandparent"]);
+    entries.push(["forward", "━", "disputed"], ["forward", "╌", "disputed by a factor not drawn"]);
   }
   const shown = entries.map(([paint, sign, text]) => html("span", {}, html("b", { class: paint }, sign), ` ${text}`));
   return entries.length > 0 && html("p", { class: "legend soft" }, shown);

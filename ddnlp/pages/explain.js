@@ -9,30 +9,35 @@ let record = records[0], slide = 0, timer = null;
 
 const nameOf = ({ input, file, line }) => input || `${file.split("/").at(-1)}, line ${line}`;
 
+const scope = () => (record.pruned ? " among the candidates that a heuristic left" : " under the model");
+
 function story(step) {
   const isLast = step === record.steps.at(-1) && step.iteration === record.iterations;
-  const isProved = isLast && record.status === "certified" && !record.branches;
+  const isOpen = !(step.primal != null && step.dual - step.primal <= Math.min(1e-3, 1e-6 * Math.max(1, Math.abs(step.primal))));
+  const isProved = isLast && record.status === "certified" && !record.branches && !isOpen;
   const parts = [step.branch && `Branch ${step.branch}, where the search has fixed some variables.`, step.story];
+  if (step.agreed && isOpen && !isLast) parts.push("But the bound is still above the best answer.");
   if (isProved) {
-    parts.push(step.agreed ? "That proves the answer best." : "Yet the bound has met the best answer found, which proves it best.");
+    parts.push(step.agreed ? `That proves the answer best${scope()}.` : `Yet the bound has met the best answer found, which proves it best${scope()}.`);
+  } else if (isLast && record.status === "certified") {
+    parts.push(record.branches ? "No branch is left open." : "The exact search closes the rest of the gap.");
   } else if (step.moving) {
     const how = record.is_ad3 ? "under AD3's penalty" : "with step size";
     parts.push(`${counted(step.moving, "multiplier moves", "multipliers move")}${step.step ? `, ${how} ${number(step.step)}` : ""}.`);
   } else if (step.moving === 0) {
-    parts.push("No multiplier moves: the solver goes on with what the bound leaves open.");
+    parts.push(record.is_ad3 ? "No multiplier moves." : "No multiplier moves: the search goes on among what is still open.");
   } else if (!isLast) {
     const next = record.steps[slide + 1];
     const hidden = (next ? next.iteration - 1 : record.iterations) - step.iteration;
     parts.push(hidden > 0 ? `The next ${counted(hidden, "iteration is", "iterations are")} not drawn.` : "The search turns to another branch.");
   }
-  return [isProved || step.agreed ? "good" : "bad", parts.filter(Boolean).join(" ")];
+  return [isProved || (step.agreed && !isOpen) ? "good" : "bad", parts.filter(Boolean).join(" ")];
 }
 
 function verdict() {
-  const scope = record.pruned ? " among the candidates that a heuristic left" : " under the model";
   const cause = record.message ? ` ${record.message}` : "";
   const [tone, text] = {
-    certified: ["good", `Certified: no answer scores higher${scope}.`],
+    certified: ["good", `Certified: no answer scores higher${scope()}.`],
     uncertified: ["bad", "Uncertified: a valid answer, not proved to be the best."],
     infeasible: ["plain", `Infeasible: the model allows no answer.${cause}`],
     unsolved: ["bad", "Unsolved: the budget or a heuristic left no answer."],

@@ -32,7 +32,7 @@ document.body.append(
       { class: "soft" },
       curves.length
         ? "The records that took most iterations. The dual bounds every answer, or after a split those of one branch; the primal is the best answer so far."
-        : "Decode with --trace to see these curves.",
+        : "These curves need --trace, and a record that took several iterations.",
     ),
     curves.length > 0 &&
       html("div", { class: "grid", style: "--least: 24rem" }, curves.map((spec) => card(spec.title, chart(spec, { width: 430, height: 260 })))),

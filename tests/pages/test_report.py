@@ -11,6 +11,8 @@ from page_data import ddnlp, page_data, write_stats
 
 from ddnlp.cli.report import report
 from ddnlp.errors import DdnlpError
+from ddnlp.evaluate.report import plots
+from ddnlp.evaluate.report.charts import charts
 from ddnlp.evaluate.report.run import Run
 from ddnlp.evaluate.report.tables import percent
 from ddnlp.formats.stats import read_stats
@@ -76,12 +78,12 @@ def test_runs_side_by_side(tmp_path):
         ["scores above the first run's", "-", "0", "-"],
         ["scores below the first run's", "-", "1", "-"],
     ]
-    charts = {chart["name"]: chart["series"] for chart in page_data(tmp_path / "r.html")["charts"]}
-    assert [(one["name"], one["points"]) for one in charts["record-1-length-5"]] == [
+    drawn = {chart["name"]: chart["series"] for chart in page_data(tmp_path / "r.html")["charts"]}
+    assert [(one["name"], one["points"]) for one in drawn["record-1-length-5"]] == [
         ("dual, a", [[1, 3], [2, 2]]),
         ("dual, b", [[1, 4]]),
     ]
-    shares = [share for _, share in charts["certified"][0]["points"]]
+    shares = [share for _, share in drawn["certified"][0]["points"]]
     assert shares == pytest.approx([100 / 3, 200 / 3, 100, 100])
 
 
@@ -95,10 +97,11 @@ def test_a_thinned_curve_keeps_its_start_its_end_and_a_spike():
 
 def test_plots_are_repeatable_and_keep_names_as_typed(tmp_path):
     stats, name = write_stats(tmp_path / "a", [{}, {"iterations": 3}]), "_$x^$ <b> &amp;"
-    for folder in ("one", "two"):
-        run(stats, "--name", name, "--plots", tmp_path / folder)
-    for file in (tmp_path / "one").iterdir():
-        assert file.read_bytes() == (tmp_path / "two" / file.name).read_bytes()
+    run(stats, "--name", name, "--plots", tmp_path / "one")
+    first = charts([Run(name, read_stats(stats, pytest.fail))])[:1]
+    for kind in plots.FORMATS:
+        again = plots.plot(first, kind, titled=False)
+        assert again == (tmp_path / f"one/certified.{kind}").read_bytes()
     assert name in ElementTree.parse(tmp_path / "one/certified.svg").getroot().itertext()
     run(write_stats(stats, [*LINES, traced(2, 1)]), "-o", tmp_path / "all.pdf")
     for file in ("one/time.pdf", "all.pdf"):

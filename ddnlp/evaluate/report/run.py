@@ -66,7 +66,9 @@ class Run:
             if line.trace and (not wanted or (line.id, line.length) in wanted):
                 longest.offer(line)
         self.slowest, self.unproved = slowest.lines(), unproved.lines()
-        self.traces = {(line.id, line.length): _trace(line) for line in longest.lines()}
+        # One point is no curve, but it shows beside another run's.
+        curves = [line for line in longest.lines() if wanted or len(line.trace) > 1]
+        self.traces = {(line.id, line.length): _trace(line) for line in curves}
 
     @property
     def records(self) -> int:
