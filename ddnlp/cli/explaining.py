@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from ddnlp.batch.job import Answer, Job, R
+from ddnlp.cli.decoding import ON_WORKER
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.explain.walk import walk_through, without_steps
 from ddnlp.pages.html import render_page, save
@@ -29,11 +30,7 @@ class Explanation:
     ) -> None:
         if path is None:
             raise DdnlpError("--explain-records chooses what a page shows; give --explain FILE too")
-        if (
-            path in ("", "-")
-            or os.path.isdir(path)
-            or not os.path.isdir(os.path.dirname(path) or ".")
-        ):
+        if not _can_hold_a_page(path):
             raise DdnlpError(f"{path}: --explain needs the name of a file in a folder that exists")
         self.path, self._command, self._options = path, command, options
         self._is_default = chosen is None
@@ -84,6 +81,14 @@ class Explanation:
 
     def _say(self, message: str) -> None:
         click.echo(f"ddnlp {self._command}: {self.path} {message}", err=True)
+
+
+def _can_hold_a_page(path: str) -> bool:
+    context = click.get_current_context(silent=True)
+    if context is not None and context.meta.get(ON_WORKER):
+        return True  # The client writes it, on its own machine.
+    is_name = path not in ("", "-") and not os.path.isdir(path)
+    return is_name and os.path.isdir(os.path.dirname(path) or ".")
 
 
 def _ids(chosen: str) -> frozenset[int]:

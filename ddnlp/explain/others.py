@@ -59,7 +59,7 @@ class SummaryView(View):
         return f"“{text[:MAX_QUOTED_CHARACTERS]}{'…' * (len(text) > MAX_QUOTED_CHARACTERS)}”"
 
     def panels(self, votes: Votes) -> list[Panel]:
-        return [self._text("What the relaxation keeps", np.flatnonzero(votes.uses), votes)]
+        return [self._text("What the relaxation keeps", votes.used, votes)]
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
         return [self._text("Summary", on, None)]
@@ -94,7 +94,7 @@ class TourView(View):
         self.shared = {"places": _places(solve.problem._distances).round(4).tolist()}
 
     def panels(self, votes: Votes) -> list[Panel]:
-        return [self._map("Best 1-tree", np.flatnonzero(votes.uses))]
+        return [self._map("Best 1-tree", votes.used)]
 
     def dispute(self, votes: Votes, violations: int) -> str:
         return f"{counted(violations, 'city has', 'cities have')} more or fewer than two edges."

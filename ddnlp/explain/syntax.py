@@ -44,7 +44,7 @@ class ChartView(View):
         self.shared = {"words": [*words]}
 
     def panels(self, votes: Votes) -> list[Panel]:
-        return self.answer(np.flatnonzero(votes.uses).astype(np.int32), votes.snapshot.labels)
+        return self.answer(votes.used, votes.snapshot.labels)
 
     def answer(self, on: Ints, labels: list[int]) -> list[Panel]:
         tree, heads = self._read(on, labels)
@@ -137,7 +137,7 @@ class ArcView(View):
 
     def panels(self, votes: Votes) -> list[Panel]:
         if not self._has_tree:
-            return [self._arcs("All factors", np.flatnonzero(votes.uses), votes)]
+            return [self._arcs("All factors", votes.used, votes)]
         trees = []
         if self._read is not None:
             tree = tree_panel("Lexicalised grammar", self._read(votes.snapshot.labels))

@@ -21,9 +21,11 @@ class Votes:
 
     def __init__(self, solve: Solve, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self._parts, self._factors = solve.parts[snapshot.slots], solve.factors[snapshot.slots]
+        self._parts: Ints = solve.parts[snapshot.slots]
+        self._factors: Ints = solve.factors[snapshot.slots]
         self.holders = np.bincount(solve.parts)
         self.uses = np.bincount(self._parts, minlength=len(self.holders))
+        self.used: Ints = np.unique(self._parts)
         self.disputed = (self.uses > 0) & (self.uses < self.holders)
         # A shared part's multiplier is what its first factor gets on top of the model's score.
         firsts = np.unique(solve.parts, return_index=True)[1]
@@ -31,7 +33,7 @@ class Votes:
         self.multipliers = {part: shift for part, slot, shift in parts if firsts[part] == slot}
 
     def of_factor(self, factor: int) -> Ints:
-        return self._parts[self._factors == factor]
+        return np.compress(self._factors == factor, self._parts)
 
 
 class View:

@@ -47,6 +47,7 @@ function chart(spec, { width = 560, height = 290, cursor = null } = {}) {
   const x = axis(across, left + 6, width - 16, { log: spec.log_x, whole: across.every(Number.isInteger) });
   const xLabels = isBars ? spec.categories.map((name, i) => [i, name]) : x.ticks.map((t) => [t, tickLabel(t)]);
 
+  const isSparse = spec.series.every((series) => series.points.length <= 25);
   const marks = spec.series.map((series, place) => {
     const paint = colour(series.colour);
     const tip = (a, b) => svg("title", {}, `${series.name}: ${number(b)} at ${isBars ? spec.categories[a] : number(a)}`);
@@ -59,7 +60,6 @@ function chart(spec, { width = 560, height = 290, cursor = null } = {}) {
     }
     const moves = series.points.map(([a, b], i) =>
       i && spec.kind === "steps" ? `H${x.place(a)}V${y.place(b)}` : `${i ? "L" : "M"}${x.place(a)} ${y.place(b)}`);
-    const isSparse = series.points.length <= 25;
     return [
       svg("path", { class: "curve", d: moves.join(""), stroke: paint, "stroke-dasharray": series.dashed && "6 4" }),
       series.points.map(([a, b]) =>

@@ -89,7 +89,7 @@ function multiplierCard(step) {
 function progressChart(step) {
   if (!(record.dual?.length > 1)) return null;
   const series = [
-    { name: "bound (dual)", colour: 0, points: record.dual },
+    { name: record.branches ? "the current branch's bound" : "bound (dual)", colour: 0, points: record.dual },
     { name: "best answer (primal)", colour: 1, points: record.primal, dashed: true },
   ];
   const spec = { title: "Closing the gap", kind: "lines", x: "iteration", y: "score", log_x: record.dual.at(-1)[0] > 200, series };

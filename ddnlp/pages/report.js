@@ -1,6 +1,6 @@
 // The page of `ddnlp report`; evaluate/report/page.py gathers its data.
 function headline(run, index) {
-  const pruned = run.pruned > 0 && ` · ${number(run.pruned)} after heuristic pruning`;
+  const pruned = run.pruned > 0 && ` · ${number(run.pruned)} pruned by a heuristic`;
   return html(
     "section",
     { class: "card headline", style: `--colour: ${colour(index)}` },

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from page_data import AS_IN_THE_TUTORIAL, DATA, EXAMPLE, TOY, ddnlp, page_data
 
@@ -68,6 +69,16 @@ def test_a_corpus_is_still_tagged_as_one(tmp_path):
     done, records = explain(tmp_path, *arguments, text=text)
     assert done.stdout == ddnlp(*arguments, text=text).stdout != ddnlp("tag", text=text).stdout
     assert [one["input"] for one in records] == text.splitlines()
+
+
+def test_a_networks_own_scores_are_drawn(tmp_path):
+    spans, arcs = np.full((4, 4, 2), -1.0), np.zeros((4, 4))
+    spans[0, 3, 0] = spans[0, 2, 1] = arcs[0, 3] = arcs[3, 2] = arcs[2, 1] = 5
+    np.savez(tmp_path / "s.npz", **{"1/spans": spans, "1/arcs": arcs, "labels": ["S", "NP"]})
+    _, [found] = explain(tmp_path, "parse-lex", "--scores", tmp_path / "s.npz", text="a b c")
+    tree, heads = found["answer"]
+    assert [label for label, _ in tree["nodes"] if label in ("S", "NP")] == ["S", "NP"]
+    assert [arc[:2] for arc in heads["arcs"]] == [[2, 1], [3, 2], [0, 3]]
 
 
 def test_a_baseline_has_an_answer_and_no_steps(tmp_path):

@@ -9,7 +9,7 @@ from ddnlp.evaluate.report.run import Run
 from ddnlp.evaluate.report.tables import iteration_counts, length_ranges, seconds_within
 from ddnlp.pages.curves import MAX_POINTS, Chart, Curve, Series
 
-_TIME_POINTS = 40
+_TIME_POINTS = 20
 
 
 def charts(runs: Sequence[Run]) -> list[Chart]:

@@ -53,6 +53,7 @@ def plot(charts: Sequence[Chart], file_format: str, *, titled: bool) -> bytes:
 
 def _draw(chart: Chart, axes: Any) -> None:
     handles = []
+    is_marked = all(len(one["points"]) <= _MOST_MARKED_POINTS for one in chart["series"])
     width = 0.8 / len(chart["series"])
     for place, series in enumerate(chart["series"]):
         x, y = zip(*series["points"], strict=True)
@@ -68,7 +69,7 @@ def _draw(chart: Chart, axes: Any) -> None:
             linestyle="--" if series.get("dashed") else "-",
             linewidth=1.3,
             drawstyle="steps-post" if chart["kind"] == "steps" else "default",
-            marker=_MARKERS[look] if len(x) <= _MOST_MARKED_POINTS else "",
+            marker=_MARKERS[look] if is_marked else "",
             markersize=2.5,
         )
     axes.set(xlabel=chart["x"], ylabel=chart["y"])
