@@ -12,7 +12,7 @@ from ddnlp.explain.others import MAX_DRAWN_CITIES, GraphView, SummaryView, TourV
 from ddnlp.explain.syntax import ArcView, ChartView, TagView
 from ddnlp.explain.view import View, Votes
 from ddnlp.formats.tree import Tree
-from ddnlp.pages.curves import thinned
+from ddnlp.pages.curves import primal_curve, thinned
 from ddnlp.solve.options import Options
 from ddnlp.solve.recording import Recording, Solve
 from ddnlp.solve.result import Solution
@@ -50,7 +50,7 @@ def walk_through(
         "meaning": view.meaning,
         "is_ad3": options._solver(getattr(solve.problem, "_default_solver", "")) == "ad3",
         "dual": thinned([_finite(point[0]) for point in trace]),
-        "primal": thinned([_finite(point[1]) for point in trace]),
+        "primal": primal_curve([_finite(point[1]) for point in trace], stats["score"]),
     }
 
 

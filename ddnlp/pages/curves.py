@@ -30,6 +30,11 @@ class Chart(TypedDict):
     percent: NotRequired[bool]
 
 
+def primal_curve(values: Sequence[float | None], score: float | None) -> Curve:
+    """It ends at the final score, which a search may find after its last traced iteration."""
+    return thinned([*values[:-1], score] if values and score is not None else values)
+
+
 def thinned(values: Sequence[float | None]) -> Curve:
     """Values by their place from 1. A long curve keeps its start, and later its highs and lows."""
     points: Curve = [(place, value) for place, value in enumerate(values, 1) if value is not None]

@@ -81,7 +81,9 @@ def test_runs_side_by_side(tmp_path):
     drawn = {chart["name"]: chart["series"] for chart in page_data(tmp_path / "r.html")["charts"]}
     assert [(one["name"], one["points"]) for one in drawn["record-1-length-5"]] == [
         ("dual, a", [[1, 3], [2, 2]]),
+        ("primal, a", [[2, -1]]),
         ("dual, b", [[1, 4]]),
+        ("primal, b", [[1, -1.5]]),
     ]
     shares = [share for _, share in drawn["certified"][0]["points"]]
     assert shares == pytest.approx([100 / 3, 200 / 3, 100, 100])

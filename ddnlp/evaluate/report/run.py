@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from ddnlp.formats.stats import StatsLine
-from ddnlp.pages.curves import Curve, thinned
+from ddnlp.pages.curves import Curve, primal_curve, thinned
 
 LISTED, TRACED = 10, 6
 
@@ -99,4 +99,4 @@ class Run:
 
 def _trace(line: StatsLine) -> Trace:
     duals, primals = zip(*line.trace, strict=True)
-    return Trace(line, thinned(duals), thinned(primals))
+    return Trace(line, thinned(duals), primal_curve(primals, line.score))
