@@ -1,0 +1,76 @@
+"""Usage: python tests/every_command.py. Runs each command of the installed package once.
+
+It needs nothing but that package, and works in a temporary copy of examples/.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+TRAINING = """
+    pcfg train.ptb -o pcfg
+    tagger train.ptb -o tagger
+    lexicalized train.ptb -o lexicalized
+    dependency train.conllu -o dependency
+    aligner corpus.txt -o aligner
+    phrases corpus.txt -o phrases
+    hiero corpus.txt -o rules
+    lm test.en -o lm
+    summarizer docs.jsonl -o summarizer
+"""
+DECODING = """
+    parse-tag dev.ptb
+    parse-lex test.en
+    depparse dev.conllu
+    tag dev.conllu
+    align --model aligner corpus.txt
+    translate test.de
+    summarize --budget 12 docs.jsonl
+    map network.uai
+    tsp towns.tsp
+"""
+READING = """
+    eval brackets dev.ptb parse-tag.out
+    eval dependencies dev.conllu depparse.out
+    eval tags dev.conllu tag.out
+    eval alignment gold.txt align.out --prefix
+    report parse-tag.stats -o report.html
+"""
+
+
+def ddnlp(*arguments):
+    program = shutil.which("ddnlp", path=os.path.dirname(sys.executable))
+    done = subprocess.run([program, *arguments], capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"ddnlp {' '.join(arguments)} failed:\n{done.stdout}{done.stderr}")
+
+
+def commands(table):
+    return [line.split() for line in table.strip().splitlines()]
+
+
+def run_all():
+    for arguments in commands(TRAINING):
+        ddnlp("train", *arguments)
+    for name, *arguments in commands(DECODING):
+        ddnlp(name, *arguments, "-o", f"{name}.out", "--stats", f"{name}.stats", "--proof", "proof")
+        lines = Path(f"{name}.stats").read_text().splitlines()
+        assert {json.loads(line)["status"] for line in lines} == {"certified"}, name
+        ddnlp("verify", "proof")
+    for arguments in commands(READING):
+        ddnlp(*arguments)
+
+
+if __name__ == "__main__":
+    examples, start = Path(__file__).resolve().parents[1] / "examples", os.getcwd()
+    with tempfile.TemporaryDirectory() as work:
+        os.chdir(shutil.copytree(examples, Path(work, "examples")))
+        try:
+            run_all()
+        finally:
+            os.chdir(start)
+    print("every command ran")
