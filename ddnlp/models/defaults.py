@@ -1,10 +1,13 @@
-"""Where the default English models are."""
+"""Where the default English models are, and the defaults that are part of an objective."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
 from ddnlp.errors import DdnlpError
+
+DEPENDENCY_WEIGHT = 0.7  # Of `parse-lex`.
+CONSISTENCY_WEIGHT = 3.0  # Of `tag --consistent`.
 
 _asked_for: dict[str, Path] = {}
 

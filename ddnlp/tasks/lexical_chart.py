@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -104,6 +105,11 @@ def _compile(grammar: LexicalizedGrammar) -> _core.LexicalizedModel:
         *(flags.view(np.uint8) for flags in support[2:]),
         grammar.ranks,
     )
+
+
+def beam_entry(forest: _core.LexicalizedForest) -> dict[str, Any]:
+    """What a proof needs to build again a forest that the heuristics left."""
+    return {"constituents": forest.constituents().tolist(), "beam": CHART_BEAM}
 
 
 def chart_parser(grammar: Grammar) -> ChartParser:

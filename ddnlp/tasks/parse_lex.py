@@ -11,6 +11,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.limits import MAX_UNPRUNED_WORDS
 from ddnlp.formats.tree import Tree
-from ddnlp.models.defaults import default_model
+from ddnlp.models.defaults import DEPENDENCY_WEIGHT, default_model
 from ddnlp.models.dependency.model import DependencyModel
+from ddnlp.models.dependency.pruner import likeliest_heads
 from ddnlp.models.dependency.scorer import Mask, every_arc, likely_arcs, tree_scorer
 from ddnlp.models.dependency.words import encode
 from ddnlp.models.head_rules import HeadRules, dependencies
@@ -30,12 +32,12 @@ from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.recording import add_reader
 from ddnlp.tasks.dependency_problem import TreeProblem
-from ddnlp.tasks.lexical_chart import MAX_WORDS, Deadline, LexicalChart
+from ddnlp.tasks.lexical_chart import MAX_WORDS, Deadline, LexicalChart, beam_entry
 from ddnlp.tasks.parse_tag import SOLVERS, Parse
 from ddnlp.tasks.tag import check_words
 from ddnlp.tasks.unpruned_parsing import search_all_trees
 
-DEFAULT_WEIGHT = 0.7
+DEFAULT_WEIGHT = DEPENDENCY_WEIGHT
 MAX_WEIGHT = 1e4
 _FORCING = 1e4  # What the pipeline pays for each arc that is not the dependency parser's.
 
@@ -98,9 +100,13 @@ class LexicalizedParser:
             )
         deadline = Deadline(options.time_limit)
         objective = _Objective(self, words, self._weight, options, deadline)
-        parse = objective.solve(self._chart.forest(words, deadline))
+        parse = objective.solve(forest := self._chart.forest(words, deadline))
         if not self._prune:
             parse = search_all_trees(self._chart, objective, parse)
+        elif parse.proof is not None and forest is not None:
+            parse = replace(parse, proof=parse.proof | beam_entry(forest))
+        if options.proof:
+            parse = replace(parse, proof=(parse.proof or {}) | objective.entry)
         parse = objective.reported(parse)
         return replace(parse, pruned=self._prune, solve_seconds=deadline.elapsed())
 
@@ -143,10 +149,12 @@ class _Objective:
         self._is_joint = bool(weight) and not self._is_baseline
         self._table = model.table.compact
         self.arc_scores = np.zeros((len(words) + 1,) * 2)  # By dependent and head.
+        self.entry: dict[str, Any] = {"weight": weight}  # What a proof needs to score trees.
         if weight or options.solver == "pipeline":
             tags = model.tagger.complete(words, [NO_TAG] * len(words))
             self._sentence = encode(words, [ABSENT] * len(words), tags)
-            marginals = model.pruner.guide(self._sentence)
+            marginals, prior = model.pruner.marginals_and_prior(self._sentence)
+            self.entry["guide"] = likeliest_heads(prior)
         if options.solver == "pipeline":
             problem = self._dependency_problem(likely_arcs(marginals, None, True), 1, True)
             self.arc_scores[:] = -_FORCING
@@ -179,13 +187,13 @@ class _Objective:
         ]
         return Parse(candidates=candidates, **result._certificate())
 
-    def rest_ceiling(self) -> float:
-        """No tree's rest is higher."""
+    def rest_ceiling(self) -> tuple[float, dict[str, Any] | None]:
+        """No tree's rest is higher; and the proof of that, if one is wanted and needed."""
         if not self._is_joint:
-            return 0.0
+            return 0.0, None
         problem = self._dependency_problem(every_arc(len(self.words)), self._weight, True)
-        bound = problem.solve(self.deadline.limiting(Options())).bound
-        return math.inf if bound is None else bound
+        result = problem.solve(self.deadline.limiting(Options(proof=self.options.proof)))
+        return math.inf if result.bound is None else result.bound, result.proof
 
     def reported(self, parse: Parse) -> Parse:
         """A baseline's trees get the whole model's scores, and no bound."""

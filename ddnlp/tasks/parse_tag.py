@@ -32,7 +32,7 @@ from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.factors.parsing import ANY_LABEL, ChartParser
 from ddnlp.solve.options import Options
 from ddnlp.solve.result import Result
-from ddnlp.tasks.lexical_chart import Deadline, LexicalChart, chart_parser
+from ddnlp.tasks.lexical_chart import Deadline, LexicalChart, beam_entry, chart_parser
 from ddnlp.tasks.tag import TagProblem, check_words, trigram_chain
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class ParseProblem(TagProblem):
         super().__init__(words, tag_names)
         self._chart = chart
         self._labelled_factor = 0
-        self._pruned = False
+        self._forest: _core.LexicalizedForest | None = None
 
     def read(self, result: Result) -> Parse:
         candidates: list[tuple[float | None, Tree]] = [
@@ -85,7 +85,7 @@ class ParseProblem(TagProblem):
         return self._marked(Parse(candidates=candidates, **result._certificate()))
 
     def _add_forest(self, forest: _core.LexicalizedForest, tag_count: int) -> None:
-        self._pruned = True
+        self._forest = forest
         places = np.divmod(forest.parts(), tag_count)
         self._tag_scores[:] = -np.inf
         self._tag_scores[places] = 0
@@ -93,10 +93,11 @@ class ParseProblem(TagProblem):
 
     def _marked(self, parse: Parse) -> Parse:
         """After a heuristic, having no answer proves nothing."""
-        if not self._pruned:
+        if self._forest is None:
             return parse
         status = "unsolved" if parse.status == "infeasible" else parse.status
-        return replace(parse, pruned=True, status=status)
+        proof = parse.proof and parse.proof | beam_entry(self._forest)
+        return replace(parse, pruned=True, status=status, proof=proof)
 
 
 class ParseTagger:

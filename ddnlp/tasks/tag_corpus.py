@@ -8,7 +8,6 @@ core/tagging/consistency.hpp says what is settled before the engine starts.
 
 import os
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -20,17 +19,16 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.models.defaults import CONSISTENCY_WEIGHT
+from ddnlp.models.word_types import components, linked_types
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.tasks.tag import MAX_WORDS, Tagger, Tagging, check_words, forbid_other_tags
 
-DEFAULT_PENALTY = 3.0
 MAX_PENALTY = 100.0
-RARE = 2  # A word is linked if training showed it at most this often, in any case.
 
 KeptTags = Sequence[str | None] | None
-_UNLINKED = -1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +69,7 @@ class CorpusTagger:
     ) -> None:
         self._tagger = tagger if isinstance(tagger, Tagger) else Tagger(tagger)
         self._model = self._tagger._model
-        self._penalty = DEFAULT_PENALTY if consistency_weight is None else consistency_weight
+        self._penalty = CONSISTENCY_WEIGHT if consistency_weight is None else consistency_weight
         if not 0 <= self._penalty <= MAX_PENALTY:
             raise DdnlpError(
                 f"the consistency weight must be from 0 to {MAX_PENALTY:g}, not {self._penalty}"
@@ -114,7 +112,7 @@ class CorpusTagger:
     ) -> list[CorpusTagging | RecordError]:
         """A bad sentence gets its error, and has no say in the others' tags."""
         self.check(options)
-        types = self._types(sentences)
+        types = linked_types(self._model, sentences)
         with _mapper(jobs) as run:
             prepared = list(run(self._prepare, sentences, types, kept))
             results: list[CorpusTagging | RecordError] = [
@@ -126,29 +124,21 @@ class CorpusTagger:
             good = {
                 n: item for n, item in enumerate(prepared) if isinstance(item, _core.LinkedSentence)
             }
-            groups = _components({n: types[n] for n in good})
+            groups = components({n: types[n] for n in good})
             solved = run(lambda group: self._solve([good[n] for n in group], options), groups)
             for number, (group, (certificate, tags)) in enumerate(zip(groups, solved, strict=True)):
                 names = map(self._model.tags.__getitem__, tags)
                 fields = certificate.stats()
                 fields["solve_seconds"] /= len(group)
                 for n in group:
+                    if options.proof:  # The steps stand once, with the first sentence.
+                        first = certificate.proof if n == group[0] else None
+                        fields["proof"] = (first or {}) | {"doubts": good[n].doubts().tolist()}
                     found = [(fields["score"], list(islice(names, len(sentences[n]))))]
                     results[n] = CorpusTagging(candidates=found, component=number + 1, **fields)
                     if options.trace:  # It stands once, with the component's first sentence.
                         fields["trace"] = []
         return results
-
-    def _types(self, sentences: Sequence[Sequence[str]]) -> list[list[int]]:
-        """A number for each rare word that occurs again, ignoring case."""
-        lowered = [[word.lower() for word in words] for words in sentences]
-        counts = Counter(word for words in lowered for word in words)
-        seen: Counter[str] = Counter()
-        for word, count in self._model.lexicon.word_counts():
-            seen[word.lower()] += count
-        rare = (word for word, count in counts.items() if count > 1 and seen[word] <= RARE)
-        numbers = {word: number for number, word in enumerate(rare)}
-        return [[numbers.get(word, _UNLINKED) for word in words] for words in lowered]
 
     def _prepare(
         self, words: Sequence[str], types: list[int], kept: KeptTags
@@ -196,25 +186,3 @@ def _mapper(jobs: int) -> Iterator[Callable[..., Iterable[Any]]]:
     else:
         with ThreadPoolExecutor(jobs) as pool:
             yield pool.map
-
-
-def _components(types: dict[int, list[int]]) -> list[list[int]]:
-    """The groups of sentences that shared types connect, in the order of their first sentences."""
-    users: dict[int, list[int]] = {}
-    for sentence, own in types.items():
-        for kind in own:
-            if kind != _UNLINKED:
-                users.setdefault(kind, []).append(sentence)
-    groups, placed = [], set()
-    for first in types:
-        if first in placed:
-            continue
-        placed.add(first)
-        group = [first]
-        for sentence in group:
-            for kind in types[sentence]:
-                new = set(users.pop(kind, ())) - placed
-                placed |= new
-                group += new
-        groups.append(sorted(group))
-    return groups

@@ -8,7 +8,7 @@ a tree whose chart score is below P - R cannot win. One exhaustive pass without 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 from ddnlp import _core
 from ddnlp.solve.options import Options
@@ -29,7 +29,7 @@ class Objective(Protocol):
     arc_scores: Floats
 
     def solve(self, forest: _core.LexicalizedForest | None) -> Parse: ...
-    def rest_ceiling(self) -> float: ...
+    def rest_ceiling(self) -> tuple[float, dict[str, Any] | None]: ...
 
 
 def search_all_trees(chart: LexicalChart, objective: Objective, best: Parse) -> Parse:
@@ -40,8 +40,9 @@ def search_all_trees(chart: LexicalChart, objective: Objective, best: Parse) -> 
         return _under(best, math.inf, wanted)
     if (ceiling := inside.ceiling()) == -math.inf:
         return _under(best, ceiling, wanted)
-    rest = objective.rest_ceiling()
+    rest, rest_proof = objective.rest_ceiling()
     bound, depth = ceiling + rest, _FIRST_DEPTH
+    proof = start = rest_proof and {"rest": rest_proof | {"bound": rest}}
     while True:
         floor = _last(best, wanted) - rest - _SLACK
         if depth < _LAST_DEPTH:
@@ -51,20 +52,24 @@ def search_all_trees(chart: LexicalChart, objective: Objective, best: Parse) -> 
             break
         dropped = floor + rest if floor > -math.inf else floor
         if not len(forest.parts()):  # Only too long a unary chain reached the floor.
-            bound = min(bound, dropped)
+            if dropped < bound:
+                bound, proof = dropped, start
         else:
             found = objective.solve(forest)
+            if found.proof is not None:
+                entry = {"constituents": forest.constituents().tolist(), "floor": floor}
+                found = replace(found, proof=found.proof | entry | (start or {}))
             if found.certified and _last(found, wanted) >= dropped:
                 return found
-            if found.bound is not None:
-                bound = min(bound, max(found.bound, dropped))
+            if found.bound is not None and max(found.bound, dropped) < bound:
+                bound, proof = max(found.bound, dropped), found.proof
             best = max(found, best, key=lambda parse: _rank(parse, wanted))
             if not found.certified:
                 break
         if depth >= _LAST_DEPTH:
             break
         depth *= _DEEPENING
-    return _under(best, bound, wanted)
+    return _under(best, bound, wanted, proof)
 
 
 def _scores(parse: Parse) -> list[float]:
@@ -80,7 +85,7 @@ def _rank(parse: Parse, wanted: int) -> tuple[float, list[float]]:
     return _last(parse, wanted), _scores(parse)
 
 
-def _under(parse: Parse, bound: float, wanted: int) -> Parse:
+def _under(parse: Parse, bound: float, wanted: int, proof: dict[str, Any] | None = None) -> Parse:
     """The same trees, when all that is known is a bound on every tree."""
     status, finite = judge(_scores(parse), bound, wanted)
-    return replace(parse, status=status, bound=finite)
+    return replace(parse, status=status, bound=finite, proof=proof)

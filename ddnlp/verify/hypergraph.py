@@ -32,19 +32,19 @@ class Hypergraph(Factor):
     with cycles, the sweeps repeat until nothing changes."""
 
     def __init__(self, root: Hashable, edges: Iterable[Edge]) -> None:
-        self._edges = list(edges)
+        self.edges = list(edges)
         self._root, numbers = root, {root: 0}
         self._ends: list[tuple[int, list[int]]] = []
         used: set[int] = set()
         self._is_ordered = True
-        for edge in self._edges:
+        for edge in self.edges:
             head, *tails = (numbers.setdefault(v, len(numbers)) for v in (edge.head, *edge.tails))
             self._ends.append((head, tails))
             used.update(tails)
             self._is_ordered &= head not in used
         self._nodes = len(numbers)
-        self._places = np.array([edge.place for edge in self._edges], np.int64)
-        self._scores = np.array([edge.score for edge in self._edges], np.float64)
+        self._places = np.array([edge.place for edge in self.edges], np.int64)
+        self._scores = np.array([edge.score for edge in self.edges], np.float64)
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
         return self._inside(self._values(weights, fixed))[0][0]
@@ -56,8 +56,8 @@ class Hypergraph(Factor):
 
     def pruned(self, weights: Floats, fixed: Fixed, floor: float) -> "Hypergraph":
         kept = np.flatnonzero(self._through(weights, fixed) > floor).tolist()
-        is_whole = len(kept) == len(self._edges)
-        return self if is_whole else Hypergraph(self._root, (self._edges[e] for e in kept))
+        is_whole = len(kept) == len(self.edges)
+        return self if is_whole else Hypergraph(self._root, (self.edges[e] for e in kept))
 
     def derivations(self, fixed: Fixed, floor: float) -> Iterator[tuple[Hashable, float]]:
         """Those whose own score is above the floor, best first, by their labels in preorder."""
@@ -77,7 +77,7 @@ class Hypergraph(Factor):
                 yield labels, -cost
             for e in into[pending[0]] if pending else ():
                 if (best := totals[e] - inside[pending[0]] - cost) > floor:
-                    label = self._edges[e].label
+                    label = self.edges[e].label
                     shown = labels if label is None else (*labels, label)
                     rest = self._ends[e][1] + pending[1:]
                     heapq.heappush(agenda, (-best, next(order), shown, rest))

@@ -3,24 +3,32 @@
 import numpy as np
 
 from ddnlp.formats import ptb
+from ddnlp.formats.modelfile import is_model_of_kind
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.tree import Tree
+from ddnlp.models import lexicalized
 from ddnlp.models.pcfg import Grammar
 from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, number, require
 from ddnlp.verify.commands.sentences import SentenceChecker, kept_tags, read_tree
 from ddnlp.verify.hypergraph import labelled_answers
-from ddnlp.verify.problem import NO, Problem
+from ddnlp.verify.problem import NO, Factor, Problem
+from ddnlp.verify.scorers.lexicalized import PlainLexicalized
 from ddnlp.verify.steps import by_steps
 from ddnlp.verify.syntax.cky import Parses, Required, Rules, shows
+from ddnlp.verify.syntax.lexical_chart import PRUNED, LexicalChart, constituents
 from ddnlp.verify.syntax.trigram import Trigrams
 
 
 class ParseTagChecker(SentenceChecker):
     def __init__(self, header: Header) -> None:
         super().__init__(header)
-        self._grammar = Grammar.load(header.model("grammar"))
+        path = header.model("grammar")
+        self._lexical = None
+        if path is not None and is_model_of_kind(path, lexicalized.KIND):
+            self._lexical = PlainLexicalized(lexicalized.LexicalizedGrammar.load(path))
+        self._grammar = self._lexical.grammar.plain if self._lexical else Grammar.load(path)
         self._rules = Rules(self._grammar)
         self._tagger = TrigramTagger.load(header.model("tagger"))
         weight = header.options["tagger_weight"]
@@ -32,7 +40,10 @@ class ParseTagChecker(SentenceChecker):
         options, words, tagger = self.header.options, record.model_words(), self._tagger
         kept = record.tags() if options["keep_tags"] else [None] * len(words)
         required = self._required(record) if options["keep_brackets"] else {}
-        emissions = tagger.emissions(words)
+        emissions, chart, pruned = tagger.emissions(words), None, None
+        if self._lexical is not None:
+            allowed = self._lexical.grammar.emissions(words) + kept_tags(self._grammar.tags, kept)
+            chart, pruned = LexicalChart(self._lexical, words, allowed, over_tags=True), PRUNED
 
         def rescore(text: str) -> Answer:
             tree, nodes = read_tree(text, words, [*self._grammar.labels, *self._tags])
@@ -40,7 +51,7 @@ class ParseTagChecker(SentenceChecker):
             is_kept = all(own in (None, tag) for own, tag in zip(kept, tags, strict=True))
             require(is_kept, "the answer changes a tag that was to be kept")
             require(_has_brackets(tree, required), "the answer lacks a bracket that was to be kept")
-            score = self._grammar.score(tree)
+            score = chart.score(tree, nodes) if chart else self._grammar.score(tree)
             require(score > NO, "the grammar does not allow the answer")
             if self._weight:
                 score += self._weight * tagger.score_under(emissions, tags)
@@ -53,19 +64,27 @@ class ParseTagChecker(SentenceChecker):
             # The grammar alone can still prove that there is no answer.
             is_joint = self._weight and options["solver"] != "independent"
             require(is_joint or not self._weight or claim.bound is None, "a baseline has no bound")
-            scores[:, known:] = NO
+            factor: Factor
+            if chart:
+                factor, used = chart.forest(
+                    constituents(claim.proof["constituents"]), NO, number(claim.proof["beam"])
+                )
+                scope = parts[np.divmod(used, known)]
+            else:
+                factor, scope = Parses(self._rules, words, required), parts[:, :known]
+            scores[~np.isin(parts, scope)] = NO
             if is_joint:
                 emitted = np.full(parts.shape, NO)
                 emitted[:, columns] = emissions
                 scores[emitted == NO] = NO
             problem = Problem(scores)
-            problem.add(Parses(self._rules, words, required), parts[:, :known])
+            problem.add(factor, scope)
             if is_joint:
                 problem.add(Trigrams(tagger, emissions, self._weight), parts[:, columns])
             problem.answers = labelled_answers(problem)
             return problem
 
-        return Case(claim.answers(rescore), by_steps(claim, build))
+        return Case(claim.answers(rescore), by_steps(claim, build), pruned)
 
     def _required(self, record: Sentence) -> Required:
         required: dict[tuple[int, int], list[str]] = {}

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from ddnlp.formats.modelfile import ModelFile, read_model
 from ddnlp.models.defaults import default_model
 from ddnlp.models.dependency.attributes import word_attributes
 from ddnlp.models.dependency.tag_set import TagSet, components, read_tags
+from ddnlp.verify.claims import require
 from ddnlp.verify.scorers.features import Ints, Templates, Words
 from ddnlp.verify.scorers.prior import arc_prior
 
@@ -90,22 +91,34 @@ class PlainDependencyModel:
         self._table = _Table(file, "tree")
 
     def scorers(
-        self, words: Sequence[str], lemmas: Sequence[str], tags: Sequence[Tag], guide: Sequence[int]
+        self,
+        words: Sequence[str],
+        lemmas: Sequence[str],
+        tags: Sequence[Tag],
+        guide: Sequence[int],
+        weight: float = 1.0,
     ) -> dict[str, PartScorer]:
         """By kind of part. Features follow each word's likeliest head under the prior. Rounding
-        breaks ties there, so `guide` says how; raises ValueError if it names a less likely head."""
+        breaks ties there, so `guide` says how."""
         seen = Words(word_attributes(words, lemmas, self.tagger.complete(words, tags)))
         side = len(words) + 1
         pairs = np.indices((side, side)).reshape(2, -1).T
         scores = self._pruner_table.scorer(self._pruner, seen)(pairs).reshape(side, side)
         prior = arc_prior(scores, self._projectivity)
-        if (prior[guide, range(1, side)] < prior.max(0)[1:] - 1e-6).any():
-            raise ValueError("the guide is not the prior's likeliest heads")
+        is_likeliest = prior[guide, range(1, side)] >= prior.max(0)[1:] - 1e-6
+        require(
+            min(guide) >= 0 and len(guide) == len(words) and is_likeliest.all(),
+            "the guide is not the likeliest heads",
+        )
         seen.set_prior(prior, guide)
         scorers = {kind.kind: self._table.scorer(kind, seen) for kind in self._kinds}
         learnt, unlikely = scorers["arcs"], np.minimum(0, seen.log_prior - _PRIOR_FLOOR)
         scorers["arcs"] = lambda arcs: learnt(arcs) + unlikely[arcs[:, 0], arcs[:, 1]]
-        return scorers
+        return {kind: partial(_weighted, weight, score) for kind, score in scorers.items()}
+
+
+def _weighted(weight: float, score: PartScorer, parts: Ints) -> Floats:
+    return weight * score(parts)
 
 
 def _templates(file: ModelFile, name: str, kind: str = "arcs") -> Templates:

@@ -1,0 +1,137 @@
+"""A head-driven grammar's probabilities, and which children it allows.
+
+ddnlp/models/lexicalized.py states the model. Symbols are the tags, and then the phrase labels.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from ddnlp.models.lexicalized import LEVELS, NONE, LexicalizedGrammar
+from ddnlp.verify.problem import Floats
+
+_SMOOTHING = 5
+
+_Key = tuple[int, ...]
+
+
+class Backoff:
+    """Witten-Bell. A row is a context, an outcome and a count; a level sees some of the context."""
+
+    def __init__(self, rows: np.ndarray, levels: Sequence[int]) -> None:
+        self._levels = levels
+        self._outcomes: dict[_Key, Counter[_Key]] = {}
+        self._rows: dict[_Key, np.ndarray] = {(): rows}
+
+    def probability(self, context: _Key, outcome: _Key, base: float) -> float:
+        for level in self._levels:
+            if not (counts := self._counts(context[:level])):
+                break
+            reserved = _SMOOTHING * (len(counts) - 1)
+            base = (counts.get(outcome, 0) + reserved * base) / (counts[()] + reserved)
+        return base
+
+    def probabilities(
+        self,
+        context: _Key,
+        outcomes: Mapping[_Key, int],
+        known: dict[_Key, Floats],
+    ) -> Floats:
+        """Those of the numbered outcomes. `known` has them by context, and the base under ()."""
+        chances = known[()]
+        for level in self._levels:
+            if not (counts := self._counts(key := context[:level])):
+                break
+            if key not in known:
+                reserved = _SMOOTHING * (len(counts) - 1)
+                known[key] = reserved * chances
+                for outcome in counts.keys() & outcomes.keys():
+                    known[key][outcomes[outcome]] += counts[outcome]
+                known[key] /= counts[()] + reserved
+            chances = known[key]
+        return chances
+
+    def _counts(self, context: _Key) -> Counter[_Key]:
+        """By outcome, with their total under (). Each context is counted when first asked for."""
+        if context not in self._outcomes:
+            shorter = max((0, *(level for level in self._levels if level < len(context))))
+            rows = self._rows[context[:shorter]]
+            self._rows[context] = rows = rows[(rows[:, : len(context)] == context).all(1)]
+            self._outcomes[context] = counts = Counter()
+            for *outcome, size in rows[:, self._levels[-1] :].tolist():
+                counts[tuple(outcome)] += size
+                counts[()] += size
+        return self._outcomes[context]
+
+
+class PlainLexicalized:
+    """`may_head` and `may_carry` are by phrase and child or tag; `may_modify` is by phrase, side,
+    head child and sister."""
+
+    def __init__(self, grammar: LexicalizedGrammar) -> None:
+        plain, support = grammar.plain, grammar.support()
+        self.grammar, self.names, self.tags = grammar, [*plain.tags, *plain.labels], len(plain.tags)
+        self.heads, self.modifiers, self.words = map(Backoff, grammar.events, LEVELS)
+        self.phrases = range(self.tags, len(self.names))
+        self.root, self.glue, self.is_verb = support.root, support.glue, support.is_verb.tolist()
+        # The lowest rank heads a phrase; an odd one goes to the rightmost child that has it.
+        head, sister = grammar.ranks[:, None, :, None], grammar.ranks[:, None, None, :]
+        yields = np.where(head == sister, head % 2 == np.arange(2)[:, None, None], head < sister)
+        self.may_head, self.may_carry, self.may_modify = (
+            dict(zip(self.phrases, table, strict=True))
+            for table in (
+                support.may_head,
+                support.may_carry,
+                yields & support.may_modify[:, :, None],
+            )
+        )
+
+    def head(self, phrase: int, tag: int, word: int, child: int) -> float:
+        """This and the next two are log probabilities."""
+        return math.log(self.heads.probability((phrase, tag, word), (child,), 1 / len(self.names)))
+
+    def sister(self, context: _Key, symbol: int, tag: int) -> float:
+        base = 1 / len(self.names) / self.tags
+        return math.log(self.modifiers.probability(context, (symbol, tag), base))
+
+    def word(self, context: _Key, word: int, emission: float) -> float:
+        return math.log(self.words.probability(context, (word,), math.exp(emission)))
+
+
+class SisterTable:
+    """All the sisters on one side of a phrase. `outcomes` numbers each (symbol, head tag) among
+    these tags, and then the stop. Those of `sisters[s]` begin at `firsts[s]`."""
+
+    def __init__(
+        self, model: PlainLexicalized, phrase: int, side: int, tags: Collection[int]
+    ) -> None:
+        self._model, self._context = model, (phrase, side)
+        pairs = [
+            (sister, tag)
+            for sister in np.flatnonzero(model.may_modify[phrase][side].any(0)).tolist()
+            for tag in tags
+            if (sister == tag if sister < model.tags else model.may_carry[sister][tag])
+        ]
+        self.outcomes: dict[_Key, int] = {pair: n for n, pair in enumerate([*pairs, (NONE, NONE)])}
+        sisters, self.firsts = np.unique([sister for sister, _ in pairs], return_index=True)
+        self.sisters: list[int] = sisters.tolist()
+        self.states = [NONE] if phrase == model.glue else [NONE, *self.sisters]
+        base = np.full(len(self.outcomes), 1 / len(model.names) / model.tags)
+        self._known: dict[_Key, Floats] = {(): base}
+
+    def scores(self, heads: Sequence[int], tag: int, word: int) -> Floats:
+        """Log probabilities by head child, latest sister, verb so far, and outcome."""
+        chances = [
+            self._model.modifiers.probabilities(
+                (*self._context, state, head, verb, tag, word), self.outcomes, self._known
+            )
+            for head in heads
+            for state in self.states
+            for verb in (0, 1)
+        ]
+        scores: Floats = np.log(chances).reshape(
+            len(heads), len(self.states), 2, len(self.outcomes)
+        )
+        return scores
