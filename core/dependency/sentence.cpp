@@ -102,7 +102,7 @@ void Sentence::set_prior(std::span<const double> marginals) {
   for (int h = 0; h < side; ++h) {
     for (int m = 1; m < side; ++m) {
       const double marginal = marginals[h * side + m];
-      log_prior_[h * side + m] = std::log(static_cast<float>(std::max(marginal, kLeastPrior)));
+      log_prior_[h * side + m] = std::log(std::max(marginal, kLeastPrior));
       if (marginal > marginals[heads[m] * side + m]) heads[m] = h;
     }
   }

@@ -123,7 +123,7 @@ class Sentence {
   // By position: how many words up to it have each of three flags, and each coarse tag.
   std::vector<std::uint16_t> counts_;
   int counters_;
-  std::vector<float> log_prior_;
+  std::vector<double> log_prior_;
   // At (i, j): the expected number of arcs between a word below i and one below j.
   std::vector<float> arcs_below_;
 };

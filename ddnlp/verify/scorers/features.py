@@ -58,9 +58,10 @@ class Words:
         self._arcs_below: NDArray[np.float32] | None = None
 
     def set_prior(self, prior: NDArray[np.float64], heads: Sequence[int]) -> None:
-        """Take the arcs' probabilities, and each word's likeliest head. Rounding is the model's."""
-        side, single = self.n + 1, np.maximum(prior, 1e-12).astype(np.float32)
-        self.log_prior[:side, 1:side] = np.log(single[:, 1:], dtype=float).astype(np.float32)
+        """Take the arcs' probabilities, and each word's likeliest head."""
+        side = self.n + 1
+        self.log_prior[:side, 1:side] = np.log(np.maximum(prior[:, 1:], 1e-12))
+        # The model counts crossings in single precision.
         by_row = (prior + prior.T).cumsum(1).astype(np.float32)
         self._arcs_below = np.pad(by_row.cumsum(0), ((1, 0), (1, 0)))
         for m, h in enumerate(heads, 1):
