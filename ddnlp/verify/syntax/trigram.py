@@ -56,6 +56,8 @@ class Lattice:
     def _step(self, i: int) -> tuple[Floats, Floats]:
         """The scores by a, b and c, and the gains by c."""
         a, b, c = self._tags[i : i + 3]
+        if i == len(self._emissions) - 1:  # The sentence has ended already.
+            return np.zeros((len(a), 1, 1)), np.zeros(1)
         return self._scale * _moves(self._tagger, a, b, c) + self._emissions[i, c], self._gains[
             i, c
         ]
