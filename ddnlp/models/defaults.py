@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ddnlp.errors import DdnlpError
 
-DEPENDENCY_WEIGHT = 0.7  # Of `parse-lex`.
+DEPENDENCY_WEIGHT = 1.0  # Of `parse-lex`.
 CONSISTENCY_WEIGHT = 3.0  # Of `tag --consistent`.
 
 _asked_for: dict[str, Path] = {}
