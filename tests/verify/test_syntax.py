@@ -1,0 +1,175 @@
+"""The checker's dynamic programs for tagging and parsing, against enumeration."""
+
+import os
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from dependency_truth import DIMENSIONS, all_trees, random_scores, tree_score
+
+from ddnlp import Options
+from ddnlp.formats.sentences import read_sentences
+from ddnlp.models.lexicalized import NONE, LexicalizedGrammar
+from ddnlp.models.maxent_core import compiled
+from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.tasks.dependency_problem import DECOMPOSITIONS, TreeProblem
+from ddnlp.tasks.dependency_scores import array_candidates
+from ddnlp.verify.arborescence import Arborescence
+from ddnlp.verify.claims import Refuted
+from ddnlp.verify.problem import FREE, NO, OFF, ON, Problem
+from ddnlp.verify.scorers.lexicalized import PlainLexicalized
+from ddnlp.verify.steps import refute
+from ddnlp.verify.syntax import candidates
+from ddnlp.verify.syntax.dependency import decompose, trees
+from ddnlp.verify.syntax.lexical_bound import best_outside
+from ddnlp.verify.syntax.lexical_chart import LexicalChart
+from ddnlp.verify.syntax.trigram import Trigrams
+
+ROUNDS = int(os.environ.get("DDNLP_ROUNDS", "1"))
+TESTS = Path(__file__).parents[1]
+
+
+def check_factor(factor, answers, size, rng, has_off=False):
+    """`answers` are (places, own score)."""
+    uses = np.array([np.isin(range(size), places) for places, _ in answers]).reshape(-1, size)
+    for _ in range(6):
+        weights = rng.normal(size=size).round(rng.choice([0, 3]))
+        fixed = rng.choice(
+            [FREE, OFF, ON], size, p=[0.85, 0.15 - 0.5 / max(size, 5), 0.5 / max(size, 5)]
+        )
+        values = np.array([own for _, own in answers]) + uses @ weights
+        values[(uses == 1 - fixed).any(1)] = NO
+        best, fixed = values.max(initial=NO), fixed.astype(np.int8)
+        assert factor.maximum(weights, fixed) == pytest.approx(best)
+        if best == NO:
+            continue
+        floor = best - 2.0001
+        on, off = factor.pruned(weights, fixed, floor).max_marginals(weights, fixed, floor)
+        for found, used in [(on, uses), (off, ~uses)][: 1 + has_off]:
+            true = np.where(used, values[:, None], NO).max(0)
+            assert found.clip(floor)[fixed == FREE] == pytest.approx(
+                true.clip(floor)[fixed == FREE]
+            )
+
+
+@pytest.mark.parametrize("seed", range(20 * ROUNDS))
+def test_arborescences(seed):
+    rng, nodes, single_root = np.random.default_rng(seed), 2 + seed % 4, seed % 3 > 0
+    ends = rng.integers(nodes, size=(4 * nodes, 2))
+    answers = []
+    for arcs in product(*(np.flatnonzero(ends[:, 1] == m) for m in range(1, nodes))):
+        heads = np.append(0, ends[list(arcs), 0])
+        above = heads
+        for _ in range(nodes):
+            above = heads[above]
+        if not above.any() and (np.sum(heads == 0) == 2 or not single_root):
+            answers.append((arcs, 0.0))
+    check_factor(Arborescence(nodes, ends, single_root), answers, len(ends), rng, has_off=True)
+
+
+@pytest.mark.parametrize("words", [1, 2, 3, 4, 5])
+def test_projective_trees(words):
+    arcs = candidates.Candidates(candidates.every_arc(words), {})
+    answers = [
+        ([arcs.number[h, m] for m, h in enumerate(tree) if m], 0.0)
+        for tree in all_trees(words, True)
+    ]
+    check_factor(trees(arcs, True), answers, len(arcs.ends), np.random.default_rng(words))
+
+
+@pytest.mark.parametrize("name", ["v1.tagger", "v2.tagger"])
+@pytest.mark.parametrize("words", [["dog"], ["The", "zork", "barks"]])
+def test_trigrams(name, words):
+    tagger = TrigramTagger.load(TESTS / "models/data" / name)
+    emissions, size = tagger.emissions(words), len(tagger.tags)
+    answers = [
+        (
+            np.arange(len(words)) * size + tags,
+            2 * tagger.score_under(emissions, [tagger.tags[t] for t in tags]),
+        )
+        for tags in product(*(np.flatnonzero(row > NO) for row in emissions))
+    ]
+    assert max(score for _, score in answers) > NO
+    check_factor(Trigrams(tagger, emissions, 2), answers, emissions.size, np.random.default_rng(0))
+
+
+def test_the_maxent_taggers_plain_sums_are_the_cores():
+    tagger = TrigramTagger.load()
+    sentences = [s.words for s in read_sentences(TESTS / "models/data/tiny.ptb")]
+    sentences += [
+        ["“", "Naïve", "a\tb", "1,200", "”", "\ud800"],
+        ["It", "is", *["very"] * 105, "Odd"],
+    ]
+    fast = compiled(tagger)
+    for words in sentences:
+        assert np.array_equal(tagger.emissions(words), fast.emissions(words))
+
+
+MODELS = {name: {"arcs", name} for name in DIMENSIONS} | {"everything": set(DIMENSIONS)}
+
+
+@pytest.mark.parametrize("decomposition", DECOMPOSITIONS)
+@pytest.mark.parametrize("model", MODELS)
+def test_the_engines_proofs_hold_for_every_kind_of_part_and_no_lower_bound_does(
+    model, decomposition
+):
+    rng = np.random.default_rng(list(MODELS).index(model))
+    for case in range(4 * ROUNDS):
+        words, projective, k_best = 4 - case % 3, case % 2 == 1, 1 + 2 * (case % 4 == 3)
+        scores = random_scores(
+            rng, words, sorted(MODELS[model]), case % 3 == 1, rng.choice([0, 0.05])
+        )
+        scorers = {
+            kind: partial(lambda a, p: a[tuple(p.T)], array) for kind, array in scores.items()
+        }
+        allowed = candidates.every_arc(words) & (scores["arcs"][: words + 1, : words + 1] > NO)
+        arcs = candidates.Candidates(allowed, scorers)
+        true = {tree: tree_score(tree, scores) for tree in all_trees(words, projective)}
+        for tree in list(all_trees(words))[::5]:
+            found = candidates.tree_score(tree[1:], scorers, projective)
+            assert found == pytest.approx(true.get(tree, NO))
+
+        problem = TreeProblem(array_candidates(words, scores), decomposition, projective)
+        plain = Problem(arcs.scores("arcs", arcs.ends))
+        decompose(plain, arcs, projective, decomposition == "logic")
+        if case % 4 == 2:  # A constraint of the user's.
+            leftwards = np.flatnonzero(problem.heads > problem.dependents)
+            problem.constrain(problem.arcs[leftwards], "<=", 0)
+            plain.add_row(leftwards, 1, 0)
+            true = {t: s for t, s in true.items() if all(h < m for m, h in enumerate(t))}
+        solver = ["ad3", "subgradient"][case // 2 % 2]
+        result = problem.solve(Options(solver=solver, k_best=k_best, proof=True, time_limit=60))
+        listed = {tuple(found._on.tolist()): found.score + 1e-9 for found in result.solutions}
+        last = [*sorted(true.values(), reverse=True), NO, NO, NO][k_best - 1]
+        refute(plain, result.proof["steps"], last + 1e-6 * max(1, abs(max(last, -1e9))), listed)
+        if last > NO:
+            with pytest.raises(Refuted):
+                refute(plain, result.proof["steps"], last - 1e-6, {})
+
+
+@pytest.mark.parametrize("words", [["dog"], ["dog", "barks"]])
+def test_the_bound_on_lexicalised_parses_is_that_of_the_whole_chart(words):
+    model = PlainLexicalized(LexicalizedGrammar.load(TESTS / "lexicalized/data/v1.lexicalized"))
+    n, symbols = len(words), range(len(model.names))
+    spans = [(i, j) for i in range(n) for j in range(i + 1, n + 1)]
+    everything = {(p, s, *span) for p in [NONE, *model.phrases] for s in symbols for span in spans}
+    chart = LexicalChart(model, words, model.grammar.emissions(words), over_tags=False)
+    forest, parts = chart.forest(everything, NO, np.inf)
+    listed = set()
+    # Each tree in turn is the best that has a constituent which the better ones lack, or has none.
+    ranked = forest.derivations(np.full(len(parts), FREE, np.int8), NO)
+    for _, (nodes, score) in zip(range(6), ranked, strict=False):
+        own, pending, start = set(), [(NONE, n)], 0
+        for name, width in nodes:
+            while pending[-1][1] <= start:
+                pending.pop()
+            symbol = model.names.index(name, model.tags if width else 0)
+            own.add((pending[-1][0], symbol, start, start + max(width, 1)))
+            pending.append((symbol, start + max(width, 1)))
+            start += not width
+        if own - listed:
+            assert best_outside(model, words, listed) == pytest.approx(score)
+        listed |= own
+    assert listed and best_outside(model, words, everything) == NO
