@@ -123,7 +123,7 @@ class Bench:
         print(f"  {certified} of {len(stats)} certified, {each:.1f} ms a sentence")
 
     def forests(self) -> None:
-        check_forests(self.data, self.work, self.ours)
+        check_forests(self.data, self.ours)
 
     def hiero(self) -> None:
         check_hiero_bleu(self.data / "multi30k-de-en", self.work, self.ours)
@@ -136,12 +136,15 @@ def main() -> None:
     parser.add_argument("--moses", type=Path, help="Moses' decoder. Default: our own beam search.")
     parser.add_argument("--stacks", type=int, nargs="+", default=[10, 100, 1000])
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--work", type=Path, help="Keep the trained systems here, and reuse them.")
     arguments = parser.parse_args()
     if not arguments.data.is_dir():
         parser.error(f"{arguments.data} is missing; name the folder of models with --data")
     moses = arguments.moses and arguments.moses.resolve()
-    with tempfile.TemporaryDirectory() as work:
-        bench = Bench(arguments.data.resolve(), Path(work), moses, arguments.stacks)
+    with tempfile.TemporaryDirectory() as scratch:
+        work = (arguments.work or Path(scratch)).resolve()
+        work.mkdir(parents=True, exist_ok=True)
+        bench = Bench(arguments.data.resolve(), work, moses, arguments.stacks)
         for part in arguments.only:
             getattr(bench, part)()
 

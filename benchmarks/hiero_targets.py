@@ -10,7 +10,6 @@ from common import Usage, measure, target
 
 from ddnlp import Translator
 from ddnlp.evaluate.bleu import score_bleu
-from ddnlp.formats.hiero_config import read_weights
 from ddnlp.formats.streams import read_lines
 from ddnlp.models.hiero_model import HieroModel
 
@@ -21,7 +20,7 @@ Stats = list[dict[str, Any]]
 Run = Callable[..., tuple[Usage, Stats]]
 
 
-def check_forests(data: Path, work: Path, run: Run) -> None:
+def check_forests(data: Path, run: Run) -> None:
     tests = Path(__file__).parents[1] / "tests/translate/test_forest_exactness.py"
     done = subprocess.run([sys.executable, "-m", "pytest", "-q", tests], capture_output=True)
     print("Seeded random forests and grammars")
@@ -29,18 +28,15 @@ def check_forests(data: Path, work: Path, run: Run) -> None:
     target("equal to enumeration", summary, done.returncode == 0)
     _australia(data / "cdec-australia-zh-en")
     _joshua(data / "joshua-hiero-bn-en", run)
-    _tree_to_string(data / "t2s-forests-zh-en", work, run)
+    _tree_to_string(data / "t2s-forests-zh-en", run)
 
 
-def _tree_to_string(folder: Path, work: Path, run: Run) -> None:
+def _tree_to_string(folder: Path, run: Run) -> None:
     """Only as costs do the weights give the published translation, so both readings are run."""
-    given, costs = folder / "config.ini", work / "costs"
-    pairs = read_weights(str(given), print).items()
-    costs.write_text("".join(f"{name} {w if name == 'lm' else -w}\n" for name, w in pairs))
     files = (folder / "core.f.parse_10.tforest.gz", "--lm", folder / "lm.3.sri.gz")
-    for name, weights in (("as costs", costs), ("as written", given)):
+    for name, reading in (("as costs", ["--costs"]), ("as written", [])):
         print(f"{folder.name}, weights {name}")
-        _against_cubes(run, 1, "--forest", *files, "--weights", weights)
+        _against_cubes(run, 1, "--forest", *files, "--weights", folder / "config.ini", *reading)
 
 
 def _australia(folder: Path) -> None:
@@ -97,11 +93,12 @@ def check_hiero_bleu(corpus: Path, work: Path, run: Run) -> None:
                 *("--dev-source", corpus / "val.de", "--dev-target", corpus / "val.en"),
             )
             print(f"train {kind}: {usage.cpu:.0f} s on one core, {usage.megabytes:.0f} MB")
-        stats = run("--model", model, corpus / "test2016.de")[1]
+        usage, stats = run("--model", model, corpus / "test2016.de")
         scores.append(score_bleu([corpus / "test2016.en"], work / "ours", "none", False)[0]["bleu"])
     certified = sum(line["status"] == "certified" for line in stats)
     each = 1000 * sum(line["seconds"] for line in stats) / len(stats)
     print(f"Multi30k, hierarchical: {certified} of {len(stats)} certified, {each:.1f} ms each")
+    print(f"  with loading: {usage.cpu:.0f} s of CPU, {usage.megabytes:.0f} MB")
     target(
         "within 1 BLEU of the phrase-based system, or above it",
         f"{scores[1]:.2f} against {scores[0]:.2f}",

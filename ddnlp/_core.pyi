@@ -313,6 +313,8 @@ class NgramModel:
 
 class PathProblem:
     @property
+    def lowest_part_scores(self) -> list[float]: ...
+    @property
     def label_count(self) -> int: ...
     def solve(
         self,

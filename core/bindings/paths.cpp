@@ -1,3 +1,5 @@
+#include <nanobind/stl/vector.h>
+
 #include "bindings/bindings.hpp"
 #include "factors/hypergraph_factor.hpp"
 #include "solvers/path_solver.hpp"
@@ -8,6 +10,7 @@ void bind_paths(nb::module_& module) {
   nb::class_<PathProblem>(module, "PathProblem")
       .def_prop_ro("label_count",
                    [](const PathProblem& problem) { return problem.outputs().size(); })
+      .def_ro("lowest_part_scores", &PathProblem::lowest_part_scores)
       .def("solve",
            [](PathProblem& problem, const Options& options, int method, int beam_width,
               bool distinct, double bytes, double time_limit, bool interruptible) {

@@ -5,6 +5,7 @@
 namespace ddnlp::forests {
 
 void RuleCounts::add(const Side& source, const Side& target, std::span<const Box> boxes) {
+  ++pair_;
   std::vector<Box> tight, inner;
   for (const Box& box : boxes) {
     count(source, target, box, {});
@@ -54,9 +55,11 @@ void RuleCounts::count(const Side& source, const Side& target, const Box& box,
     return;
   }
   const auto [rule, is_new] = rules.add({sources.add(from).first, targets.add(to).first});
-  const Seen now{1, static_cast<float>(source_weight), static_cast<float>(target_weight)};
+  const Seen now{1, pair_, static_cast<float>(source_weight), static_cast<float>(target_weight)};
   if (is_new) return seen.push_back(now);
-  seen[rule] = {seen[rule].count + 1, std::max(seen[rule].source_weight, now.source_weight),
+  const int more = slots.empty() || seen[rule].last_pair != pair_;
+  seen[rule] = {seen[rule].count + more, pair_,
+                std::max(seen[rule].source_weight, now.source_weight),
                 std::max(seen[rule].target_weight, now.target_weight)};
 }
 

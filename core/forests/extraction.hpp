@@ -23,7 +23,7 @@ class RuleCounts {
     std::span<const double> weights;
   };
   struct Seen {
-    int count;
+    int count, last_pair;                // A rule with slots counts once in a sentence pair.
     float source_weight, target_weight;  // The best of its occurrences.
   };
 
@@ -36,6 +36,8 @@ class RuleCounts {
 
  private:
   void count(const Side& source, const Side& target, const Box& box, std::span<const Box> slots);
+
+  int pair_ = 0;
 };
 
 }  // namespace ddnlp::forests

@@ -14,6 +14,8 @@ constexpr int kMostNodesPerWord = 1000;
 constexpr double kStepsPerExpansion = 1000;
 // Shorter contexts save less in the bound than they cost in the search.
 constexpr int kFirstContextWords = 2;
+// The usual distortion limit, under which the search is quick.
+constexpr int kNarrowLimit = 6;
 }  // namespace
 
 void PhraseProblem::use_graph(Form form) {
@@ -48,6 +50,13 @@ PathProblem::Bounded PhraseProblem::bounded(int level, const SearchBudget& budge
   if (!is_tightest)
     found.effort = 1 + static_cast<std::int64_t>(outside_->work() / kStepsPerExpansion);
   return found;
+}
+
+std::unique_ptr<PathProblem> PhraseProblem::narrower() const {
+  if (sentence_.distortion_limit <= kNarrowLimit) return nullptr;
+  Sentence narrow = sentence_;
+  narrow.distortion_limit = kNarrowLimit;
+  return std::make_unique<PhraseProblem>(std::move(narrow));
 }
 
 std::vector<double> PhraseProblem::part_estimates() const {

@@ -17,6 +17,7 @@ class PhraseProblem final : public PathProblem {
   const Lists<int>& outputs() const override { return sentence_.targets; }
   Space estimated() override;
   Bounded bounded(int level, const SearchBudget& budget) override;
+  std::unique_ptr<PathProblem> narrower() const override;
 
   std::vector<double> part_estimates() const override;
   void parts(int label, std::vector<int>& used) const override;

@@ -18,6 +18,7 @@ constexpr int kRoundsBeforeBeam = 8, kSafetyBeam = 50;
 // what time is left, or this share more.
 constexpr int kNarrowBeam = 10;
 constexpr double kGraceShare = 0.05;
+constexpr double kNarrowerShare = 0.5;
 // Chang and Collins' schedule of hard constraints.
 constexpr int kConstraintsPerStall = 3, kMostConstraints = 9;
 constexpr int kMostIterationsPerStall = 100;
@@ -117,6 +118,7 @@ class PathSolver {
       if (!space) break;
       if (search(*space, effort)) return;
     }
+    if (options_.exact && method == PathMethod::kFastest) offer_narrower();
     const auto part_scores = relax(!options_.exact || method == PathMethod::kRelaxation);
     if (!options_.exact || is_closed()) return;
     if (const auto space = problem_.priced(part_scores, budget_)) {
@@ -144,6 +146,14 @@ class PathSolver {
     BestPaths best(1);
     beam_search(space, width, best, budget);
     for (const Solution& path : best.solutions()) found_.offer(path.score, path.labels);
+  }
+
+  void offer_narrower() {
+    const auto narrower = problem_.narrower();
+    if (!narrower) return;
+    Clock share(kNarrowerShare * budget_.clock.remaining(), [&] { budget_.clock.check(); });
+    const Result found = PathSolver(*narrower, options_, path_options_, share).run();
+    for (const Solution& path : found.solutions) found_.offer(path.score, path.labels);
   }
 
   // Returns true if it proves the list.
@@ -194,6 +204,7 @@ class PathSolver {
 
     // If the tighter forms outgrow the memory, the search that follows may still fit.
     within_budget([&] {
+      is_tight_ = true;
       dual.replace_factor(0, factor(true));
       auto violations = descend(dual, options_.exact ? Patience::kRoot : Patience::kConverge);
       while (options_.exact && !found_is_best() && result_.constraints < kMostConstraints &&
@@ -225,6 +236,7 @@ class PathSolver {
       if (value < lowest) {
         lowest = value;
         lowest_state = dual.state();
+        if (!is_tight_) problem_.lowest_part_scores = lowest_state.weights;
       }
       if (value == kForbidden) break;
       int violated = 0;
@@ -267,7 +279,7 @@ class PathSolver {
   SearchBudget budget_;
   BestPaths found_;
   Result result_;
-  bool has_safe_answer_ = false;
+  bool has_safe_answer_ = false, is_tight_ = false;
 };
 
 }  // namespace

@@ -33,6 +33,9 @@ class PathProblem {
   // No space if that level is out of reach.
   virtual Bounded bounded(int level, const SearchBudget& budget) = 0;
 
+  // If level 0 is out of reach: some of the answers, with the same labels and scores, that are not.
+  [[nodiscard]] virtual std::unique_ptr<PathProblem> narrower() const { return nullptr; }
+
   // The rest is optional: a relaxation. This gives one value for each part, about what it adds to
   // an answer's score; the multipliers start there.
   [[nodiscard]] virtual std::vector<double> part_estimates() const { return {}; }
@@ -48,6 +51,9 @@ class PathProblem {
   }
   // The score of a relaxed path as an answer, or kForbidden if it is none.
   virtual double rescore(std::span<const int> /*labels*/) { return kForbidden; }
+
+  // The part scores at which a solve's plain relaxation was lowest, if it used that.
+  std::vector<double> lowest_part_scores;
 };
 
 enum class PathMethod { kFastest, kRelaxation, kBeam };

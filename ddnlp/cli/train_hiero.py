@@ -12,10 +12,9 @@ from ddnlp.models.hiero_model import CDEC_LM, CDEC_UNKNOWN, GLUE, PASS_THROUGH
 from ddnlp.models.hiero_training import DEFAULT_SPAN, FIRST_WEIGHTS, ExtractedGrammar
 from ddnlp.models.input_filter import InputFilter
 from ddnlp.models.rule_table import WORD_PENALTY
-from ddnlp.tasks.translate.hierarchical import WEIGHTS_NAME, HieroSystem
-from ddnlp.tasks.translate.phrase_based import Overrides
+from ddnlp.models.translation_config import CDEC_CONFIG_NAME, WEIGHTS_NAME, Overrides
+from ddnlp.tasks.translate.hierarchical import HieroSystem
 from ddnlp.tasks.translate.training import CUBE_LISTING
-from ddnlp.tasks.translate.translator import CDEC_CONFIG_NAME
 
 _GRAMMAR = "grammar.gz"
 _HEADER = "Written by ddnlp train hiero, folder format 1. Run cdec from this folder."

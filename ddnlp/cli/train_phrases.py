@@ -9,10 +9,14 @@ from ddnlp.cli.training import say
 from ddnlp.formats.moses_ini import DEFAULT_PHRASE_LENGTH, MosesConfig, format_moses_ini
 from ddnlp.formats.phrase_table import format_entry
 from ddnlp.formats.text_output import comment_lines, write_text_model
-from ddnlp.models.phrase_model import default_config, default_reordering
 from ddnlp.models.phrase_training import DEFAULT_LONGEST, SCORES, PhraseCounts
-from ddnlp.tasks.translate.phrase_based import Overrides, PhraseSystem
-from ddnlp.tasks.translate.translator import CONFIG_NAME
+from ddnlp.models.translation_config import (
+    CONFIG_NAME,
+    Overrides,
+    default_config,
+    default_reordering,
+)
+from ddnlp.tasks.translate.phrase_based import PhraseSystem
 
 _TABLE, _REORDERING = "phrase-table.gz", "reordering-table.gz"
 _HEADER = "Written by ddnlp train phrases, folder format 1. Run Moses from this folder."

@@ -12,9 +12,9 @@ from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.translation_input import TranslationInput
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.forests import Forest, read_forests
-from ddnlp.formats.moses_ini import parse_weights
 from ddnlp.formats.nbest import format_nbest_line, format_segments
 from ddnlp.formats.sentences import Sentence
+from ddnlp.models.translation_config import parse_changes
 from ddnlp.solve.paths import Limits, check_path_options
 from ddnlp.tasks.translate.forests import ForestDecoder
 from ddnlp.tasks.translate.system import Derivation
@@ -32,6 +32,7 @@ _file = click.Path(exists=True, dir_okay=False)
 )
 @click.option("--forest", is_flag=True, help="INPUT is forests: cdec's JSON, or .tforest.")
 @click.option("--weights", "weights_file", type=_file, help="Weights for cdec or for --forest.")
+@click.option("--costs", is_flag=True, help="With --forest: the weights give a cost, to minimise.")
 @click.option("--phrase-table", type=_file, help="A text phrase table, in place of the model's.")
 @click.option("--lm", type=_file, help="An ARPA language model, in place of the model's.")
 @click.option("--reordering-table", type=_file, help="A table of type msd-bidirectional-fe.")
@@ -74,6 +75,7 @@ def translate(
     weight: Sequence[str],
     filtered: bool | None,
     forest: bool,
+    costs: bool,
     segmentation: bool,
     derivation: bool,
     n_best: int | None,
@@ -115,7 +117,7 @@ def translate(
             "filter": filtered,
             "segmentation": segmentation or None,
         }
-        decoder = _forest_decoder(_weights(weight), **(model | others))
+        decoder = _forest_decoder(parse_changes(weight), costs, **(model | others))
         check_path_options(options)
         for message in decoder.notes:
             note(message)
@@ -135,10 +137,12 @@ def translate(
             )
         )
 
+    if costs:
+        raise DdnlpError("--costs goes with --forest; a model's own weights are scores")
     source = TranslationInput(decoding.settings.inputs, filtered, note)
     comparison = None if compare is None else Comparison(compare, source.count, note)
     model.setdefault("sentences", source.sentences)  # A cluster's worker is told the client's.
-    translator = Translator(weights=_weights(weight), **model)
+    translator = Translator(weights=parse_changes(weight), **model)
     translator.check(options)
     if segmentation and translator._is_hierarchical:
         raise DdnlpError("a hierarchical model has no segmentation; use --derivation")
@@ -217,6 +221,7 @@ class _Writer:
 
 def _forest_decoder(
     changes: Mapping[str, Sequence[float]],
+    costs: bool,
     *,
     weights_file: str | None,
     lm: str | None,
@@ -230,9 +235,6 @@ def _forest_decoder(
             raise DdnlpError(
                 f"--{option} does not go with --forest, which takes --weights and --lm"
             )
-    return ForestDecoder(weights_file, lm, changes, make_limits(beam_size, memory_limit))
-
-
-def _weights(given: Sequence[str]) -> dict[str, list[float]]:
-    pairs = (text.partition("=") for text in given)
-    return {name.strip(): parse_weights(values, "--weight") for name, _, values in pairs}
+    return ForestDecoder(
+        weights_file, lm, changes, make_limits(beam_size, memory_limit), costs=costs
+    )

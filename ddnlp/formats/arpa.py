@@ -16,6 +16,7 @@ from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, split_tokens
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
+_UPPER_UNKNOWN = "<UNK>"  # As CMU's toolkit writes it.
 LOG_ZERO = -99.0
 UNLISTED_UNKNOWN = -100.0
 
@@ -82,7 +83,10 @@ class _Reader:
             orders.append(self._complete(ngrams) if n == 1 else ngrams)
         if heading != "\\end\\":
             raise self._error(number, f"expected \\end\\, but found {excerpt(heading)}")
-        return Arpa([*self._numbers], orders)
+        words = [*self._numbers]
+        if UNKNOWN not in self._numbers:
+            words[self._numbers[_UPPER_UNKNOWN]] = UNKNOWN
+        return Arpa(words, orders)
 
     def _header(self) -> tuple[list[int], int, str]:
         """The counts, and the line that follows them."""
@@ -146,7 +150,8 @@ class _Reader:
         if word in self._numbers:
             self._warn_once(number, "twice", f"{excerpt(word)} is listed twice; the first counts")
             return False
-        if self._vocabulary is None or word in self._vocabulary or word in (BEGIN, END, UNKNOWN):
+        is_marker = word in (BEGIN, END, UNKNOWN, _UPPER_UNKNOWN)
+        if self._vocabulary is None or word in self._vocabulary or is_marker:
             self._numbers[word] = len(self._numbers)
             return True
         self._left_out.add(word)
@@ -159,7 +164,7 @@ class _Reader:
                     f"{self._name}: the unigrams lack {marker}; "
                     "train the model with sentence markers, or add a line for it"
                 )
-        if UNKNOWN in self._numbers:
+        if UNKNOWN in self._numbers or _UPPER_UNKNOWN in self._numbers:
             return unigrams
         self._warn(f"{self._name}: there is no {UNKNOWN}, so unknown words get log10 p = -100")
         self._numbers[UNKNOWN] = len(self._numbers)

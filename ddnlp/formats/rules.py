@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import groupby
-from typing import NamedTuple
+from sys import intern
+from typing import NamedTuple, Protocol
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_FEATURE_VALUE
@@ -35,6 +36,10 @@ class Rule(NamedTuple):
     line: int = 0
 
 
+class RuleFilter(SourceFilter, Protocol):
+    def may_meet(self, words: Iterable[str]) -> bool: ...
+
+
 def joshua_escape(word: str) -> str:
     """The word as Joshua's models have it."""
     return word.replace("[", "-lsb-").replace("]", "-rsb-").replace("|", "-pipe-")
@@ -50,7 +55,7 @@ def is_markup(word: str) -> bool:
 
 
 def read_rules(
-    path: PathLike, prefix: str, sign: int, warn: Callable[[str], None], only: SourceFilter | None
+    path: PathLike, prefix: str, sign: int, warn: Callable[[str], None], only: RuleFilter | None
 ) -> Iterator[Rule]:
     """The rules whose words pass `only`. The i-th bare value is named `prefix` i, times `sign`."""
     name, written, is_wanted = display_name(path), None, True
@@ -80,7 +85,7 @@ def parse_values(text: str, prefix: str, sign: int = 1) -> tuple[tuple[str, ...]
     """Bare numbers and `name=value` pairs. Raises ValueError."""
     tokens = text.replace(";", " ").split()
     if "=" not in text:
-        return _numbered(prefix, len(tokens)), [sign * parse_value(token) for token in tokens]
+        return _numbered(prefix, len(tokens)), [_signed(token, sign) for token in tokens]
     names, values, bare = [], [], 0
     for token in tokens:
         key, _, value = token.rpartition("=")
@@ -98,6 +103,12 @@ def parse_value(text: str | float) -> float:
     if not abs(value) <= MAX_FEATURE_VALUE:
         raise ValueError(f"{excerpt(str(text))} is not a feature value; write it like -0.25")
     return value
+
+
+@lru_cache(maxsize=1 << 16)
+def _signed(text: str, sign: int) -> float:
+    """A grammar repeats its values, which can then share their memory."""
+    return sign * parse_value(text)
 
 
 def parse_target(text: str, slots: int) -> tuple[str | int, ...]:
@@ -118,10 +129,16 @@ def format_rule(source: str, target: str, values: Sequence[float]) -> str:
     return f"[X] ||| {source} ||| {target} ||| {' '.join([f'{v:.4g}' for v in values])}\n"
 
 
-def _passes(tokens: list[str], only: SourceFilter) -> bool:
-    # Slots, the sentence's markers and escaped words do not stand in the input as they are.
-    runs = groupby(tokens, lambda t: t[0] in "[<" or ("-" in t and t != joshua_unescape(t)))
-    return all(is_other or only.passes([*run]) for is_other, run in runs)
+def _passes(tokens: list[str], only: RuleFilter) -> bool:
+    if not only.may_meet(filter(_is_plain, tokens)):
+        return False
+    return all(only.passes([*run]) for is_plain, run in groupby(tokens, _is_plain) if is_plain)
+
+
+@lru_cache(maxsize=1 << 16)
+def _is_plain(token: str) -> bool:
+    """Slots, the sentence's markers and escaped words do not stand in the input as they are."""
+    return token[0] not in "[<" and token == joshua_unescape(token)
 
 
 def _check_slots(fields: list[str]) -> None:
@@ -142,24 +159,14 @@ def _check_pattern(head: str, source: str, target: str) -> None:
 def _sides(
     head: str, source_text: str, target_text: str
 ) -> tuple[str, tuple[str | Slot, ...], tuple[str | int, ...]]:
-    if not (match := _SOURCE_SLOT.fullmatch(head.strip())):
-        raise ValueError(f"a rule begins with a label such as [X], not {excerpt(head.strip())}")
-    label, tokens = match[1], split_tokens(target_text)
-    source: list[str | Slot] = [*split_tokens(source_text)]
-    if not source:
-        raise ValueError("the source side is empty; give it a word or a slot")
-    slots: list[tuple[int, str]] = []
-    for i, token in enumerate(map(str, source)):
-        slot = _SOURCE_SLOT.fullmatch(token) if token[0] == "[" else None
-        # A bracketed word such as [sic] stands on both sides, without a number.
-        if slot and (slot[2] or slot[1] == label or token not in tokens):
-            source[i] = Slot(slot[1])
-            slots.append((int(slot[2] or len(slots) + 1), slot[1]))
+    tokens = [*map(intern, split_tokens(target_text))]
+    bracketed = [(i, token) for i, token in enumerate(tokens) if token[0] == "["]
+    label, source, slots = _source_side(head, source_text, tuple(token for _, token in bracketed))
     unused = {index: (k, name) for k, (index, name) in enumerate(slots)}
     is_matched = len(unused) == len(slots)
     target: list[str | int] = [*tokens]
-    for i, token in enumerate(tokens):
-        if token[0] == "[" and token not in source and (slot := _TARGET_SLOT.fullmatch(token)):
+    for i, token in bracketed:
+        if token not in source and (slot := _TARGET_SLOT.fullmatch(token)):
             target[i], name = unused.pop(int(slot[2]), (0, ""))
             is_matched &= bool(name) and slot[1] in (None, name)
     if unused or not is_matched:
@@ -168,7 +175,28 @@ def _sides(
             "the slots do not match: the source has {} and the target {}; ".format(*found)
             + "write each once on either side, like [X,1]"
         )
-    return label, tuple(source), tuple(target)
+    return label, source, tuple(target)
+
+
+@lru_cache(maxsize=16)
+def _source_side(
+    head: str, text: str, in_target: tuple[str, ...]
+) -> tuple[str, tuple[str | Slot, ...], list[tuple[int, str]]]:
+    """The label, the symbols, and each slot's number and label."""
+    if not (match := _SOURCE_SLOT.fullmatch(head.strip())):
+        raise ValueError(f"a rule begins with a label such as [X], not {excerpt(head.strip())}")
+    label = intern(match[1])
+    source: list[str | Slot] = [*map(intern, split_tokens(text))]
+    if not source:
+        raise ValueError("the source side is empty; give it a word or a slot")
+    slots: list[tuple[int, str]] = []
+    for i, token in enumerate(map(str, source)):
+        slot = _SOURCE_SLOT.fullmatch(token) if token[0] == "[" else None
+        # A bracketed word such as [sic] stands on both sides, without a number.
+        if slot and (slot[2] or slot[1] == label or token not in in_target):
+            source[i] = Slot(slot[1])
+            slots.append((int(slot[2] or len(slots) + 1), slot[1]))
+    return label, tuple(source), slots
 
 
 @lru_cache(maxsize=256)

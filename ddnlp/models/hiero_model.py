@@ -11,11 +11,13 @@ from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.arpa import BEGIN, END
 from ddnlp.formats.hiero_config import HieroConfig
+from ddnlp.formats.rule_trees import MARKERS
 from ddnlp.formats.rules import Rule, Slot, joshua_escape, read_rules
 from ddnlp.models.features import Features, Vector
 from ddnlp.models.input_filter import InputFilter
 from ddnlp.models.language_model import LanguageModel
 from ddnlp.models.rule_table import PER_WORD, WORD_PENALTY, RuleTable, Scoring, ragged, sum_rows
+from ddnlp.models.translation_config import RANKED_DECIMALS
 
 CDEC_LM, CDEC_UNKNOWN, PASS_THROUGH, GLUE = (
     "LanguageModel",
@@ -24,8 +26,6 @@ CDEC_LM, CDEC_UNKNOWN, PASS_THROUGH, GLUE = (
     "Glue",
 )
 
-# Joshua wraps the input in these. No token holds a space, so a user's own <s> stays a word.
-_MARKERS = {BEGIN: f"{BEGIN} ", END: f"{END} "}
 _CDEC_GOAL = " Goal"
 _OOV_PENALTY = "OOVPenalty"
 
@@ -57,6 +57,7 @@ class HieroGrammar:
         groups = [sides.setdefault((table, rule.source), len(sides)) for table, rule in entries]
         numbered = [[*map(self._symbol, source)] for _, source in sides]
         self.sources = ragged([numbered[group] for group in groups])
+        self.lone_words = {source for _, source in sides if len(source) == 1}
         self.groups = np.array(groups, np.int64)
         self.copy_label = self.label(config.default_label)
 
@@ -84,10 +85,10 @@ class HieroGrammar:
 
     def _unmarked(self, rule: Rule) -> Rule:
         """The LM adds the markers itself, so they leave only their word penalty."""
-        if _MARKERS.keys().isdisjoint(rule.source):
+        if MARKERS.keys().isdisjoint(rule.source):
             return rule
-        source = tuple(_MARKERS.get(s, s) if isinstance(s, str) else s for s in rule.source)
-        target = tuple(symbol for symbol in rule.target if symbol not in _MARKERS)
+        source = tuple(MARKERS.get(s, s) if isinstance(s, str) else s for s in rule.source)
+        target = tuple(symbol for symbol in rule.target if symbol not in MARKERS)
         names, values = rule.names, rule.values
         if WORD_PENALTY in self.config.penalties:
             names = (*names, WORD_PENALTY)
@@ -146,21 +147,21 @@ class HieroModel:
             runs = lm.score_phrases(cuts, lm.numbers(grammar.table.words)[symbols[is_word]])
             first_runs = np.searchsorted(cuts, before[offsets]).astype(np.int32)
             scores = scores + self.scoring.lm_weight * sum_rows(first_runs, runs)
-        order = np.lexsort((-scores, grammar.groups))
+        order = np.lexsort((-scores.round(RANKED_DECIMALS), grammar.groups))
         groups = grammar.groups[order]
         return [*order[np.arange(len(order)) - np.searchsorted(groups, groups) >= limit]]
 
     def parse(self, words: Sequence[str]) -> Parse:
         grammar, table, config = self.grammar, self.grammar.table, self.grammar.config
         is_wrapped = config.dialect == "joshua"
-        tokens = [_MARKERS[BEGIN], *words, _MARKERS[END]] if is_wrapped else words
+        tokens = [MARKERS[BEGIN], *words, MARKERS[END]] if is_wrapped else words
         values = _copy_values(config)
         penalty = sum(self.scoring.weight(name) * value for name, value in values.items())
         copies, copy_rules = [], []
         for i, score in enumerate(self.scoring.word_scores(words).tolist()):
             word = words[i]
             if config.pass_through == "all" or (
-                config.pass_through == "unknown" and word not in grammar.source_words
+                config.pass_through == "unknown" and (word,) not in grammar.lone_words
             ):
                 number = table.numbers.get(word, len(table.words) + words.index(word))
                 copies.append((i + is_wrapped, grammar.copy_label, number, score + penalty))
@@ -182,10 +183,6 @@ class HieroModel:
             [rules[r] if r < rule_count else copy_rules[r - rule_count] for r in forest.rules],
             [table.words[w] if w < known else words[w - known] for w in forest.words],
         )
-
-
-def is_input_word(source_word: str) -> bool:
-    return source_word not in _MARKERS.values()
 
 
 def _copy_values(config: HieroConfig) -> dict[str, float]:

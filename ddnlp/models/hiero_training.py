@@ -29,7 +29,7 @@ _ROWS_PER_BLOCK = 10_000
 
 
 class ExtractedGrammar:
-    """A rule with slots must be seen twice. Each source side keeps its likeliest rules."""
+    """A rule with slots must be seen in two pairs. Each source side keeps its likeliest rules."""
 
     def __init__(self, pairs: Sequence[AlignedPair], span: int = DEFAULT_SPAN) -> None:
         numbers = {"": 0}

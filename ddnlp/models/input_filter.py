@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+# Sentences share so many bits, which keeps a large input's masks small.
+_MASK_BITS = 4096
+
 
 class InputFilter:
     """Holds the input's n-grams of up to three words. A phrase passes if all of its own do."""
@@ -9,7 +12,10 @@ class InputFilter:
     def __init__(self, sentences: Iterable[Sequence[str]]) -> None:
         self.words: set[str] = set()
         self._ngrams: set[tuple[str, ...]] = set()
-        for sentence in sentences:
+        self._masks: dict[str, int] = {}
+        for number, sentence in enumerate(sentences):
+            for word in sentence:
+                self._masks[word] = self._masks.get(word, 0) | 1 << number % _MASK_BITS
             self.words.update(sentence)
             for n in (1, 2, 3):
                 self._ngrams.update(zip(*(sentence[i:] for i in range(n)), strict=False))
@@ -18,3 +24,8 @@ class InputFilter:
         if len(words) <= 3:
             return tuple(words) in self._ngrams
         return self._ngrams.issuperset(zip(words, words[1:], words[2:], strict=False))
+
+    def may_meet(self, words: Iterable[str]) -> bool:
+        """True if one sentence has all these words, and seldom otherwise."""
+        mask = -1
+        return all(mask := mask & self._masks.get(word, 0) for word in words)

@@ -7,34 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ddnlp.formats.moses_ini import Feature, Kind, MosesConfig
+from ddnlp.formats.moses_ini import Kind, MosesConfig
 from ddnlp.formats.nbest import Segment
 from ddnlp.formats.phrase_table import read_table
 from ddnlp.models.features import Features, Vector
 from ddnlp.models.input_filter import InputFilter
 from ddnlp.models.language_model import LanguageModel
 from ddnlp.models.phrase_table import REORDERING_SCORES, Floats, Ints, PhraseTable
+from ddnlp.models.translation_config import RANKED_DECIMALS
 
 LN_10 = math.log(10)
 COPY_PENALTY = -100.0
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
-
-
-def default_config(scores: int, table: str, lm: str) -> MosesConfig:
-    """The weights and limits with which Moses' training starts."""
-    features = [
-        Feature("unknown", "UnknownWordPenalty0", [1.0]),
-        Feature("word", "WordPenalty0", [-1.0]),
-        Feature("phrase", "PhrasePenalty0", [0.2]),
-        Feature("table", "TranslationModel0", [0.2] * scores, table),
-        Feature("distortion", "Distortion0", [0.3]),
-        Feature("lm", "LM0", [0.5], lm),
-    ]
-    return MosesConfig({feature.kind: feature for feature in features}, distortion_limit=6)
-
-
-def default_reordering(path: str) -> Feature:
-    return Feature("reordering", "LexicalReordering0", [0.3] * REORDERING_SCORES, path)
 
 
 def features_of(config: MosesConfig) -> Features:
@@ -112,6 +96,7 @@ class PhraseModel:
         estimates += (table.scores * self.weights("table")).sum(axis=1)
         estimates -= self.weights("word")[0] * np.diff(table.offsets)
         estimates += self.weights("lm")[1:].sum() * self._unknown_counts(table.offsets, lm_targets)
+        estimates = estimates.round(RANKED_DECIMALS)
         self._ranked = np.lexsort((-estimates, table.source_of)).astype(np.int32)
         counts = np.bincount(table.source_of, minlength=len(table.sources))
         self._firsts = np.cumsum(counts) - counts

@@ -139,8 +139,8 @@ def test_extraction_cuts_out_smaller_pairs():
 
     phrases = {("a", "A"), ("de", "of"), ("b", "B"), ("a de", "of A"), ("de b", "B of")}
     phrases.add(("a de b", "B of A"))
-    # These two come from two pairs each.
-    assert sides([pair]) == phrases | {("a [X,1]", "[X,1] A"), ("[X,1] b", "B [X,1]")}
+    # "a [X,1]" comes from two phrase pairs here, but from one sentence.
+    assert sides([pair]) == phrases
     assert sides([pair, pair]) - phrases == {
         tuple(side.replace("1", "[X,1]").replace("2", "[X,2]") for side in rule.split("/"))
         for rule in (

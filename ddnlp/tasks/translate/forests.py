@@ -24,7 +24,10 @@ _LM_FEATURES = {"json": (CDEC_LM, 1, CDEC_UNKNOWN), "tforest": ("lm", -1, None)}
 
 
 class ForestDecoder:
-    """Threads may share it. `notes` lists the warnings of loading."""
+    """Threads may share it. `notes` lists the warnings of loading.
+
+    Under `costs` the weighted sum is minimised, and a score is minus that sum.
+    """
 
     def __init__(
         self,
@@ -32,12 +35,16 @@ class ForestDecoder:
         lm: str | None,
         changes: Mapping[str, Sequence[float]],
         limits: Limits,
+        *,
+        costs: bool = False,
     ) -> None:
         self.notes: list[str] = []
         given = {} if weights_file is None else read_weights(weights_file, self.notes.append)
         rows = {name: [given.get(name, 0.0)] for name in [*given, *changes]}
         features = Features(rows).reweighted(changes)
         self._weights = features.named(features.weights)
+        if costs:  # A cost weighs log10 p, and `lm` is already minus that.
+            self._weights = {n: (w if n == "lm" else -w,) for n, (w,) in self._weights.items()}
         self._lm = None if lm is None else LanguageModel.load(lm, self.notes.append)
         self._limits = limits
         weighs_lm = any(name in rows for name, _, _ in _LM_FEATURES.values())

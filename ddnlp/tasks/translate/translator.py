@@ -5,22 +5,19 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.hiero_config import detect_dialect
 from ddnlp.formats.streams import PathLike, split_tokens
-from ddnlp.models.defaults import default_model
 from ddnlp.models.input_filter import InputFilter
+from ddnlp.models.translation_config import Overrides, find_config, find_dialect
 from ddnlp.solve import paths
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits, check_path_options, solve_paths
 from ddnlp.solve.recording import add_reader
 from ddnlp.tasks.translate.hierarchical import HieroSystem
-from ddnlp.tasks.translate.phrase_based import Overrides, PhraseSystem
+from ddnlp.tasks.translate.phrase_based import PhraseSystem
 from ddnlp.tasks.translate.system import Search, System, Translation
 
 SOLVERS = (*paths.SOLVERS, "independent")
-CONFIG_NAME, CDEC_CONFIG_NAME = "moses.ini", "cdec.ini"
-_CONFIG_NAMES = (CONFIG_NAME, CDEC_CONFIG_NAME, "joshua.config")
 
 Words = str | Sequence[str]
 
@@ -59,7 +56,7 @@ class Translator:
             table_limit=table_limit,
             folder_first=config is None,
         )
-        ini = _find_config(_name(model), _name(config), overrides)
+        ini = find_config(_name(model), _name(config), overrides)
         system = _load(ini, overrides, _name(weights_file), self.notes.append, self._filter)
         self._is_hierarchical = isinstance(system, HieroSystem)
         if beam_size is None and isinstance(system, HieroSystem):
@@ -88,6 +85,12 @@ class Translator:
         """The best derivations of one given translation: `infeasible` if the model has none."""
         return self._decode(_tokens(words), options, False, _tokens(translation))
 
+    def _is_loaded_for(self, words: list[str]) -> bool:
+        only = self._filter
+        return only is None or (
+            only.passes(words) and (not self._is_hierarchical or only.may_meet(words))
+        )
+
     def _decode(
         self, words: list[str], options: Options | None, distinct: bool, forced: list[str] | None
     ) -> Translation:
@@ -95,7 +98,7 @@ class Translator:
         self.check(options)
         if isinstance(self._system, HieroSystem):
             words = [*self._system.source(words)]
-        if words and self._filter is not None and not self._filter.passes(words):
+        if words and not self._is_loaded_for(words):
             raise RecordError("the model was loaded for other sentences; load it for this one too")
         return decode(self._system, words, options, self._limits, distinct=distinct, forced=forced)
 
@@ -148,8 +151,7 @@ def _load(
     warn: Callable[[str], None],
     only: InputFilter | None,
 ) -> System:
-    # A pipe can be read only once, so it is taken for a moses.ini.
-    if config is not None and os.path.isfile(config) and (dialect := detect_dialect(config)):
+    if config is not None and (dialect := find_dialect(config)):
         return HieroSystem.load(config, dialect, overrides, weights_file, warn, only)
     if weights_file is not None:
         raise DdnlpError(
@@ -157,22 +159,6 @@ def _load(
             "change a phrase-based model's weights with --weight"
         )
     return PhraseSystem.load(config, overrides, warn, only)
-
-
-def _find_config(model: str | None, config: str | None, overrides: Overrides) -> str | None:
-    if model is not None and config is not None:
-        raise DdnlpError("give either --model or --config, not both")
-    if (given := config if model is None else model) is None:
-        if overrides.phrase_table is None and overrides.lm is None:
-            return str(default_model(f"tiny-de-en/{CONFIG_NAME}"))
-        return None
-    if not os.path.isdir(given):
-        return given
-    found = [name for name in _CONFIG_NAMES if os.path.isfile(os.path.join(given, name))]
-    if len(found) != 1:
-        has = " and ".join(found) or "no " + " or ".join(_CONFIG_NAMES)
-        raise DdnlpError(f"{given}: the folder has {has}; name the file with --config")
-    return os.path.join(given, found[0])
 
 
 def _name(path: PathLike | None) -> str | None:
