@@ -31,11 +31,15 @@ _OOV_PENALTY = "OOVPenalty"
 
 
 class Parse(NamedTuple):
-    """`forest` is None if there is no derivation. `rules` and `words` go with its numbers."""
+    """`forest` is None if there is no derivation. `rules` and `words` go with its numbers.
+
+    `name` gives a rule as a proof has it.
+    """
 
     forest: _core.Forest | None
     rules: list[Rule]
     words: list[str]
+    name: Callable[[int], object] = int
 
 
 class HieroGrammar:
@@ -178,11 +182,19 @@ class HieroModel:
         if forest is None:
             return Parse(None, [], [])
         rules, known, rule_count = table.rules, len(table.words), len(table.rules)
-        return Parse(
-            forest,
-            [rules[r] if r < rule_count else copy_rules[r - rule_count] for r in forest.rules],
-            [table.words[w] if w < known else words[w - known] for w in forest.words],
-        )
+        numbered = forest.rules
+        used = [rules[r] if r < rule_count else copy_rules[r - rule_count] for r in numbered]
+
+        def name(label: int) -> str:
+            rule = used[label]
+            if numbered[label] >= rule_count:
+                return f"copy:{rule.target[0]}"
+            if rule.line:
+                return f"{grammar.tables[numbered[label]] + 1}:{rule.line}"
+            return "goal" if rule.label == _CDEC_GOAL else "next" if rule.names else "first"
+
+        written = [table.words[w] if w < known else words[w - known] for w in forest.words]
+        return Parse(forest, used, written, name)
 
 
 def _copy_values(config: HieroConfig) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Moses' phrase-based model: a sentence's translation options, and a derivation's features."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,6 +48,11 @@ class PhraseOptions:
     def _places(self) -> list[list[int]]:
         places: list[list[int]] = np.repeat(self.spans[:, :2], self.spans[:, 2], axis=0).tolist()
         return places
+
+    def name(self, option: int) -> list[int]:
+        """Its span, and its rank among the span's options."""
+        place = self._places[option]
+        return [*place, option - bisect_left(self._places, place)]
 
     def segment(self, option: int) -> Segment:
         start, end = self._places[option]

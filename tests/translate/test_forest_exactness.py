@@ -61,8 +61,8 @@ def random_forest(seed, folder):
         edges += len(own)
     (folder / "forest").write_text("{" + ",".join(parts) + "}")
     (folder / "lm").write_text(arpa_text(lm))
-    weights = {"F": [1], "LanguageModel": [weight]}
-    decoder = ForestDecoder(None, str(folder / "lm"), weights, Limits(beam=100_000))
+    (folder / "weights").write_text(f"F 1\nLanguageModel {weight}\n")
+    decoder = ForestDecoder(str(folder / "weights"), str(folder / "lm"), {}, Limits(beam=100_000))
     scored = cache(lambda words: weight * lm_score(lm, words))
     truth = sorted(((own + scored(words), words) for words, own in below[-1]), reverse=True)
     return decoder, next(read_forests(folder / "forest")), truth

@@ -70,8 +70,9 @@ class ForestDecoder:
             table.targets,
             scoring.rule_scores(table),
         )
-        rules = [table.rules[rule] for rule in (core.rules if core else [])]
-        parse = Parse(core, rules, [table.words[word] for word in (core.words if core else [])])
+        edges, words = (core.rules, core.words) if core else ([], [])
+        rules = [table.rules[edge] for edge in edges]
+        parse = Parse(core, rules, [table.words[word] for word in words], edges.__getitem__)
         search = search_forest(parse, scoring, None, options.solver != "independent")
         return solve_search(search, options, self._limits, distinct=distinct)
 

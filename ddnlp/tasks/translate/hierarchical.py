@@ -101,4 +101,4 @@ def search_forest(
         shown = tuple(map(spell, words))
         return Derivation(shown, score, (), vector, scoring.features, lambda: tree.format(spell)[0])
 
-    return Search(problem, read)
+    return Search(problem, read, parse.name)

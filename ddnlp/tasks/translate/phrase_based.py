@@ -84,4 +84,4 @@ class PhraseSystem:
                 output, float((vector * weights).sum()), segments, vector, self.features
             )
 
-        return Search(problem, read)
+        return Search(problem, read, options.name)

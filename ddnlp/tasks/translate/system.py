@@ -49,10 +49,14 @@ class Translation(Certificate):
 
 
 class Search(NamedTuple):
-    """One sentence's problem. `read` scores a path's labels under the whole model."""
+    """One sentence's problem. `read` scores a path's labels under the whole model.
+
+    `name` gives a label as a proof has it.
+    """
 
     problem: _core.PathProblem | _core.ForestProblem
     read: Callable[[list[int]], Derivation]
+    name: Callable[[int], object]
 
 
 class System(Protocol):

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 
+from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import PathLike, split_tokens
 from ddnlp.models.input_filter import InputFilter
@@ -127,16 +128,21 @@ def solve_search(
     search: Search, options: Options, limits: Limits, *, distinct: bool
 ) -> Translation:
     alone = options.solver == "independent"
-    problem, read = search
+    problem, read, name = search
     add_reader(problem, read)
     found = solve_paths(
         problem, replace(options, solver=None) if alone else options, limits, distinct=distinct
     )
     if alone:  # Its bound is on another model.
         found = replace(found, rest_bound=float("inf"))
-    candidates = sorted(map(read, found.labels), key=lambda derivation: -derivation.score)
+    ranked = sorted(((read(path), path) for path in found.labels), key=lambda pair: -pair[0].score)
+    candidates = [derivation for derivation, _ in ranked]
     certificate = found.certificate([c.score for c in candidates], options.k_best)
     values = {field.name: getattr(certificate, field.name) for field in fields(Certificate)}
+    if options.proof:
+        values["proof"] = {"derivations": [[*map(name, path)] for _, path in ranked]}
+        if isinstance(problem, _core.PathProblem) and problem.lowest_part_scores:
+            values["proof"]["multipliers"] = problem.lowest_part_scores
     return Translation(candidates=candidates, **values)
 
 
