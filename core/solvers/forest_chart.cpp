@@ -101,12 +101,8 @@ class ForestChart {
   Solution run() {
     for (int run = 0; run < length(pieces_.runs); ++run) fill_run(run);
     for (int node = 0; node < pieces_.nodes; ++node) fill_node(node);
-    std::vector<int> tails;
-    const int best = cells_[pieces_.nodes - 1].first;
-    Solution solution{items_[best].score + patterns_.constant, {}, {}};
-    gather_tails(items_[best], tails);
-    derive(tails[0], solution.labels);
-    return solution;
+    const Item& best = items_[cells_[pieces_.nodes - 1].first];
+    return {best.score + patterns_.constant, {}, derive(best)};
   }
 
  private:
@@ -180,6 +176,7 @@ class ForestChart {
 
   // Its gains must hold for the draft's neighbours.
   void offer(Draft& draft, const Item& item) {
+    if (++offers_ % kOffersPerPause == 0) pause_(bytes());
     if (item.most() <= draft.floor) return;
     if (!item.is_short) {
       double& left = draft.floors[kLeft][item.ends[kLeft]];
@@ -191,7 +188,6 @@ class ForestChart {
     }
     draft.floor = std::max(draft.floor, item.least());
     draft.items.push_back(item);
-    if (++offers_ % kOffersPerPause == 0) pause_(bytes());
   }
 
   Draft& open(Depth depth) {
@@ -424,17 +420,22 @@ class ForestChart {
     }
   }
 
-  void derive(int item, std::vector<int>& labels) const {
-    const int edge = items_[item].edge;
-    labels.push_back(forest_.graph.edges().labels[edge]);
-    std::vector<int> written;
-    gather_tails(items_[item], written);
-    std::vector<int> tails(written.size());
-    auto next = written.begin();
-    for (const int symbol : forest_.target(edge)) {
-      if (symbol < 0) tails[~symbol] = *next++;
+  [[nodiscard]] std::vector<int> derive(const Item& top) const {
+    std::vector<int> labels, stack, written;
+    gather_tails(top, stack);
+    while (!stack.empty()) {
+      const Item& item = items_[stack.back()];
+      stack.pop_back();
+      labels.push_back(forest_.graph.edges().labels[item.edge]);
+      written.clear();
+      gather_tails(item, written);
+      stack.resize(stack.size() + written.size());
+      auto next = written.begin();
+      for (const int symbol : forest_.target(item.edge)) {
+        if (symbol < 0) stack[length(stack) + symbol] = *next++;
+      }
     }
-    for (const int tail : tails) derive(tail, labels);
+    return labels;
   }
 
   const Forest& forest_;

@@ -12,7 +12,7 @@
 
 namespace ddnlp {
 
-// `pause` is called, with the bytes in use, for about every thousand items made. It may throw.
+// `pause` is called, with the bytes in use, for every thousand items tried. It may throw.
 Solution best_in_chart(const Forest& forest, const Patterns& patterns,
                        const std::function<void(std::size_t)>& pause);
 

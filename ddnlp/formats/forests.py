@@ -14,6 +14,7 @@ from ddnlp.formats.limits import (
     MAX_DERIVATION_SYMBOLS,
     MAX_FOREST_CHARACTERS,
     MAX_FOREST_LINES,
+    MAX_RULE_SYMBOLS,
 )
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.phrase_table import BARS
@@ -88,6 +89,9 @@ def _check(forest: Forest) -> None:
     incoming: list[list[Edge]] = [[] for _ in range(forest.nodes)]
     for edge in forest.edges:
         incoming[edge.head].append(edge)
+        if len(edge.tails) > MAX_RULE_SYMBOLS:
+            message = f"an edge has over the limit of {MAX_RULE_SYMBOLS:,} tails; split it"
+            raise _Fault(edge.rule.line, message)
     below = {v: {t for e in edges for t in e.tails} for v, edges in enumerate(incoming)}
     try:
         order = [*TopologicalSorter(below).static_order()]
@@ -168,6 +172,8 @@ def _fill_from_json(forest: Forest, pairs: list[tuple[str, Any]]) -> None:
                 raise ValueError(
                     f"edge {number} has the rule {excerpt(fields[0])}, which is missing"
                 )
+            if "\n" in fields[2]:
+                raise ValueError(f"edge {number} writes a line break; remove it from the rule")
             feats = edge.get("feats") or []
             if len(feats) % 2 or not all(isinstance(k, str) or k in names for k in feats[::2]):
                 raise ValueError(f"edge {number} has a feature without a name or a value")

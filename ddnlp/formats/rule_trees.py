@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from ddnlp.errors import RecordError
 from ddnlp.formats import ptb
 from ddnlp.formats.arpa import BEGIN, END
+from ddnlp.formats.limits import MAX_DERIVATION_HEIGHT
 from ddnlp.formats.rules import Rule, Slot
 
 # Joshua wraps the input in these. No token holds a space, so a user's own <s> stays a word.
@@ -17,11 +19,16 @@ class RuleTree:
     children: list["RuleTree"] = field(default_factory=list)
 
     @classmethod
-    def grow(cls, preorder: Iterator[Rule]) -> "RuleTree":
+    def grow(cls, preorder: Iterator[Rule], depth: int = 1) -> "RuleTree":
+        if depth > MAX_DERIVATION_HEIGHT:
+            raise RecordError(
+                f"the derivation is over {MAX_DERIVATION_HEIGHT} rules deep; split the sentence, "
+                "or shorten the grammar's chains of rules without source words"
+            )
         node = cls(next(preorder))
         for symbol in node.rule.target:
             if isinstance(symbol, int):
-                node.children.append(cls.grow(preorder))
+                node.children.append(cls.grow(preorder, depth + 1))
         return node
 
     def words(self, written: list[str]) -> list[str]:

@@ -11,6 +11,7 @@ from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.arpa import BEGIN, END
 from ddnlp.formats.hiero_config import HieroConfig
+from ddnlp.formats.limits import MAX_DERIVATION_HEIGHT
 from ddnlp.formats.rule_trees import MARKERS
 from ddnlp.formats.rules import Rule, Slot, joshua_escape, read_rules
 from ddnlp.models.features import Features, Vector
@@ -227,4 +228,12 @@ def _unary_last(entries: list[tuple[int, Rule]], config: HieroConfig) -> list[tu
             f"{next(places, config.grammars[0].file.place)}: rules without source words form a "
             f"cycle, {' -> '.join(reversed(cycle))}; remove one of them"
         ) from None
+    heights: dict[str, int] = {}
+    for label in ranks:
+        heights[label] = 1 + max((heights[slot] for slot in below.get(label, ())), default=0)
+        if heights[label] > MAX_DERIVATION_HEIGHT:
+            raise DdnlpError(
+                f"{config.grammars[0].file.place}: rules without source words form a chain of over "
+                f"{MAX_DERIVATION_HEIGHT} labels, up to [{label}]; shorten it"
+            )
     return others + sorted(unary, key=lambda entry: ranks[entry[1].label])

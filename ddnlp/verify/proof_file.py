@@ -56,6 +56,7 @@ def check_proof(
         with _judging():
             files = expand_paths(header["inputs"] if inputs is None else inputs)
             k_best, encoding = header["options"].get("k_best"), header.get("encoding")
+            k_best = header["options"].get("n_best") or k_best  # `translate` has both.
             require(k_best is None or type(k_best) is int, "k_best is not a whole number")
         with assuming(assumed_encoding() or encoding), _judging():
             checker = _checker(header)

@@ -141,3 +141,11 @@ def test_language_model_backs_off_exactly(seed, tmp_path):
     for _ in range(50):
         words = rng.choices([*"xyz" * 3, "q", "<s>", "</s>"], k=rng.randint(0, 8))
         assert model.score_sentence(words) == close(lm_score(lm, words))
+
+
+def test_no_distortion_limit_is_never_worse_than_the_usual_one():
+    words = ("der mann hat den apfel gekauft . ich habe das buch gelesen " * 5).split()
+    random.Random(1).shuffle(words)
+    options = Options(max_iterations=3)
+    usual, free = (Translator(distortion_limit=n).translate(words, options) for n in (6, -1))
+    assert not free.certified and free.score >= usual.score - 1e-9

@@ -201,3 +201,63 @@ def test_published_forests_are_read():
     for path in [*(SHARED / "cdec-forests").iterdir(), *SHARED.glob("t2s*/short1*")]:
         (forest,) = read_forests(path)
         assert forest.error is None and forest.edges
+
+
+def test_costs_are_minimised():
+    Path("forest").write_text(TFOREST)
+    arguments = ("translate", "--forest", "forest", "--weight", "f= 1", "--k-best", 1)
+    assert run(*arguments).stdout == '1\t1\t5.0\tthe " |||\n'
+    assert run(*arguments, "--costs").stdout == "1\t1\t-4.0\tthe cat\n"
+    assert "goes with --forest" in run("translate", "--costs").stderr
+
+
+@needs_shared
+def test_costs_give_transforests_published_translation():
+    folder = SHARED / "t2s-forests-zh-en"
+    files = ("--weights", folder / "config.ini", "--lm", folder / "lm.3.sri.gz")
+    done = run("translate", "--forest", folder / "short1_tforest_p10", *files, "--costs")
+    ours, theirs = done.stdout.split(), (folder / "result.incremental").read_text().split()
+    assert [word for word, t in zip(ours, theirs, strict=True) if t != "<unk>"] == [
+        word for word in theirs if word != "<unk>"
+    ]
+
+
+def test_true_oovs_are_the_words_without_a_rule_of_their_own():
+    Path("glue").write_text(
+        "[GOAL] ||| <s> ||| <s>\n[GOAL] ||| [GOAL,1] [X,2] ||| [GOAL,1] [X,2]\n"
+        "[GOAL] ||| [GOAL,1] </s> ||| [GOAL,1] </s>\n"
+    )
+    Path("joshua").write_text(
+        "tm = thrax pt 9 rules\ntm = thrax glue -1 glue\ntrue_oovs_only = true\ntm_pt_0 1\n"
+    )
+    for sentences in (None, ["pas va"]):
+        found = Translator(config="joshua", sentences=sentences).translate("pas va")
+        assert found.certified and found.text == "pas go"
+
+
+def test_a_filtered_grammar_refuses_words_that_never_met():
+    sentences = ["ne va va", "va va pas"]
+    translator = Translator(config="cdec.ini", weights_file="w", sentences=sentences)
+    with pytest.raises(DdnlpError, match="other sentences"):
+        translator.translate("ne va va pas")
+
+
+@pytest.mark.parametrize(("labels", "complaint"), [(498, "rules deep"), (3000, "a chain of over")])
+def test_long_chains_of_rules_are_refused(labels, complaint):
+    rules = [f"[L{i + 1}] ||| [L{i},1] ||| [1] ||| 1\n" for i in range(labels - 2)]
+    rules += ["[L0] ||| a ||| a ||| 1\n", f"[X] ||| [L{labels - 2},1] ||| [1] ||| 1\n"]
+    Path("rules").write_text("".join(rules))
+    with pytest.raises(DdnlpError, match=complaint):
+        Translator(config="cdec.ini", weights_file="w").translate("a b c")
+
+
+@pytest.mark.parametrize(
+    ("tails", "side", "complaint"),
+    [(1, "[1] a\nb", "line break"), (1001, " ".join(f"[{k + 1}]" for k in range(1001)), "tails")],
+    ids=["break", "tails"],
+)
+def test_edges_that_would_spoil_a_run_are_refused(tails, side, complaint):
+    edges = [{"rule": "[X] ||| x ||| a"}, {"tail": [0] * tails, "rule": f"[X] ||| x ||| {side}"}]
+    nodes = '"node":{"in_edges":[0]},"node":{"in_edges":[1]}'
+    Path("forest").write_text(f'{{"edges":{json.dumps(edges)},{nodes}}}')
+    assert complaint in next(read_forests("forest")).error

@@ -6,8 +6,10 @@ import math
 from pathlib import Path
 
 import pytest
+from translate.toy_models import arpa_text
 
 from ddnlp import DdnlpError, Options, Translator
+from ddnlp.models.language_model import LanguageModel
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared/data/translation"
@@ -238,3 +240,11 @@ def test_published_configurations_give_moses_scores(folder, ini, derivations):
     found = published.check_parity(SHARED / folder, ini)
     assert found.derivations == derivations and found.worst <= 0.002
     assert found.certified_no_lower == found.sentences
+
+
+@pytest.mark.parametrize("vocabulary", [None, {"a"}])
+def test_an_unknown_word_in_capitals(tmp_path, vocabulary):
+    lm = {("<s>",): (-1, 0), ("</s>",): (-1, 0), ("<UNK>",): (-3, 0), ("<UNK>", "</s>"): (-0.5, 0)}
+    (tmp_path / "lm").write_text(arpa_text(lm))
+    model = LanguageModel.load(tmp_path / "lm", pytest.fail, vocabulary)
+    assert model.score_sentence(["a"]) == -3.5

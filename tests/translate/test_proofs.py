@@ -14,12 +14,11 @@ import pytest
 from translate.test_forest_exactness import random_forest, random_grammar, wide_forest
 from translate.toy_models import SOURCE, Toy
 
-from ddnlp import Options, Translator
+from ddnlp import Options, Translator, check_proof
 from ddnlp.formats.sentences import text_sentences
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Claim, Refuted, settle
 from ddnlp.verify.commands.translate import TranslateChecker
-from ddnlp.verify.proof_file import verify
 from ddnlp.verify.translation.phrase_search import PhraseSearch
 
 ROUNDS = int(os.environ.get("DDNLP_ROUNDS", 1))
@@ -152,7 +151,7 @@ def prove(name):
 def test_a_proof_file_holds_until_it_is_changed(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     header, first, *rest = prove(name).splitlines(keepends=True)
-    assert [verdict.message for verdict in verify("proof") if not verdict.holds] == []
+    assert [verdict.message for verdict in check_proof("proof") if not verdict.holds] == []
 
     line = json.loads(first)
     steps, *others = line["proof"]["derivations"]
@@ -168,7 +167,7 @@ def test_a_proof_file_holds_until_it_is_changed(name, tmp_path, monkeypatch):
         changes.append({"output": line["output"].replace("= ", "= 1", 1).replace("1-", "-1", 1)})
     for change in changes:
         Path("proof").write_text("".join([header, json.dumps(line | change), "\n", *rest]))
-        assert not next(verify("proof")).holds, change
+        assert not next(check_proof("proof")).holds, change
 
 
 def test_every_file_that_a_configuration_names_is_bound_to_the_proof(tmp_path, monkeypatch):
@@ -179,7 +178,7 @@ def test_every_file_that_a_configuration_names_is_bound_to_the_proof(tmp_path, m
     for model in header["models"]:
         fewer = header | {"models": [other for other in header["models"] if other != model]}
         Path("fewer").write_text("".join([json.dumps(fewer), "\n", *rest]))
-        assert "no hash" in next(verify("fewer")).message
+        assert "no hash" in next(check_proof("fewer")).message
     with open("m/weights", "a") as weights:
         weights.write("Glue 5\n")
-    assert "has changed" in next(verify("proof")).message
+    assert "has changed" in next(check_proof("proof")).message

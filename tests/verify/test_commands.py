@@ -14,7 +14,7 @@ from sample_runs import MODEL_RUNS, TEXT_RUNS, arguments_of, call, stage
 import ddnlp
 
 DATA = Path(__file__).parent / "data"
-DECODERS = ("map", "tsp", "summarize", "align", "depparse")
+DECODERS = ("map", "tsp", "summarize", "align", "depparse", "translate")
 RUNS = {
     name: arguments_of(run)
     for name, run in (TEXT_RUNS | MODEL_RUNS).items()
