@@ -8,13 +8,6 @@ namespace {
 
 static_assert(std::endian::native == std::endian::little, "proofs hold little-endian doubles");
 
-template <class... Items>
-nb::list list_of(Items&&... items) {
-  nb::list list;
-  (list.append(std::forward<Items>(items)), ...);
-  return list;
-}
-
 nb::list index_list(std::span<const int> indices) {
   nb::list list;
   for (const int index : indices) list.append(index);
@@ -33,34 +26,34 @@ nb::str as_base64(const std::vector<T>& values) {
   return nb::str(text.data(), text.size());
 }
 
-nb::list proof_step(const ProofStep& step) {
+nb::tuple proof_step(const ProofStep& step) {
   using enum ProofStep::Kind;
   switch (step.kind) {
     case kDual:
-      return list_of("dual", as_base64(step.mask), as_base64(step.values));
+      return nb::make_tuple("dual", as_base64(step.mask), as_base64(step.values));
     case kSplit:
-      return list_of("split", step.parts[0]);
+      return nb::make_tuple("split", step.parts[0]);
     case kEliminate:
-      return list_of("eliminate", index_list(step.parts));
+      return nb::make_tuple("eliminate", index_list(step.parts));
     case kPieces: {
       nb::list pieces;
       for (const auto& [bound, node, parts, rows] : step.pieces) {
         const nb::object shown = bound == kForbidden ? nb::none() : nb::object(nb::float_(bound));
-        pieces.append(list_of(shown, index_list(parts), index_list(rows)));
+        pieces.append(nb::make_tuple(shown, index_list(parts), index_list(rows)));
       }
-      return list_of("pieces", pieces);
+      return nb::make_tuple("pieces", pieces);
     }
     case kClusters: {
-      const auto& [factors, patterns, clusters] = step.clusters;
+      const auto& [factors, patterns, clusters] = *step.clusters;
       nb::list members;
       for (int m = 0; m < length(factors); ++m)
-        members.append(list_of(factors[m], index_lists(patterns[m])));
-      return list_of("clusters", members, index_lists(clusters));
+        members.append(nb::make_tuple(factors[m], index_lists(patterns[m])));
+      return nb::make_tuple("clusters", members, index_lists(clusters));
     }
     case kEnd:
       break;
   }
-  return list_of("end");
+  return nb::make_tuple("end");
 }
 
 }  // namespace

@@ -5,7 +5,7 @@
 
 namespace ddnlp {
 
-// The steps as plain lists, laid out as in a proof file.
+// The steps as plain data, laid out as in a proof file.
 nb::list proof_steps(std::span<const ProofStep> steps);
 
 }  // namespace ddnlp

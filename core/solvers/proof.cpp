@@ -19,6 +19,7 @@ bool ProofLog::is_full() const { return bytes_ > kMostProofBytes; }
 std::vector<ProofStep> ProofLog::take_steps(ProofNode* root, double root_bound) {
   using enum ProofStep::Kind;
   std::vector<ProofStep> taken;
+  taken.reserve(root->steps.size() + 1);
   std::vector<std::pair<ProofNode*, double>> waiting{{root, root_bound}};
   while (!waiting.empty()) {
     const auto [node, bound] = waiting.back();

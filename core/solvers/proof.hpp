@@ -37,7 +37,7 @@ struct ProofStep {
   std::vector<double> values{};
   std::vector<int> parts{};  // The one to split on, or the order of elimination.
   std::vector<ProofPiece> pieces{};
-  Clusters clusters{};
+  std::shared_ptr<const Clusters> clusters{};
 };
 
 // A branch: steps that narrow or bound it, and its halves if it was split.

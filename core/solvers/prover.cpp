@@ -1,5 +1,8 @@
 #include "solvers/prover.hpp"
 
+#include <algorithm>
+#include <cstring>
+
 namespace ddnlp {
 
 void Prover::restart() {
@@ -62,9 +65,9 @@ ProofStep Prover::step_to(std::span<const double> weights, std::span<const doubl
   const Layout& layout = dual_.layout();
   const int rows = length(multipliers);
   ProofStep step{ProofStep::Kind::kDual, bound};
-  step.mask.resize((rows + weights.size() + 7) / 8);
   changed_.clear();
   const auto change = [&](int place, double& logged, double value) {
+    if (step.mask.empty()) step.mask.resize((rows + weights.size() + 7) / 8);
     step.mask[place / 8] |= 1 << place % 8;
     changed_.push_back(logged = value);
   };
@@ -73,12 +76,16 @@ ProofStep Prover::step_to(std::span<const double> weights, std::span<const doubl
   }
   // A part's last weight follows from the others.
   const int* slots = layout.slots.items().data();
-  for (int part = 0, parts = layout.problem.part_count(); part < parts; ++part) {
+  // A branch is often pruned again at the point that the log has.
+  const bool has_moved =
+      !weights.empty() && std::memcmp(weights.data(), weights_.data(), weights.size_bytes()) != 0;
+  for (int part = 0, parts = has_moved ? layout.problem.part_count() : 0; part < parts; ++part) {
     for (int i = layout.slots.start(part), last = layout.slots.start(part + 1) - 1; i < last; ++i) {
       const int slot = slots[i];
       if (weights[slot] != weights_[slot]) change(rows + i, weights_[slot], weights[slot]);
     }
   }
+  if (has_moved) std::ranges::copy(weights, weights_.begin());
   while (!step.mask.empty() && step.mask.back() == 0) step.mask.pop_back();
   step.values = changed_;
   return step;

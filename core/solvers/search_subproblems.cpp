@@ -19,7 +19,7 @@ class PiecesProof {
       step_.pieces.push_back({kInfinity, nullptr, piece.origin, piece.rows});
       if (piece.clusters.members.empty()) continue;
       step_.kind = ProofStep::Kind::kClusters;
-      step_.clusters = piece.clusters;
+      step_.clusters = std::make_shared<Clusters>(piece.clusters);
     }
   }
 

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from json.encoder import encode_basestring_ascii as quoted
 from typing import Any
 
 from ddnlp.batch.description import Description
@@ -12,7 +13,6 @@ from ddnlp.formats.proofs import PROOF_FORMAT, PROOF_VERSION
 _STATS = json.JSONEncoder(allow_nan=False)
 # Multipliers are most of a proof, so it goes without spaces.
 _PROOF = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":"))
-_CLAIMS = ("id", "file", "line", "status", "score", "bound", "pruned")
 
 
 def stats_line(stats: dict[str, Any]) -> str:
@@ -28,8 +28,18 @@ def proof_header(description: Description, inputs: list[str], extras: Mapping[st
 
 
 def proof_line(stats: dict[str, Any], text: str, input_hash: str, entry: Any) -> str:
-    claims = {name: stats.get(name) for name in _CLAIMS}
-    return _line(_PROOF, claims | {"output": text, "input": input_hash, "proof": entry})
+    """Spelled out, since the encoder would take a tenth of the time that aligning a pair does."""
+    return (
+        f'{{"id":{stats["id"]},"file":{quoted(stats["file"])},"line":{stats["line"]},'
+        f'"status":"{stats["status"]}","score":{_number(stats.get("score"))},'
+        f'"bound":{_number(stats.get("bound"))},'
+        f'"pruned":{"true" if stats.get("pruned") else "false"},"output":{quoted(text)},'
+        f'"input":"{input_hash}","proof":{_encoded(_PROOF, entry)}}}\n'
+    )
+
+
+def _number(value: float | None) -> str:
+    return "null" if value is None or not math.isfinite(value) else repr(float(value))
 
 
 def proof_end(records: int) -> str:
@@ -37,10 +47,14 @@ def proof_end(records: int) -> str:
 
 
 def _line(encoder: json.JSONEncoder, values: dict[str, Any]) -> str:
+    return _encoded(encoder, values) + "\n"
+
+
+def _encoded(encoder: json.JSONEncoder, values: Any) -> str:
     try:
-        return encoder.encode(values) + "\n"
+        return encoder.encode(values)
     except ValueError:
-        return encoder.encode(_finite(values)) + "\n"
+        return encoder.encode(_finite(values))
 
 
 def _finite(value: Any) -> Any:

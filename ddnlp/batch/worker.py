@@ -3,8 +3,9 @@
 import contextlib
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Generic, NamedTuple
 
 from ddnlp.batch.job import Answer, Job, R
@@ -61,9 +62,14 @@ def add_to_digest(digest: int, input_hash: str) -> int:
 
 
 def input_hash(record: Any) -> str:
+    return _late_record_hash()(record)
+
+
+@cache
+def _late_record_hash() -> Callable[[Any], str]:
     from ddnlp.formats.hashes import record_hash
 
-    return record_hash(record)
+    return record_hash
 
 
 def records_of(step: Step[R]) -> list[R]:

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Set
+from json.encoder import encode_basestring_ascii as quoted
 from typing import Any
 
 from ddnlp.errors import DdnlpError
@@ -36,6 +37,10 @@ def record_hash(record: Any) -> str:
     [source, target, fixed links, forbidden links]. Any other record is an object of its fields.
     """
     content: Any
+    if isinstance(record, SentencePair) and not (record.fixed or record.forbidden):
+        # The same text, in a quarter of the time.
+        text = f"[{quoted(record.text[0])},{quoted(record.text[1])},[],[]]"
+        return hashlib.sha256(text.encode()).hexdigest()
     if isinstance(record, Sentence):
         content = [
             record.words,
