@@ -3,14 +3,17 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from json.encoder import encode_basestring_ascii as quoted
 from typing import Any
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import SentencePair
+from ddnlp.formats.documents import Document
+from ddnlp.formats.fg import FactorGraph
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import PathLike
+from ddnlp.formats.uai import Network
 
 # Where a record stood, and how a message about it is worded, are not its content.
 _NOT_CONTENT = frozenset({"file", "line", "place", "error", "is_first"})
@@ -34,7 +37,8 @@ def record_hash(record: Any) -> str:
     """Of a record's content as compact ASCII JSON, so the same however its file was saved.
 
     A sentence is [words, Tree.preorder, CoNLL word rows], with null for what it lacks. A pair is
-    [source, target, fixed links, forbidden links]. Any other record is an object of its fields.
+    [source, target, fixed links, forbidden links]. Documents and graphs are laid out below. Any
+    other record is an object of its fields.
     """
     content: Any
     if isinstance(record, SentencePair) and not (record.fixed or record.forbidden):
@@ -49,9 +53,26 @@ def record_hash(record: Any) -> str:
         ]
     elif isinstance(record, SentencePair):
         content = [*record.text[:2], sorted(record.fixed), sorted(record.forbidden)]
+    elif isinstance(record, Document):
+        sentences = [(s.forms, s.spellings, s.gaps, s.position, s.syntax) for s in record.sentences]
+        content = [record.name, record.is_json, sentences]
+    elif isinstance(graph := getattr(record, "value", None), Network):
+        content = [graph.sizes, graph.scopes, _doubles_hash(graph.tables)]
+    elif isinstance(graph, FactorGraph):
+        shapes = [(s.kind, s.variables, s.sizes, s.links, s.number) for s in graph.structures]
+        tables = [graph.scores, *(table for s in graph.structures for table in s.tables)]
+        content = [graph.logic, shapes, _doubles_hash(tables)]
     else:
         content = _plain(record)
     return hashlib.sha256(_ENCODER.encode(content).encode()).hexdigest()
+
+
+def _doubles_hash(arrays: Iterable[Any]) -> str:
+    """Of the arrays' values, end to end, as little-endian doubles."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(array.astype("<f8", copy=False).tobytes())
+    return digest.hexdigest()
 
 
 def _plain(value: Any) -> Any:
@@ -62,10 +83,7 @@ def _plain(value: Any) -> Any:
         fields = ((name, getattr(value, name)) for name in names if name not in _NOT_CONTENT)
         return {name: _plain(field) for name, field in fields if field is not None}
     if hasattr(value, "tobytes"):  # An array: its shape, and the hash of its values as doubles.
-        import numpy as np
-
-        doubles = np.ascontiguousarray(value, "<f8")
-        return [doubles.shape, hashlib.sha256(doubles.tobytes()).hexdigest()]
+        return [value.shape, _doubles_hash([value])]
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     return [*map(_plain, sorted(value) if isinstance(value, Set) else value)]
