@@ -9,6 +9,7 @@ from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.tokenizer import Span, sentence_spans
 
+_PIECE = 10 * MAX_PROSE_CHARACTERS
 _ENDLESS = (
     f"no sentence ends within the limit of {MAX_PROSE_CHARACTERS:,} characters; "
     "put blank lines between sentences"
@@ -42,7 +43,7 @@ def prose_of_lines(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
 def _pieces(line: str) -> Iterator[str]:
     """A huge line is taken as if it were wrapped, so that it is never tokenised whole."""
     start = 0
-    while gap := _GAP.search(line, start + 10 * MAX_PROSE_CHARACTERS):
+    while gap := _GAP.search(line, start + _PIECE):
         yield _like(line, line[start : gap.start()])
         start = gap.start()
     yield _like(line, line[start:]) if start else line
@@ -66,7 +67,7 @@ class _Pending:
     def add(self, number: int, line: str) -> Iterator[Sentence]:
         if isinstance(line, BadLine):
             self._problem = line.problem
-        if len(line) > 20 * MAX_PROSE_CHARACTERS:
+        if len(line) >= _PIECE and (len(line) > 2 * _PIECE or not _MAY_END_SENTENCE.search(line)):
             yield from self.take_all()
             yield Sentence(self.file, number, "text", [], _ENDLESS)
             return

@@ -16,6 +16,7 @@ from sample_runs import TESTS, call, stage
 from ddnlp import _core
 from ddnlp.formats import compression, forests, limits, tokens, uai
 from ddnlp.formats.graphs import read_graphs
+from ddnlp.formats.prose import read_prose
 from ddnlp.formats.streams import read_lines
 
 TAG = "tag --tagger v1.tagger in"
@@ -60,6 +61,7 @@ def test_the_core_has_the_same_limits():
         (TAG, lambda: gzip.compress(b"\n" * 10**7) * 10_000, "500-fold"),
         ("map in", lambda: lzma.compress(b"1 " * 10**7, preset=1) * 1000, "500-fold"),
         (TAG, lambda: b"a " * 8_000_000, "100,000"),
+        (f"{TAG} --tokenize --on-error stop", lambda: b"a " * 8_000_000, "10,000"),
         (TAG, lambda: b"a" * 20_000_000, "16 MB"),
     ],
 )
@@ -140,6 +142,11 @@ def test_tables_are_read_in_pieces(monkeypatch):
     Path("in").write_text(Path("in").read_text().replace("25", "x"))
     [graph] = read_graphs("in")
     assert graph.line == 10 and "'x'" in graph.error
+
+
+def test_a_huge_paragraph_on_one_line_keeps_its_sentences():
+    Path("in").write_text("A well- known dog barks. " * 9000)
+    assert [s.raw_text for s in read_prose("in")] == ["A well- known dog barks."] * 9000
 
 
 def test_a_language_model_learns_from_a_line_of_any_length():
