@@ -30,11 +30,8 @@ class DepparseChecker(SentenceChecker):
         )
 
     def case(self, record: Sentence, claim: Claim) -> Case:
-        options, words, projective = (
-            self.header.options,
-            record.model_words(),
-            self._model.projective,
-        )
+        options, projective = self.header.options, self._model.projective
+        words = record.model_words()
         allowed = every_arc(len(words))
         if options["keep_heads"]:
             for m, h in enumerate(given_heads(record.as_block(claim.id)), 1):
@@ -69,9 +66,11 @@ class DepparseChecker(SentenceChecker):
             ]
             return problem
 
+        is_carried = isinstance(self._model, NetworkScores) and options["scores"] is None
+        given = "the encoder's scores" if is_carried else None
         dropped, total = np.count_nonzero(allowed & ~kept), np.count_nonzero(allowed)
         pruned = f"trees with the {dropped} of {total} arcs that were pruned" if dropped else None
-        return Case(conll_answers(record, claim, rescore), by_steps(claim, build), pruned)
+        return Case(conll_answers(record, claim, rescore), by_steps(claim, build), pruned, given)
 
 
 def _require_no_tree(allowed: Mask, projective: bool) -> None:

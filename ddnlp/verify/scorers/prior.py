@@ -26,7 +26,8 @@ def _matrix_tree(roots: Floats, arcs: Floats) -> Floats:
     inverse = np.linalg.inv(laplacian).T
     from_root = roots * inverse[0]
     inverse[0] = 0
-    return np.clip(np.vstack([from_root, arcs * (inverse.diagonal() - inverse)]), 0, 1)
+    marginals: Floats = np.vstack([from_root, arcs * (inverse.diagonal() - inverse)])
+    return marginals.clip(0, 1)
 
 
 def _projective(roots: Floats, weights: Floats) -> Floats:
