@@ -21,6 +21,7 @@ from ddnlp.cli.bitext_input import (
     write_lexicon,
 )
 from ddnlp.cli.decoding import Decoding, decoding_command
+from ddnlp.cli.neural_options import ready_encoder
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import BitextReader, Layout
 from ddnlp.formats.streams import STDIN, expand_paths
@@ -47,6 +48,7 @@ _links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)
 )
 @click.option(
     "--encoder",
+    type=click.Path(readable=False),
     metavar="NAME_OR_FOLDER",
     help="Score links by a multilingual encoder's similarities. Needs no training.",
 )
@@ -172,10 +174,12 @@ def align(
         one_by_one = any([symmetrize, fix, forbid, show_posteriors])
         in_blocks = solves_in_blocks(decoding.options) and not one_by_one
     elif scores is not None:
-        decoder, in_blocks = ScoreDecoder(_file_scorer(scores), writer, symmetrize, links), False
+        decoder = ScoreDecoder(_file_scorer(scores), writer, symmetrize, links, is_in_proof=False)
+        in_blocks = False
     elif encoder is not None:
         score = _encoder_scorer(encoder, layer, aligner if has_tables else None)
-        decoder, in_blocks = ScoreDecoder(score, writer, symmetrize, links), True
+        decoder = ScoreDecoder(score, writer, symmetrize, links, is_in_proof=True)
+        in_blocks = True
     return replace(decoding, settings=settings).run(
         Job(
             command="ddnlp align",
@@ -211,7 +215,7 @@ def _file_scorer(path: str) -> Scorer:
 
 
 def _encoder_scorer(name: str, layer: int | None, tables: Callable[[], Aligner] | None) -> Scorer:
-    encoder = LinkEncoder(name, layer)
+    encoder = LinkEncoder(ready_encoder(name) or name, layer)
     return lambda pairs, _: encoder.scores(
         [pair.text for pair in pairs], None if tables is None else tables()._model
     )

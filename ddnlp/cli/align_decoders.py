@@ -8,6 +8,7 @@ from ddnlp.batch.job import Answer
 from ddnlp.cli.decoding import Decoding
 from ddnlp.formats.bitext import SentencePair
 from ddnlp.formats.links import format_links
+from ddnlp.formats.part_scores import pack_array
 from ddnlp.models.link_scores import Floats, LinkScores
 from ddnlp.tasks.align import Aligner
 from ddnlp.tasks.align_scores import decode_scores
@@ -83,6 +84,7 @@ class ScoreDecoder:
     writer: LinkWriter
     symmetrize: str | None
     links: LinkModel | None
+    is_in_proof: bool  # Whether a proof must carry the scores, since no file has them.
 
     def decode(self, pair: SentencePair, record_id: int) -> Answer:
         return self.decode_block([pair], [record_id])[0]
@@ -99,4 +101,8 @@ class ScoreDecoder:
             pair.forbidden,
             self.symmetrize,
         )
-        return self.writer.answer(pair, record_id, found, None)
+        answer = self.writer.answer(pair, record_id, found, None)
+        if self.is_in_proof and self.writer.decoding.options.proof:
+            packed = {name: pack_array(array) for name, array in scores._asdict().items()}
+            answer.stats["proof"] = (answer.stats.get("proof") or {}) | {"scores": packed}
+        return answer

@@ -42,13 +42,13 @@ def open_parts(kind: str, arcs: Mask) -> tuple[NDArray[np.intp], ...]:
 
 
 def pack_scores(arrays: Mapping[str, NDArray[Any]], arcs: Mask) -> dict[str, list[Any]]:
-    """For each kind of part, the bytes in a number and the numbers."""
-    packed = {}
-    for kind, array in arrays.items():
-        scores = array[open_parts(kind, arcs)]
-        size = 4 if (scores.astype(np.float32) == scores).all() else 8
-        packed[kind] = [size, b64encode(scores.astype(f"<f{size}").tobytes()).decode()]
-    return packed
+    return {kind: pack_array(array[open_parts(kind, arcs)]) for kind, array in arrays.items()}
+
+
+def pack_array(scores: NDArray[Any]) -> list[Any]:
+    """The bytes in a number, and the numbers."""
+    size = 4 if (scores.astype(np.float32) == scores).all() else 8
+    return [size, b64encode(scores.astype(f"<f{size}").tobytes()).decode()]
 
 
 def unpack_scores(size: int, text: str) -> NDArray[np.float64]:

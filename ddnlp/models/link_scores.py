@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ddnlp.errors import RecordError
 from ddnlp.formats.bitext import check_lengths
+from ddnlp.formats.links import Link
 from ddnlp.formats.tensors import without_tensors
 
 Floats = NDArray[np.float64]
@@ -41,7 +42,12 @@ class LinkScores(NamedTuple):
     def allow_adjacent(self, link_model: str | None = None) -> bool:
         return self.adjacent is not None if link_model is None else link_model == "adjacent"
 
-    def direction(self, reverse: bool, adjacent: bool) -> tuple[Floats, Floats, Floats, Floats]:
+    def forbidden(self) -> list[Link]:
+        return [(i, j) for i, j in np.argwhere(self.links == -np.inf).tolist()]
+
+    def direction(
+        self, reverse: bool, adjacent: bool
+    ) -> tuple[Floats, Floats | None, Floats, Floats]:
         """One direction's half: finite scores of main links, adjacent links, no link and jumps.
 
         Links are by generated word and then position; jumps run from -width - 1 to width + 1.
@@ -53,8 +59,7 @@ class LinkScores(NamedTuple):
         words, width = main.shape
         distances = np.arange(-width - 1, width + 2)
         jumps = self.jumps.take(distances + len(self.jumps) // 2, mode="clip")
-        beside = beside.ravel() if adjacent else np.zeros(0)
-        return main.ravel() / 2, beside / 2, np.zeros(words), jumps / 2
+        return main / 2, beside / 2 if adjacent else None, np.zeros(words), jumps / 2
 
 
 def similarities(source: NDArray[np.floating], target: NDArray[np.floating]) -> Floats:

@@ -133,14 +133,16 @@ def decode_scores(
     forbidden: Iterable[Link] = (),
     symmetrize: str | None = None,
 ) -> Alignment:
-    forbidden = [*forbidden, *map(tuple, np.argwhere(scores.links == -np.inf).tolist())]
+    forbidden = [*forbidden, *scores.forbidden()]
     sources, targets = scores.links.shape
     chains = partial(_chains, scores)
     return decode_links(chains, adjacent, sources, targets, options, fixed, forbidden, symmetrize)
 
 
 def _chains(scores: LinkScores, adjacent: bool) -> Chains:
-    return (
-        _core.AlignmentChain(*scores.direction(False, adjacent)),
-        _core.AlignmentChain(*scores.direction(True, adjacent)),
-    )
+    def chain_of(reverse: bool) -> _core.AlignmentChain:
+        main, beside, null, jumps = scores.direction(reverse, adjacent)
+        beside = np.zeros(0) if beside is None else beside.ravel()
+        return _core.AlignmentChain(main.ravel(), beside, null, jumps)
+
+    return chain_of(False), chain_of(True)

@@ -133,3 +133,22 @@ def test_options_that_do_not_fit_are_refused(options):
     done = align(*options.split(), text="a ||| b\n")
     assert (done.returncode, done.stdout) == (2, "")
     assert options.split()[0] in done.stderr
+
+
+def test_a_proof_carries_the_encoders_scores(encoder, tmp_path):
+    text, proof = tmp_path / "pairs", tmp_path / "proof"
+    text.write_text("the dog barks ||| barks the dog\na cat sleeps ||| the cat\n")
+    assert align(text, "--encoder", encoder, "--train", "--proof", proof, text="").returncode == 0
+
+    def verify():
+        command = [sys.executable, "-m", "ddnlp", "verify", proof]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    done = verify()
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "taken as given: the encoder's scores" in done.stdout
+    lines = [json.loads(line) for line in proof.read_text().splitlines()]
+    scores = lines[1]["proof"]["scores"]
+    scores["links"] = scores["adjacent"]
+    proof.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    assert verify().returncode == 1

@@ -18,7 +18,7 @@ DECODERS = ("map", "tsp", "summarize", "align", "depparse", "translate")
 RUNS = {
     name: arguments_of(run)
     for name, run in (TEXT_RUNS | MODEL_RUNS).items()
-    if run.split()[0] in DECODERS and "--scores" not in run and "lexicalized" not in run
+    if run.split()[0] in DECODERS and "lexicalized" not in run
 }
 
 

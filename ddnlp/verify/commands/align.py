@@ -2,14 +2,19 @@
 
 import tempfile
 from base64 import b64decode
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ddnlp.formats.bitext import BitextReader, SentencePair
 from ddnlp.formats.links import parse_links
+from ddnlp.formats.part_scores import unpack_scores
+from ddnlp.formats.score_file import ScoreFile
+from ddnlp.models import link_scores
 from ddnlp.models.aligner_estimates import Estimates
 from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Answer, Case, Claim, require
@@ -21,6 +26,10 @@ from ddnlp.verify.steps import by_steps
 class AlignChecker(Checker[SentencePair]):
     def __init__(self, header: Header) -> None:
         super().__init__(header)
+        if (path := header.model("scores")) is not None:
+            self._file = ScoreFile(path, link_scores.ARRAYS)
+        if path is not None or header.options["encoder"] is not None:
+            return
         if (path := header.model("model")) is not None:
             self._model = Estimates.load(path)
             return
@@ -37,9 +46,23 @@ class AlignChecker(Checker[SentencePair]):
 
     def case(self, record: SentencePair, claim: Claim) -> Case:
         options = self.header.options
+        if options["scores"] is not None:
+            return self._scored_case(record, claim, self._file.record(claim.id))
+        if options["encoder"] is not None:
+            arrays = {kind: unpack_scores(*data) for kind, data in claim.proof["scores"].items()}
+            for name in ("links", "adjacent"):
+                arrays[name] = arrays[name].reshape(record.text[2:])
+            return self._scored_case(record, claim, arrays)._replace(given="the encoder's scores")
         both = directions(self._model, record.text, adjacent=options["links"] == "adjacent")
         given = "the model that was trained on the input" if options["model"] is None else None
         return link_case(record, claim, *both)._replace(given=given)
+
+    def _scored_case(self, record: SentencePair, claim: Claim, arrays: Mapping[str, Any]) -> Case:
+        scores = link_scores.from_arrays(arrays, record.text[2:])
+        adjacent = scores.allow_adjacent(self.header.options["links"])
+        both = (Direction(*scores.direction(reverse, adjacent)) for reverse in (False, True))
+        forbidden = [*record.forbidden, *scores.forbidden()]
+        return link_case(replace(record, forbidden=forbidden), claim, *both)
 
 
 def link_case(record: SentencePair, claim: Claim, forward: Direction, reverse: Direction) -> Case:
