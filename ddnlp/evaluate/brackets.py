@@ -49,11 +49,7 @@ class BracketScore:
         self.predicted += found.total()
         self.matched += (wanted & found).total()
         self.exact += wanted == found
-        self.crossing += sum(
-            count
-            for (_, start, end), count in found.items()
-            if any(a < start < b < end or start < a < end < b for _, a, b in wanted)
-        )
+        self.crossing += _crossing(found, wanted, positions[-1])
         tags = zip(scored, gold_tags, predicted.tagged_words(), strict=True)
         self.right_tags += sum(counts and want == have for counts, want, (_, have) in tags)
 
@@ -98,4 +94,16 @@ def _brackets(tree: Tree, positions: list[int]) -> Counter[Bracket]:
         Bracket(_SAME_LABEL.get(label, label), positions[start], positions[end])
         for label, start, end in ptb.spans(tree, tags=False)
         if positions[start] < positions[end]
+    )
+
+
+def _crossing(found: Counter[Bracket], wanted: Counter[Bracket], words: int) -> int:
+    """A bracket crosses if it leaves the smallest gold bracket that one of its ends lies inside."""
+    around = [(0, words)] * (words + 1)
+    for _, start, end in sorted(wanted, key=lambda bracket: bracket.start - bracket.end):
+        around[start + 1 : end] = [(start, end)] * (end - start - 1)
+    return sum(
+        count
+        for (_, start, end), count in found.items()
+        if around[start][1] < end or around[end][0] > start
     )

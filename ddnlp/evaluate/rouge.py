@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
 from ddnlp.formats.documents import is_json_filler, json_object, json_strings, starts_as_json
+from ddnlp.formats.limits import MAX_ROUGE_WORDS
 from ddnlp.formats.streams import STDIN, display_name, read_lines
 
 _MEASURES = ("rouge1", "rouge2", "rougeL")
@@ -39,6 +40,13 @@ def score_summaries(
     gold, predicted = display_name(gold), display_name(predicted)
     if not any(text.strip() for entry in references for text in entry.texts):
         raise DdnlpError(f"{gold}: there is no reference summary in it")
+    for entries, path in ((references, gold), (summaries, predicted)):
+        for entry in entries:
+            if any(len(text.split()) > MAX_ROUGE_WORDS for text in entry.texts):
+                raise DdnlpError(
+                    f"{path}:{entry.line}: the summary has more than the limit of "
+                    f"{MAX_ROUGE_WORDS:,} words; put a blank line between summaries"
+                )
     for longer, other in ((references, summaries), (summaries, references)):
         # Blank lines that only one file ends with are an editor's.
         while len(longer) > len(other) and _is_blank(longer[-1]):

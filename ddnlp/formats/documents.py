@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import conll
 from ddnlp.formats.detect import Format, detect_format, first_lines
-from ddnlp.formats.limits import MAX_RECORD_CHARACTERS
+from ddnlp.formats.limits import MAX_DOCUMENT_SENTENCES, MAX_RECORD_CHARACTERS
 from ddnlp.formats.prose import prose_of_lines
 from ddnlp.formats.sentences import Sentence, sentences_of_lines
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
@@ -27,7 +27,8 @@ _NEWDOC = re.compile(r"#\s*newdoc\b(?:\s*id\s*=\s*(.*\S))?")
 _JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"|\s*[\[{]\s*$')
 _JSON_SHAPE = 'each line must be one object, such as {"id": "a", "sentences": ["It rained."]}'
 _TOO_LONG = (
-    f"the document has more than the limit of {MAX_RECORD_CHARACTERS:,} characters; split it"
+    f"the document has more than the limit of {MAX_RECORD_CHARACTERS:,} characters or "
+    f"{MAX_DOCUMENT_SENTENCES:,} sentences; split it"
 )
 
 
@@ -96,7 +97,7 @@ def count_words(text: str) -> int:
 
 def document_of_texts(texts: Iterable[str]) -> Document:
     texts = [text for text in texts if text.strip()]
-    if sum(map(len, texts)) > MAX_RECORD_CHARACTERS:
+    if sum(map(len, texts)) > MAX_RECORD_CHARACTERS or len(texts) > MAX_DOCUMENT_SENTENCES:
         raise RecordError(_TOO_LONG)
     sentences = [
         SourceSentence.of_text(text, n, f"sentence {n + 1}") for n, text in enumerate(texts)
@@ -238,7 +239,7 @@ def _gather(file: str, sentences: Iterable[Sentence]) -> Iterator[Document]:
             size, is_opened = 0, True
         is_opened |= bool(sentence.words or sentence.error)
         size += sum(map(len, sentence.words)) + sentence.length
-        if size > MAX_RECORD_CHARACTERS:
+        if size > MAX_RECORD_CHARACTERS or len(document.sentences) > MAX_DOCUMENT_SENTENCES:
             document.error = document.error or _TOO_LONG
         if document.error is None and (sentence.words or sentence.error):
             place = f"the sentence at {file}:{sentence.line}"

@@ -91,6 +91,8 @@ def test_a_huge_file_is_not_read_to_find_that_it_is_no_model():
         ("map in", lambda: "MARKOV 2 20000 20000 1 2 0 1 400000000", "100,000,000"),
         ("map in", lambda: "1\n99999999999\n", "10,000,000"),
         ("map network.uai --evidence in", lambda: "99999999999 0 0", "10,000,000"),
+        ("summarize --budget 5 in", lambda: '{"sentences": [%s"a"]}' % ('"a",' * 10**6), "200,000"),
+        ("eval rouge in in", lambda: "word " * 10_001, "10,000"),
         ("tsp in", lambda: TOUR % 10**9, "1,500"),
         ("translate -f moses.ini --lm in source.txt", lambda: arpa_header(101), "100"),
         ("parse-tag --grammar in text.txt", lambda: "S -> " + "A " * 1001 + "[1]", "1,000"),

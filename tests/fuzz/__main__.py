@@ -84,7 +84,7 @@ def _fuzz(target: str, options: argparse.Namespace) -> int:
 
     sample = Path(sample_of(RUNS[target]))
     clean = sample.read_bytes()
-    assert run_trial(target, clean) == 0, f"{target} fails on its sample"
+    assert run_trial(target, clean, time_limit=100) == 0, f"{target} fails on its sample"
     shared = memoryview(mmap.mmap(-1, 8 * (_STATUS + 3))).cast("q")
     shared[_TRIAL], end = options.first, options.first + options.trials
 

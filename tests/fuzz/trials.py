@@ -34,12 +34,12 @@ def damaged(target: str, clean: bytes, seed: int, trial: int) -> bytes:
     return damage(clean, Random(f"{target} {seed} {trial}"))
 
 
-def run_trial(target: str, data: bytes) -> int:
+def run_trial(target: str, data: bytes, time_limit: float = 1) -> int:
     """The command's exit status. A traceback, a NumPy warning or an unsound stats line raises."""
     arguments = arguments_of(RUNS[target])
     decodes = arguments[0] not in ("train", "eval", "verify", "report")
     if decodes:
-        arguments += ["--jobs", "1", "--time-limit", "0.3", "--stats", str(_STATS)]
+        arguments += ["--jobs", "1", "--time-limit", str(time_limit), "--stats", str(_STATS)]
     Path(sample_of(RUNS[target])).write_bytes(data)
     shutil.rmtree(WRITTEN, ignore_errors=True)
     for path in (Path(WRITTEN), _STATS):
