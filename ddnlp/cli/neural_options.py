@@ -94,7 +94,6 @@ def training_options(command: Command) -> Command:
         click.option("--finetune", is_flag=True, help="Train the encoder too. This wants a GPU."),
         click.option(
             "--cache",
-            type=click.Path(file_okay=False),
             metavar="FOLDER",
             help="Keep the encoder's vectors here, for later runs on the same data.",
         ),

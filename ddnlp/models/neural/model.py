@@ -37,7 +37,7 @@ from ddnlp.models.neural.scores import (
 # The weight of a sibling's and a grandparent's log probability, against 1 for the head's.
 SECOND_ORDER_WEIGHT = 0.4
 # The weight of a head's log probability, against 1 for a span's log odds.
-HEAD_WEIGHT = 1.0
+HEAD_WEIGHT = 0.7
 
 _LEAST_LIKENESS = 0.98
 _TUNED = "encoder."

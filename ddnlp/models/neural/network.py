@@ -73,7 +73,7 @@ class Network(torch.nn.Module):
 
     def forward(self, batch: Batch) -> torch.Tensor:
         """`states[sentence, position]`"""
-        vectors = (batch.vectors - self.mean).mul_(self.scale)
+        vectors = torch.addcmul(-self.mean * self.scale, batch.vectors, self.scale)
         if torch.is_autocast_enabled(vectors.device.type):
             vectors = vectors.bfloat16()
         buckets = batch.features % self.shape.buckets

@@ -45,11 +45,11 @@ Vectors = Callable[[Sequence[int]], torch.Tensor]
 
 def chosen_layers(depth: int) -> list[int]:
     """Syntax is plainest in the middle of an encoder, so its top is not even loaded."""
-    return sorted({max(1, round(depth * twelfths / 12)) for twelfths in (4, 6, 8, 10)})
+    return sorted({max(1, round(depth * twelfths / 12)) for twelfths in (3, 5, 7, 9)})
 
 
 def default_epochs(words: int) -> int:
-    return min(30, max(8, round(1e6 / words)))
+    return min(15, max(5, round(6e5 / words)))
 
 
 def train_neural(
