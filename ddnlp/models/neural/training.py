@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import random
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +25,7 @@ from ddnlp.models.neural.model import (
 )
 from ddnlp.models.neural.network import WIDTH_STEP
 from ddnlp.models.neural.runtime import torch
-from ddnlp.models.neural.vectors import StoredVectors
+from ddnlp.models.neural.vectors import StoredVectors, blocks_of
 
 _RATE, _ENCODER_RATE = 2e-3, 4e-5
 _WIDTH, _DEPTH, _BUCKETS = 384, 2, 1 << 14
@@ -63,8 +60,7 @@ def train_neural(
     encoder = Encoder(settings.encoder, chosen_layers, trainable=settings.finetune)
     probe = encoder.probe()
     sentences = [example.tree.words for example in (*examples, *held)]
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(torch.random.fork_rng([]))
+    with torch.random.fork_rng([]):
         torch.manual_seed(0)
         vectors: Vectors
         if settings.finetune:
@@ -73,9 +69,8 @@ def train_neural(
                 tensors = encoder.word_tensors([sentences[n] for n in numbers])
                 return torch.cat(list(map(side_by_side, tensors)))
         else:
-            folder = settings.cache or stack.enter_context(tempfile.TemporaryDirectory())
             advance = reporter.stage("encoding", sum(map(len, sentences)))
-            vectors = StoredVectors(encoder, sentences, Path(folder), advance)
+            vectors = StoredVectors(encoder, sentences, settings.cache, advance)
         trainer = _Trainer(encoder, vectors, examples, held, settings)
         best_epoch = trainer.run(reporter)
     options = {"projective": settings.projective, "finetune": settings.finetune}
@@ -150,7 +145,7 @@ class _Trainer:
         for module in self._modules:
             module.train()
         jitter = np.array([draws.uniform(0.9, 1.1) for _ in range(self._count)])
-        batches = list(self._batches(np.argsort(self._lengths[: self._count] * jitter)))
+        batches = self._batches(np.argsort(self._lengths[: self._count] * jitter))
         draws.shuffle(batches)
         total = 0.0
         for step, numbers in enumerate(batches):
@@ -175,10 +170,8 @@ class _Trainer:
             batches = self._batches(held[np.argsort(self._lengths[held], kind="stable")])
             return sum(self._outcome(numbers, None).mistakes for numbers in batches)
 
-    def _batches(self, order: Any) -> Iterator[list[int]]:
-        size = min(_BATCH_WORDS, max(50, self._words // 40))
-        ends = self._lengths[order].cumsum() // size
-        return (part.tolist() for part in np.split(order, np.flatnonzero(np.diff(ends)) + 1))
+    def _batches(self, order: Any) -> list[list[int]]:
+        return blocks_of(order, self._lengths, min(_BATCH_WORDS, max(50, self._words // 40)))
 
     def _outcome(self, numbers: list[int], draws: random.Random | None) -> Outcome:
         told = [bool(draws and not self.names.labels and draws.random() < _TOLD) for _ in numbers]

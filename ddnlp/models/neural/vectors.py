@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
 import shutil
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.modelfile import replace_file
 from ddnlp.models.neural.encoder import Encoder
 from ddnlp.models.neural.runtime import torch
 
@@ -21,27 +23,36 @@ _LARGEST = float(np.finfo(np.float16).max)
 
 
 class StoredVectors:
-    """Files in `folder` are used again if they are of the same words and the same encoder."""
+    """Files in `cache` are used again if they are of the same words and the same encoder.
+    Without one, the files have no name, so that a killed run leaves nothing behind."""
 
     def __init__(
         self,
         encoder: Encoder,
         sentences: Sequence[Sequence[str]],
-        folder: Path,
+        cache: str | None,
         advance: Callable[[int], object],
     ) -> None:
         self._starts = np.cumsum([0, *map(len, sentences)])
-        self._shape = int(self._starts[-1]), encoder.width
         self._place = encoder.device.place
-        paths = cache_paths(encoder, sentences, folder)
-        size = 2 * self._shape[0] * self._shape[1]
+        shape = int(self._starts[-1]), encoder.width
+        folder, size = Path(cache or tempfile.gettempdir()), 2 * shape[0] * shape[1]
+        paths = cache_paths(encoder, sentences, folder) if cache else []
         try:
-            if not all(path.is_file() and path.stat().st_size == size for path in paths):
-                folder.mkdir(parents=True, exist_ok=True)
-                if shutil.disk_usage(folder).free < size * len(paths):
-                    raise OSError(0, f"they need {size * len(paths) / 1e9:.1f} GB")
-                self._compute(encoder, sentences, paths, advance)
-            self._layers = [np.memmap(path, np.float16, "r", 0, self._shape) for path in paths]
+            if paths and all(path.is_file() and path.stat().st_size == size for path in paths):
+                self._layers = [np.memmap(path, np.float16, "r", 0, shape) for path in paths]
+                return
+            folder.mkdir(parents=True, exist_ok=True)
+            if shutil.disk_usage(folder).free < (needed := size * (len(encoder.layers) + 1)):
+                raise OSError(0, f"they need {needed / 1e9:.1f} GB")
+            self._layers = []
+            for _ in encoder.layers:
+                with tempfile.TemporaryFile(dir=folder) as file:
+                    self._layers.append(np.memmap(file, np.float16, "w+", 0, shape))
+            self._compute(encoder, sentences, advance)
+            for path in paths:
+                replace_file(path, self._layers.pop(0).tobytes())
+                self._layers.append(np.memmap(path, np.float16, "r", 0, shape))
         except OSError as error:
             raise DdnlpError(
                 f"{folder}: cannot keep the encoder's vectors here: {error.strerror}; "
@@ -55,29 +66,22 @@ class StoredVectors:
         return torch.from_numpy(vectors).to(self._place).float()
 
     def _compute(
-        self,
-        encoder: Encoder,
-        sentences: Sequence[Sequence[str]],
-        paths: Sequence[Path],
-        advance: Callable[[int], object],
+        self, encoder: Encoder, sentences: Sequence[Sequence[str]], advance: Callable[[int], object]
     ) -> None:
-        unfinished = [path.with_suffix(f".{os.getpid()}.tmp") for path in paths]
-        try:
-            layers = [np.memmap(path, np.float16, "w+", 0, self._shape) for path in unfinished]
-            order = np.argsort(list(map(encoder.count_pieces, sentences)), kind="stable")
-            ends = np.diff(self._starts)[order].cumsum() // _BLOCK_WORDS
-            for block in np.split(order, np.flatnonzero(np.diff(ends)) + 1):
-                encoded = encoder.encode([sentences[n] for n in block])
-                for n, vectors in zip(block, encoded, strict=True):
-                    for layer, own in zip(layers, vectors.clip(-_LARGEST, _LARGEST), strict=True):
-                        layer[self._starts[n] : self._starts[n + 1]] = own
-                    advance(len(sentences[n]))
-            for layer, written, path in zip(layers, unfinished, paths, strict=True):
-                layer.flush()
-                written.replace(path)
-        finally:
-            for path in unfinished:
-                path.unlink(missing_ok=True)
+        order = np.argsort(list(map(encoder.count_pieces, sentences)), kind="stable")
+        for block in blocks_of(order, np.diff(self._starts), _BLOCK_WORDS):
+            for n, vectors in zip(
+                block, encoder.encode([sentences[n] for n in block]), strict=True
+            ):
+                for layer, own in zip(self._layers, vectors.clip(-_LARGEST, _LARGEST), strict=True):
+                    layer[self._starts[n] : self._starts[n + 1]] = own
+                advance(len(sentences[n]))
+
+
+def blocks_of(order: NDArray[np.intp], lengths: NDArray[np.intp], words: int) -> list[list[int]]:
+    """The sentences in this order, cut into blocks of about so many words."""
+    ends = lengths[order].cumsum() // words
+    return [block.tolist() for block in np.split(order, np.flatnonzero(np.diff(ends)) + 1)]
 
 
 def cache_paths(encoder: Encoder, sentences: Sequence[Sequence[str]], folder: Path) -> list[Path]:
