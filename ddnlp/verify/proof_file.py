@@ -19,7 +19,7 @@ CHECKERS = {
     "align": "align:AlignChecker",
     "depparse": "depparse:DepparseChecker",
     "map": "graphs:MapChecker",
-    "parse-lex": "parse_lex:ParseLexChecker",
+    "parse-lex": "spans:parse_lex_checker",
     "parse-tag": "parse_tag:ParseTagChecker",
     "summarize": "summarize:SummaryChecker",
     "tag": "tag:TagChecker",

@@ -46,7 +46,7 @@ def chosen_layers(depth: int) -> list[int]:
 
 
 def default_epochs(words: int) -> int:
-    return min(15, max(5, round(6e5 / words)))
+    return min(12, max(5, round(6e5 / words)))
 
 
 def train_neural(

@@ -15,12 +15,19 @@ from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.span_proofs import Choices, unpack_choices
 from ddnlp.formats.tree import Tree
 from ddnlp.models.neural.given import GivenSpanScores
-from ddnlp.models.neural.scores import span_places, weighted
+from ddnlp.models.neural.scores import SPAN_KIND, span_places, weighted
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, Listed, require
+from ddnlp.verify.commands.parse_lex import ParseLexChecker
 from ddnlp.verify.commands.sentences import SentenceChecker, comment, conll_answers, read_tree
 from ddnlp.verify.problem import NO, Floats
+from ddnlp.verify.scorers.network import uses_network
 from ddnlp.verify.syntax.headed_spans import Cells, HeadedChart, best_heads_score
+
+
+def parse_lex_checker(header: Header) -> SentenceChecker:
+    kind = SpanChecker if uses_network(header, "grammar", SPAN_KIND) else ParseLexChecker
+    return kind(header)
 
 
 class SpanChecker(SentenceChecker):
