@@ -41,8 +41,8 @@ class SummaryChecker(Checker[Document]):
         options, sentences = self.header.options, record.sentences
         is_parsed = not options["extractive"] and any(s.syntax is None for s in sentences)
         if is_parsed:
-            trees = iter(claim.proof["trees"])
-            sentences = [s if s.syntax else _with_tree(s, Syntax(*next(trees))) for s in sentences]
+            trees = claim.proof["trees"][::-1]
+            sentences = [s if s.syntax else _with_tree(s, Syntax(*trees.pop())) for s in sentences]
         scores = score_document(sentences, self._model, options["extractive"], options["query"])
         budget = min(options["budget"], sum(scores.words))
         cap = options["max_sentences"] or len(sentences)
