@@ -1,5 +1,6 @@
 """Checks a proof file against its models and input, record by record."""
 
+import os
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -9,7 +10,7 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.encodings import assumed_encoding, assuming
 from ddnlp.formats.hashes import file_hash, options_hash, record_hash
 from ddnlp.formats.proofs import read_proof
-from ddnlp.formats.streams import PathLike, expand_paths
+from ddnlp.formats.streams import STDIN, PathLike, expand_paths
 from ddnlp.models.defaults import default_model
 from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Claim, Refuted, require, settle
@@ -54,7 +55,7 @@ def check_proof(
     header, lines = read_proof(proof)
     try:
         with _judging():
-            files = expand_paths(header["inputs"] if inputs is None else inputs)
+            files = _named_inputs(header) if inputs is None else expand_paths(inputs)
             k_best, encoding = header["options"].get("k_best"), header.get("encoding")
             k_best = header["options"].get("n_best") or k_best  # `translate` has both.
             require(k_best is None or type(k_best) is int, "k_best is not a whole number")
@@ -84,12 +85,25 @@ def _judging() -> Iterator[None]:
         raise Refuted(f"the proof is malformed: {error!r}") from error
 
 
+def _named_inputs(header: Line) -> list[str]:
+    if STDIN in header["inputs"] and os.isatty(0):
+        raise DdnlpError("the proof is of standard input; give that text again, or name its file")
+    try:
+        return expand_paths(header["inputs"])
+    except DdnlpError as error:
+        raise DdnlpError(f"{error}; name the input after the proof") from None
+
+
 def _checker(header: Line) -> Checker[Any]:
     is_same = header["options_sha256"] == options_hash(header["command"], header["options"])
     require(is_same, "the options have changed since the proof was made")
     hashed = set()
     for model in header["models"]:
         path = str(default_model(model["default"]) if "default" in model else model["path"])
+        if not os.path.isfile(path):
+            raise DdnlpError(
+                f"{path}: the proof needs this model; put it there, or work where it is"
+            )
         require(file_hash(path) == model["sha256"], f"{path} has changed since the proof was made")
         hashed.add(path)
     require(header["command"] in CHECKERS, f"there is no command {header['command']!r}")

@@ -89,6 +89,14 @@ def test_what_the_command_says():
     assert status == 1 and "v1.aligner has changed" in output
 
 
+def test_a_missing_model_or_input_is_named():
+    prove("align", "--model", "v1.aligner", "pairs.txt")
+    for name, remedy in [("v1.aligner", "needs this model"), ("pairs.txt", "name the input")]:
+        Path(name).unlink()
+        status, _, message = call("verify", "run.proof")
+        assert status == 2 and name in message and remedy in message
+
+
 def test_a_file_cut_anywhere_fails():
     prove("tsp", "cities.tsp", "matrix.tsp")
     whole = Path("run.proof").read_bytes()
