@@ -14,12 +14,24 @@ from sample_runs import MODEL_RUNS, TEXT_RUNS, arguments_of, call, stage
 import ddnlp
 
 DATA = Path(__file__).parent / "data"
-DECODERS = ("map", "tsp", "summarize", "align", "depparse", "translate")
+DECODERS = (
+    "map",
+    "tsp",
+    "summarize",
+    "align",
+    "depparse",
+    "translate",
+    "tag",
+    "parse-tag",
+    "parse-lex",
+)
 RUNS = {
     name: arguments_of(run)
     for name, run in (TEXT_RUNS | MODEL_RUNS).items()
     if run.split()[0] in DECODERS and "lexicalized" not in run
 }
+# The sample's sentences take the lexicalised checker too long.
+RUNS["parse-lex"] = arguments_of(MODEL_RUNS["projective"].replace("text.txt", "fish.txt"))
 
 
 @pytest.fixture(scope="module")
