@@ -96,7 +96,8 @@ class ForestChart {
         borders_{Borders(patterns, kLeft, pieces_.beside[kLeft]),
                  Borders(patterns, kRight, pieces_.beside[kRight])},
         cells_(pieces_.count()),
-        contests_(patterns.kind_count()) {}
+        contests_(patterns.kind_count()),
+        latest_joins_(patterns.size(), {-1, {}}) {}
 
   Solution run() {
     for (int run = 0; run < length(pieces_.runs); ++run) fill_run(run);
@@ -149,8 +150,11 @@ class ForestChart {
            borders_[kLeft].bytes() + borders_[kRight].bytes() + products_.bytes() + views_.bytes();
   }
 
-  [[nodiscard]] Item joined(const Item& first, const Item& second) const {
-    const auto join = patterns_.join(first.ends[kRight], second.ends[kLeft]);
+  [[nodiscard]] Item joined(const Item& first, const Item& second) {
+    auto& [before, join] = latest_joins_[second.ends[kLeft]];
+    if (std::exchange(before, first.ends[kRight]) != first.ends[kRight]) {
+      join = patterns_.join(before, second.ends[kLeft]);
+    }
     Item item{first.score + second.score + join.score,
               {first.is_short ? join.prefix : first.ends[kLeft],
                second.is_short ? join.suffix : second.ends[kRight]},
@@ -294,6 +298,7 @@ class ForestChart {
   }
 
   // The cell's items after a sequence with this right end, whose own score is left out.
+  // They are in order of promise.
   int view(int key, int cell) {
     const auto [number, is_new] = views_.add({key, cell});
     if (!is_new) return view_cells_[number];
@@ -303,6 +308,8 @@ class ForestChart {
     for (int i = cells_[cell].first; i < cells_[cell].end; ++i)
       extend(draft, probe, -1, i, rows, -1);
     cells_.push_back(close(draft, rows));
+    std::ranges::sort(items_.begin() + cells_.back().first, items_.end(), std::greater(),
+                      &Item::most);
     view_cells_.push_back(length(cells_) - 1);
     return length(cells_) - 1;
   }
@@ -313,8 +320,12 @@ class ForestChart {
     Cell seconds{};
     for (int i = firsts.first, key = patterns_.size(); i < firsts.end; ++i) {
       const Item first = items_[i];
-      const double so_far = first.score + first.gains[kLeft].most;
-      if (so_far + rest <= draft.floor) continue;
+      // What the rest must add, its right gain included.
+      double needed = draft.floor - first.score - first.gains[kLeft].most;
+      if (!first.is_short) {
+        needed = std::max(needed, draft.floors[kLeft][first.ends[kLeft]] - first.score);
+      }
+      if (rest <= needed) continue;
       if (cells_[right].end - cells_[right].first <= kFewItems) {
         Item weighted = first;
         weighted.score += weight;
@@ -325,6 +336,7 @@ class ForestChart {
       }
       if (std::exchange(key, first.key(kRight)) != key) seconds = cells_[view(key, right)];
       for (int k = seconds.first; k < seconds.end; ++k) {
+        if (!first.is_short && weight + items_[k].most() <= needed) break;
         Item item = items_[k];
         item.score += first.score + weight;
         item.edge = edge;
@@ -449,6 +461,7 @@ class ForestChart {
   std::vector<int> product_cells_, view_cells_;
   std::array<Draft, 3> drafts_;
   std::vector<Contest> contests_;
+  std::vector<std::pair<int, Patterns::Join>> latest_joins_;  // By their second pattern.
   std::vector<int> words_;
   std::vector<char> wins_;
   std::vector<std::int64_t> seen_;
