@@ -82,6 +82,21 @@ def dependencies(shop: Workshop, data: Path) -> Iterator[Task]:
     yield Task("depparse, EWT", ["depparse"], [[data / "ud/en_ewt/dev.conllu.gz"]], 200)
 
 
+def translations(shop: Workshop, data: Path) -> Iterator[Task]:
+    # Unfiltered, a model takes as long to load for no input, and that time is taken off.
+    for name, config, text in (
+        ("Multi30k", "multi30k-de-en/model/lexreorder.ini", "multi30k-de-en/model/input"),
+        ("JHU", "jhu-fr-en/model/local.ini", "jhu-fr-en/input"),
+        ("Joshua", "joshua-hiero-bn-en/joshua.config", "joshua-hiero-bn-en/input.bn"),
+    ):
+        command = ["translate", "--no-filter", "-f", data / "translation" / config]
+        yield Task(f"translate, {name}", command, [[data / "translation" / text]], 20)
+    folder = data / "translation/t2s-forests-zh-en"
+    files = ["--weights", folder / "config.ini", "--lm", folder / "lm.3.sri.gz"]
+    command = ["translate", "--forest", "--costs", *files]
+    yield Task("translate, tree-to-string", command, [[folder / "core.f.parse_10.tforest.gz"]])
+
+
 PARTS: dict[str, Callable[[Workshop, Path], Iterator[Task]]] = {
     "map": graphs,
     "tsp": tours,
@@ -92,6 +107,7 @@ PARTS: dict[str, Callable[[Workshop, Path], Iterator[Task]]] = {
     "parse-tag": parses,
     "parse-lex": lexicalized_parses,
     "depparse": dependencies,
+    "translate": translations,
 }
 
 

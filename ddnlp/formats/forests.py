@@ -1,8 +1,9 @@
 """Translation forests in files: cdec's JSON, and tree-to-string forests (`.tforest`)."""
 
+import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain, dropwhile
@@ -34,7 +35,10 @@ class Edge(NamedTuple):
 
 @dataclass
 class Forest:
-    """One record. Nodes count from 0, and the last is the root. `length` is of its source."""
+    """One record. Nodes count from 0, and the last is the root. `length` is of its source.
+
+    `text_hash` is the SHA-256 of its lines, joined by LF.
+    """
 
     file: str
     line: int
@@ -43,6 +47,7 @@ class Forest:
     nodes: int = 0
     edges: list[Edge] = field(default_factory=list)
     error: str | None = None
+    text_hash: str = ""
 
 
 class _Fault(ValueError):
@@ -71,6 +76,10 @@ def read_forests(path: PathLike) -> Iterator[Forest]:
 def _is_filler(line: str) -> bool:
     """A blank line or a comment, between forests."""
     return not line.strip() or line.startswith(("#", "//"))
+
+
+def _hash(lines: Iterable[str]) -> str:
+    return hashlib.sha256("\n".join(lines).encode(errors="surrogatepass")).hexdigest()
 
 
 def _fail(forest: Forest, line: int, error: object) -> None:
@@ -122,7 +131,7 @@ def _json_forests(name: str, lines: _Lines) -> Iterator[Forest]:
     start = depth = size = 0
     for number, line in chain(lines, [(0, "")]):
         if held and (depth <= 0 or number == 0 or line.startswith('{"rules"')):
-            forest = Forest(name, start, "json")
+            forest = Forest(name, start, "json", text_hash=_hash(held))
             try:
                 _fill_from_json(forest, json.loads("\n".join(held), object_pairs_hook=list))
                 _check(forest)
@@ -206,6 +215,7 @@ def _tree_forests(name: str, lines: _Lines) -> Iterator[Forest]:
         for entry in _rest_of_forest(lines):
             block.append(entry)
             _check_size(name, number, len(block), size := size + len(entry[1]))
+        forest.text_hash = _hash(text for _, text in block)
         try:
             _fill_from_lines(forest, block)
             _check(forest)

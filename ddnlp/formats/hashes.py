@@ -11,6 +11,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import SentencePair
 from ddnlp.formats.documents import Document
 from ddnlp.formats.fg import FactorGraph
+from ddnlp.formats.forests import Forest
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.uai import Network
@@ -37,8 +38,8 @@ def record_hash(record: Any) -> str:
     """Of a record's content as compact ASCII JSON, so the same however its file was saved.
 
     A sentence is [words, Tree.preorder, CoNLL word rows], with null for what it lacks. A pair is
-    [source, target, fixed links, forbidden links]. Documents and graphs are laid out below. Any
-    other record is an object of its fields.
+    [source, target, fixed links, forbidden links]. Documents, forests and graphs are laid out
+    below. Any other record is an object of its fields.
     """
     content: Any
     if isinstance(record, SentencePair) and not (record.fixed or record.forbidden):
@@ -53,6 +54,8 @@ def record_hash(record: Any) -> str:
         ]
     elif isinstance(record, SentencePair):
         content = [*record.text[:2], sorted(record.fixed), sorted(record.forbidden)]
+    elif isinstance(record, Forest):
+        content = record.text_hash
     elif isinstance(record, Document):
         sentences = [(s.forms, s.spellings, s.gaps, s.position, s.syntax) for s in record.sentences]
         content = [record.name, record.is_json, sentences]

@@ -168,6 +168,9 @@ def test_a_proof_file_holds_until_it_is_changed(name, tmp_path, monkeypatch):
     for change in changes:
         Path("proof").write_text("".join([header, json.dumps(line | change), "\n", *rest]))
         assert not next(check_proof("proof")).holds, change
+    Path("proof").write_text("".join([header, first, *rest]))
+    Path("input").write_text(COMMANDS[name][0].replace("a", "o", 1))
+    assert "not the one decoded" in next(check_proof("proof")).message
 
 
 def test_every_file_that_a_configuration_names_is_bound_to_the_proof(tmp_path, monkeypatch):

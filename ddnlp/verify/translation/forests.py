@@ -1,7 +1,7 @@
 """Forests of rules, from a file or from parsing with a grammar, and a derivation's score."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -68,7 +68,7 @@ class Scorer:
         require(all(uses.values()), "a rule is not in the forest")
         # A subtree, the nodes that it can stand for, and its rules in target order, children first.
         stack: list[tuple[RuleTree, set[Hashable], tuple[Hashable, ...]]] = []
-        features: dict[str, float] = Counter()
+        features: dict[str, float] = defaultdict(float)
         for name in reversed(names):
             _, rule, tails = uses[name][0][1]
             below = [stack.pop() for _ in tails]
@@ -98,9 +98,12 @@ def runs(target: Sequence[str | int]) -> Iterator[Words | int]:
         if isinstance(symbol, str):
             words += (symbol,)
         else:
-            yield from [words, symbol] if words else [symbol]
+            if words:
+                yield words
+            yield symbol
             words = ()
-    yield from [words] if words else []
+    if words:
+        yield words
 
 
 class Grammar:
