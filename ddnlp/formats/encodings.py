@@ -25,7 +25,7 @@ _SPOIL = "ddnlp-spoil"
 _assumed: str | None = None
 
 # A lone surrogate becomes invalid UTF-8, and so spoils its own line only.
-codecs.register_error(_SPOIL, lambda error: ("\udfff", error.end))  # type: ignore[attr-defined]
+codecs.register_error(_SPOIL, lambda error: ("\udfff", error.end))
 
 
 def assumed_encoding() -> str | None:

@@ -87,7 +87,7 @@ class ScoreFile:
                     raise OSError(0, f"an array is over the limit of {MAX_UNPACKED_BYTES >> 20} MB")
                 return list(self._npz)
             # The library checks the file, but has no bfloat16 to read it into.
-            with safetensors.safe_open(self.path, "numpy"):  # type: ignore[no-untyped-call]
+            with safetensors.safe_open(self.path, "numpy"):
                 self._header = json.loads(file.read(int.from_bytes(start, "little")))
             self._body = file.tell()
         self._metadata = self._header.pop("__metadata__", None) or {}
