@@ -32,6 +32,7 @@ def main() -> int:
     options = parser.parse_args()
     options.keep = options.keep.absolute()
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # Threads do not survive fork.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # A damaged file may name "-".
     if options.core:
         _load_core(options.core)
     else:
