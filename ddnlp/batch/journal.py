@@ -5,9 +5,9 @@ the disk in any order, and after a power cut or an edit an earlier mark serves.
 """
 
 import contextlib
-import fcntl
 import json
 import os
+import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -43,7 +43,10 @@ class Journal:
         except OSError as error:
             raise DdnlpError(f"{path}: cannot be written: {error.strerror}") from None
         try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if sys.platform != "win32":
+                import fcntl
+
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self._file.close()
             raise DdnlpError(f"{output}: another run is still writing here; end it first") from None
@@ -59,11 +62,13 @@ class Journal:
             return None
         require_same(header, self._identity, self._output)
         last, size = None, len(header)
-        target, checks = -1, [_Check(path) for path in (targets[0], *beside)]
+        target, checks = 0, [_Check(path) for path in (targets[0], *beside)]
         for line in self._file:
             if (mark := _parse(line)) is None or len(mark.places) != len(checks):
                 break
             if target != (target := min(mark.file, len(targets) - 1)):
+                if not checks[0].has_ended():
+                    break
                 checks[0] = _Check(targets[target])
             if not all(map(_Check.reaches, checks, mark.places)):
                 break
@@ -83,8 +88,9 @@ class Journal:
         self._append(mark._asdict())
 
     def close(self, keep: bool) -> None:
-        with contextlib.suppress(OSError), self._file:
-            if not (keep and os.fstat(self._file.fileno()).st_size):
+        with contextlib.suppress(OSError):
+            self._file.close()
+            if not (keep and os.path.getsize(self._path)):
                 os.unlink(self._path)
 
     def _append(self, values: Identity) -> None:
@@ -119,6 +125,9 @@ class _Check:
                 return False
             self._place, self._rest = self._place.after(data[:missing]), data[missing:]
         return self._exists and self._place == place
+
+    def has_ended(self) -> bool:
+        return not (self._rest or any(self._chunks))
 
 
 def _text_of(path: str) -> Iterator[bytes]:

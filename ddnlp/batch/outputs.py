@@ -17,6 +17,7 @@ from ddnlp.formats.streams import STDIN, display_name, expand_paths
 STDOUT = "-"
 CHUNK_BYTES = 1 << 16
 
+_PIPE_BUF = getattr(select, "PIPE_BUF", 512)
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
@@ -41,9 +42,9 @@ class Output:
         try:
             if make_folders:
                 Path(path).parent.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666) if self._is_ours else 1
-            self._file = io.FileIO(descriptor, "w", closefd=self._is_ours)
-            self._is_regular = stat.S_ISREG(os.fstat(descriptor).st_mode)
+            opened = path if self._is_ours else 1
+            self._file = io.FileIO(opened, "w", closefd=self._is_ours, opener=_open_uncut)
+            self._is_regular = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
         except OSError as error:
             raise self._explain(error) from None
         if not keep:
@@ -59,7 +60,7 @@ class Output:
 
     def write_records(self, records: Sequence[str]) -> None:
         data = encode("".join(records))
-        if self._is_regular or len(data) <= select.PIPE_BUF:
+        if self._is_regular or len(data) <= _PIPE_BUF:
             self._append(data)
         else:
             for piece in _atomic_pieces(records):
@@ -121,11 +122,15 @@ def encode(text: str) -> bytes:
     return text.encode("utf-8", "replace")
 
 
+def _open_uncut(path: str, flags: int) -> int:
+    return os.open(path, flags & ~os.O_TRUNC, 0o666)
+
+
 def _atomic_pieces(records: Sequence[str]) -> Iterator[bytes]:
     """A pipe takes up to PIPE_BUF bytes whole or not at all, even if the writer dies waiting."""
     piece = b""
     for data in map(encode, records):
-        if len(piece) + len(data) > select.PIPE_BUF:
+        if len(piece) + len(data) > _PIPE_BUF:
             yield piece
             piece = b""
         piece += data

@@ -11,7 +11,8 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# Windows cannot wake a thread through a pipe, so there a signal ends the process as it comes.
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if os.name == "posix" else ()
 
 _tidiers: list[Callable[[], object]] = []
 
@@ -25,7 +26,8 @@ def die_on_ctrl_c() -> None:
 @contextlib.contextmanager
 def on_stop(tidy: Callable[[], object]) -> Iterator[None]:
     """Call `tidy`, on another thread, before a signal ends the process. It must be quick."""
-    with _watching() if _is_main_thread() and not _tidiers else contextlib.nullcontext():
+    is_first = _SIGNALS and _is_main_thread() and not _tidiers
+    with _watching() if is_first else contextlib.nullcontext():
         _tidiers.append(tidy)
         try:
             yield
