@@ -23,7 +23,9 @@ def is_file(path: str) -> bool:
 
 def state_path(output: str) -> str:
     """A hidden name beside the output, so that a folder of outputs can be the next input."""
-    folder, name = os.path.split(os.path.normpath(output))
+    folder, name = os.path.split(
+        os.path.realpath(output) if os.path.islink(output) else os.path.normpath(output)
+    )
     return os.path.join(folder, f".{name}.resume")
 
 

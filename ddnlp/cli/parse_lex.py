@@ -159,5 +159,4 @@ def _tune(parser: LexicalizedParser | SpanDecoder, path: str, decoding: Decoding
     parser._weight = max(f1, key=f1.__getitem__)
     tried = ", ".join(f"{weight:g}: {f1[weight]:.2f}" for weight in sorted(f1))
     message = f"using --dependency-weight {parser._weight:g} (F1 by weight: {tried})"
-    if not decoding.settings.quiet:
-        click.echo(f"ddnlp parse-lex: {message}", err=True)
+    click.echo(f"ddnlp parse-lex: {message}", err=True)

@@ -1,12 +1,14 @@
 """Files of factor graphs and of tours, as records: a bad one spoils only itself."""
 
+import os
 from collections.abc import Iterator
 from itertools import chain
+from operator import itemgetter
 from typing import Generic, NamedTuple, TypeVar
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import fg, tsplib, uai
-from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
+from ddnlp.formats.streams import STDIN, BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.tokens import FormatError
 
 Graph = uai.Network | fg.FactorGraph
@@ -30,7 +32,8 @@ class Instance(NamedTuple, Generic[T]):
 
 def read_graphs(path: PathLike, input_format: str = "auto") -> Iterator[Instance[Graph]]:
     """The one network of a UAI file, or each graph of an .fg file."""
-    name, lines = display_name(path), _content(path)
+    name, with_blanks = display_name(path), _uncommented(path)
+    lines = filter(itemgetter(1), with_blanks)
     try:
         if name.lower().endswith(".evid"):
             raise FormatError(1, "this is an evidence file; give it to --evidence")
@@ -46,23 +49,30 @@ def read_graphs(path: PathLike, input_format: str = "auto") -> Iterator[Instance
             network = uai.parse_network(chain([first], lines))
             yield Instance(name, first[0], len(network.sizes), network)
         else:
-            yield from _factor_graphs(name, first, lines)
+            is_pipe = os.fspath(path) == STDIN or not os.path.isfile(path)
+            yield from _factor_graphs(name, first, lines, with_blanks if is_pipe else lines)
     except FormatError as error:
         yield Instance(name, error.line, 0, None, str(error))
 
 
 def _factor_graphs(
-    name: str, first: tuple[int, str] | None, lines: fg.Lines
+    name: str, first: tuple[int, str] | None, lines: fg.Lines, following: fg.Lines
 ) -> Iterator[Instance[Graph]]:
+    """`following` is `lines`, or the same with the blank ones, which then end a graph at once."""
     while first is not None:
         graph = fg.parse_graph(first, lines)
-        start, first = first[0], next(lines, None)
+        instance = Instance(name, first[0], len(graph.scores), graph)
+        first = next(following, None)
+        if is_given := first is not None and not first[1]:
+            yield instance  # A co-process is waiting for this answer.
+            first = next(lines, None)
         # The line between two graphs may hold anything but one more factor.
         if first is not None and not _is_count(first):
             if first[1].split()[0].upper() in fg.KINDS:
                 raise FormatError(first[0], "there are more factors than the graph declares")
             first = next(lines, None)
-        yield Instance(name, start, len(graph.scores), graph)
+        if not is_given:
+            yield instance
 
 
 def read_evidence(path: PathLike) -> dict[int, int]:
@@ -86,12 +96,15 @@ def read_cities(path: PathLike) -> Instance[tsplib.Floats]:
 
 def _content(path: PathLike) -> fg.Lines:
     """Numbered lines, without comments and blank ones."""
+    return filter(itemgetter(1), _uncommented(path))
+
+
+def _uncommented(path: PathLike) -> fg.Lines:
     for number, line in enumerate(scan_lines(path), 1):
         # A stray byte in a comment does no harm, and in a number it is reported as it stands.
         if isinstance(line, BadLine) and not line:
             raise FormatError(number, line.problem)
-        if content := line.partition("#")[0].strip():
-            yield number, content
+        yield number, line.partition("#")[0].strip()
 
 
 def _is_count(line: tuple[int, str]) -> bool:

@@ -83,7 +83,7 @@ def test_a_full_disk_leaves_whole_records_and_the_run_can_go_on():
         (["parse-lex"], "(S (NP (NNS Dogs)) (VP (VBP bark)))\n"),
         (["translate"], "das haus\n"),
         (["summarize", "--budget", 3, "--extractive"], '{"id": 1, "sentences": ["Dogs bark ."]}\n'),
-        (["map"], "2\n1\n1.0\n2.0\nXOR 2 1 2\n"),
+        (["map"], "2\n1\n1.0\n2.0\nXOR 2 1 2\n\n"),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )
