@@ -33,7 +33,8 @@ RUNS |= {
     "default-models": "translate source.txt",
     "unfiltered": "translate -f moses.ini --no-filter source.txt",
     "absolute-paths": "translate -f elsewhere/absolute.ini source.txt",
-    "tuned": "parse-lex --grammar v1.lexicalized --dependency tiny.projective --tune tiny.ptb text.txt",
+    "tuned": "parse-lex --grammar v1.lexicalized --dependency tiny.projective text.txt "
+    "--tune tiny.ptb",
     "deep-tree": "tag --tagger v1.tagger deep.ptb",
     "folder": "tag --tagger v1.tagger --consistent text.txt prose.txt trees.ptb",
     "nothing": f"align {os.devnull}",
