@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ddnlp.cli.neural_options import checked_words, ready_encoder
-from ddnlp.formats.limits import MAX_PARSE_LEX_WORDS
+from ddnlp.formats.limits import MAX_PARSE_SPANS_WORDS
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.tree import Tree
 from ddnlp.models.neural.given import GivenSpanScores
@@ -39,7 +39,7 @@ class SpanDecoder:
             self._model = EncoderLexicalizedParser(model, ready_encoder(encoder))._model
 
     def parse(self, sentences: list[Sentence], ids: list[int]) -> Iterator[HeadedParse]:
-        words, given = checked_words(sentences, MAX_PARSE_LEX_WORDS), self._given
+        words, given = checked_words(sentences, MAX_PARSE_SPANS_WORDS), self._given
         if self._file is None:
             scores: Iterator[SpanScores] = self._model.span_scores(words)
         else:
@@ -56,7 +56,7 @@ class SpanDecoder:
     def _trees_by_weight(
         self, words: Sequence[str], weights: Sequence[float], time_limit: float
     ) -> list[Tree | None]:
-        check_words(words, MAX_PARSE_LEX_WORDS)
+        check_words(words, MAX_PARSE_SPANS_WORDS)
         scores, options = next(self._model.span_scores([words])), Options(time_limit=time_limit)
         found = (parse_spans(words, scores, w, Kept(), options).candidates for w in weights)
         return [candidates[0][1] if candidates else None for candidates in found]

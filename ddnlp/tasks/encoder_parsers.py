@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.dependencies import Tag
-from ddnlp.formats.limits import MAX_DEPPARSE_WORDS, MAX_PARSE_LEX_WORDS
+from ddnlp.formats.limits import MAX_DEPPARSE_WORDS, MAX_PARSE_SPANS_WORDS
 from ddnlp.formats.modelfile import is_model_file, is_model_of_kind
 from ddnlp.models.defaults import default_model
 from ddnlp.models.neural.scores import DEPENDENCY_KIND, SPAN_KIND, DependencyScores, weighted
@@ -135,7 +135,7 @@ class EncoderLexicalizedParser:
         brackets: Sequence[tuple[str, int, int]] = (),
     ) -> SpanProblem:
         """The problem, for you to add to. The arguments are those of `parse`."""
-        check_words(words, MAX_PARSE_LEX_WORDS, allow_empty=False)
+        check_words(words, MAX_PARSE_SPANS_WORDS, allow_empty=False)
         scores = next(self._model.span_scores([words]))
         scores = scores._replace(arcs=weighted(scores.arcs, self._weight))
         return SpanProblem(words, scores, Kept(tags, brackets))
@@ -150,7 +150,7 @@ class EncoderLexicalizedParser:
     ) -> HeadedParse:
         """Parse a list of tokens. `tags` and `brackets` are kept, as in `ParseTagger.parse`."""
         self.check(options := options or Options())
-        check_words(words, MAX_PARSE_LEX_WORDS)
+        check_words(words, MAX_PARSE_SPANS_WORDS)
         if not words:
             return HeadedParse(status="empty")
         scores = next(self._model.span_scores([words]))
@@ -161,7 +161,7 @@ class EncoderLexicalizedParser:
     ) -> Iterator[HeadedParse]:
         """The same answers as `parse`, in order, and sooner: the encoder works in batches."""
         self.check(options := options or Options())
-        for block in in_word_blocks(sentences, MAX_PARSE_LEX_WORDS):
+        for block in in_word_blocks(sentences, MAX_PARSE_SPANS_WORDS):
             scores = self._model.span_scores([words for words in block if words])
             for words in block:
                 if words:

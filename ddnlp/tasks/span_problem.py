@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import ptb
-from ddnlp.formats.limits import MAX_PARSE_LEX_WORDS
+from ddnlp.formats.limits import MAX_PARSE_SPANS_WORDS
 from ddnlp.formats.span_proofs import Choices, pack_choices
 from ddnlp.formats.tree import Tree
 from ddnlp.models.neural import given
@@ -215,7 +215,7 @@ def decode_spans(
     """
     options = options or Options()
     options._require_solver(SOLVERS)
-    check_words(words, MAX_PARSE_LEX_WORDS)
+    check_words(words, MAX_PARSE_SPANS_WORDS)
     names = given.checked_span_names(label_names, tag_names)
     if not words:
         return HeadedParse(status="empty")

@@ -67,9 +67,10 @@ class SpanChecker(SentenceChecker):
             for key, found in chart.above(limit, len(listed)).items():
                 require(found <= listed.get(key, NO), f"an answer left out scores {found!r}")
 
+        given = "the encoder's scores" if self._given is None else None
         if options["conllu"]:
-            return Case(conll_answers(record, claim, score_block), refute)
-        return Case(claim.answers(score), refute)
+            return Case(conll_answers(record, claim, score_block), refute, given=given)
+        return Case(claim.answers(score), refute, given=given)
 
     def _scores(self, claim: Claim, words: int) -> tuple[Choices, Choices, Floats]:
         if self._given is None:
