@@ -2,7 +2,6 @@
 
 import argparse
 import filecmp
-import json
 import random
 import shutil
 import signal
@@ -14,8 +13,6 @@ from pathlib import Path
 
 from common import measure, target
 from scale_runs import DDNLP, Workload, dask_cluster, results, workload
-
-from ddnlp.formats.streams import read_lines
 
 COMMANDS = ["parse-tag", "parse-lex", "depparse", "tag", "align", "translate", "summarize", "map"]
 CLUSTER_COMMANDS = ["parse-tag", "depparse", "tag", "align"]
@@ -154,6 +151,18 @@ def growth(work: Path, options: argparse.Namespace) -> None:
     target("time is linear, within 10%", f"at most {worst_time:.1f} times", worst_time <= 11)
 
 
+def records_in(seconds: float, load: Workload, work: Path) -> int:
+    """About as many as take one thread this long."""
+
+    def cpu(count: int) -> float:
+        return measure(DDNLP, *load.command, load.write(work / "input", count), "-j", 1).cpu
+
+    start_up, count = cpu(1), len(load.records) // 4
+    while (spent := cpu(count) - start_up) < max(0.5, seconds / 20):
+        count *= 4
+    return round(seconds * count / spent)
+
+
 def cluster(work: Path, options: argparse.Namespace) -> None:
     import psutil
 
@@ -164,11 +173,8 @@ def cluster(work: Path, options: argparse.Namespace) -> None:
     with dask_cluster(work) as dask:
         for name in options.commands or CLUSTER_COMMANDS:
             load, outputs = workload(name, work), [work / "threads", work / "cluster"]
-            command, count = [DDNLP, *load.command, work / "input", "-o"], len(load.records) // 4
-            load.write(work / "input", count)
-            measure(*command, outputs[0], "-j", 1, "--stats", work / "stats")
-            each = sum(json.loads(line)["seconds"] for line in read_lines(work / "stats")) / count
-            load.write(work / "input", count := round(options.seconds / each))
+            command = [DDNLP, *load.command, work / "input", "-o"]
+            load.write(work / "input", count := records_in(options.seconds, load, work))
             threads = measure(*command, outputs[0], "-j", 2)
             before = cpu(dask.scheduler), cpu(*dask.workers)
             client = measure(*command, outputs[1], "--cluster", dask.address)
