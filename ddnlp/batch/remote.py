@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 from ddnlp.batch.arrivals import in_groups
 from ddnlp.batch.cluster import Cluster
 from ddnlp.batch.job import Job, R
-from ddnlp.batch.worker import Outcome, Step, Wanted, Worker, records_of
+from ddnlp.batch.worker import Decoded, NextFile, Outcome, Step, Wanted, Worker, records_of
 from ddnlp.errors import DdnlpError
 
 # A task costs Dask some milliseconds, and a longer one would idle the other workers at the end.
@@ -21,9 +21,9 @@ _MEMORY = 0.9  # The weight of earlier tasks in the estimate of speed.
 
 
 class _Done(NamedTuple):
-    """A `failure` came after the `outcomes`."""
+    """A `failure` came after the `outcomes`. They hold plain tuples, which pickle faster."""
 
-    outcomes: list[Outcome]
+    outcomes: list[list[tuple[Any, ...]] | NextFile]
     failure: DdnlpError | None
     words: int
     seconds: float
@@ -56,7 +56,9 @@ def decode_on(
             ideal = _TASK_SECONDS * words / max(seconds, 1e-6)
             most = min(ideal, _MOST_GROWTH * most, _MOST_WORDS)
             for outcome in done.outcomes:
-                deliver(outcome)
+                deliver(
+                    outcome if isinstance(outcome, NextFile) else [*map(Decoded._make, outcome)]
+                )
             if done.failure is not None:
                 raise done.failure
 
@@ -67,10 +69,11 @@ def _words(step: Step[R]) -> int:
 
 
 def _work(worker: Worker[R], steps: list[Step[R]]) -> _Done:
-    start, outcomes, failure = time.perf_counter(), [], None
+    start, failure = time.perf_counter(), None
+    outcomes: list[list[tuple[Any, ...]] | NextFile] = []
     try:
         for outcome in worker.decode_steps(steps):
-            outcomes.append(outcome)
+            outcomes.append(outcome if isinstance(outcome, NextFile) else [*map(tuple, outcome)])
     except DdnlpError as error:
         failure = error
     return _Done(outcomes, failure, sum(map(_words, steps)), time.perf_counter() - start)

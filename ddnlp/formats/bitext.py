@@ -41,6 +41,11 @@ class SentencePair:
     fixed: Collection[Link] = ()
     forbidden: Collection[Link] = ()
 
+    def __reduce__(self) -> tuple[type["SentencePair"], tuple[object, ...]]:
+        """For a cluster. Pickle's own way with slots takes nearly twice as long."""
+        values = self.file, self.line, self.text, self.length, self.error
+        return SentencePair, (*values, self.fixed, self.forbidden)
+
     @property
     def source(self) -> list[str]:
         return _tokens(self.text[0])
