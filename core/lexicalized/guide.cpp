@@ -6,15 +6,18 @@ namespace ddnlp::lexicalized {
 
 std::vector<Constituent> constituents(const Hypergraph& forest, int tags, int words) {
   const EdgeList& edges = forest.edges();
-  std::vector<int> widths(forest.node_count()), starts(forest.node_count());
+  std::vector<int> widths(forest.node_count()), starts(forest.node_count(), kNone);
   for (int node = 0; node < forest.node_count(); ++node) {
     const auto tails = edges.tails[forest.first_edge(node)];
     widths[node] = tails.empty();
     for (int tail : tails) widths[node] += widths[tail];
   }
-  std::vector<Constituent> found(edges.size());
+  std::vector<Constituent> found(edges.size(), {kNone, 0, 0});
+  starts.back() = 0;
   for (int e = edges.size() - 1; e >= 0; --e) {
     const int node = edges.heads[e], code = edges.labels[e];
+    // A hypergraph keeps the tails of an edge that it dropped, though no parse may use them.
+    if (starts[node] == kNone) continue;
     const int symbol = code / (words + 1) + (code % (words + 1) ? tags : 0);
     found[e] = {code == kNoLabel ? kNone : symbol, starts[node], starts[node] + widths[node]};
     int start = starts[node];

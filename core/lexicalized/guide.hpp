@@ -11,8 +11,8 @@ struct Constituent {
   int symbol, start, end;
 };
 
-// By edge: the constituent that it completes, or else its span under the symbol kNone. Labels are
-// those of CkyFactor.
+// By edge: the constituent that it completes in some parse, or else the symbol kNone. Labels are
+// those of CkyFactor, and the forest is not empty.
 std::vector<Constituent> constituents(const Hypergraph& forest, int tags, int words);
 
 struct Child {
