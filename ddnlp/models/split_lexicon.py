@@ -111,7 +111,7 @@ class SplitLexicon:
     def from_file(cls, file: ModelFile, tags: int, symbol_tag: NDArray[np.int32]) -> SplitLexicon:
         site_tags = file.indices("split.site_tags", tags, None)
         shares = file.finite("split.site_shares", np.float64, len(site_tags))
-        file.require((shares > 0).all(), "a tag's share is not positive")
+        file.require((shares > 1e-15).all(), "a tag's share is out of range")
         words = file.strings("split.words")
         seen = file.indices("split.seen", 2**31, None, 2)
         file.require((seen[:, 0] < len(site_tags)).all(), "split.seen is out of range")
