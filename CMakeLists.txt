@@ -26,8 +26,10 @@ foreach(source ${sources})
 endforeach()
 
 # Glue code is not hot, and optimising it would double the build. This is its unit's file.
-set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_core.dir/Unity/unity_bindings_cxx.cxx
-                            PROPERTIES COMPILE_OPTIONS -O1)
+if(NOT CMAKE_BUILD_TYPE STREQUAL "Sanitized")
+  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_core.dir/Unity/unity_bindings_cxx.cxx
+                              PROPERTIES COMPILE_OPTIONS -O1)
+endif()
 
 install(TARGETS _core LIBRARY DESTINATION ddnlp)
 if(NOT SKBUILD_STATE STREQUAL "editable")
