@@ -1,4 +1,4 @@
-"""MkDocs hooks: the pages outside docs/ join the site, and the README is its home page."""
+"""MkDocs hooks: files outside docs/ that the manual links to join the site, the README as home."""
 
 import posixpath
 import re
@@ -8,30 +8,38 @@ from typing import Any
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
-OUTSIDE = {
-    "README.md": "index.md",
-    "CONTRIBUTING.md": "contributing.md",
-    "data/README.md": "default-models.md",
-    "examples/README.md": "examples.md",
-    "examples/entities.py": "entities.txt",
-    "CITATION.cff": "citation.txt",
-    "LICENSE": "licence.txt",
+LINK = re.compile(r"(?<=\]\()[\w./-]+(?=[#)])")
+PAGES = {
+    "index.md": "README.md",
+    "contributing.md": "CONTRIBUTING.md",
+    "default-models.md": "data/README.md",
+    "examples.md": "examples/README.md",
 }
-SOURCES = {page: source for source, page in OUTSIDE.items()}
+
+
+def linked_path(page: str, link: str) -> str:
+    """Links are written to work in the repository."""
+    return posixpath.normpath(posixpath.join(posixpath.dirname(PAGES.get(page, "docs/")), link))
+
+
+def on_site(path: str) -> str:
+    if path.startswith("docs/"):
+        return path.removeprefix("docs/")
+    return next((page for page, source in PAGES.items() if source == path), f"files/{path}.txt")
 
 
 def on_files(files: Files, config: Any) -> Files:
-    for source, page in OUTSIDE.items():
-        files.append(File.generated(config, page, abs_src_path=str(ROOT / source)))
+    pages = {file.src_uri: f"docs/{file.src_uri}" for file in files.documentation_pages()} | PAGES
+    linked = {
+        linked_path(page, link)
+        for page, source in pages.items()
+        for link in LINK.findall((ROOT / source).read_text(encoding="utf-8"))
+    }
+    for path in sorted(linked | set(PAGES.values())):
+        if not path.startswith("docs/"):
+            files.append(File.generated(config, on_site(path), abs_src_path=str(ROOT / path)))
     return files
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
-    """Links are written to work in the repository; point them at the site's pages."""
-    folder = posixpath.dirname(SOURCES.get(page.file.src_uri, "docs/"))
-
-    def on_site(link: re.Match[str]) -> str:
-        path = posixpath.normpath(posixpath.join(folder, link[0]))
-        return OUTSIDE.get(path, path.removeprefix("docs/"))
-
-    return re.sub(r"(?<=\]\()[\w./-]+(?=[#)])", on_site, markdown)
+    return LINK.sub(lambda link: on_site(linked_path(page.file.src_uri, link[0])), markdown)
