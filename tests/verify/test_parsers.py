@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from proof_runs import changed, failures, prove
-from sample_runs import stage
+from sample_runs import call, stage
 
 from ddnlp import Problem, _core
 from ddnlp.formats.part_scores import pack_arcs
@@ -315,3 +315,17 @@ def test_a_corpus_cannot_hide_a_tag_that_it_needs():
         ]
         found = failures([joint[0], *claims, joint[-1]])
         assert len(found) == 3 and complaint in found[0]
+
+
+def test_more_coarse_tags_than_the_features_count():
+    draw, text = random.Random(0), ""
+    for _ in range(6):
+        tags = draw.sample(range(36), 36)
+        rows = [
+            f"{n}\tw{t % 7}\t_\tT{t}\t_\tCase=C{t % 3}\t{n - 1}\tdep" for n, t in enumerate(tags, 1)
+        ]
+        text += "".join(row + "\t_\t_\n" for row in rows) + "\n"
+    Path("many.conllu").write_text(text)
+    Path("first.conllu").write_text(text[: text.index("\n\n") + 2])
+    assert call("train", "dependency", "many.conllu", "--epochs", 1, "-o", "many").status == 0
+    assert_holds_and_is_tight(run("depparse --model many first.conllu"))
