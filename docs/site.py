@@ -22,7 +22,7 @@ def linked_path(page: str, link: str) -> str:
     return posixpath.normpath(posixpath.join(posixpath.dirname(PAGES.get(page, "docs/")), link))
 
 
-def on_site(path: str) -> str:
+def site_path(path: str) -> str:
     if path.startswith("docs/"):
         return path.removeprefix("docs/")
     return next((page for page, source in PAGES.items() if source == path), f"files/{path}.txt")
@@ -37,9 +37,9 @@ def on_files(files: Files, config: Any) -> Files:
     }
     for path in sorted(linked | set(PAGES.values())):
         if not path.startswith("docs/"):
-            files.append(File.generated(config, on_site(path), abs_src_path=str(ROOT / path)))
+            files.append(File.generated(config, site_path(path), abs_src_path=str(ROOT / path)))
     return files
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
-    return LINK.sub(lambda link: on_site(linked_path(page.file.src_uri, link[0])), markdown)
+    return LINK.sub(lambda link: site_path(linked_path(page.file.src_uri, link[0])), markdown)
