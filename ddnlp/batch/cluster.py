@@ -16,7 +16,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
 
@@ -50,7 +50,7 @@ def connect(address: str, workers: int, say: Callable[[str], object]) -> Iterato
             local = stack.enter_context(contextlib.closing(LocalCluster(workers)))
             address = local.address
         try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = cast(Any, Client)(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
             raise DdnlpError(
                 f"--cluster {address}: no scheduler answers ({error}); "

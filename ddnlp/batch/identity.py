@@ -31,7 +31,7 @@ def state_path(output: str) -> str:
 
 def identify(description: Description, inputs: Sequence[str], **more_options: Any) -> Identity:
     """A pipe has neither a lasting name nor a hash; its records are compared as they come."""
-    identity = {"format": FORMAT, "version": VERSION} | description.as_json()
+    identity: Identity = {"format": FORMAT, "version": VERSION} | description.as_json()
     identity["options"] = dict(identity["options"], encoding=assumed_encoding(), **more_options)
     identity["inputs"] = [
         {"path": path, "sha256": Model(path).sha256} if is_file(path) else {"path": STDIN}

@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from typing import Any
+from typing import Any, cast
 
 import dask.config
 from distributed import Scheduler, SpecCluster, Worker
@@ -43,7 +43,8 @@ class LocalCluster:
     def __init__(self, workers: int) -> None:
         self._folder = tempfile.mkdtemp(prefix="ddnlp-cluster-")
         with dask.config.set(_CONFIG | {"temporary-directory": self._folder}):
-            self._cluster: Any = SpecCluster(scheduler={"cls": Scheduler, "options": _PRIVATE})
+            scheduler = {"cls": Scheduler, "options": _PRIVATE}
+            self._cluster = cast(Any, SpecCluster)(scheduler=scheduler)
         self._cluster.loop.add_callback(self._cluster.scheduler.http_server.stop)
         self.address: str = self._cluster.scheduler_address
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
@@ -84,8 +85,9 @@ def _end_with_owner(folder: str) -> None:
 
 
 async def _serve(scheduler: str, folder: str) -> None:
-    options = _PRIVATE | {"nthreads": 1, "memory_limit": 0, "local_directory": folder}
-    worker: Any = await Worker(scheduler, **options)
+    worker: Any = await Worker(
+        scheduler, nthreads=1, memory_limit=0, local_directory=folder, **_PRIVATE
+    )
     worker.http_server.stop()
     await worker.finished()
 

@@ -158,6 +158,6 @@ class Worker(Generic[R]):
             stats_line=stats_line(stats) if wanted.stats else "",
             proof_line=proof_line(stats, text, hashed, proof) if wanted.proof else "",
             input_hash=hashed if wanted.input_hash else "",
-            tallied=[(name, stats[name]) for name in self.job.tallies if name in stats],
+            tallied=[(name, str(stats[name])) for name in self.job.tallies if name in stats],
             explained=(stats, explanation) if wanted.explain else None,
         )

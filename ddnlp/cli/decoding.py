@@ -129,15 +129,8 @@ def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
             ranked = values["k_best"] is not None
             values["k_best"] = values["k_best"] if ranked else 1
             values["exact"] = not values.pop("no_exact")
-            # An option that names a file for side entries switches on the field of its name.
-            options = Options(
-                **{
-                    f.name: values.pop(f.name)
-                    if f.name in values
-                    else getattr(settings, f.name) is not None
-                    for f in fields(Options)
-                }
-            )
+            values["proof"] = settings.proof is not None
+            options = Options(**{field.name: values.pop(field.name) for field in fields(Options)})
             if settings.proof is not None and options.solver == "ilp":
                 raise DdnlpError("HiGHS leaves no proof to check; drop --proof or --solver ilp")
             name = click.get_current_context().info_name or ""

@@ -77,7 +77,7 @@ class Shipment:
 def pack(context: click.Context, job: Job[Any], description: Description) -> Shipment:
     """Default models stay behind, since each worker has its own ddnlp."""
     with tempfile.TemporaryDirectory(prefix="ddnlp-") as folder:
-        options = context.params | _ON_WORKERS | dict(job.for_workers(folder))
+        options: dict[str, Any] = context.params | _ON_WORKERS | dict(job.for_workers(folder))
         made = [Model(os.path.join(folder, name)) for name in os.listdir(folder)]
         models = [*description.models, *made]
         moved: dict[str, str | tuple[str, ...]] = {}
