@@ -108,12 +108,7 @@ class Problem:
         if options.solver == "ilp":
             import_extra("highspy", "ilp")
             started = time.perf_counter()
-            try:
-                program = self._program(options, keep=options.k_best if options.exact else 0)
-            except TimeoutError:
-                found = Outcome([], math.inf, np.zeros(self._size), 0, 0, 0)
-            else:
-                found = program.solve(options, functools.partial(self._score, options.k_best))
+            found = self._run_highs(options)
         else:
             problem = self._build()
             found = self._run(
@@ -164,6 +159,13 @@ class Problem:
             found.trace(),
             found.proof(),
         )
+
+    def _run_highs(self, options: Options) -> Outcome:
+        try:
+            program = self._program(options, keep=options.k_best if options.exact else 0)
+        except TimeoutError:
+            return Outcome([], math.inf, np.zeros(self._size), 0, 0, 0)
+        return program.solve(options, functools.partial(self._score, options.k_best))
 
     def _program(self, options: Options, *, keep: int) -> Program:
         try:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
@@ -37,39 +38,16 @@ SOLVERS = (*engine.SOLVERS, "independent")
 Words = Sequence[str]
 
 
-class Aligner:
-    """A trained model, from a file or from `train`. Threads may share it."""
+class PairAligner(ABC):
+    """What aligners share, wherever their scores come from."""
 
-    def __init__(
-        self, model: str | os.PathLike[str] | AlignmentModel, *, links: LinkModel = "one-to-one"
-    ) -> None:
+    def __init__(self, links: LinkModel) -> None:
         check_link_model(links)
-        self._model = model if isinstance(model, AlignmentModel) else AlignmentModel.load(model)
         self._adjacent = links == "adjacent"
-        self._scoring = self._model.scoring(adjacent=self._adjacent)
 
-    @classmethod
-    def train(
-        cls,
-        pairs: Iterable[Pair],
-        *,
-        links: LinkModel = "one-to-one",
-        lines: int | None = None,
-        jobs: int = 1,
-    ) -> Aligner:
-        """Train on (source tokens, target tokens), read once, or on a seeded sample of `lines`.
-
-        Pairs with an empty or over-long side are left out. `jobs` does not change the model.
-        """
-        check_link_model(links)
-        return cls(train_aligner(map(as_text, pairs), lines=lines, jobs=jobs), links=links)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        self._model.save(path)
-
-    def lexicon(self) -> Iterator[Entry]:
-        """Rows of source, target, p(target | source), p(source | target) and expected links."""
-        return self._model.lexicon()
+    @abstractmethod
+    def _chains(self, pair: TextPair) -> Callable[[bool], Chains]:
+        """Gives the pair's scores, with or without adjacent links."""
 
     @staticmethod
     def check(options: Options, symmetrize: str | None = None) -> None:
@@ -98,7 +76,7 @@ class Aligner:
         if not has_words(pair := as_text((source, target))):
             raise DdnlpError("each side of a pair needs at least one word")
         problem = LinkProblem(len(source), len(target), fixed, forbidden)
-        problem._add_both(*self._model.chains(pair, self._scoring))
+        problem._add_both(*self._chains(pair)(self._adjacent))
         return problem
 
     def align(
@@ -119,13 +97,46 @@ class Aligner:
         self.check(options, symmetrize)
         if not has_words(pair := as_text((source, target))):
             return Alignment(status="empty")
-
-        def chains(adjacent: bool) -> Chains:
-            return self._model.chains(pair, self._model.scoring(adjacent=adjacent))
-
         return decode_links(
-            chains, self._adjacent, *pair[2:], options, fixed, forbidden, symmetrize
+            self._chains(pair), self._adjacent, *pair[2:], options, fixed, forbidden, symmetrize
         )
+
+
+class Aligner(PairAligner):
+    """A trained model, from a file or from `train`. Threads may share it."""
+
+    def __init__(
+        self, model: str | os.PathLike[str] | AlignmentModel, *, links: LinkModel = "one-to-one"
+    ) -> None:
+        super().__init__(links)
+        self._model = model if isinstance(model, AlignmentModel) else AlignmentModel.load(model)
+        self._scoring = self._model.scoring(adjacent=self._adjacent)
+
+    @classmethod
+    def train(
+        cls,
+        pairs: Iterable[Pair],
+        *,
+        links: LinkModel = "one-to-one",
+        lines: int | None = None,
+        jobs: int = 1,
+    ) -> Aligner:
+        """Train on (source tokens, target tokens), read once, or on a seeded sample of `lines`.
+
+        Pairs with an empty or over-long side are left out. `jobs` does not change the model.
+        """
+        check_link_model(links)
+        return cls(train_aligner(map(as_text, pairs), lines=lines, jobs=jobs), links=links)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        self._model.save(path)
+
+    def lexicon(self) -> Iterator[Entry]:
+        """Rows of source, target, p(target | source), p(source | target) and expected links."""
+        return self._model.lexicon()
+
+    def _chains(self, pair: TextPair) -> Callable[[bool], Chains]:
+        return lambda adjacent: self._model.chains(pair, self._model.scoring(adjacent=adjacent))
 
     def align_all(
         self, pairs: Iterable[Pair], options: Options | None = None

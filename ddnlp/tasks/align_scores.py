@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -19,19 +19,17 @@ from ddnlp.models.aligner_corpus import in_blocks
 from ddnlp.models.link_encoder import LinkEncoder
 from ddnlp.models.link_scores import LinkScores
 from ddnlp.solve.options import Options
-from ddnlp.tasks.align import Aligner, Words
+from ddnlp.tasks.align import Aligner, PairAligner
 from ddnlp.tasks.link_problem import (
     Alignment,
     Chains,
     LinkModel,
-    LinkProblem,
-    check_link_model,
     decode_links,
     has_words,
 )
 
 
-class EncoderAligner:
+class EncoderAligner(PairAligner):
     """Aligns by the similarities of a multilingual encoder's vectors. Threads may share it.
 
     It needs no training. `tables`, an Aligner trained on a corpus, add their evidence.
@@ -45,43 +43,14 @@ class EncoderAligner:
         links: LinkModel = "adjacent",
         layer: int | None = None,
     ) -> None:
-        check_link_model(links)
+        super().__init__(links)
         if not isinstance(tables, Aligner | None):
             raise DdnlpError(f"tables must be an Aligner, not {type(tables).__name__}")
         self._encoder = LinkEncoder(encoder, layer)
-        self._tables, self._adjacent = tables, links == "adjacent"
+        self._tables = tables
 
-    def problem(
-        self,
-        source: Words,
-        target: Words,
-        *,
-        fixed: Iterable[Link] = (),
-        forbidden: Iterable[Link] = (),
-    ) -> LinkProblem:
-        """The joint problem, for you to add to. The arguments are those of `align`."""
-        if not has_words(pair := as_text((source, target))):
-            raise DdnlpError("each side of a pair needs at least one word")
-        problem = LinkProblem(*pair[2:], fixed, forbidden)
-        problem._add_both(*_chains(self._scores([pair])[0], self._adjacent))
-        return problem
-
-    def align(
-        self,
-        source: Words,
-        target: Words,
-        options: Options | None = None,
-        *,
-        fixed: Iterable[Link] = (),
-        forbidden: Iterable[Link] = (),
-        symmetrize: str | None = None,
-    ) -> Alignment:
-        """As `Aligner.align`."""
-        Aligner.check(options := options or Options(), symmetrize)
-        if not has_words(pair := as_text((source, target))):
-            return Alignment(status="empty")
-        (scores,) = self._scores([pair])
-        return decode_scores(scores, self._adjacent, options, fixed, forbidden, symmetrize)
+    def _chains(self, pair: TextPair) -> Callable[[bool], Chains]:
+        return partial(_chains, self._scores([pair])[0])
 
     def align_all(
         self, pairs: Iterable[Pair], options: Options | None = None
