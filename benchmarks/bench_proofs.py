@@ -12,6 +12,7 @@ from treebanks import Workshop
 
 from ddnlp import check_proof
 from ddnlp.cli import ddnlp
+from ddnlp.formats.treebank import read_treebank
 
 MOST_ADDED = 0.2
 # Each way of decoding is timed in turn, until it has had this long or this many runs.
@@ -61,25 +62,36 @@ def summaries(shop: Workshop, data: Path) -> Iterator[Task]:
     yield Task("summarize, Opinosis", ["summarize", "--budget", 25], [[reviews]])
 
 
+def gum_taggers(shop: Workshop) -> dict[str, Path]:
+    return {
+        "HMM": shop.model("gum.tagger", "tagger", shop.train("gum")),
+        "maxent": shop.model("gum.maxent", "tagger", "--kind", "maxent", shop.train("gum")),
+    }
+
+
 def tags(shop: Workshop, data: Path) -> Iterator[Task]:
-    command = ["tag", "--tagger", shop.model("gum.tagger", "tagger", shop.train("gum"))]
-    yield Task("tag, GUM", command, [[shop.dev("gum")]])
-    yield Task("tag --consistent, GUM", [*command, "--consistent"], [[shop.dev("gum")]])
+    for kind, tagger in gum_taggers(shop).items():
+        for command in (["tag"], ["tag", "--consistent"]):
+            name = f"{' '.join(command)}, {kind}, GUM"
+            yield Task(name, [*command, "--tagger", tagger], [[shop.dev("gum")]])
 
 
 def parses(shop: Workshop, data: Path) -> Iterator[Task]:
-    grammar = shop.model("gum.pcfg", "pcfg", shop.train("gum"))
-    tagger = shop.model("gum.tagger", "tagger", shop.train("gum"))
-    command = ["parse-tag", "--grammar", grammar, "--tagger", tagger]
-    yield Task("parse-tag, GUM", command, [[shop.dev("gum")]], 50)
+    command = ["parse-tag", "--grammar", shop.model("gum.pcfg", "pcfg", shop.train("gum"))]
+    for kind, tagger in gum_taggers(shop).items():
+        name = f"parse-tag, {kind}, GUM"
+        yield Task(name, [*command, "--tagger", tagger], [[shop.dev("gum")]], 100)
 
 
 def lexicalized_parses(shop: Workshop, data: Path) -> Iterator[Task]:
-    yield Task("parse-lex, GUM", ["parse-lex"], [[shop.dev("gum")]], 50)
+    trees = [*read_treebank(shop.dev("gum"))]
+    yield Task("parse-lex, GUM", ["parse-lex"], [[shop.write("fifth", trees[::5])]], 100)
+    short = shop.write("short", [tree for tree in trees if len(tree.words()) <= 6][::20])
+    yield Task("parse-lex --no-prune, GUM", ["parse-lex", "--no-prune"], [[short]], 5)
 
 
 def dependencies(shop: Workshop, data: Path) -> Iterator[Task]:
-    yield Task("depparse, EWT", ["depparse"], [[data / "ud/en_ewt/dev.conllu.gz"]], 200)
+    yield Task("depparse, EWT", ["depparse"], [[data / "ud/en_ewt/dev.conllu.gz"]], 400)
 
 
 def translations(shop: Workshop, data: Path) -> Iterator[Task]:
