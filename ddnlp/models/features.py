@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.moses_ini import MAX_WEIGHT
+from ddnlp.formats.limits import MAX_WEIGHT
 
 Vector = NDArray[np.float64]
 

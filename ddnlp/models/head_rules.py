@@ -49,7 +49,7 @@ class HeadRules:
 
     def rank(self, phrase: str, child: str) -> int:
         """The child of lowest rank heads the phrase: the last such if it is odd, else the first."""
-        searches = self._searches.get(phrase) or self._searches.get(_ANY_PHRASE, ())
+        searches = self._searches.get(phrase) or self._searches.get(_ANY_PHRASE, [])
         tiers = [(labels, from_right) for from_right, wanted in searches for labels in wanted]
         if child in self._never:
             return 2 * len(tiers) + 2

@@ -185,7 +185,7 @@ class Aligner(PairAligner):
         for pair, row in zip(block, rows, strict=True):
             scores, links, rest_bound, iterations, branches, constraints, seconds, steps = row
             status, bound = judge(scores, rest_bound, options.k_best)
-            stats = {
+            stats: dict[str, Any] = {
                 "status": status,
                 "score": scores[0] if scores else None,
                 "bound": bound,

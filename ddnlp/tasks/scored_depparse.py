@@ -20,7 +20,6 @@ from ddnlp.models.neural.examples import inner_siblings
 from ddnlp.models.neural.scores import DependencyScores
 from ddnlp.solve.options import Options
 from ddnlp.solve.result import Result
-from ddnlp.solve.variables import Ints
 from ddnlp.tasks.dependency_problem import TREE_ONLY, TreeProblem, check_decomposition
 from ddnlp.tasks.dependency_scores import array_candidates
 from ddnlp.tasks.depparse import DependencyParse, LabelledTree, arcs_keeping
@@ -93,7 +92,7 @@ class ScoredTreeProblem(TreeProblem):
 
 def _score(scores: DependencyScores, tree: Sequence[int]) -> float:
     heads, words = np.array([0, *tree]), np.arange(1, len(tree) + 1)
-    inner: Ints = words[heads[1:] > 0]
+    inner = words[heads[1:] > 0]
     places = {
         "arcs": (heads[words], words),
         "siblings": (heads[inner], inner_siblings(tree)[inner - 1], inner),

@@ -49,7 +49,8 @@ class GivenDependencyScores:
 class GivenSpanScores:
     def __init__(self, path: PathLike) -> None:
         self._file = ScoreFile(path, ("spans", "arcs", "tags"), ["labels", "tags"])
-        self._names = checked_span_names(*map(self._file.names, ("labels", "tags")), f"{path}: ")
+        labels, tags = map(self._file.names, ("labels", "tags"))
+        self._names = checked_span_names(labels, tags, f"{path}: ")
 
     def record(self, record_id: int, words: int) -> SpanScores:
         where = f"{self._file.path}: {record_id}/"

@@ -148,7 +148,7 @@ class NeuralModel:
             groups = defaultdict(list)
             for number, words in enumerate(sentences):
                 groups[len(words)].append(number)
-            states = {}
+            states: dict[int, torch.Tensor] = {}
             for length, group in groups.items():
                 group += group[:1] * (FEWEST_ROWS // length + 1 - len(group))
                 rows = torch.cat([vectors[n] for n in group])
@@ -204,7 +204,7 @@ class NeuralModel:
     def _span_scores(self, states: torch.Tensor) -> SpanScores:
         starts, ends = (side[0] for side in self.network.span_ends(states))
         places = [torch.from_numpy(p).to(states.device) for p in span_places(len(starts) - 1)]
-        blocks = zip(*(place.split(_BLOCK_SPANS) for place in places), strict=True)
+        blocks = zip(*(torch.split(place, _BLOCK_SPANS) for place in places), strict=True)
         score = self.network.labels.score
         spans = torch.cat(
             [score(starts.index_select(0, i), ends.index_select(0, j)) for i, j in blocks]

@@ -61,8 +61,10 @@ class Network(torch.nn.Module):
         self.first_norm, self.last_norm = nn.LayerNorm(width), nn.LayerNorm(width)
         self.blocks = nn.ModuleList(_Block(width) for _ in range(shape.depth))
         self.pointers = nn.ModuleDict(
-            (part, _Pointer(width, width // (2 if part == "arcs" else 4)))
-            for part in shape.pointers
+            {
+                part: _Pointer(width, width // (2 if part == "arcs" else 4))
+                for part in shape.pointers
+            }
         )
         self.attributes = nn.Linear(width, shape.attributes)
         if shape.relations:
@@ -95,7 +97,7 @@ class Network(torch.nn.Module):
         return scores.masked_fill(barred, _NEVER).log_softmax(2)
 
     def tags(self, states: torch.Tensor) -> torch.Tensor:
-        return (self.attributes(states) @ self.tag_attributes.T).float().log_softmax(-1)
+        return torch.log_softmax((self.attributes(states) @ self.tag_attributes.T).float(), -1)
 
     def span_ends(self, states: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """For `labels.score`, each gap between words as a span's start and as its end."""
@@ -168,7 +170,8 @@ class _Pointer(torch.nn.Module):
         steps[:, 0] = len(_DISTANCES)
         by_distance = queries[..., width:].gather(2, steps.expand(len(states), -1, -1))
         with torch.autocast(states.device.type, enabled=False):
-            return by_distance + queries[..., :width] @ keys.float().mT * (2 / width**0.5)
+            by_content = queries[..., :width] @ keys.float().mT * (2 / width**0.5)
+            return torch.add(by_distance, by_content)
 
 
 class _Pairs(torch.nn.Module):

@@ -55,5 +55,5 @@ def choose_device() -> Device:
 
 def _has_bfloat16(place: torch.device) -> bool:
     if place.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    return place.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+        return bool(torch.cuda.is_bf16_supported(including_emulation=False))
+    return place.type == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())

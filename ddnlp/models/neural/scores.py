@@ -50,4 +50,6 @@ def span_places(words: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 
 def weighted(arcs: Floats, weight: float) -> Floats:
     """A forbidden arc stays so, even under the weight 0."""
-    return np.multiply(arcs, weight, out=np.full(arcs.shape, -np.inf), where=arcs > -np.inf)
+    scaled = np.full(arcs.shape, -np.inf)
+    np.multiply(arcs, weight, out=scaled, where=arcs > -np.inf)
+    return scaled

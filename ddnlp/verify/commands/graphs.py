@@ -101,8 +101,8 @@ def _network_problem(network: Network, states: list[Ints], as_trees: bool) -> Pr
             unary[scope[1]] += [0, second - neither]
             pairs.append((pair(both - first - second + neither), [states[v][1] for v in scope]))
         else:
-            parts, places = _places([states[v] for v in scope])
-            problem.add(dense(places, scores), parts)
+            touched, places = _places([states[v] for v in scope])
+            problem.add(dense(places, scores), touched)
     constants = []
     for parts, scores in zip(states, unary, strict=True):
         _forbid(problem, parts, scores == NO)

@@ -23,7 +23,7 @@ class TourChecker(Checker[Instance[Floats]]):
         def rescore(text: str) -> Answer:
             tour = [int(city) - 1 for city in text.split()]
             require(sorted(tour) == [*range(len(edges))], "the tour does not visit each city once")
-            legs = (tour, np.roll(tour, 1)) if len(tour) > 1 else ([], [])
+            legs = (tour, tour[-1:] + tour[:-1]) if len(tour) > 1 else ([], [])
             return (*np.unique(edges[legs]).tolist(),), -math.fsum(distances[legs])
 
         return Case(claim.answers(rescore), by_steps(claim, lambda: _problem(distances)))

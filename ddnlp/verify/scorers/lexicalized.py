@@ -59,7 +59,7 @@ class Backoff:
             shorter = max((0, *(level for level in self._levels if level < len(context))))
             rows = self._rows[context[:shorter]]
             self._rows[context] = rows = rows[(rows[:, : len(context)] == context).all(1)]
-            self._outcomes[context] = counts = Counter()
+            counts = self._outcomes[context] = Counter[tuple[int, ...]]()
             for *outcome, size in rows[:, self._levels[-1] :].tolist():
                 counts[tuple(outcome)] += size
                 counts[()] += size

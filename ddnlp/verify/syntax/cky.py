@@ -9,6 +9,7 @@ import heapq
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ddnlp.models.pcfg import Grammar
 from ddnlp.verify.hypergraph import Edge, Hypergraph
@@ -88,7 +89,7 @@ class _Chart:
     def __init__(self, rules: Rules, required: Required, leaves: Floats, gains: Floats) -> None:
         self._rules, self._required, self._leaves, self._gains = rules, required, leaves, gains
         self._inside: list[Floats] = [leaves]  # No span has width 0.
-        self._is_alive = [np.zeros(0, bool)]
+        self._is_alive: list[NDArray[np.bool_]] = [np.zeros(0, bool)]
         self._layers: dict[tuple[int, int], list[Floats]] = {}
         for width in range(1, len(gains) + 1):
             cells = (
@@ -103,7 +104,7 @@ class _Chart:
             for start in (start for start, size in required if size == width):
                 closed[:, start] = self._require(start, width, cells[:, [start]])
             self._inside.append(closed)
-            self._is_alive.append((closed > NO).any(1))
+            self._is_alive.append(closed.max(1) > NO)
         self.root = self._item(rules.grammar.start, 0, len(gains))
 
     def _combine(self, width: int) -> Floats:
@@ -114,7 +115,7 @@ class _Chart:
             used = np.flatnonzero(self._is_alive[k][left] & self._is_alive[width - k][right])
             sums = self._inside[k][left[used], :starts] + self._inside[width - k][right[used], k:]
             pairs[used] = np.maximum(pairs[used], sums)
-        used = np.flatnonzero((pairs > NO).any(1)[rules.pair_of])
+        used = np.flatnonzero(pairs.max(1)[rules.pair_of] > NO)
         values = pairs[rules.pair_of[used]] + rules.binary_scores[used, None]
         return rules.best(rules.binary[0, used], values)
 

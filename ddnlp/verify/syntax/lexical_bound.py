@@ -48,7 +48,7 @@ class _Chart:
         self.tokens: list[list[int]] = np.argwhere(self.emissions > NO).tolist()
         self.whole: dict[tuple[int, int], Floats] = {}
         self.sister_table = cache(
-            lambda *key: SisterTable(model, *key, {t for _, t in self.tokens})
+            lambda phrase, side: SisterTable(model, phrase, side, {t for _, t in self.tokens})
         )
         self._listed: dict[tuple[int, int, int], list[int]] = {}
         for parent, symbol, start, end in children:
@@ -119,7 +119,9 @@ class _Phrase:
         self.stops = self._right.stops[:, 0, :1] + self._left.stops[:, 0, :1]
 
     def headed(self, start: int, end: int, cells: Floats) -> Floats:
-        return self._chart.under(self.symbol, start, end, cells)[self._heads] + self._head_scores
+        under = self._chart.under(self.symbol, start, end, cells)
+        headed: Floats = under[self._heads] + self._head_scores
+        return headed
 
     def with_sisters(self, start: int, end: int) -> Floats:
         """By flags. The head child over the whole span is not among the `inner` yet."""

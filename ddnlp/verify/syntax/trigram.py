@@ -67,7 +67,7 @@ class Lattice:
 
         The states of `path` keep the values that they have along it, whatever else reaches them.
         """
-        places = [0, 0, *map(np.searchsorted, self._tags[2:], path), 0, 0]
+        places = [0, 0, *map(int, map(np.searchsorted, self._tags[2:], path)), 0, 0]
         values, along = [np.zeros((1, 1))], 0.0
         for i in range(len(self._emissions))[:: -1 if backwards else 1]:
             step = np.add(*self._step(i))

@@ -156,7 +156,7 @@ class _Chart:
 
     def _product(self, first: Any, second: Any) -> Any:
         if (key := ("product", first, second)) not in self._cells:
-            self._multiply(items := {}, [first, second], 0, ())
+            self._multiply(items := Items(), [first, second], 0, ())
             beside = [self._cells[first].beside[LEFT], self._cells[second].beside[RIGHT]]
             self._cells[key] = self._close(items, beside)
         return key

@@ -8,6 +8,7 @@ Joining two sequences adds the patterns that cross from one into the other.
 
 from collections.abc import Iterable
 from functools import cache
+from typing import Final
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from ddnlp.formats.arpa import BEGIN, END
 from ddnlp.verify.problem import Floats
 from ddnlp.verify.translation.scoring import LanguageModel, Words
 
-LEFT, RIGHT = range(2)
+LEFT: Final = 0
+RIGHT: Final = 1
 LAST = f"{END} "
 
 
