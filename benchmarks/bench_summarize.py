@@ -118,7 +118,7 @@ def opinosis(folder: Path, with_ilp: bool) -> None:
     print("Opinosis, 25 words, default model and parser")
     scored = range(len(documents))
     ours, *others = compare(ddnlp.Summarizer(), documents, scored, 25, bigram_ilp, with_ilp)
-    print("  on the 2nd, 4th, ... topics, which had no part in setting the default weights:")
+    print("Opinosis, even topics: these had no part in setting the default weights")
     for name, theirs in zip(("bigram ilp", "--extractive"), others, strict=True):
         above(f"ROUGE-2 above {name}", ours[1::2], theirs[1::2])
 

@@ -1,0 +1,178 @@
+"""The targets of the parsers and the aligner on pretrained encoders: dev sets, from bare tokens.
+
+Times are CPU seconds on one thread. docs/benchmarks.md has the method and the latest figures.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from common import measure, target
+
+from ddnlp import EncoderDependencyParser, EncoderLexicalizedParser, Options
+from ddnlp.evaluate.brackets import BracketScore
+from ddnlp.evaluate.dependencies import AttachmentScore, score_dependencies
+from ddnlp.formats.dependencies import ABSENT, NO_TAG, read_dependency_trees
+from ddnlp.formats.treebank import read_treebank
+from ddnlp.tasks.encoder_parsers import in_word_blocks
+from ddnlp.tasks.span_problem import Kept, parse_spans
+
+DDNLP = [sys.executable, "-m", "ddnlp"]
+ENGLISH, MULTILINGUAL = "FacebookAI/roberta-base", "FacebookAI/xlm-roberta-base"
+SMALL = {"latin": "la_circse", "greek": "grc_ptnk", "armenian": "hy_bsut"}
+PARTS = ("ewt", "gum", *SMALL, "align")
+JOINT, ALONE = Options(), Options(solver="independent")
+
+
+class Bench:
+    def __init__(self, settings: argparse.Namespace, work: Path) -> None:
+        self.data, self.retrain, self.work = settings.data, settings.retrain, work
+        self.seconds: Counter[str] = Counter()
+
+    def model(self, name: str, kind: str, data: Path, encoder: str | None = None) -> Path:
+        path = self.work / name
+        if not path.exists():
+            options = ["--encoder", encoder] if encoder else []
+            usage = measure(*DDNLP, "train", kind, data, *options, "-o", path)
+            if encoder:
+                used = f"{usage.cpu / 60:.1f} minutes on one core, {usage.megabytes:,.0f} MB"
+                met = usage.cpu < 90 * 60 and usage.megabytes < 8000
+                target("training under 90 minutes and 8 GB", used, met)
+        return path
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        start = time.process_time()
+        yield
+        self.seconds[name] += time.process_time() - start
+
+    def decode(
+        self,
+        encoder: Any,
+        sentences: list[Any],
+        score: Callable[[list[Any]], Iterator[Any]],
+        solve: Callable[[Any, Any, Options], Any],
+    ) -> tuple[list[Any], list[Any]]:
+        """The joint answers and the first model's own, from one pass of the encoder."""
+        self.seconds.clear()
+        encoder.word_tensors = self.timing("encoder")(encoder.word_tensors)
+        joint, alone = [], []
+        for block in in_word_blocks(sentences, 500):
+            with self.timing("network"):
+                scores = list(score(block))
+            with self.timing("decoding"):
+                joint += [solve(*pair, JOINT) for pair in zip(block, scores, strict=True)]
+            alone += [solve(*pair, ALONE) for pair in zip(block, scores, strict=True)]
+        seconds, certified = self.seconds, sum(parse.certified for parse in joint)
+        target("all certified", f"{certified:,} of {len(joint):,}", certified == len(joint))
+        share = 100 * seconds["decoding"] / seconds["encoder"]
+        target("decoding adds at most 15% to the encoder's time", f"{share:.1f}%", share <= 15)
+        layers = 100 * (seconds["network"] / seconds["encoder"] - 1)
+        speed = sum(map(len, sentences)) / (seconds["network"] + seconds["decoding"])
+        print(f"  the trained layers add {layers:.1f}%; in all, {speed:,.0f} words a second")
+        return joint, alone
+
+    def dependencies(self, treebank: str, model: Path | None) -> dict[str, float]:
+        gold = list(read_dependency_trees(self.data / "ud" / treebank / "dev.conllu.gz"))
+        parser = EncoderDependencyParser(model)
+        second, first = self.decode(
+            parser._model.encoder,
+            [tree.words for tree in gold],
+            lambda block: parser._scores(
+                block, [([ABSENT] * len(words), [NO_TAG] * len(words)) for words in block]
+            ),
+            lambda _, scores, options: parser._search.parse(scores, None, options),
+        )
+        ours, arcs = (attachment(gold, parses) for parses in (second, first))
+        print(f"  UAS {ours['uas']:.2f}, LAS {ours['las']:.2f}")
+        compared = f"UAS {ours['uas']:.2f} against {arcs['uas']:.2f}"
+        target("second order at least as good as arcs alone", compared, ours["uas"] >= arcs["uas"])
+        return ours
+
+    def ewt(self) -> None:
+        train = self.data / "ud/en_ewt/train.conllu.gz"
+        model = self.model("en_ewt.neural", "dependency", train, ENGLISH) if self.retrain else None
+        figures = self.dependencies("en_ewt", model)
+        for name, least in (("uas", 92), ("las", 89.5)):
+            target(
+                f"{name.upper()} at least {least}", f"{figures[name]:.2f}", figures[name] >= least
+            )
+
+    def small(self, treebank: str) -> None:
+        train, dev = (self.data / "ud" / treebank / f"{s}.conllu.gz" for s in ("train", "dev"))
+        model = self.model(f"{treebank}.neural", "dependency", train, MULTILINGUAL)
+        ours = self.dependencies(treebank, model)
+        text, parsed = self.work / "words.txt", self.work / "parsed.conllu"
+        lines = (" ".join(tree.words) + "\n" for tree in read_dependency_trees(dev))
+        text.write_text("".join(lines), "utf-8")
+        features = self.model(f"{treebank}.features", "dependency", train)
+        measure(*DDNLP, "depparse", "--model", features, text, output=parsed)
+        theirs = score_dependencies(dev, parsed).figures()
+        for name in ("uas", "las"):
+            compared = f"{ours[name]:.2f} against {theirs[name]:.2f}"
+            target(
+                f"{name.upper()} above the feature parser's", compared, ours[name] > theirs[name]
+            )
+
+    def gum(self) -> None:
+        train = self.data / "treebanks/gum/train-open.ptb.gz"
+        model = self.model("gum.neural", "lexicalized", train, ENGLISH) if self.retrain else None
+        gold = list(read_treebank(self.data / "treebanks/gum/dev.ptb"))
+        layers = EncoderLexicalizedParser(model)._model
+        runs = self.decode(
+            layers.encoder,
+            [tree.words() for tree in gold],
+            layers.span_scores,
+            lambda words, scores, options: parse_spans(words, scores, 1, Kept(), options),
+        )
+        joint, alone = scores = BracketScore(), BracketScore()
+        for score, parses in zip(scores, runs, strict=True):
+            for tree, parse in zip(gold, parses, strict=True):
+                score.add(tree, parse.candidates[0][1])
+        target("F1 at least 90", f"{joint.f1:.2f}, with tags {joint.tags:.2f}", joint.f1 >= 90)
+        compared = f"{joint.f1:.2f} against {alone.f1:.2f}"
+        target("F1 above the span chart's alone", compared, joint.f1 > alone.f1)
+
+
+def attachment(gold: list[Any], parses: list[Any]) -> dict[str, float]:
+    def arcs(tree: Any) -> list[tuple[int | None, str]]:
+        return [(h, r.partition(":")[0]) for h, r in zip(tree.heads, tree.relations, strict=True)]
+
+    score = AttachmentScore()
+    for tree, parse in zip(gold, parses, strict=True):
+        score.add(arcs(tree), arcs(parse))
+    return score.figures()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data")
+    parser.add_argument("--models", type=Path, help="keep the models here, and reuse them")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--retrain", action="store_true", help="the English layers too")
+    settings = parser.parse_args()
+    torch.set_num_threads(1)
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(settings, settings.models or Path(scratch))
+        bench.work.mkdir(exist_ok=True)
+        for part in settings.only:
+            print(part, flush=True)
+            if part in SMALL:
+                bench.small(SMALL[part])
+            elif part == "align":
+                from neural_align import measure_alignment
+
+                measure_alignment(settings.data / "bitext", bench.work)
+            else:
+                getattr(bench, part)()
+
+
+if __name__ == "__main__":
+    main()
