@@ -111,17 +111,17 @@ class Treebank:
         bare = self.parse(model, bare=True)
         show("UAS from bare words", bare.figures["uas"])
         show("LAS from bare words", bare.figures["las"])
-        show("training: seconds", seconds)
-        show("training: MB", megabytes, most=2000)
-        show("parsing: words a second, start-up included", parsed.figures["words"] / parsed.seconds)
-        show("parsing: MB", max(parsed.megabytes, bare.megabytes), most=500)
+        show("training, seconds", seconds)
+        show("training, MB", megabytes, most=2000)
+        show("parsing, words a second, start-up included", parsed.figures["words"] / parsed.seconds)
+        show("parsing, MB", max(parsed.megabytes, bare.megabytes), most=500)
 
     def certificates(self) -> None:
         show("% certified", self.parse(self.model).certified, 100)
         unpruned = self.parse(self.model, "--no-prune")
         show("% certified, --no-prune", unpruned.certified, 99.5)
         show("UAS, --no-prune", unpruned.figures["uas"])
-        show("parsing: MB, --no-prune", unpruned.megabytes, most=500)
+        show("parsing, MB, --no-prune", unpruned.megabytes, most=500)
         for solver in ("subgradient", "ad3"):
             relaxed = self.parse(self.model, "--no-exact", "--solver", solver)
             show(f"% certified, --no-exact --solver {solver}", relaxed.certified)
@@ -139,7 +139,7 @@ class Treebank:
         )
         show(f"% of {len(pairs)} scores equal to HiGHS's", 100 * equal / len(pairs), 100)
         show(
-            "decoding: times faster than --solver ilp", highs.solve_seconds / ours.solve_seconds, 20
+            "decoding, times faster than --solver ilp", highs.solve_seconds / ours.solve_seconds, 20
         )
 
     def turbo(self) -> None:
@@ -159,13 +159,13 @@ class Treebank:
             show(
                 f"{name.upper()}, beside TurboParser's", ours.figures[name], round(figures[name], 2)
             )
-        show("training: TurboParser's seconds", theirs["train_seconds"])
-        show("training: times faster", theirs["train_seconds"] / seconds, 5)
-        show("parsing: times faster, start-up included", theirs["parse_seconds"] / ours.seconds, 5)
+        show("training, TurboParser's seconds", theirs["train_seconds"])
+        show("training, times faster", theirs["train_seconds"] / seconds, 5)
+        show("parsing, times faster, start-up included", theirs["parse_seconds"] / ours.seconds, 5)
         ratio = (theirs["parse_seconds"] - theirs["start_seconds"]) / sum(
             line["seconds"] for line in ours.stats
         )
-        show("parsing: times faster, start-up apart", ratio, 5)
+        show("parsing, times faster, start-up apart", ratio, 5)
 
     def ablation(self) -> None:
         data, dev = self.train_file, self.dev

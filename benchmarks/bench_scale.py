@@ -188,7 +188,7 @@ def cluster(work: Path, options: argparse.Namespace) -> None:
             is_same = filecmp.cmp(*outputs, shallow=False)
             speed = threads.wall / client.wall
             measured = f"{speed:.0%}, {'the same' if is_same else 'DIFFERENT'} output"
-            target(f"{name}: 85% of the speed of --jobs 2", measured, speed >= 0.85 and is_same)
+            target(f"{name}, 85% of the speed of --jobs 2", measured, speed >= 0.85 and is_same)
 
 
 PARTS = {

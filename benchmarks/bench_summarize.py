@@ -138,7 +138,7 @@ def large(folder: Path, with_ilp: bool) -> None:
             times = f"{usage.wall:.1f} s, of which {line['solve_seconds']:.2f} s solving"
             is_met = usage.wall <= ddnlp.Options().time_limit and usage.megabytes < 1000
             figures = f"{times}, {usage.megabytes:.0f} MB, {line['status']}"
-            target(f"{name}: the whole command within the time limit and 1 GB", figures, is_met)
+            target(f"{name}, the whole command within the time limit and 1 GB", figures, is_met)
 
 
 def main() -> None:

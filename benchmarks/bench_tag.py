@@ -83,7 +83,7 @@ def scale(shop: Workshop, title: str, tagger: Path, source: Path) -> None:
     print(f"{title}, at scale: {len(large.stats):,} sentences take {large.usage.megabytes:.0f} MB")
     target("all components certified", f"{large.certified:.2f}%", large.certified == 100)
     ratio = large_rate / small_rate
-    target("linear: at most 1.3 times the time for each word", f"{ratio:.2f}", ratio <= 1.3)
+    target("linear, at most 1.3 times the time for each word", f"{ratio:.2f}", ratio <= 1.3)
 
 
 def main() -> None:
