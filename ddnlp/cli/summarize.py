@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -93,6 +94,8 @@ def summarize(
         model, dependency=dependency, jobs=decoding.settings.jobs or available_cores()
     )
     summarizer.check(decoding.options)
+    # A long document is a million small objects in no cycle; collecting often is a waste.
+    gc.set_threshold(50_000)
 
     def write(document: Document, record_id: int, extracts: Sequence[Extract]) -> str:
         answers = [(e.score, e.cuts if show_cuts else e.sentences) for e in extracts]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.dependencies import ABSENT, MAX_WORDS, Tag
+from ddnlp.formats.dependencies import ABSENT, MAX_WORDS, NO_TAG, Tag
 from ddnlp.formats.part_scores import pack_arcs
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.pruner import likeliest_heads
@@ -224,13 +224,17 @@ def annotation(
     check_words(words, MAX_WORDS)
     columns = []
     for name, column in {"lemmas": lemmas, "upos": upos, "xpos": xpos, "feats": feats}.items():
-        values = [None] * len(words) if column is None else column
-        is_list = not isinstance(values, str) and len(values) == len(words)
-        if not is_list or not all(value is None or isinstance(value, str) for value in values):
+        if column is None:
+            columns.append([ABSENT] * len(words))
+            continue
+        is_list = not isinstance(column, str) and len(column) == len(words)
+        if not is_list or not all(value is None or isinstance(value, str) for value in column):
             raise DdnlpError(
                 f"{name} must have a string or None for each of the {len(words)} words"
             )
-        columns.append([value or ABSENT for value in values])
+        columns.append([value or ABSENT for value in column])
+    if upos is None and xpos is None and feats is None:
+        return columns[0], [NO_TAG] * len(words)
     return columns[0], list(map(Tag, *columns[1:]))
 
 

@@ -30,6 +30,8 @@ class TagSet(ABC):
         A tag that training never showed counts as missing. FEATS are missing where the word has no
         tag, or no word has any.
         """
+        if given.count(NO_TAG) == len(given):
+            return self._best(words, self._penalty(ABSENT, ABSENT))
         has_feats = not self._has_feats or any(tag.feats != ABSENT for tag in given)
         if has_feats and all(map(self._is_complete, given)):
             return given if self._has_feats else [Tag(*tag[:2], ABSENT) for tag in given]
@@ -37,20 +39,19 @@ class TagSet(ABC):
             Tag._make((*self._known(tag), tag.feats if self._has_feats else ABSENT))
             for tag in given
         ]
-        best = [self.tags[number] for number in self.scores(words, known).argmax(axis=1).tolist()]
+        best = self._best(words, np.array([self._penalty(*tag[:2]) for tag in known]))
         return [
             guess._replace(feats=tag.feats) if has_feats and tag != NO_TAG else guess
             for tag, guess in zip(known, best, strict=True)
         ]
 
-    def scores(self, words: Sequence[str], given: Sequence[Tag]) -> NDArray[np.float32]:
-        """Log odds by word and tag. Tags that conflict with those given score far less."""
-        penalties = np.array([self._penalty(*self._known(tag)) for tag in given])
+    def _best(self, words: Sequence[str], penalties: NDArray[np.float32]) -> Sequence[Tag]:
+        """`penalties` make the tags that conflict with those given score far less."""
         tags: Sequence[Tag] = [NO_TAG] * len(words)
         for turn in range(2):
-            scores: NDArray[np.float32] = self._pass_scores(turn, words, tags) + penalties
+            scores = self._pass_scores(turn, words, tags) + penalties
             tags = [self.tags[number] for number in scores.argmax(axis=1).tolist()]
-        return scores
+        return tags
 
     def _is_complete(self, tag: Tag) -> bool:
         return (

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import accumulate, chain, pairwise
@@ -112,19 +112,19 @@ def find_concepts(sentences: Sequence[SourceSentence]) -> Concepts:
     title = set() if is_bag else set(chain.from_iterable(openings))
     numbers: dict[Concept, int] = {}
     places: list[list[tuple[int, int, int]]] = []
-    of_words, of_places, owners = [], [], []
-    for number, (first, second), values in _occurrences(sentences, terms, weight):
-        concept = numbers.setdefault((first.stem, second.stem), len(numbers))
-        if concept == len(places):
-            places.append([])
-            of_words.append(_word_features(first, second, weight, title))
-        places[concept].append((number, first.token, second.token))
-        owners.append(concept)
-        of_places.append(values)
+    of_words, owners = [], []
+    for number, row in enumerate(terms):
+        for first, second in pairwise(row):
+            concept = numbers.setdefault((first.stem, second.stem), len(numbers))
+            if concept == len(places):
+                places.append([])
+                of_words.append(_word_features(first, second, weight, title))
+            places[concept].append((number, first.token, second.token))
+            owners.append(concept)
     if not places:
         return Concepts(terms, [], [], np.zeros((0, len(FEATURES))))
     best = np.zeros((len(places), len(_OF_PLACES) + len(_OF_ORDER)))
-    np.maximum.at(best, owners, np.array(of_places, np.float64))
+    np.maximum.at(best, owners, _place_features(sentences, terms, weight))
     best[:, len(_OF_PLACES) :] *= not is_bag
     document = list(accumulate(sentence.position == 0 for sentence in sentences))
     counts = np.array([len({place[0] for place in found}) for found in places])
@@ -136,38 +136,54 @@ def find_concepts(sentences: Sequence[SourceSentence]) -> Concepts:
     return Concepts(terms, list(numbers), places, features)
 
 
-def _occurrences(
+def _place_features(
     sentences: Sequence[SourceSentence], terms: list[list[Term]], weight: dict[str, float]
-) -> Iterator[tuple[int, tuple[Term, Term], tuple[float, ...]]]:
-    """Each bigram, with its sentence's number and the features of its place and order."""
+) -> NDArray[np.float64]:
+    """The features of each bigram's place and order, in the order of the text."""
     offset = full_sentences = 0
-    for number, (sentence, row) in enumerate(zip(sentences, terms, strict=True)):
+    of_sentences = []
+    unbroken: list[bool] = []
+    outside: list[bool] = []
+    for sentence, row in zip(sentences, terms, strict=True):
         if sentence.position == 0:
             offset = full_sentences = 0
-        forms = sentence.forms
-        full = is_full(sentence)
+        forms, full = sentence.forms, is_full(sentence)
         full_sentences += full
         depths = list(accumulate((form in "([") - (form in ")]") for form in forms))
+        tokens = [term.token for term in row]
+        unbroken += [b - a < 2 or _BREAKS.isdisjoint(forms[a + 1 : b]) for a, b in pairwise(tokens)]
+        outside += [depths[token] <= 0 for token in tokens[1:]]
         central = fmean([weight[term.stem] for term in row if term.is_content] or [0])
-        for index, (first, second) in enumerate(pairwise(row)):
-            is_unbroken = _BREAKS.isdisjoint(forms[first.token + 1 : second.token])
-            place = is_unbroken, depths[second.token] <= 0, central, 1 / len(row), 0.9**index
-            order = [sentence.position == 0, *(full and full_sentences == n for n in (1, 2))]
-            nearness = math.exp(-(offset + index) / 50), math.exp(-(offset + index) / 200)
-            yield number, (first, second), (*place, *order, *nearness, not full)
+        order = sentence.position == 0, *(full and full_sentences == n for n in (1, 2))
+        of_sentences.append((central, 1 / max(1, len(row)), not full, offset, *order))
         offset += len(row)
+    bigrams = [max(0, len(row) - 1) for row in terms]
+    centrality, shortness, is_heading, offsets, *orders = np.repeat(of_sentences, bigrams, axis=0).T
+    index = np.arange(sum(bigrams)) - np.repeat(np.cumsum(bigrams) - bigrams, bigrams)
+    # The math module's results are the same on every processor, and NumPy's are not.
+    early = np.array([0.9**n for n in range(max(bigrams))])[index]
+    before = offsets.astype(int) + index
+    nearness = (
+        np.array([math.exp(-n / scale) for n in range(before.max() + 1)])[before]
+        for scale in (50, 200)
+    )
+    of_places = unbroken, outside, centrality, shortness, early
+    return np.column_stack([*of_places, *orders, *nearness, is_heading])
 
 
 def _word_features(
     first: Term, second: Term, weight: dict[str, float], title: set[str]
 ) -> tuple[float, ...]:
     content = [term for term in (first, second) if term.is_content]
-    weights = [weight[term.stem] for term in content] or [0.0]
-    capitals = sum(term.written[0].isupper() for term in content)
+    weights, capitals, in_title = [], 0, 0
+    for term in content:
+        weights.append(weight[term.stem])
+        capitals += term.written[0].isupper()
+        in_title += term.stem in title
     words = first.written.lower(), second.written.lower()
     return (
-        min(weights),
-        max(weights),
+        min(weights, default=0),
+        max(weights, default=0),
         len(content) == 1,
         len(content) == 0,
         capitals == 2,
@@ -175,5 +191,5 @@ def _word_features(
         first.stem.isdigit() or second.stem.isdigit(),
         not PERSONAL_WORDS.isdisjoint(words),
         not COPULAS.isdisjoint(words),
-        fmean([term.stem in title for term in content] or [0]),
+        in_title / max(1, len(content)),
     )

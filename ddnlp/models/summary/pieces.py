@@ -66,9 +66,11 @@ def written_words(sentence: SourceSentence) -> Iterator[tuple[int, int]]:
     for token, (spelling, gap) in enumerate(zip(sentence.spellings, sentence.gaps, strict=True)):
         if spelling.isalnum() or any(map(str.isalnum, spelling)):
             first, last = token if first < 0 else first, token
-        if first >= 0 and (any(map(str.isspace, gap)) or token + 1 == len(sentence.gaps)):
+        if first >= 0 and (gap == " " or any(map(str.isspace, gap))):
             yield first, last
             first = -1
+    if first >= 0:
+        yield first, last
 
 
 def render(sentence: SourceSentence, kept: Sequence[bool]) -> str:

@@ -147,15 +147,23 @@ class Summarizer:
         self._model = train_summary_model(examples, credit)
 
     def _parsed(self, document: Document) -> Document:
-        sentences = document.sentences
-        if self._jobs == 1 or sum(s.syntax is None for s in sentences) < _SENTENCES_FOR_THREADS:
-            return replace(document, sentences=list(map(self._with_syntax, sentences)))
-        with ThreadPoolExecutor(self._jobs) as threads:
-            return replace(document, sentences=list(threads.map(self._with_syntax, sentences)))
+        """Documents on one topic repeat sentences, and each is parsed once."""
+        bare: dict[tuple[str, ...], SourceSentence] = {}
+        for sentence in document.sentences:
+            if sentence.syntax is None:
+                bare.setdefault(tuple(sentence.forms), sentence)
+        if self._jobs == 1 or len(bare) < _SENTENCES_FOR_THREADS:
+            trees = dict(zip(bare, map(self._syntax, bare.values()), strict=True))
+        else:
+            with ThreadPoolExecutor(self._jobs) as threads:
+                trees = dict(zip(bare, threads.map(self._syntax, bare.values()), strict=True))
+        sentences = [
+            s if s.syntax is not None else replace(s, syntax=trees[tuple(s.forms)])
+            for s in document.sentences
+        ]
+        return replace(document, sentences=sentences)
 
-    def _with_syntax(self, sentence: SourceSentence) -> SourceSentence:
-        if sentence.syntax is not None:
-            return sentence
+    def _syntax(self, sentence: SourceSentence) -> Syntax:
         try:
             parse = self._load_parser().parse([*map(ptb.unescape, sentence.forms)], _PARSING)
         except RecordError as error:
@@ -164,8 +172,7 @@ class Summarizer:
             raise RecordError(f"{sentence.place}: it could not be parsed; give its tree")
         tree = parse.trees[0]
         tags, features = [tag.upos for tag in parse.tags], [tag.feats for tag in parse.tags]
-        syntax = Syntax([head - 1 for head in tree.heads], tree.relations, tags, features)
-        return replace(sentence, syntax=syntax)
+        return Syntax([head - 1 for head in tree.heads], tree.relations, tags, features)
 
     def _load_parser(self) -> DependencyParser:
         from ddnlp.tasks.depparse import DependencyParser
