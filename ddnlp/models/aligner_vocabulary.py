@@ -3,7 +3,6 @@
 The levels are case-folded prefixes from short to long, and last the word itself.
 """
 
-import copy
 import unicodedata
 from collections.abc import Sequence
 from itertools import repeat
@@ -51,7 +50,8 @@ class Vocabulary:
 
     def recounted(self, frequencies: NDArray[np.int64]) -> "Vocabulary":
         """The same words under the same numbers, as often as a part of the text has them."""
-        other = copy.copy(self)
+        other = object.__new__(type(self))  # A copy would describe the words again.
+        vars(other).update(vars(self))
         other._count(frequencies)
         return other
 
