@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 #include <utility>
 
 #include "factors/hypergraph_factor.hpp"
@@ -10,7 +11,20 @@ namespace ddnlp {
 
 namespace {
 constexpr std::int64_t kMaxStates = 50'000'000;
+
+// Of a detour on the edge of being dropped, rounding may have kept the later steps alone.
+std::vector<TrigramStep> reachable(std::span<const TrigramStep> steps) {
+  std::vector<TrigramStep> kept;
+  std::set<std::pair<int, int>> before, after;
+  for (int word = 0; const TrigramStep& step : steps) {
+    if (std::exchange(word, step.word) != step.word) before = std::exchange(after, {});
+    if (step.word > 0 && !before.contains({step.a, step.b})) continue;
+    after.emplace(step.b, step.c);
+    kept.push_back(step);
+  }
+  return kept;
 }
+}  // namespace
 
 Trigrams::Trigrams(int tags, std::span<const double> bigram, std::span<const double> backoff,
                    std::span<const int> triples, std::span<const double> scores)
@@ -233,7 +247,7 @@ std::vector<TrigramStep> TrigramFactor::detours(const Query& query, std::span<co
     ahead = std::exchange(earlier, {});
   }
   std::ranges::reverse(steps);
-  return steps;
+  return reachable(steps);
 }
 
 }  // namespace ddnlp

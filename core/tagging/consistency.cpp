@@ -90,7 +90,6 @@ void Component::add_stretches(const LinkedSentence& sentence, std::span<const Pl
     const bool is_open = i < length(places) && places[i].first_part >= 0;
     for (; step != sentence.steps.end() && step->word == i; ++step) {
       const auto tail = before.find({step->a, step->b});
-      if (tail == before.end() && !before.empty()) continue;
       const auto [head, is_new] = after.try_emplace({step->b, step->c}, nodes);
       nodes += is_new;
       const int part = is_open ? length(scope) + place_of(places[i].candidates, step->c) : -1;
