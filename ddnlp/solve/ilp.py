@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 # HiGHS takes larger costs for infinite, and loses the small ones beside them well before that.
 MAX_COST = 1e12
+# HiGHS may overlook this gain on each variable, which is the least that it can be set to,
+DUAL_TOLERANCE = 1e-10
+# and this one on a branch.
+MIP_TOLERANCE = 1e-9
 # For scoring the solution that HiGHS has when its time ends.
 GRACE_SECONDS = 0.2
 
@@ -59,7 +63,8 @@ class Program:
         self._highs = highs = self._highspy.Highs()
         for option, value in [("output_flag", False), ("mip_rel_gap", 0.0), ("mip_abs_gap", 0.0)]:
             highs.setOptionValue(option, value)
-        highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
+        highs.setOptionValue("mip_feasibility_tolerance", MIP_TOLERANCE)
+        highs.setOptionValue("dual_feasibility_tolerance", DUAL_TOLERANCE)
         highs.setOptionValue("threads", 1)
         highs.changeObjectiveSense(self._highspy.ObjSense.kMaximize)
         highs.addVars(len(costs), lower, upper)
@@ -74,6 +79,7 @@ class Program:
         """`score` finds, in so many seconds, the answers that have these 0/1 values."""
         solutions: list[Solution] = []
         bound, marginals = math.inf, np.zeros(self._size)
+        overlooked = MIP_TOLERANCE + DUAL_TOLERANCE * self._size
         while True:
             values, solved, run_bound = self._run(options.max_iterations)
             bound = min(bound, run_bound)
@@ -96,14 +102,16 @@ class Program:
                 )
                 solutions += scored.solutions
                 solutions = sorted(solutions, key=lambda found: -found.score)[: options.k_best]
-            is_full = len(solutions) == options.k_best
-            if not (solved and options.exact) or (
-                is_full and gap_is_closed(solutions[-1].score, bound)
-            ):
+            if not (solved and options.exact):
                 break
+            if len(solutions) == options.k_best:
+                last = solutions[-1].score
+                if bound <= last + MIP_TOLERANCE or gap_is_closed(last, bound + overlooked):
+                    break
             if whole:
                 self._exclude(np.round(values))
             self._require_integers()
+        bound += overlooked
         return Outcome(solutions, bound, marginals, self._iterations, self._branches, self._cuts)
 
     def write(self, path: str | os.PathLike[str], options: Options) -> None:
