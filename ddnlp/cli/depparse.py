@@ -102,7 +102,7 @@ def depparse(
     job = partial(
         Job[Sentence],
         command="ddnlp depparse",
-        stand_in=_stand_in,
+        stand_in=partial(_stand_in, keep_heads=keep_heads),
         suffix=".conllu",
         models=[model, scores],
     )
@@ -187,10 +187,10 @@ def _with_confidence(misc: str, probability: float) -> str:
     return "|".join([*others, f"{_CONFIDENCE}{probability:.4f}"])
 
 
-def _stand_in(sentence: Sentence, record_id: int) -> str:
-    """The words without heads, so that none of the input's can pass for a prediction."""
+def _stand_in(sentence: Sentence, record_id: int, keep_heads: bool) -> str:
+    """The words without heads, which could pass for predictions, unless those are to be kept."""
     block = sentence.as_block(record_id)
-    if block.problem is not None:
-        return conll.format_block(block)  # Its columns are in doubt, so it stays as it came.
+    if keep_heads or block.problem is not None:  # A bad block's columns are in doubt.
+        return conll.format_block(block)
     blank = [ABSENT] * sentence.length
     return conll.format_block(block, {conll.HEAD: blank, conll.DEPREL: blank})

@@ -114,7 +114,7 @@ def test_keep_heads_fills_in_the_rest_or_proves_that_it_cannot(model, tmp_path):
     first, *others = conllu.parse(done.stdout)
     assert is_tree(heads_of(first))
     assert (first[0]["head"], first[0]["deprel"], first[6]["head"]) == (6, "mine", 1)
-    assert {token["head"] for sentence in others for token in sentence} == {None}
+    assert others == conllu.parse(given)[1:]
     statuses = [line["status"] for line in stats_of(tmp_path / "s")]
     assert statuses == ["certified", "infeasible", "infeasible", "error"]
     assert done.returncode == 1 and "out of range" in done.stderr
