@@ -1,4 +1,12 @@
 import signal
 
+import pytest
+
+pytest.register_assert_rewrite("seeded")
+
 # A shell's background job ignores Ctrl-C, and its children inherit that. Some tests send one.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "stress(task): scripts/stress runs it on many more seeds")

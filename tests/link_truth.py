@@ -37,3 +37,16 @@ def joint_scores(forward, reverse):
         (frozenset((i, j) for j, i in links), s) for links, s in derivations(forward).items()
     )
     return {links: score + backward[links] for links, score in flipped if links in backward}
+
+
+def array_scores(links, adjacent, jumps):
+    """Under the arrays of `decode_alignment`, with five jumps: the mean of the two directions."""
+
+    def direction(main, beside):
+        width = main.shape[1]
+        steps = [jumps[2 + max(-2, min(2, d))] for d in range(-width - 1, width + 2)]
+        return main, beside, np.zeros(len(main)), np.array(steps)
+
+    adjacent = np.zeros(0) if adjacent is None else np.where(links > -np.inf, adjacent, -np.inf)
+    both = joint_scores(direction(links.T, adjacent.T), direction(links, adjacent))
+    return {chosen: score / 2 for chosen, score in both.items()}

@@ -7,6 +7,7 @@ of the variables that it uses, and a function from their 0/1 values to its own s
 from itertools import combinations, pairwise, product
 
 import numpy as np
+from seeded import tally
 
 import ddnlp
 
@@ -200,11 +201,12 @@ MAKERS = {
 }
 
 
-def random_problem(seed, kinds, size=9, scale=1.0, on_factor=lambda places, own: None):
+def random_problem(seed, kinds, size=9, scale=1.0, on_factor=lambda places, own: None, scores=None):
     """A problem, its variables, and the score of every setting of them that is allowed."""
     rng = np.random.default_rng(seed)
     problem = ddnlp.Problem()
-    scores = draw_scores(rng, size, forbid=0.02) * scale
+    if scores is None:
+        scores = draw_scores(rng, size, forbid=0.02) * scale
     x = problem.binary(scores)
     settings = np.array(list(product((0, 1), repeat=size)))
     totals = np.where(settings == 1, scores, 0).sum(axis=1)
@@ -221,4 +223,5 @@ def random_problem(seed, kinds, size=9, scale=1.0, on_factor=lambda places, own:
         sums = settings @ weights
         totals[~{"<=": sums <= limit, "==": sums == limit, ">=": sums >= limit}[relation]] = NO
     allowed = {tuple(s): t for s, t in zip(settings.tolist(), totals, strict=True) if t > NO}
+    tally(scores, totals)
     return problem, x, allowed

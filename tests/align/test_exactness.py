@@ -4,9 +4,10 @@ from itertools import product
 
 import numpy as np
 import pytest
-from link_truth import derivations, joint_scores
+from link_truth import array_scores, derivations, joint_scores
+from seeded import Awkward, seeds, stress, tally
 
-from ddnlp import Aligner, Options, _core
+from ddnlp import Aligner, Options, _core, decode_alignment
 from ddnlp.formats.bitext import BitextReader
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import SOLVERS
@@ -25,15 +26,17 @@ def random_scores(rng, words, width, adjacent, spreads=(0, 1, 3)):
 
 
 def joint_problem(forward, reverse, fixed=(), forbidden=()):
+    tally(forward, reverse, fixed, forbidden)
     problem = LinkProblem(*reverse[0].shape, fixed, forbidden)
     problem._add_both(_core.AlignmentChain(*forward), _core.AlignmentChain(*reverse))
     return problem
 
 
+@stress("align")
 @pytest.mark.parametrize("adjacent", [False, True])
 def test_k_best_under_fixings_match_enumeration(adjacent):
     infeasible = 0
-    for seed in range(150):
+    for seed in seeds(150, 40):
         rng = np.random.default_rng(seed)
         n, m = rng.permutation([rng.integers(1, 5), rng.integers(1, 4 if adjacent else 6)])
         forward, reverse = random_scores(rng, m, n, adjacent), random_scores(rng, n, m, adjacent)
@@ -58,6 +61,24 @@ def test_k_best_under_fixings_match_enumeration(adjacent):
             assert [truth[frozenset(links)] for _, links in found.candidates] == pytest.approx(best)
             assert len({tuple(links) for _, links in found.candidates}) == len(best)
     assert infeasible
+
+
+@stress("align")
+def test_a_users_awkward_scores_and_budgets():
+    for seed in seeds(9, 1000):
+        draw = Awkward(seed, limit=1e9)
+        has_adjacent = draw.rng.random() < 0.3
+        sides = draw.choice([1, 2, 3, 3]), draw.choice([2, 3, 4]) - has_adjacent
+        links = draw.scores(draw.rng.permutation(sides))
+        adjacent = draw.scores(links.shape, forbid=False) if has_adjacent else None
+        arrays = links, adjacent, draw.scores(5, forbid=False)
+        tally(*arrays)
+
+        def solve(options, arrays=arrays):
+            found = decode_alignment(*arrays, options=options)
+            return found, [(score, frozenset(links)) for score, links in found.candidates]
+
+        draw.check(solve, array_scores(*arrays))
 
 
 @pytest.mark.parametrize("adjacent", [False, True])
@@ -105,10 +126,11 @@ def test_far_jumps_among_many_states_match_enumeration():
         assert found == pytest.approx(sorted(derivations(scores).values(), reverse=True)[:8])
 
 
+@stress("align")
 @pytest.mark.parametrize("adjacent", [False, True])
 def test_random_pairs_with_loose_relaxations_match_highs(adjacent):
     loose = 0
-    for seed in range(6):
+    for seed in seeds(6, 1):
         rng = np.random.default_rng(seed)
         problem = joint_problem(*(random_scores(rng, 6, 6, adjacent, [10]) for _ in range(2)))
         ours, highs = problem.solve(), problem.solve(Options(solver="ilp"))

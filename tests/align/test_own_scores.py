@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from link_truth import joint_scores
+from link_truth import array_scores
 from safetensors.numpy import load_file, save_file
 from scipy.optimize import linear_sum_assignment
 from tiny_encoder import build_tiny_encoder
@@ -46,17 +46,11 @@ def test_adjacent_links_and_jumps_match_enumeration():
         rng = np.random.default_rng(seed)
         links, adjacent = rng.integers(-4, 5, (2, *rng.integers(1, 4, 2))).astype(float)
         jumps = rng.integers(-3, 2, 5).astype(float)
-
-        def direction(main, beside, jumps=jumps):
-            width = main.shape[1]
-            steps = [jumps[2 + max(-2, min(2, d))] for d in range(-width - 1, width + 2)]
-            return main, beside, np.zeros(len(main)), np.array(steps)
-
-        truth = joint_scores(direction(links.T, adjacent.T), direction(links, adjacent))
+        truth = array_scores(links, adjacent, jumps)
         found = decode_alignment(links, adjacent, jumps, options=Options(k_best=3))
         best = sorted(truth.values(), reverse=True)[:3]
         assert found.certified
-        assert [2 * score for score, _ in found.candidates] == pytest.approx(best)
+        assert [score for score, _ in found.candidates] == pytest.approx(best)
         assert truth[frozenset(found.links)] == best[0]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from dependency_truth import DIMENSIONS, all_trees, is_tree, random_scores, tree_score
+from seeded import Awkward, seeds, stress, tally
 
 from ddnlp import Options, _core
 from ddnlp.solve.options import SOLVERS
@@ -72,6 +73,35 @@ def test_the_relaxation_alone_gives_a_tree_and_a_true_bound(model, decomposition
         assert is_tree(tree)
         assert result.score == pytest.approx(tree_score(tree, scores))
         assert result.bound >= best - 1e-9
+
+
+@stress("depparse")
+def test_awkward_scores_and_budgets():
+    for seed in seeds(9, 800):
+        draw = Awkward(seed)
+        model = draw.choice([*MODELS, *["second", "third"] * 3])
+        words, projective = draw.choice([1, 2, 3, 3, 3, 4, 4, 4]), draw.choice([False, False, True])
+        scores = {n: draw.scores((words + 3,) * DIMENSIONS[n]) for n in sorted(MODELS[model])}
+        tally(scores, projective)
+        candidates = array_candidates(words, scores)
+        problem = TreeProblem(candidates, draw.choice(DECOMPOSITIONS), projective)
+
+        def solve(options, problem=problem):
+            result = problem.solve(options)
+            return result, [(s.score, tuple(problem._tree(s).tolist())) for s in result.solutions]
+
+        draw.check(solve, {tree: tree_score(tree, scores) for tree in all_trees(words, projective)})
+
+
+@stress("depparse")
+def test_longer_sentences_match_highs():
+    for seed in seeds(1, 10):
+        rng = np.random.default_rng(seed)
+        tally(scores := random_scores(rng, 6, sorted(MODELS["second"]), seed % 3 == 0, 0.03))
+        problem = TreeProblem(array_candidates(6, scores), projective=seed % 2 == 0)
+        results = [problem.solve(Options(solver=solver, time_limit=60)) for solver in SOLVERS]
+        assert {result.status for result in results} in ({"certified"}, {"infeasible"}), seed
+        assert [r.score for r in results] == pytest.approx([results[0].score] * 3, abs=1e-4), seed
 
 
 def test_a_users_constraint_holds():

@@ -5,11 +5,13 @@ import json
 import math
 import subprocess
 import sys
+from functools import cache
 from itertools import pairwise, permutations, product
 from pathlib import Path
 
 import numpy as np
 import pytest
+from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
 from ddnlp import Options
@@ -39,7 +41,8 @@ def words(*items):
     return " ".join(str(value) for item in items for value in np.ravel(item).tolist())
 
 
-@pytest.mark.parametrize("seed", range(60))
+@stress("map")
+@pytest.mark.parametrize("seed", seeds(60, 20))
 def test_random_networks_match_enumeration(seed, tmp_path):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(1, 4, 6)
@@ -51,6 +54,7 @@ def test_random_networks_match_enumeration(seed, tmp_path):
     text = words("MARKOV", 6, sizes, len(scopes), *(words(len(scope), scope) for scope in scopes))
     path = saved(tmp_path, text + "".join("\n" + words(np.size(t), t) for t in tables))
     evidence = {0: int(sizes[0]) - 1} if seed % 3 == 0 else {}
+    tally(path.read_text(), evidence)
     weights = {
         states: math.prod(
             t[tuple(np.array(states)[s])] for s, t in zip(scopes, tables, strict=True)
@@ -66,6 +70,56 @@ def test_random_networks_match_enumeration(seed, tmp_path):
         assert [score for score, _ in found.candidates] == pytest.approx(best[:k_best])
         for score, states in found.candidates:
             assert math.log(weights[tuple(states)]) == pytest.approx(score)
+
+
+def with_states(found):
+    return found, [(score, tuple(states)) for score, states in found.candidates]
+
+
+@stress("map")
+def test_networks_under_awkward_scores_and_budgets(tmp_path):
+    for seed in seeds(9, 600):
+        draw = Awkward(seed)
+        sizes = draw.rng.integers(1, 4, draw.choice([1, 3, 5, 6]))
+        count = len(sizes)
+        widths = draw.rng.choice([1, 2, 2, 3], 2 * count)
+        scopes = [draw.rng.permutation(count)[:width] for width in widths]
+        text = words("MARKOV", count, sizes, len(scopes), *(words(len(s), s) for s in scopes))
+        settings = np.indices(sizes).reshape(count, -1)
+        totals = 0
+        for scope in scopes:
+            table = np.reshape(draw.probabilities(sizes[scope].prod()), sizes[scope])
+            text += "\n" + words(table.size, table)
+            with np.errstate(divide="ignore"):
+                totals += np.log(table)[tuple(settings[scope])]
+        tally(text)
+        network = next(read_graphs(saved(tmp_path, text))).checked()
+
+        def decode(options, network=network):
+            problem = graph_problem(network, {}, options)
+            return with_states(problem.read(problem.solve(options)))
+
+        draw.check(decode, dict(zip(map(tuple, settings.T.tolist()), totals, strict=True)))
+
+
+@stress("map")
+def test_frustrated_factor_graphs_under_awkward_scores_and_budgets(tmp_path):
+    for seed in seeds(9, 600):
+        draw = Awkward(seed)
+        size = draw.choice([2, 5, 7, 8])
+        ends = np.array(np.triu_indices(size, 1))
+        gains, bonds = draw.scores(size, forbid=False), draw.scores(len(ends.T), forbid=False)
+        lines = [words("PAIR 2", pair + 1, bond) for pair, bond in zip(ends.T, bonds, strict=True)]
+        lines.append(words("BUDGET", size, np.arange(1, size + 1), budget := size - seed % 4 // 2))
+        tally(text := "\n".join([str(size), str(len(lines)), *map(words, gains), *lines]))
+        (problem,) = ddnlp.load_graphs(saved(tmp_path, text))
+        on = np.indices([2] * size).reshape(size, -1)
+        on = on[:, on.sum(0) <= budget]
+        totals = gains @ on + bonds @ on[ends].prod(0)
+        draw.check(
+            lambda options, problem=problem: with_states(problem.read(problem.solve(options))),
+            dict(zip(map(tuple, on.T.tolist()), totals, strict=True)),
+        )
 
 
 def chain(values, scores):
@@ -153,15 +207,46 @@ def test_each_fg_factor_allows_and_scores_what_it_should(line, count, meaning, t
     )
 
 
-@pytest.mark.parametrize("seed", range(40))
+def one_way(tour):
+    return min(tuple(tour), (0, *tour[:0:-1]))
+
+
+@cache
+def all_tours(cities):
+    return sorted({one_way((0, *rest)) for rest in permutations(range(1, cities))})
+
+
+def tour_scores(distances):
+    tours = all_tours(len(distances))
+    return dict(zip(tours, -distances[tours, np.roll(tours, 1, 1)].sum(1), strict=True))
+
+
+@stress("tsp")
+def test_tours_under_awkward_scores_and_budgets():
+    for seed in seeds(9, 1500):
+        draw = Awkward(seed)
+        cities = draw.choice([1, 2, 3, 4, 5, 5, 6, 6, 6, 7, 7, 8])
+        half = np.triu(-draw.scores((cities, cities), forbid=False), 1)
+        tally(half)
+        problem = ddnlp.TourProblem(half + half.T)
+
+        def solve(options, problem=problem):
+            found = problem.read(problem.solve(options))
+            return found, [(score, one_way(tour)) for score, tour in found.candidates]
+
+        draw.check(solve, tour_scores(half + half.T))
+
+
+@stress("tsp")
+@pytest.mark.parametrize("seed", seeds(40, 16))
 def test_tours_match_enumeration(seed):
     rng = np.random.default_rng(seed)
     cities = 1 + seed % 8
     half = rng.integers(-2, 9, (cities, cities)) if seed % 3 else rng.random((cities, cities))
     distances = (half + half.T) * (1 - np.eye(cities))
-    tours = [(0, *rest) for rest in permutations(range(1, cities)) if rest[:1] <= rest[-1:]]
-    best = sorted((-distances[tour, np.roll(tour, 1)].sum() for tour in tours), reverse=True)
+    best = sorted(tour_scores(distances).values(), reverse=True)
     problem = ddnlp.TourProblem(distances)
+    tally(distances)
     for solver, k_best in product(SOLVERS, (1, 4)):
         found = problem.read(problem.solve(Options(solver=solver, k_best=k_best)))
         assert found.certified
@@ -171,10 +256,12 @@ def test_tours_match_enumeration(seed):
             assert -distances[tour, np.roll(tour, 1)].sum() == pytest.approx(score)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@stress("tsp")
+@pytest.mark.parametrize("seed", seeds(8, 1))
 def test_tours_with_a_users_constraint_match_highs(seed):
     """The constraint rules out what local search finds, so the tree has to find the tour."""
     points = np.random.default_rng(seed).integers(0, 100, (24, 2))
+    tally(points)
     problem = ddnlp.TourProblem(np.hypot(*(points[:, None] - points).T).round())
     first = problem.read(problem.solve()).cities
     problem.constrain([problem.edge(a, b) for a, b in pairwise(first)], "<=", 18)

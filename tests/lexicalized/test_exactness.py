@@ -4,19 +4,22 @@ import functools
 import itertools
 import math
 import random
-import subprocess
-import sys
 from collections import Counter, defaultdict
+from unittest import mock
 
 import numpy as np
 import pytest
+from seeded import Awkward, seeds, stress, tally
 
 from ddnlp import LexicalizedParser, Options, ParseTagger
+from ddnlp.cli import ddnlp as command
 from ddnlp.formats.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.tree import Tree
 from ddnlp.formats.treebank import read_treebank
+from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.words import encode
 from ddnlp.models.head_rules import HeadRules
+from ddnlp.models.lexicalized import LexicalizedGrammar
 from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.tasks.lexical_chart import Deadline
 from ddnlp.tasks.parse_lex import _Objective
@@ -35,6 +38,7 @@ TREEBANKS = {
     """,
 }
 WORDS = ["dogs", "chase", "cats", "fish", "swim", "zork"]
+WEIGHTS = [0, 1e-7, 0.3, 1, 30, 1e4]
 
 
 class Truth:
@@ -142,25 +146,16 @@ class Truth:
         return {tree: self.score(tree, emissions) for tree in self.trees(words)}
 
 
-@pytest.fixture(scope="module", params=list(TREEBANKS))
-def models(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
-    (folder / "trees").write_text(TREEBANKS[request.param])
-    for kind, *options in (["lexicalized"], ["dependency", "--projective"], ["tagger"]):
-        command = [sys.executable, "-m", "ddnlp", "train", kind, *options, "trees", "-o", kind]
-        subprocess.run(command, cwd=folder, check=True)
-    grammar = LexicalizedParser(folder / "lexicalized", folder / "dependency")._chart.grammar
-    truth = Truth(list(read_treebank(folder / "trees")), grammar)
-    return folder, truth, [1, 2, 2, 2, 1, 2] if request.param == "cyclic" else [1, 2, 3, 3, 3, 4]
+def train(folder, treebank):
+    (trees := folder / "trees").write_text(treebank)
+    with mock.patch("ddnlp.cli.training.die_on_ctrl_c"):
+        for kind, *options in (["lexicalized"], ["dependency", "--projective"], ["tagger"]):
+            arguments = ["train", kind, *options, str(trees), "-q", "-o", str(folder / kind)]
+            command.main(arguments, standalone_mode=False)
+    return Truth(list(read_treebank(trees)), LexicalizedGrammar.load(folder / "lexicalized"))
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_equals_enumeration(models, seed):
-    folder, truth, lengths = models
-    draw = random.Random(seed)
-    words, weight = draw.choices(WORDS, k=lengths[seed]), draw.choice([0.5, 3, 20])
-    paths = folder / "lexicalized", folder / "dependency"
-    parser = LexicalizedParser(*paths, weight, prune=False)
+def joint_scores(parser, truth, words, alone):
     model = parser._model
     tags = model.tagger.complete(words, [NO_TAG] * len(words))
     sentence = encode(words, [ABSENT] * len(words), tags)
@@ -168,10 +163,30 @@ def test_equals_enumeration(models, seed):
 
     @functools.cache
     def arcs_score(*heads):
-        return parser._scorer.score(model.table.compact, sentence, np.array([-1, *heads], np.int32))
+        score = parser._scorer.score(model.table.compact, sentence, np.int32([-1, *heads]))
+        return parser._weight * score
 
+    return {tree: s + arcs_score(*truth.rules.dependencies(tree)[0]) for tree, s in alone.items()}
+
+
+@pytest.fixture(scope="module", params=list(TREEBANKS))
+def models(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    truth = train(folder, TREEBANKS[request.param])
+    return folder, truth, [1, 2, 2, 2, 1, 2] if request.param == "cyclic" else [1, 2, 3, 3, 3, 4]
+
+
+@stress("parse-lex")
+@pytest.mark.parametrize("seed", seeds(6, 1))
+def test_equals_enumeration(models, seed):
+    folder, truth, lengths = models
+    draw = random.Random(seed)
+    words, weight = draw.choices(WORDS, k=lengths[seed % 6]), draw.choice([0.5, 3, 20])
+    paths = folder / "lexicalized", folder / "dependency"
+    parser = LexicalizedParser(*paths, weight, prune=False)
+    tally(truth.counts, words, weight)
     alone = truth.scores(words)
-    joint = {t: s + weight * arcs_score(*truth.rules.dependencies(t)[0]) for t, s in alone.items()}
+    joint = joint_scores(parser, truth, words, alone)
     ranked = sorted(joint.values(), reverse=True)
     for solver, k in (("subgradient", 1), ("ad3", 1), ("ilp", 1), (None, 25)):
         parse = parser.parse(words, Options(solver=solver, k_best=k))
@@ -220,10 +235,88 @@ def test_equals_enumeration(models, seed):
     assert tagged.pruned and tagged.certified and tagged.score == pytest.approx(best)
 
 
-@pytest.mark.parametrize("text", ["Thanks", "Dogs chase zorks", "She said he left , too ."])
-def test_the_two_charts_agree_under_a_real_grammar(text):
+def random_phrase(draw, depth):
+    """Only tags are single children, so that the trees of a short sentence are few."""
+    children = [
+        random_phrase(draw, depth - 1)
+        if depth and size > 1 and draw.random() < 0.4
+        else f"({draw.choice(['NN', 'VB'])} {draw.choice(WORDS[:-1])})"
+        for size in [draw.choice([1, 2, 2, 3])]
+        for _ in range(size)
+    ]
+    return f"({draw.choice(['S', 'NP', 'VP'])} {' '.join(children)})"
+
+
+def random_models(rng, folder):
+    """A tree that is repeated makes its own events near certain, and all others costly."""
+    trees = [random_phrase(rng, 2) for _ in range(rng.randint(2, 4))]
+    treebank = "\n".join(trees + trees[:1] * rng.choice([0, 0, 30]))
+    return treebank, train(folder, treebank), DependencyModel.load(folder / "dependency")
+
+
+@stress("parse-lex")
+@pytest.mark.parametrize("seed", seeds(1, 3))
+def test_random_treebanks_under_awkward_weights_and_budgets(seed, tmp_path):
+    rng, draw = random.Random(seed), Awkward(seed)
+    treebank, truth, dependency = random_models(rng, tmp_path)
+    # Some grammars have too many trees over three words to list.
+    lengths = [1, 1, 2, 2, 2, 2, 2, 2]
+    if len(truth.trees(WORDS[:2])) < 50:
+        lengths.append(3)
+    for length in lengths:
+        words = rng.choices(WORDS, k=length)
+        alone = truth.scores(words)
+        for weight in WEIGHTS:
+            tally(treebank, words, weight)
+            parser = LexicalizedParser(truth.grammar, dependency, weight, prune=False)
+            draw.largest, draw.has_masks = 100 * weight, False
+
+            def solve(options, parser=parser, words=words):
+                return (parse := parser.parse(words, options)), parse.candidates
+
+            draw.check(solve, joint_scores(parser, truth, words, alone))
+
+
+@stress("parse-lex")
+@pytest.mark.parametrize("seed", seeds(1, 3))
+def test_single_precision_drops_no_tree_that_the_whole_forest_ranks_high(seed, tmp_path):
+    rng, unlimited = random.Random(seed), Deadline(math.inf)
+    treebank, truth, dependency = random_models(rng, tmp_path)
+    for weight, length in itertools.product(WEIGHTS, (3, 4, 5)):
+        tally(treebank, words := rng.choices(WORDS, k=length), weight)
+        parser = LexicalizedParser(truth.grammar, dependency, weight, prune=False)
+        options = Options(k_best=rng.choice([1, 1, 4]), time_limit=60)
+        objective = _Objective(parser, words, weight, options, unlimited)
+        inside = parser._chart.inside(words, objective.arc_scores, unlimited)
+        whole = objective.solve(inside.forest(-math.inf, math.inf))
+        parse = parser.parse(words, options)
+        assert whole.certified and parse.certified and parse.bound >= whole.score - 1e-9
+        scores = [[score for score, _ in found.candidates] for found in (parse, whole)]
+        assert scores[0] == pytest.approx(scores[1], rel=1e-6, abs=0)
+
+
+def test_nodes_that_no_parse_uses_move_no_constituent(models):
+    """Forbidding a constituent drops its parents' edges, and strands their other children."""
+    folder, truth, _ = models
+    parser = LexicalizedParser(folder / "lexicalized", folder / "dependency", 0)
+    words, names = ["fish", "chase", "fish"], [*truth.tags, *truth.labels]
+    whole = parser._chart.inside(words, np.zeros((4, 4)), Deadline(60)).forest(-math.inf, 60)
+    rows = {tuple(row) for row in whole.constituents().reshape(-1, 4).tolist()}
+    for seed in range(40):
+        allowed = np.random.default_rng(seed).random((4, 4, len(names))) < 0.8
+        left = whole.rescored(np.where(allowed, 0, -np.inf)).constituents().reshape(-1, 4)
+        assert all(tuple(row) in rows and allowed[row[2], row[3], row[1]] for row in left.tolist())
+
+
+@stress("parse-lex")
+@pytest.mark.parametrize("seed", seeds(3, 1))
+def test_the_two_charts_agree_under_a_real_grammar(seed):
     """The pass without edges shares no recurrence with the chart, so each checks the other."""
-    words, parser = text.split(), LexicalizedParser(dependency_weight=0, prune=False)
+    texts = ["Thanks", "Dogs chase zorks", "She said he left , too ."]
+    pool = [*" ".join(texts).split(), "of", "and", "the", "which", "to", "(", "1999", "is"]
+    words = texts[seed].split() if seed < 3 else random.Random(seed).choices(pool, k=2 + seed % 4)
+    tally(words)
+    parser = LexicalizedParser(dependency_weight=0, prune=False)
     unlimited, options = Deadline(math.inf), Options(k_best=30, time_limit=1000)
     objective = _Objective(parser, words, 0, options, unlimited)
     inside = parser._chart.inside(words, objective.arc_scores, unlimited)

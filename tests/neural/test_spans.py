@@ -5,6 +5,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
+from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
 from ddnlp.formats import ptb
@@ -108,6 +109,24 @@ def test_the_k_best_are_those_of_enumeration(k, heads_count):
         assert len({key if heads_count else key[0] for key in listed(parse)}) == len(wanted)
         statuses.add(parse.status)
     assert statuses == {"certified", "infeasible"}
+
+
+@stress("spans")
+def test_awkward_scores_and_budgets():
+    for seed in seeds(9, 700):
+        draw = Awkward(seed)
+        n = draw.choice([1, 2, 2, 3, 3, 3])
+        words, labels = [f"w{i}" for i in range(n)], LABELS[: 1 if n == 3 else 2]
+        shapes = {"spans": (n + 1, n + 1, len(labels)), "arcs": (n + 1, n + 1), "tags": (n, 2)}
+        arrays = {name: draw.scores(shape) for name, shape in shapes.items()}
+        arrays["tags"][1:, 0] = -np.inf
+        tally(arrays)
+
+        def solve(options, words=words, scores=span_scores(arrays, n, labels, TAGS)):  # noqa: B008
+            parse = parse_spans(words, scores, 1.0, Kept(), options, heads_count=True)
+            return parse, list(zip((s for s, _ in parse.candidates), listed(parse), strict=True))
+
+        draw.check(solve, every_analysis(words, arrays, labels))
 
 
 def has_phrase(text, label, start, end):

@@ -1,18 +1,18 @@
 """parse-tag against the enumeration of all trees, and on the papers' examples."""
 
 import math
-import os
-from functools import cache
+from functools import cache, partial
 from itertools import combinations, pairwise, product
 
 import nltk
 import numpy as np
 import pytest
+from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
 from ddnlp import Options
+from ddnlp.formats.ptb import format_tree
 
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", "1"))
 PHRASES, TAGS, WORDS = ["S", "P", "Q"], ["A", "B", "C"], ["x", "y"]
 
 
@@ -63,16 +63,17 @@ def all_trees(rules, words, floor):
             if side == (f"'{words[start]}'",) and end == start + 1:
                 found.append((math.log(p), f"({symbol} {words[start]})", (symbol,), ()))
                 continue
+            rest = float(np.floor(8 * (least - math.log(p)))) / 8
             for cuts in combinations(range(start + 1, end), len(side) - 1):
-                partial = [(math.log(p), f"({symbol}", (), ((symbol, start, end),))]
+                begun = [(math.log(p), f"({symbol}", (), ((symbol, start, end),))]
                 for child, (i, j) in zip(side, pairwise([start, *cuts, end]), strict=True):
-                    below = trees(child, i, j, math.floor(8 * (least - math.log(p))) / 8)
-                    partial = [
+                    below = trees(child, i, j, rest)
+                    begun = [
                         (a[0] + b[0], f"{a[1]} {b[1]}", a[2] + b[2], a[3] + b[3])
-                        for a, b in product(partial, below)
+                        for a, b in product(begun, below)
                         if a[0] + b[0] >= least
                     ]
-                found += [(score, text + ")", *rest) for score, text, *rest in partial]
+                found += [(score, text + ")", *more) for score, text, *more in begun]
         return found
 
     return trees("S", 0, len(words), floor)
@@ -89,7 +90,8 @@ def flat(tree):
     return tree.pformat(margin=10**6)
 
 
-@pytest.mark.parametrize("seed", range(120 * ROUNDS))
+@stress("parse-tag")
+@pytest.mark.parametrize("seed", seeds(120, 30))
 def test_random_models_match_enumeration(seed, tmp_path):
     rng = np.random.default_rng(seed)
     rules, transitions, emissions = random_models(rng)
@@ -97,6 +99,7 @@ def test_random_models_match_enumeration(seed, tmp_path):
     weight = float(rng.choice([0.3, 1, 3]))
     parser = load(tmp_path, rules, transitions, emissions, weight)
     parser._chart.portable = seed % 3 == 0
+    tally(rules, transitions, emissions, words, weight)
     # Unary cycles make the trees endless. Those below the floor are left out, and so a joint score
     # is only known to be among the best if it is above the floor and the tagger's best together.
     floor = -13.0
@@ -142,6 +145,77 @@ def test_random_models_match_enumeration(seed, tmp_path):
         alone = parser.parse(words, Options(solver="independent"))
         best = max(score for score, *_ in trees)
         assert flat(alone.tree) in [text for score, text, *_ in trees if score > best - 1e-9]
+
+
+def redrawn(draw, table):
+    return dict(zip(table, draw.probabilities(len(table)), strict=True))
+
+
+@stress("parse-tag")
+def test_awkward_scores_and_budgets(tmp_path):
+    for seed in seeds(9, 150):
+        draw = Awkward(seed)
+        rules, transitions, emissions = random_models(draw.rng)
+        # With no unary cycle, every tree can be listed.
+        order = {name: place for place, name in enumerate(PHRASES)}
+        sides = [(a, b) for a, b, _ in rules if len(b) > 1 or order.get(b[0], 9) > order.get(a, 0)]
+        drawn = draw.probabilities(len(sides), forbid=False)
+        rules = [(*side, p) for side, p in zip(sides, drawn, strict=True)]
+        transitions, emissions = redrawn(draw, transitions), redrawn(draw, emissions)
+        weight = draw.choice([1e-9, 0.3, 1, 1, 40, 1e5])
+        draw.largest *= max(1, weight)
+        parser = load(tmp_path, rules, transitions, emissions, weight)
+        parser._chart.portable = seed % 2 == 0
+        for length in range(1, 5):
+            words = draw.rng.choice(WORDS, length).tolist()
+            tally(rules, transitions, emissions, words, weight)
+            tagged = cache(partial(tagger_score, transitions, emissions, words))
+            trees = all_trees(rules, words, -math.inf)
+
+            def solve(options, parser=parser, words=words):
+                parse = parser.parse(words, options)
+                return parse, [(score, format_tree(tree)) for score, tree in parse.candidates]
+
+            draw.check(solve, {text: own + weight * tagged(tags) for own, text, tags, _ in trees})
+
+
+def best_by_cky(binary, leaves):
+    """`binary[a, b, c]` scores a -> b c, and `leaves[i, a]` the symbol a over word i."""
+    best = {(i, i + 1): row for i, row in enumerate(leaves)}
+    for width in range(2, len(leaves) + 1):
+        for i, j in zip(range(len(leaves)), range(width, len(leaves) + 1), strict=False):
+            halves = np.array([(best[i, k], best[k, j]) for k in range(i + 1, j)])
+            pairs = (halves[:, 0, :, None] + halves[:, 1, None]).max(0)
+            best[i, j] = (binary + pairs).max((1, 2))
+    return best[0, len(leaves)][0]
+
+
+@stress("parse-tag")
+def test_single_precision_keeps_the_best_of_many_close_trees(tmp_path):
+    """Trees score thousands of nats, and differ by less than a float can tell at that size."""
+    names = PHRASES + TAGS
+    for seed in seeds(2, 40):
+        rng = np.random.default_rng(seed)
+        level, spread = rng.choice([30, 300, 690]), rng.choice([1e-3, 1e-2, 0.1])
+        binary, emitted = (-level + spread * rng.normal(size=s) for s in ((6, 6, 6), (2, 6)))
+        binary[rng.random(binary.shape) < 0.6] = binary[3:] = emitted[:, :3] = -np.inf
+        binary[0, 3, 0] = binary[0, 3, 3] = -level
+        rules = [
+            (names[a], (names[b], names[c]), math.exp(binary[a, b, c]))
+            for a, b, c in np.argwhere(binary > -np.inf)
+        ]
+        rules += [
+            (names[t], (f"'{WORDS[w]}'",), math.exp(emitted[w, t]))
+            for w, t in np.argwhere(emitted > -np.inf)
+        ]
+        parser = load(tmp_path, rules, {("<s>", "<s>", "A"): 1.0}, {("A", "x"): 1.0}, 0)
+        parser._chart.portable = seed % 2 == 0
+        sentence = rng.integers(2, size=rng.integers(5, 20))
+        tally(rules, sentence)
+        best = best_by_cky(binary, emitted[sentence])
+        parse = parser.parse([WORDS[w] for w in sentence], Options(time_limit=60))
+        assert parse.certified and parse.score >= best - 1e-3, seed
+        assert parse.bound >= best - 1e-9, seed
 
 
 @pytest.mark.parametrize("portable", [False, True])

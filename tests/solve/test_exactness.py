@@ -1,35 +1,29 @@
 """Random problems under every solver and budget, against enumeration."""
 
-import os
 from itertools import combinations
 
 import numpy as np
 import pytest
+import seeded
 from random_factors import MAKERS, draw_scores, random_problem
+from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
 from ddnlp import Options
 
-# Set DDNLP_ROUNDS=20 for a long run.
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", "1"))
+pytestmark = stress("engine")
 KINDS = sorted(MAKERS)
 LINEAR_KINDS = sorted(MAKERS.keys() - {"oracle"})
 STEP_RULES = ["constant:0.3", "inverse", "sqrt", "adaptive", "halving:0.5", "polyak"]
 
 
+def listed(result, x):
+    return [(solution.score, tuple(solution[x].tolist())) for solution in result.solutions]
+
+
 def check_claims(result, x, allowed, k_best=1):
-    """Whatever the result claims is true."""
     ranked = sorted(allowed.values(), reverse=True)
-    found = [tuple(solution[x].tolist()) for solution in result.solutions]
-    scores = [solution.score for solution in result.solutions]
-    assert len(set(found)) == len(found)
-    assert scores == pytest.approx([allowed[values] for values in found], rel=1e-12, abs=1e-12)
-    if result.status == "infeasible":
-        assert not allowed
-    if allowed and result.bound is not None:
-        assert result.bound >= ranked[0] - 1e-12 * max(1, abs(ranked[0]))
-    if result.certified:
-        assert scores == pytest.approx(ranked[:k_best], rel=1e-6, abs=1e-6)
+    seeded.check_claims(result, listed(result, x), allowed, ranked, k_best)
 
 
 def check_solved(result, x, allowed, k_best=1):
@@ -37,7 +31,7 @@ def check_solved(result, x, allowed, k_best=1):
     assert result.status == ("certified" if allowed else "infeasible")
 
 
-@pytest.mark.parametrize("block", range(10 * ROUNDS))
+@pytest.mark.parametrize("block", seeds(10, 3))
 def test_both_solvers_are_exact_and_stay_honest_under_budgets(block):
     for seed in range(30 * block, 30 * block + 30):
         problem, x, allowed = random_problem(seed, KINDS)
@@ -56,7 +50,7 @@ def test_both_solvers_are_exact_and_stay_honest_under_budgets(block):
         check_solved(problem.solve(Options(step_size=STEP_RULES[seed % 6])), x, allowed)
 
 
-@pytest.mark.parametrize("seed", range(80 * ROUNDS))
+@pytest.mark.parametrize("seed", seeds(80, 40))
 def test_highs_is_exact(seed):
     problem, x, allowed = random_problem(seed, LINEAR_KINDS)
     k_best = 3 if seed % 4 == 0 else 1
@@ -66,7 +60,7 @@ def test_highs_is_exact(seed):
 
 @pytest.mark.parametrize("scale", [1e-9, 1e6, 1e14])
 def test_huge_and_tiny_scores(scale):
-    for seed in range(40 * ROUNDS):
+    for seed in seeds(40, 20):
         problem, x, allowed = random_problem(seed, KINDS, scale=scale)
         for solver in ("ad3", "subgradient"):
             result = problem.solve(Options(solver=solver))
@@ -84,7 +78,7 @@ def test_huge_and_tiny_scores(scale):
 @pytest.mark.parametrize("mask", [-1e9, -1e16, -1e30])
 def test_large_penalties_used_as_masks(mask):
     """Two conjunctions carry the mask, so no good answer has either."""
-    for seed in range(40 * ROUNDS):
+    for seed in seeds(40, 20):
         problem, x, allowed = random_problem(seed, KINDS)
         masked = problem.binary([mask, mask])
         for variable, inputs in zip(masked, (x[:3], x[3:5]), strict=True):
@@ -92,6 +86,18 @@ def test_large_penalties_used_as_masks(mask):
         allowed = {v: score for v, score in allowed.items() if not all(v[:3]) and not all(v[3:5])}
         for solver in ("ad3", "subgradient") if allowed else ():
             check_solved(problem.solve(Options(solver=solver)), x, allowed)
+
+
+def test_awkward_scores_and_budgets():
+    for seed in seeds(9, 500):
+        draw = Awkward(seed)
+        kinds = KINDS if seed % 2 else LINEAR_KINDS
+        problem, x, allowed = random_problem(seed, kinds, size=7, scores=draw.scores(7))
+
+        def solve(options, problem=problem, x=x):
+            return (result := problem.solve(options)), listed(result, x)
+
+        draw.check(solve, allowed, highs=0 if seed % 2 else 0.2)
 
 
 def spin_glass(seed, size, states, density):
@@ -104,13 +110,14 @@ def spin_glass(seed, size, states, density):
     return problem, x
 
 
-@pytest.mark.parametrize("seed", range(6 * ROUNDS))
+@pytest.mark.parametrize("seed", seeds(6, 3))
 def test_loose_relaxations_agree_with_highs(seed):
     """Large enough for pieces and elimination; with a row, clusters are added instead."""
     problem, x = spin_glass(seed, 14, 2 + seed % 2, 0.3)
     if seed % 3 == 0:
         problem.constrain(x[:, 0], "<=", 6)
     best = problem.solve(Options(solver="ilp", time_limit=100))
+    tally(best.score, best[x])
     assert best.certified
     for solver in ("ad3", "subgradient"):
         result = problem.solve(Options(solver=solver, time_limit=100))
@@ -121,3 +128,15 @@ def test_loose_relaxations_agree_with_highs(seed):
                 problem.solve(Options(solver=solver, max_iterations=limit)).bound
                 >= best.score - 1e-9
             )
+
+
+@pytest.mark.parametrize("gain", [5e-8, 5e-11])
+def test_gains_under_the_tolerance_of_highs_add_up(gain):
+    problem = ddnlp.Problem()
+    x = problem.binary(np.full(200, gain))
+    for first in range(199):
+        problem.constrain(x[first : first + 2], "<=", 1)
+    result = problem.solve(Options(solver="ilp"))
+    tally(gain)
+    assert result.certified and result.bound >= 100 * gain
+    assert result.score >= 100 * gain - 1e-6

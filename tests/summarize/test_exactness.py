@@ -2,11 +2,12 @@
 
 import math
 import random
-from itertools import islice, pairwise, product
+from itertools import compress, islice, pairwise, product
 from pathlib import Path
 
 import numpy as np
 import pytest
+from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
 from ddnlp import Options
@@ -48,7 +49,7 @@ def closed_sets(parents):
 
 
 def all_scores(scores, budget, cap, fixed):
-    found = []
+    found = {}
     for on in closed_sets(scores.parents):
         sentences = sum(x for x, parent in zip(on, scores.parents, strict=True) if parent < 0)
         fits = np.dot(on, scores.words) <= budget and 1 <= sentences <= cap
@@ -58,26 +59,28 @@ def all_scores(scores, budget, cap, fixed):
                 for tokens, score in scores.concepts.items()
                 if any(all(on[piece] for piece in token) for token in tokens)
             )
-            found.append(np.dot(on, scores.pieces) + sum(covered))
-    return sorted(found, reverse=True)
+            found[on] = sum(compress(scores.pieces, on)) + sum(covered)
+    return found
 
 
 def problem_of(scores, budget, cap, fixed):
+    tally(scores, budget, cap, fixed)
     problem = SummaryProblem([None] * len(scores.parents), scores, budget, cap)
     for piece, value in fixed.items():
         problem.fix(problem._pieces[piece], value)
     return problem
 
 
+@stress("summarize")
 @pytest.mark.parametrize(("solver", "cases"), [("subgradient", 400), ("ad3", 300), ("ilp", 30)])
 def test_best_and_k_best_equal_enumeration(solver, cases):
     statuses = set()
-    for seed in range(cases):
+    for seed in seeds(cases, cases // 4):
         rng = random.Random(seed)
         size = rng.randint(1, 11)
         fixed = {rng.randrange(size): rng.randint(0, 1) for _ in range(rng.choice([0, 0, 2]))}
         case = random_scores(rng, size), rng.randint(0, 12), rng.choice([1, 2, 99]), fixed
-        expected, problem = all_scores(*case), problem_of(*case)
+        expected, problem = sorted(all_scores(*case).values(), reverse=True), problem_of(*case)
         for k in (1, 3):
             result = problem.solve(Options(solver=solver, k_best=k))
             assert result.status == ("certified" if expected else "infeasible"), seed
@@ -92,9 +95,28 @@ def test_best_and_k_best_equal_enumeration(solver, cases):
     assert statuses == {"certified", "infeasible"}
 
 
+@stress("summarize")
+def test_awkward_scores_and_budgets():
+    for seed in seeds(9, 1200):
+        draw, rng = Awkward(seed), random.Random(seed)
+        scores = random_scores(rng, rng.randint(1, 9))
+        scores.pieces = draw.scores(len(scores.pieces), forbid=False).tolist()
+        worth = np.abs(draw.scores(len(scores.concepts), forbid=False)).clip(max=draw.largest)
+        scores.concepts = dict(zip(scores.concepts, worth.tolist(), strict=True))
+        case = scores, rng.randint(1, 12), rng.choice([1, 2, 99]), {}
+
+        def solve(options, problem=problem_of(*case)):  # noqa: B008
+            found = problem.read(result := problem.solve(options))
+            kept = (tuple(solution[problem._pieces].tolist()) for solution in result.solutions)
+            return found, [(c.score, on) for c, on in zip(found.candidates, kept, strict=True)]
+
+        draw.check(solve, all_scores(*case))
+
+
+@stress("summarize")
 def test_searches_that_branch_equal_highs():
     branches = 0
-    for seed in range(12):
+    for seed in seeds(12, 4):
         rng = random.Random(seed)
         problem = problem_of(random_scores(rng, 70), rng.randint(8, 20), rng.choice([3, 99]), {})
         expected = problem.solve(Options(solver="ilp"))

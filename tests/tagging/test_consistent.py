@@ -10,6 +10,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from seeded import Awkward, seeds, stress, tally
 
 from ddnlp import CorpusTagger, DdnlpError, Options, Tagger
 from ddnlp.models.trigram_tagger import TrigramTagger
@@ -21,10 +22,14 @@ class RandomHmm:
     """Powers of two make ties common, and unlisted events make some sentences impossible."""
 
     def __init__(self, draw, path):
-        shares = [1, 0.5, 0.5, 0.25, 0.125, 0.01] + [0] * draw.randint(0, 2)
+        if isinstance(draw, Awkward):
+            drawn = iter(draw.probabilities(100))
+        else:
+            shares = [1, 0.5, 0.5, 0.25, 0.125, 0.01] + [0] * draw.randint(0, 2)
+            drawn = (draw.choice(shares) for _ in itertools.count())
         contexts = [("<s>", "<s>"), *itertools.product(["<s>", *TAGS], TAGS)]
-        self.moves = {(a, b, c): draw.choice(shares) for a, b in contexts for c in [*TAGS, "</s>"]}
-        self.emits = {(tag, word): draw.choice(shares) for tag in TAGS for word in WORDS}
+        self.moves = {(a, b, c): next(drawn) for a, b in contexts for c in [*TAGS, "</s>"]}
+        self.emits = {(tag, word): next(drawn) for tag in TAGS for word in WORDS}
         lines = [f"transition {' '.join(key)} {p}" for key, p in self.moves.items()]
         lines += [f"emission {' '.join(key)} {p}" for key, p in self.emits.items()]
         path.write_text("\n".join(lines))
@@ -34,9 +39,10 @@ class RandomHmm:
         found = {}
         for tags in itertools.product(TAGS, repeat=len(words)):
             path = ["<s>", "<s>", *tags, "</s>"]
-            p = math.prod(self.moves[tuple(path[i : i + 3])] for i in range(len(words) + 1))
-            if p := p * math.prod(self.emits[pair] for pair in zip(tags, words, strict=True)):
-                found[tags] = math.log(p)
+            factors = [self.moves[tuple(path[i : i + 3])] for i in range(len(words) + 1)]
+            factors += [self.emits[pair] for pair in zip(tags, words, strict=True)]
+            if all(factors):
+                found[tags] = sum(map(math.log, factors))
         return found
 
 
@@ -50,7 +56,8 @@ def total(sentences, tables, choice, penalty):
     return own - penalty * dissenters
 
 
-@pytest.mark.parametrize("seed", range(150))
+@stress("tag-consistent")
+@pytest.mark.parametrize("seed", seeds(150, 40))
 def test_equals_enumeration(seed, tmp_path):
     draw = random.Random(seed)
     hmm = RandomHmm(draw, tmp_path / "hmm")
@@ -58,6 +65,7 @@ def test_equals_enumeration(seed, tmp_path):
     lengths = draw.choice([(7,), (6, 1), (4, 3), (3, 2, 2), (2, 2, 1, 1, 1)])
     corpus = [draw.choices(vocabulary, k=length) for length in lengths]
     penalty = draw.choice([0, 0.3, math.log(2), 1.5, 4])
+    tally(hmm.moves, hmm.emits, corpus, penalty)
     tables = [hmm.taggings(words) for words in corpus]
     possible = [n for n, table in enumerate(tables) if table]
     sentences, tables = [corpus[n] for n in possible], [tables[n] for n in possible]
@@ -77,6 +85,73 @@ def test_equals_enumeration(seed, tmp_path):
         if options in exact or all(result.certified for result in components):
             assert all(result.certified for result in components)
             assert score == pytest.approx(best, abs=1e-4)
+
+
+@stress("tag")
+def test_one_sentence_under_awkward_scores_and_budgets(tmp_path):
+    for seed in seeds(9, 400):
+        draw = Awkward(seed)
+        hmm = RandomHmm(draw, tmp_path / "hmm")
+        for length in range(1, 5):
+            words = [draw.choice(WORDS) for _ in range(length)]
+            tally(hmm.moves, hmm.emits, words)
+
+            def solve(options, hmm=hmm, words=words):
+                found = hmm.tagger.tag(words, options)
+                return found, [(score, tuple(tags)) for score, tags in found.candidates]
+
+            draw.check(solve, hmm.taggings(words))
+
+
+@stress("tag-consistent")
+def test_a_component_under_awkward_scores_and_budgets(tmp_path):
+    for seed in seeds(9, 700):
+        draw = Awkward(seed)
+        hmm = RandomHmm(draw, tmp_path / "hmm")
+        lengths = draw.choice([(1,), (1, 1), (4,), (3, 2), (2, 2, 1), (2, 1, 1, 1)])
+        corpus = [["p", *(draw.choice("pqr") for _ in range(n - 1))] for n in lengths]
+        corpus = [words[:: draw.choice([1, -1])] for words in corpus]
+        corpus = [words for words in corpus if hmm.taggings(words)]
+        if not corpus:
+            continue
+        penalty = draw.choice([1e-9, 1e-5, 0.01, 1, 2, 100])
+        tally(hmm.moves, hmm.emits, corpus, penalty)
+        tables = list(map(hmm.taggings, corpus))
+
+        def solve(options, tagger=CorpusTagger(hmm.tagger, penalty), corpus=corpus):  # noqa: B008
+            results = tagger.tag(corpus, options)
+            return results[0], [(results[0].score, tuple(tuple(r.tags) for r in results))]
+
+        draw.largest += penalty
+        truth = {c: total(corpus, tables, c, penalty) for c in itertools.product(*tables)}
+        draw.check(solve, truth, k_best=False)
+
+
+@stress("tag-consistent")
+def test_a_detour_on_the_edge_of_being_dropped_leaves_scores_right(tmp_path):
+    """At one weight, rounding keeps some steps of a detour and drops the others."""
+    edges = 0
+    for seed in seeds(20, 40):
+        draw = Awkward(9 * seed + 1)
+        hmm, words = RandomHmm(draw, tmp_path / "hmm"), [*"pqpr"]
+        table, model = hmm.taggings(words), hmm.tagger._model
+
+        def doubts(penalty, chain=hmm.tagger._chain, emissions=model.emissions(words)):  # noqa: B008
+            return len(chain.linked_sentence(emissions, [0, -1, 0, -1], penalty).doubts())
+
+        low, high = 0.0, 50.0
+        if not table or doubts(low) == doubts(high):
+            continue
+        while low < (middle := (low + high) / 2) < high:
+            low, high = (middle, high) if doubts(middle) == doubts(0) else (low, middle)
+        edges += 1
+        for penalty in (low, high):
+            tally(hmm.moves, hmm.emits, [words], penalty)
+            (found,) = CorpusTagger(hmm.tagger, penalty).tag([words])
+            totals = {tags: total([words], [table], [tags], penalty) for tags in table}
+            assert found.certified and found.score == pytest.approx(totals[tuple(found.tags)])
+            assert found.score == pytest.approx(max(totals.values()))
+    assert edges
 
 
 HMM = """
@@ -170,13 +245,15 @@ def dense_viterbi(moves, emissions):
     return np.array(scores)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@stress("tag-consistent")
+@pytest.mark.parametrize("seed", seeds(3, 1))
 def test_a_trained_tagger_equals_trying_each_tag_for_the_type(seed):
     """Real back-off and long detours, which the tiny HMMs lack."""
     draw, model = random.Random(seed), TrigramTagger.load()
     pool = ["the", "to", "was", "that", "very", "they", "of", ",", *["blicks"] * 4]
     corpus = [["blicks", *draw.choices(pool, k=7)][:: draw.choice([1, -1])] for _ in range(3)]
     penalty = draw.choice([1, 3, 8])
+    tally(corpus, penalty)
     moves = model.backoff[:, :, None] + model.bigram
     moves[tuple(model.trigrams.T)] = model.trigram_scores
     costs = penalty * (1 - np.eye(len(model.tags)))

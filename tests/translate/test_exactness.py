@@ -1,15 +1,15 @@
-"""Every solver against brute force. DDNLP_SEEDS sets the number of random models."""
+"""Every solver against brute force."""
 
-import os
 import random
 
 import pytest
+from seeded import Awkward, seeds, stress, tally
 from translate.toy_models import SOURCE, TARGET, Toy, arpa_text, lm_score, random_lm
 
 from ddnlp import Options, Translator
 from ddnlp.models.language_model import LanguageModel
 
-SEEDS = range(int(os.environ.get("DDNLP_SEEDS", 160)))
+SEEDS = seeds(160, 20)
 
 
 def close(value):
@@ -22,6 +22,7 @@ def case(request, tmp_path_factory):
     longest = {-1: 4, 0: 7, 1: 7, 2: 6, 3: 5, 4: 5}[toy.limit]
     words = rng.choices(SOURCE * 4 + "q", k=rng.choice([longest] * 3 + [rng.randint(1, longest)]))
     folder = toy.write(tmp_path_factory.mktemp("toy"))
+    tally(toy, words)
     return folder, words, toy.derivations(words)
 
 
@@ -37,6 +38,7 @@ def assert_sound(found, derivations):
     assert not found.certified or found.score >= best - 1e-6 * max(1, abs(best))
 
 
+@stress("translate")
 def test_exact_solvers_find_the_best_and_the_k_best(case):
     folder, words, derivations = case
     translator, outputs = Translator(folder, sentences=[words]), best_by_output(derivations)
@@ -56,6 +58,7 @@ def test_exact_solvers_find_the_best_and_the_k_best(case):
         assert all(c.score == close(outputs[c.words]) for c in found.candidates)
 
 
+@stress("translate")
 def test_bounds_hold_whenever_the_search_stops(case):
     folder, words, derivations = case
     translator = Translator(folder)
@@ -74,6 +77,7 @@ def test_bounds_hold_whenever_the_search_stops(case):
         assert_sound(Translator(folder, memory_limit=megabytes).translate(words), derivations)
 
 
+@stress("translate")
 def test_forced_decoding_and_a_wide_beam(case):
     folder, words, derivations = case
     translator, outputs = Translator(folder, beam_size=100_000), best_by_output(derivations)
@@ -91,12 +95,14 @@ def test_forced_decoding_and_a_wide_beam(case):
     assert (found.status, found.pruned, found.bound) == ("uncertified", True, None)
 
 
+@stress("translate")
 @pytest.mark.parametrize("seed", SEEDS[::4])
 def test_longer_sentences_match_an_exhaustive_search(seed, tmp_path):
     """Too long to enumerate, but a beam that drops nothing uses no bound."""
     seed += seed // 4 % 4
     folder = Toy.random(seed, limits=(3, 4, 5)).write(tmp_path)
     words = random.Random(seed).choices(SOURCE, k=11)
+    tally(seed, words)
     translator = Translator(folder, beam_size=1_000_000)
     best = translator.translate(words, Options(solver="beam")).score
     for solver in (None, "subgradient"):
@@ -105,14 +111,38 @@ def test_longer_sentences_match_an_exhaustive_search(seed, tmp_path):
         assert all(point["dual"] >= best - 1e-9 for point in found.trace)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:1000])
+@stress("translate")
+@pytest.mark.parametrize("seed", SEEDS)
 def test_shortened_contexts_still_bound_the_language_model(seed, tmp_path):
     toy = Toy.with_long_contexts(seed)
     words = random.Random(seed).choices(SOURCE, k={0: 8, 2: 5, 3: 4}[toy.limit])
+    tally(toy, words)
     translator, derivations = Translator(toy.write(tmp_path)), toy.derivations(words)
     assert_sound(translator.translate(words, Options(max_iterations=1)), derivations)
     found = translator.translate(words)
     assert found.certified and found.score == close(derivations[0][0])
+
+
+@stress("translate")
+def test_awkward_weights_and_budgets(tmp_path):
+    for seed in seeds(9, 100):
+        draw, toy = Awkward(seed, limit=1e6), Toy.random(seed // 2)
+        for name, row in toy.weights.items():
+            toy.weights[name] = draw.scores(len(row), forbid=False).tolist()
+        toy.table_limit = 0
+        draw.largest = 100 * max(abs(w) for row in toy.weights.values() for w in row)
+        translator = Translator(toy.write(tmp_path))
+        for length in range(1, 5):
+            words = [draw.choice(SOURCE * 4 + "q") for _ in range(length)]
+            tally(toy.weights, seed, words)
+
+            def solve(options, translator=translator, words=words):
+                found = translator.translate(words, options)
+                return found, [(c.score, c.words) for c in found.candidates]
+
+            every = toy.derivations(words)
+            solvers = [None, "subgradient"]
+            draw.check(solve, best_by_output(every), solvers=solvers, highs=0, worse=every)
 
 
 def test_multipliers_close_some_gaps_and_others_need_constraints(tmp_path):

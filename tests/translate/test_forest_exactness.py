@@ -2,12 +2,12 @@
 
 import json
 import math
-import os
 import random
 from functools import cache
 from itertools import product
 
 import pytest
+from seeded import Awkward, seeds, stress, tally
 from translate.toy_models import arpa_text, lm_score, random_lm
 
 from ddnlp import Options, Translator
@@ -15,7 +15,6 @@ from ddnlp.formats.forests import read_forests
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.translate.forests import ForestDecoder
 
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", 1))
 WORDS = "abcd"
 PER_WORD = -1 / math.log(10)
 
@@ -37,13 +36,15 @@ def combine(target, score, choices):
         yield tuple(words), score + sum(pick[1] for pick in picks)
 
 
-def random_forest(seed, folder):
+def random_forest(seed, folder, awkward=None):
     """A decoder, a forest, and all its (score, words) from the best down."""
     rng, coarse = random.Random(seed), seed % 4 == 3
     lm = random_lm(rng, 1 + seed % 5, WORDS, coarse)
     weight = rng.choice([1, 1, -1, 0] if coarse else [0.3, 1.1, 2.5, -0.7]) * rng.choice(
         [1, 1, 1e3]
     )
+    if awkward:
+        weight = float(awkward.scores((), forbid=False))
     below, parts, edges = [], ['"features":["F"]'], 0
     for node in range(rng.randint(1, 8)):
         found, own = [], []
@@ -52,6 +53,8 @@ def random_forest(seed, folder):
             if math.prod(len(below[tail]) for tail in tails) > 400:
                 tails = [0]
             target, score = shuffled_in(rng, range(len(tails))), draw(rng, coarse)
+            if awkward:
+                score = float(awkward.scores((), forbid=False))
             found += combine(target, score, [below[tail] for tail in tails])
             side = " ".join(f"[{s + 1}]" if isinstance(s, int) else s for s in target)
             own.append({"tail": tails, "feats": [0, score], "rule": f"[X] ||| x ||| {side}"})
@@ -63,6 +66,7 @@ def random_forest(seed, folder):
     (folder / "lm").write_text(arpa_text(lm))
     (folder / "weights").write_text(f"F 1\nLanguageModel {weight}\n")
     decoder = ForestDecoder(str(folder / "weights"), str(folder / "lm"), {}, Limits(beam=100_000))
+    tally(parts, lm, weight)
     scored = cache(lambda words: weight * lm_score(lm, words))
     truth = sorted(((own + scored(words), words) for words, own in below[-1]), reverse=True)
     return decoder, next(read_forests(folder / "forest")), truth
@@ -84,9 +88,10 @@ def check_honest(found, truth):
     assert found.status != "certified" or found.score >= best - 1e-3
 
 
-@pytest.mark.parametrize("seeds", [range(i, 300, 4) for i in range(4)])
-def test_forests_equal_enumeration(seeds, tmp_path):
-    for seed in seeds:
+@stress("forests")
+@pytest.mark.parametrize("quarter", range(4))
+def test_forests_equal_enumeration(quarter, tmp_path):
+    for seed in seeds(300, 60)[quarter::4]:
         decoder, forest, truth = random_forest(seed, tmp_path)
         for k, distinct in ((1, True), (7, True), (7, False)):
             found = decoder.translate(forest, Options(k_best=k), distinct=distinct)
@@ -97,9 +102,10 @@ def test_forests_equal_enumeration(seeds, tmp_path):
             check_list(beam, truth, k, distinct)
 
 
+@stress("forests")
 def test_the_relaxation_bounds_and_tightens(tmp_path):
     closed = 0
-    for seed in range(150):
+    for seed in seeds(150, 60):
         decoder, forest, truth = random_forest(seed, tmp_path)
         options = Options(exact=False, max_iterations=60, trace=True)
         alone = decoder.translate(forest, options, distinct=True)
@@ -114,15 +120,33 @@ def test_the_relaxation_bounds_and_tightens(tmp_path):
     assert closed > 20  # The multipliers, and not the first bound, closed these.
 
 
+@stress("forests")
 @pytest.mark.parametrize("solver", ["ad3", "ilp"])
 def test_solvers_of_factors_agree(solver, tmp_path):
     certified = 0
-    for seed in range(60):
+    for seed in seeds(60):
         decoder, forest, truth = random_forest(seed, tmp_path)
         found = decoder.translate(forest, Options(solver=solver), distinct=True)
         check_honest(found, truth)
         certified += found.status == "certified"
     assert certified > 20  # In the others a derivation can use a node twice.
+
+
+@stress("forests")
+def test_awkward_scores_and_budgets(tmp_path):
+    for seed in seeds(9, 250):
+        awkward = Awkward(seed, limit=1e6)
+        decoder, forest, truth = random_forest(seed, tmp_path, awkward)
+        awkward.largest = 1000 * max(
+            awkward.largest, 1e6 * awkward.has_masks
+        )  # A node may be used many times, and the LM scores many words.
+
+        def solve(options, decoder=decoder, forest=forest):
+            found = decoder.translate(forest, options, distinct=True)
+            return found, [(c.score, c.words) for c in found.candidates]
+
+        best = {words: score for score, words in reversed(truth)}
+        awkward.check(solve, best, solvers=[None, "subgradient"], highs=0, worse=truth)
 
 
 def random_grammar(seed, folder):
@@ -202,12 +226,14 @@ def random_grammar(seed, folder):
         )
 
     truth = sorted(((own + of_words(w), w) for w, own in glued(len(sentence))), reverse=True)
+    tally(lines, lm, sentence, is_joshua)
     translator = Translator(config=folder / "config", sentences=[sentence] if seed % 3 else None)
     return translator, sentence, truth
 
 
+@stress("forests")
 def test_grammars_equal_enumeration(tmp_path):
-    for seed in range(200):
+    for seed in seeds(200, 60):
         translator, sentence, truth = random_grammar(seed, tmp_path)
         for k, distinct in ((1, True), (6, True), (6, False)):
             found = translator.translate(sentence, Options(k_best=k), distinct=distinct)
@@ -246,13 +272,15 @@ def wide_forest(seed, folder):
         edges += len(own)
     (folder / "forest").write_text("{" + ",".join(parts) + "}")
     (folder / "lm").write_text(arpa_text(lm))
+    tally(parts, lm)
     (folder / "weights").write_text(f"F 1\nLanguageModel {rng.choice([0.3, 1, -0.5])}\n")
     decoder = ForestDecoder(str(folder / "weights"), str(folder / "lm"), {}, Limits())
     return decoder, next(read_forests(folder / "forest"))
 
 
+@stress("forests")
 def test_the_chart_agrees_with_the_search_for_lists(tmp_path):
-    for seed in range(60 * ROUNDS):
+    for seed in seeds(60, 20):
         decoder, forest = wide_forest(seed, tmp_path)
         one, two = (decoder.translate(forest, Options(k_best=k), distinct=False) for k in (1, 2))
         assert one.status == two.status == "certified", seed

@@ -1,7 +1,6 @@
 """`verify` accepts the decoder's proofs, and none that enumeration shows to be false."""
 
 import json
-import os
 import random
 import shutil
 import subprocess
@@ -11,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from seeded import seeds
 from translate.test_forest_exactness import random_forest, random_grammar, wide_forest
 from translate.toy_models import SOURCE, Toy
 
@@ -21,7 +21,6 @@ from ddnlp.verify.claims import Claim, Refuted, settle
 from ddnlp.verify.commands.translate import TranslateChecker
 from ddnlp.verify.translation.phrase_search import PhraseSearch
 
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", 1))
 DATA = Path(__file__).parent / "data"
 
 
@@ -73,7 +72,7 @@ def decoding(decoder, what):
 
 def test_phrases(tmp_path):
     refuted = 0
-    for seed in range(30 * ROUNDS):
+    for seed in seeds(30):
         toy = Toy.with_long_contexts(seed) if seed % 5 == 4 else Toy.random(seed)
         rng, translator = random.Random(seed), Translator(toy.write(tmp_path))
         words = rng.choices(SOURCE * 4 + "q", k=rng.randint(1, 5))
@@ -83,11 +82,11 @@ def test_phrases(tmp_path):
             found = translator.translate(words, Options(proof=True, **budget))
             assert len(found.proof["multipliers"]) == len(words)
             check(checker, record, found, 1, True)
-    assert refuted > 40 * ROUNDS
+    assert refuted > len(seeds(40))
 
 
 def test_any_multipliers_leave_the_best_derivation_in_the_search(tmp_path):
-    for seed in range(30 * ROUNDS):
+    for seed in seeds(30):
         toy, rng = Toy.random(seed, limits=(-1, 0, 1, 2, 3)), random.Random(seed)
         words = rng.choices(SOURCE, k=4)
         best = toy.derivations(words)[0][0]
@@ -101,16 +100,16 @@ def test_any_multipliers_leave_the_best_derivation_in_the_search(tmp_path):
 @pytest.mark.parametrize(("make", "count"), [(random_forest, 40), (wide_forest, 8)])
 def test_forests(make, count, tmp_path):
     refuted = 0
-    for seed in range(count * ROUNDS):
+    for seed in seeds(count):
         decoder, forest, *_ = make(seed, tmp_path)
         checker, _ = checker_for(tmp_path, lm="lm", weights_file="weights")
         refuted += try_lists(checker, forest, decoding(decoder, forest), seed)
-    assert refuted > count * ROUNDS
+    assert refuted > len(seeds(count))
 
 
 def test_grammars(tmp_path):
     refuted = 0
-    for seed in range(40 * ROUNDS):
+    for seed in seeds(40):
         _, words, _ = random_grammar(seed, tmp_path)
         with open(tmp_path / "config", "a") as config:
             config.write(f"num_translation_options={seed % 3}\ntrue_oovs_only={seed % 5 == 0}\n")
@@ -121,7 +120,7 @@ def test_grammars(tmp_path):
             assert "no answer" in check(checker, record, found, 1, True)
         else:
             refuted += try_lists(checker, record, decoding(translator, words), seed)
-    assert refuted > 40 * ROUNDS
+    assert refuted > len(seeds(40))
 
 
 FOREST = '0\tx\n0\n2\t3\n1\t N [0-1]\t2 |||\n\t"a" ||| 1 ||| f=2\n\t"b" ||| 2 ||| f=3\n'

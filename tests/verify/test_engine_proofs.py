@@ -1,6 +1,5 @@
 """The engine's proofs of random problems check, and no proof of a false claim does."""
 
-import os
 from base64 import b64decode, b64encode
 from collections import Counter
 from dataclasses import replace
@@ -10,6 +9,7 @@ import numpy as np
 import pytest
 from plain_problems import check, check_result, claim_of, table_of, twin
 from random_factors import MAKERS, draw_scores, random_problem
+from seeded import seeds
 
 import ddnlp
 from ddnlp import Options
@@ -18,7 +18,6 @@ from ddnlp.verify.problem import Problem
 from ddnlp.verify.steps import refute
 from ddnlp.verify.tables import dense
 
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", "1"))
 KINDS = sorted(MAKERS)
 
 
@@ -54,7 +53,7 @@ def kinds_of(result):
     return Counter(step[0] for step in result.proof["steps"])
 
 
-@pytest.mark.parametrize("block", range(4 * ROUNDS))
+@pytest.mark.parametrize("block", seeds(4))
 def test_every_claim_under_every_budget_has_a_proof(block):
     for seed in range(20 * block, 20 * block + 20):
         problem, plain, _ = small_problem(seed)
@@ -72,7 +71,7 @@ def test_every_claim_under_every_budget_has_a_proof(block):
 
 @pytest.mark.parametrize("scale", [1e-9, 1e6, 1e14])
 def test_huge_and_tiny_scores(scale):
-    for seed in range(20 * ROUNDS):
+    for seed in seeds(20):
         problem, plain, _ = small_problem(seed, scale)
         for solver in ("ad3", "subgradient"):
             assert check_result(plain, problem.solve(Options(solver=solver, proof=True)))
@@ -86,7 +85,7 @@ def test_pieces_elimination_and_clusters_have_proofs():
         (9, 2, 0.6, 2, False),
         (12, 3, 0.5, 1, False),
     ]
-    for seed in range(4 * ROUNDS):
+    for seed in seeds(4):
         *shape, blocks, row = shapes[seed % 4]
         problem, plain = spin_glass(seed, *shape, blocks=blocks, row=row)
         for solver in ("ad3", "subgradient"):
@@ -127,8 +126,8 @@ def tampered(steps, rng):
 
 def test_no_steps_show_a_bound_below_the_optimum():
     rng = np.random.default_rng(0)
-    cases = [small_problem(seed)[:2] for seed in range(30 * ROUNDS)]
-    cases += [spin_glass(seed, 7, 2, 0.6, blocks=3, row=seed % 2) for seed in range(4 * ROUNDS)]
+    cases = [small_problem(seed)[:2] for seed in seeds(30)]
+    cases += [spin_glass(seed, 7, 2, 0.6, blocks=3, row=seed % 2) for seed in seeds(4)]
     cases.append(spin_glass(0, 16, 2, 0.6, row=True))
     for problem, plain in cases:
         result = problem.solve(Options(proof=True))
@@ -142,7 +141,7 @@ def test_no_steps_show_a_bound_below_the_optimum():
 
 def test_false_claims_are_caught():
     tried = 0
-    for seed in range(40 * ROUNDS):
+    for seed in seeds(40):
         problem, plain, ranked = small_problem(seed)
         if len(ranked) < 5 or min(-np.diff([score for _, score in ranked[:4]])) < 1e-3:
             continue

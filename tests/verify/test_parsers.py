@@ -1,6 +1,5 @@
 """Proofs of `tag`, `parse-tag`, `depparse` and `parse-lex`: true ones hold, and false ones fail."""
 
-import os
 import random
 import re
 import shutil
@@ -11,12 +10,12 @@ import numpy as np
 import pytest
 from proof_runs import changed, failures, prove
 from sample_runs import call, stage
+from seeded import seeds
 
 from ddnlp import Problem, _core
 from ddnlp.formats.part_scores import pack_arcs
 from ddnlp.tasks.lexical_chart import LexicalChart
 
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", "1"))
 TAG = "tag --tagger v2.tagger"
 PARSE_TAG = "parse-tag --grammar v1.pcfg --tagger v1.tagger"
 LEXICAL_TAG = "parse-tag --grammar v1.lexicalized --tagger v2.tagger"
@@ -97,7 +96,7 @@ def write_random_models(draw):
     Path("in.txt").write_text("".join(lines))
 
 
-@pytest.mark.parametrize("seed", range(12 * ROUNDS))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_hand_written_models(seed):
     draw = random.Random(seed)
     write_random_models(draw)

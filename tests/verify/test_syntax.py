@@ -1,6 +1,5 @@
 """The checker's dynamic programs for tagging and parsing, against enumeration."""
 
-import os
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from dependency_truth import DIMENSIONS, all_trees, random_scores, tree_score
+from seeded import seeds
 
 from ddnlp import Options
 from ddnlp.formats.sentences import read_sentences
@@ -27,7 +27,6 @@ from ddnlp.verify.syntax.lexical_bound import best_outside
 from ddnlp.verify.syntax.lexical_chart import LexicalChart
 from ddnlp.verify.syntax.trigram import Trigrams
 
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", "1"))
 TESTS = Path(__file__).parents[1]
 
 
@@ -54,7 +53,7 @@ def check_factor(factor, answers, size, rng, has_off=False):
             )
 
 
-@pytest.mark.parametrize("seed", range(20 * ROUNDS))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_arborescences(seed):
     rng, nodes, single_root = np.random.default_rng(seed), 2 + seed % 4, seed % 3 > 0
     ends = rng.integers(nodes, size=(4 * nodes, 2))
@@ -116,7 +115,7 @@ def test_the_engines_proofs_hold_for_every_kind_of_part_and_no_lower_bound_does(
     model, decomposition
 ):
     rng = np.random.default_rng(list(MODELS).index(model))
-    for case in range(4 * ROUNDS):
+    for case in seeds(4):
         words, projective, k_best = 4 - case % 3, case % 2 == 1, 1 + 2 * (case % 4 == 3)
         scores = random_scores(
             rng, words, sorted(MODELS[model]), case % 3 == 1, rng.choice([0, 0.05])

@@ -1,16 +1,15 @@
 """Proofs of `map`, `tsp`, `align` and `summarize` on random inputs, and with a faulty core."""
 
 import json
-import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 from proof_runs import changed, failures, prove
+from seeded import seeds
 
 from ddnlp import _core
 
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", "1"))
 SETTINGS = [
     ["--solver", "ad3"],
     ["--solver", "subgradient"],
@@ -32,7 +31,7 @@ def words(*items):
 
 def write_all(make, count):
     Path("inputs").mkdir()
-    for seed in range(count * ROUNDS):
+    for seed in seeds(count):
         Path("inputs", f"{seed:04}").write_text(make(np.random.default_rng(seed)))
     return "inputs"
 
