@@ -5,7 +5,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -33,6 +33,8 @@ from ddnlp.solve.variables import (
 )
 
 AnyFactor = TypeVar("AnyFactor", bound=BaseFactor)
+
+_OUTLINE_SEARCH = Options(solver="subgradient", max_iterations=20_000)
 
 
 class Problem:
@@ -108,6 +110,9 @@ class Problem:
         if options.solver == "ilp":
             import_extra("highspy", "ilp")
             started = time.perf_counter()
+        if self._rows_conflict(options):
+            found = Outcome([], -math.inf, np.zeros(self._size), 0, 0, 0)
+        elif options.solver == "ilp":
             found = self._run_highs(options)
         else:
             problem = self._build()
@@ -142,6 +147,26 @@ class Problem:
             self._program(options, keep=0).write(path, options)
         except TimeoutError:
             raise RecordError("the time limit ended before the LP was written; raise it") from None
+
+    def _outline(self) -> Iterable[BaseFactor]:
+        """Cheap factors that a task's costly ones imply, such as one tag for each word."""
+        return ()
+
+    def _rows_conflict(self, options: Options) -> bool:
+        """Whether the outline rules the rows out. A chart could tell only from all its parses."""
+        if not self._rows or not options.exact or options.proof:
+            return False
+        bare = Problem()
+        in_rows = np.zeros(self._size, bool)
+        in_rows[np.concatenate([row.parts for row in self._rows])] = True
+        bare._factors = [factor for factor in self._outline() if in_rows[factor._scope].any()]
+        if not bare._factors:
+            return False
+        bare._scores = [np.where(scores == -np.inf, scores, 0) for scores in self._scores]
+        bare._rows, bare._fixings = self._rows, self._fixings
+        settings = _OUTLINE_SEARCH._for_core(self._default_solver)
+        found = bare._build().solve(settings, options.time_limit / 10, False, None, None)
+        return found.rest_bound == -math.inf and not found.solutions()
 
     def _run(self, problem: _core.Problem, options: Options, time_limit: float) -> Outcome:
         # Only the main thread receives signals.

@@ -9,7 +9,7 @@ core/spans/headed_chart.hpp. No heuristic prunes it.
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ from ddnlp.formats.tree import Tree
 from ddnlp.models.neural import given
 from ddnlp.models.neural.scores import Floats, SpanScores, span_places, weighted
 from ddnlp.solve.factors.base import CoreFactor
+from ddnlp.solve.factors.logic import AtMostOne, Xor
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.result import Result, Solution
@@ -104,6 +105,12 @@ class SpanProblem(Problem):
             dependencies=[self._heads(found) for found in result.solutions if self._with_arcs],
             **result._certificate(),
         )
+
+    def _outline(self) -> Iterator[Xor | AtMostOne]:
+        yield from map(Xor, self.tags)
+        yield from map(AtMostOne, self._spans)
+        if self._with_arcs:
+            yield from (Xor(self.arcs[:, word]) for word in range(1, len(self.words) + 1))
 
     def _chosen(self, solution: Solution) -> tuple[Any, Any, Any]:
         """The spans' numbers, their labels, and the words' tags."""

@@ -16,6 +16,7 @@ from ddnlp.models.maxent_core import compiled
 from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate
+from ddnlp.solve.factors.logic import Xor
 from ddnlp.solve.factors.parsing import TrigramChain
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
@@ -47,6 +48,9 @@ class TagProblem(Problem):
         self.words, self.tag_names = words, tag_names
         self._tag_scores = np.zeros((len(words), len(tag_names)))
         self.tags = self._add_variables(self._tag_scores)
+
+    def _outline(self) -> list[Xor]:
+        return [Xor(word) for word in self.tags]
 
     def _forbid(self, columns: slice) -> None:
         self._tag_scores[:, columns] = -np.inf

@@ -158,6 +158,16 @@ def test_brackets_tags_and_constraints_are_kept():
         assert result.score == pytest.approx(max(wanted, default=None))
 
 
+def test_impossible_rows_are_found_without_listing_every_tree():
+    rng, n = np.random.default_rng(0), 12
+    shapes = {"spans": (n + 1, n + 1, 2), "arcs": (n + 1, n + 1), "tags": (n, 2)}
+    arrays = {name: 9 * rng.normal(size=shape) for name, shape in shapes.items()}
+    for choices in (lambda p: p.tags[0], lambda p: p.arcs[:, 3], lambda p: p.phrase(2, 5)):
+        problem = SpanProblem(["w"] * n, span_scores(arrays, n, LABELS[:2], TAGS), Kept())
+        problem.constrain(choices(problem), "==", 2)
+        assert problem.solve(ddnlp.Options(max_iterations=5)).status == "infeasible"
+
+
 def test_baselines_are_scored_by_the_whole_model():
     for seed in range(1, 40, 5):
         words, arrays, labels = random_scores(seed)

@@ -151,17 +151,21 @@ def redrawn(draw, table):
     return dict(zip(table, draw.probabilities(len(table)), strict=True))
 
 
+def awkward_models(draw):
+    """With no unary cycle, so that every tree can be listed."""
+    rules, transitions, emissions = random_models(draw.rng)
+    order = {name: place for place, name in enumerate(PHRASES)}
+    sides = [(a, b) for a, b, _ in rules if len(b) > 1 or order.get(b[0], 9) > order.get(a, 0)]
+    drawn = draw.probabilities(len(sides), forbid=False)
+    rules = [(*side, p) for side, p in zip(sides, drawn, strict=True)]
+    return rules, redrawn(draw, transitions), redrawn(draw, emissions)
+
+
 @stress("parse-tag")
 def test_awkward_scores_and_budgets(tmp_path):
-    for seed in seeds(9, 150):
+    for seed in seeds(9, 250):
         draw = Awkward(seed)
-        rules, transitions, emissions = random_models(draw.rng)
-        # With no unary cycle, every tree can be listed.
-        order = {name: place for place, name in enumerate(PHRASES)}
-        sides = [(a, b) for a, b, _ in rules if len(b) > 1 or order.get(b[0], 9) > order.get(a, 0)]
-        drawn = draw.probabilities(len(sides), forbid=False)
-        rules = [(*side, p) for side, p in zip(sides, drawn, strict=True)]
-        transitions, emissions = redrawn(draw, transitions), redrawn(draw, emissions)
+        rules, transitions, emissions = awkward_models(draw)
         weight = draw.choice([1e-9, 0.3, 1, 1, 40, 1e5])
         draw.largest *= max(1, weight)
         parser = load(tmp_path, rules, transitions, emissions, weight)
@@ -177,6 +181,39 @@ def test_awkward_scores_and_budgets(tmp_path):
                 return parse, [(score, format_tree(tree)) for score, tree in parse.candidates]
 
             draw.check(solve, {text: own + weight * tagged(tags) for own, text, tags, _ in trees})
+
+
+@stress("parse-tag")
+def test_a_users_rows_under_awkward_scores_and_budgets(tmp_path):
+    for seed in seeds(18, 150):
+        draw = Awkward(seed)
+        rules, transitions, emissions = awkward_models(draw)
+        words = draw.rng.choice(WORDS, draw.choice([1, 2, 3, 4])).tolist()
+        problem = load(tmp_path, rules, transitions, emissions, 1).problem(words)
+        weights, limit = draw.rng.integers(-1, 3, problem.tags.shape), draw.choice([0, 1, 2, 3])
+        relation = draw.choice(["<=", "==", ">="])
+        tally(rules, transitions, emissions, words, weights, relation, limit)
+        problem.constrain(problem.tags, relation, limit, coefficients=weights)
+        truth = {}
+        for own, text, tags, _ in all_trees(rules, words, -math.inf):
+            total = sum(weights[i, problem.tag_names.index(tag)] for i, tag in enumerate(tags))
+            if {"<=": total <= limit, "==": total == limit, ">=": total >= limit}[relation]:
+                truth[text] = own + tagger_score(transitions, emissions, words, tags)
+
+        def solve(options, problem=problem):
+            parse = problem.read(problem.solve(options))
+            return parse, [(score, format_tree(tree)) for score, tree in parse.candidates]
+
+        draw.check(solve, truth)
+
+
+def test_impossible_rows_are_found_without_listing_every_parse():
+    parser, words = ddnlp.ParseTagger(), ["The", "old", "man", "saw", "the", "boats", "there", "."]
+    for where, limits in [(np.s_[0], (2, 2)), (np.s_[0], (0, 0)), (np.s_[:, 5], (2, 1))]:
+        problem = parser.problem(words)
+        for relation, limit in zip((">=", "<="), limits, strict=True):
+            problem.constrain(problem.tags[where], relation, limit)
+        assert problem.solve(Options(max_iterations=5)).status == "infeasible"
 
 
 def best_by_cky(binary, leaves):
