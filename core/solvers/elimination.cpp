@@ -7,7 +7,7 @@ namespace ddnlp {
 
 namespace {
 
-constexpr double kLargestMessage = 1 << 22;
+constexpr double kLargestTable = 1 << 22, kLargestMessage = 1 << 24;
 constexpr int kMostVariables = 5000, kMostStates = 256, kNoPart = -1;
 
 // Scores by the states of some variables. The last variable changes fastest.
@@ -166,10 +166,9 @@ class Eliminator {
       dense.variables.erase(std::ranges::unique(dense.variables).begin(), dense.variables.end());
       double size = 1;
       for (int v : dense.variables) size *= sizes_[v];
-      if (size > std::min(limit, kLargestMessage)) return false;
+      if (size > std::min(limit, kLargestTable)) return false;
       limit -= size;
-      const auto table =
-          dual_.factor(f).tabulate(dual_.query(f), static_cast<int>(kLargestMessage));
+      const auto table = dual_.factor(f).tabulate(dual_.query(f), static_cast<int>(kLargestTable));
       if (!table) return false;
       fill(dense, scope, *table, static_cast<std::size_t>(size));
       tables_.push_back(std::move(dense));
@@ -221,29 +220,69 @@ class Eliminator {
     }
   }
 
-  // The sum of two tables, over the variables of both in the order of elimination.
-  [[nodiscard]] Dense add(const Dense& a, const Dense& b) const {
-    Dense sum{a.variables, {}};
-    sum.variables.insert(sum.variables.end(), b.variables.begin(), b.variables.end());
-    std::ranges::sort(sum.variables, {}, [&](int v) { return rank_[v]; });
-    sum.variables.erase(std::ranges::unique(sum.variables).begin(), sum.variables.end());
-    // Offsets into a and b for each setting of the slow variables, and of the fast ones.
+  // How to go through the sum of two tables with one variable held in a state.
+  struct Walk {
+    std::vector<int> variables;  // The others of both, in the order of elimination.
+    // Offsets into the two for each setting of the slow variables, and of the fast ones.
     std::vector<std::pair<int, int>> slow{{0, 0}}, fast{{0, 0}};
-    for (int i = length(sum.variables) - 1; i >= 0; --i) {
-      const int v = sum.variables[i], step_a = stride(a, v), step_b = stride(b, v);
-      auto& offsets = fast.size() < 256 ? fast : slow;
+
+    [[nodiscard]] std::size_t size() const { return slow.size() * fast.size(); }
+    void each(const double* a, const double* b, auto take) const {
+      std::size_t place = 0;
+      for (const auto& [base_a, base_b] : slow) {
+        for (const auto& [at_a, at_b] : fast) take(place++, a[base_a + at_a] + b[base_b + at_b]);
+      }
+    }
+  };
+
+  [[nodiscard]] Walk walk(const Dense& a, const Dense& b, int held) const {
+    Walk both{a.variables};
+    auto& variables = both.variables;
+    variables.insert(variables.end(), b.variables.begin(), b.variables.end());
+    std::erase(variables, held);
+    std::ranges::sort(variables, {}, [&](int v) { return rank_[v]; });
+    variables.erase(std::ranges::unique(variables).begin(), variables.end());
+    for (int i = length(variables) - 1; i >= 0; --i) {
+      const int v = variables[i], step_a = stride(a, v), step_b = stride(b, v);
+      auto& offsets = both.fast.size() < 256 ? both.fast : both.slow;
       const std::size_t block = offsets.size();
       for (std::size_t j = 0; j < block * (sizes_[v] - 1); ++j) {
         offsets.emplace_back(offsets[j].first + step_a, offsets[j].second + step_b);
       }
     }
-    sum.scores.resize(slow.size() * fast.size());
-    double* out = sum.scores.data();
-    for (const auto& [base_a, base_b] : slow) {
-      for (const auto& [at_a, at_b] : fast)
-        *out++ = a.scores[base_a + at_a] + b.scores[base_b + at_b];
+    return both;
+  }
+
+  // The bucket's message, and v's best state for each of its entries. One state is summed at a
+  // time, and the last sum is never stored, so no table is larger than the message.
+  Dense maximize(std::vector<Dense> bucket, int v, std::vector<std::uint8_t>& choices) const {
+    std::ranges::stable_sort(bucket, {}, [](const Dense& table) { return table.scores.size(); });
+    Dense message;
+    std::vector<Walk> walks;
+    for (const Dense& table : bucket) {
+      message.variables = walks.emplace_back(walk(message, table, v)).variables;
     }
-    return sum;
+    message.scores.assign(walks.back().size(), kForbidden);
+    choices.resize(message.scores.size());
+    std::vector<double> sum, next;
+    for (int state = 0; state < sizes_[v]; ++state) {
+      const auto held = [&](const Dense& table) { return &table.scores[state * stride(table, v)]; };
+      sum.assign(1, 0);
+      for (int i = 0; i + 1 < length(bucket); ++i) {
+        dual_.clock().check();
+        next.resize(walks[i].size());
+        walks[i].each(sum.data(), held(bucket[i]),
+                      [out = next.data()](std::size_t j, double score) { out[j] = score; });
+        std::swap(sum, next);
+      }
+      const auto keep_best = [state, best = message.scores.data(), chosen = choices.data()](
+                                 std::size_t j, double score) {
+        chosen[j] = score > best[j] ? state : chosen[j];
+        best[j] = std::max(best[j], score);
+      };
+      walks.back().each(sum.data(), held(bucket.back()), keep_best);
+    }
+    return message;
   }
 
   [[nodiscard]] int stride(const Dense& table, int v) const {
@@ -289,25 +328,7 @@ class Eliminator {
     std::vector<Dense> scopes(order.size());
     std::vector<std::vector<std::uint8_t>> choices(order.size());
     for (int i = 0; i < length(order); ++i) {
-      auto bucket = std::move(buckets[i]);
-      std::ranges::stable_sort(bucket, {}, [](const Dense& table) { return table.scores.size(); });
-      Dense sum = std::move(bucket.front());
-      for (const Dense& table : std::span(bucket).subspan(1)) {
-        dual_.clock().check();
-        sum = add(sum, table);
-      }
-      // The variable to eliminate changes slowest, so each of its states is one block.
-      sum.variables.erase(sum.variables.begin());
-      const std::size_t block = sum.scores.size() / sizes_[order[i]];
-      Dense message{sum.variables, {sum.scores.begin(), sum.scores.begin() + block}};
-      choices[i].resize(block);
-      for (int state = 1; state < sizes_[order[i]]; ++state) {
-        const double* scores = &sum.scores[state * block];
-        for (std::size_t j = 0; j < block; ++j) {
-          choices[i][j] = scores[j] > message.scores[j] ? state : choices[i][j];
-          message.scores[j] = std::max(message.scores[j], scores[j]);
-        }
-      }
+      Dense message = maximize(std::move(buckets[i]), order[i], choices[i]);
       scopes[i].variables = message.variables;
       file(std::move(message));
     }
