@@ -32,3 +32,8 @@ def measure(*command: object, output: Path | None = None) -> Usage:
 
 def target(claim: str, measured: str, met: bool) -> None:
     print(f"  [{'met' if met else 'MISSED'}] {claim}: {measured}", flush=True)
+
+
+def figure(name: str, measured: str) -> None:
+    """A figure for the benchmarks page that has no target."""
+    print(f"  [figure] {name}: {measured}", flush=True)

@@ -7,50 +7,69 @@ import argparse
 import re
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs/benchmarks.md"
 NAMES = sorted(p.stem[6:].replace("_", "-") for p in ROOT.glob("benchmarks/bench_*.py"))
 PEERS = {"map": "--ad3", "align": "--fast-align", "depparse": "--turbo", "translate": "--moses"}
 
-# A line of `common.target`. Its case is the start of the last line that was not indented.
-_TARGET = re.compile(r"  \[(met|MISSED)\] (.*?): (.*)")
+# A line of `target` or `figure`. Its case is the start of the last line that was not indented.
+_TARGET = re.compile(r"  \[(met|MISSED|figure)\] (.*?): (.*)")
 _END_OF_CASE = re.compile(r":|;|  ")
 
-
-class Row(NamedTuple):
-    case: str
-    claim: str
-    measured: str
-    met: bool
+Figures = dict[str, str]  # By target.
 
 
-def read_rows(output: str) -> Iterator[Row]:
+def read_cases(output: str) -> dict[str, Figures]:
+    cases: dict[str, Figures] = {}
     case = ""
     for line in output.splitlines():
         if found := _TARGET.fullmatch(line):
-            yield Row(case, found[2], found[3], found[1] == "met")
+            verdict, claim, measured = found.groups()
+            shown = f"**missed: {measured}**" if verdict == "MISSED" else measured
+            cases.setdefault(case, {})[claim] = shown
         elif line[:1].strip():
             case = _END_OF_CASE.split(line)[0]
+    return cases
 
 
-def table(output: str) -> str:
-    lines, last_case = ["| case | target | measured |", "|---|---|---|"], ""
-    for case, claim, measured, met in read_rows(output):
-        shown = case if case != last_case else ""
-        lines.append(f"| {shown} | {claim} | {measured if met else f'**missed: {measured}**'} |")
-        last_case = case
-    return "\n".join(lines)
+def tables(cases: dict[str, Figures]) -> Iterator[list[Sequence[str]]]:
+    """Cases that share most of their targets get a table together. The others are listed."""
+    groups: list[list[str]] = []
+    for case, own in cases.items():
+        alike = (g for g in groups if 2 * len(own.keys() & cases[g[0]].keys()) >= len(own))
+        if (group := next(alike, None)) is None:
+            groups.append(group := [])
+        group.append(case)
+    for group in (group for group in groups if len(group) > 1):
+        claims = dict.fromkeys(claim for case in group for claim in cases[case])
+        rows = [
+            ["", *claims],
+            *([case, *(cases[case].get(c, "") for c in claims)] for case in group),
+        ]
+        yield rows if len(claims) <= len(group) else [*zip(*rows, strict=True)]
+    listed = [
+        ["" if number else case, claim, measured]
+        for case in (group[0] for group in groups if len(group) == 1)
+        for number, (claim, measured) in enumerate(cases[case].items())
+    ]
+    if listed:
+        yield [["", "", "measured"], *listed]
 
 
-def with_table(page: str, name: str, output: str) -> str:
-    """The page, with this benchmark's table in place of the one between its two marks."""
+def markdown(rows: list[Sequence[str]]) -> str:
+    header, *lines = (re.sub(" +", " ", f"| {' | '.join(row)} |") for row in rows)
+    return "\n".join([header, "|---" * len(rows[0]) + "|", *lines])
+
+
+def with_tables(page: str, name: str, output: str) -> str:
+    """The page, with this benchmark's tables in place of those between its two marks."""
     start, end = f"<!-- scripts/bench {name} -->", "<!-- end -->"
     before, after = page.split(start)
-    return f"{before}{start}\n\n{table(output)}\n\n{after[after.index(end) :]}"
+    written = map(markdown, tables(read_cases(output)))
+    return "\n\n".join([before + start, *written, after[after.index(end) :]])
 
 
 def run(*arguments: str) -> str | None:
@@ -76,7 +95,7 @@ def main() -> None:
         if output is None:
             failed.append(name)
         else:
-            PAGE.write_text(with_table(PAGE.read_text("utf-8"), name, output), "utf-8")
+            PAGE.write_text(with_tables(PAGE.read_text("utf-8"), name, output), "utf-8")
     if failed:
         sys.exit(f"scripts/bench: these failed, and keep their old figures: {', '.join(failed)}")
 

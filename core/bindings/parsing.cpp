@@ -81,6 +81,16 @@ FactorHandle cky(const GrammarHandle& handle, const Array<int>& offsets, const A
   return make_factor<CkyFactor>(handle.grammar, std::move(leaves), required, portable);
 }
 
+// Fills a chart, for the benchmark of the hot loops.
+double vector_operations(const GrammarHandle& handle, const Array<int>& offsets,
+                         const Array<int>& symbols, const Array<double>& scores) {
+  const auto leaves = to_leaves(offsets, symbols, scores, handle.grammar->symbols());
+  Chart chart(handle.grammar, length(leaves), {}, false);
+  Clock clock(kInfinity);
+  chart.fill(leaves, clock);
+  return chart.work();
+}
+
 void make_trigrams(TrigramsHandle* handle, int tags, const Array<double>& bigram,
                    const Array<double>& backoff, const Array<int>& triples,
                    const Array<double>& scores) {
@@ -146,7 +156,8 @@ void bind_parsing(nb::module_& module) {
   bind_consistency(module);
   nb::class_<GrammarHandle>(module, "ChartGrammar")
       .def("__init__", &make_grammar<GrammarHandle>)
-      .def("factor", &cky);
+      .def("factor", &cky)
+      .def("vector_operations", &vector_operations);
   nb::class_<PlainCky>(module, "PlainCky")
       .def("__init__", &make_grammar<PlainCky>)
       .def("best", [](const PlainCky& parser, const Array<int>& offsets, const Array<int>& symbols,
