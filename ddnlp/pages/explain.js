@@ -146,13 +146,27 @@ const picker = html(
     html("option", {}, `${one.id} · ${counted(one.iterations, "iteration")} · ${[...nameOf(one)].slice(0, 60).join("")}`)),
 );
 
+const panelBoxes = () => [...body.querySelectorAll(".panels .scroll")];
+
+// A drawing that is too wide for its card stays where it was, unless that hides every dispute.
+function scrollToDispute(box, place) {
+  box.scrollLeft = place;
+  const frame = box.getBoundingClientRect();
+  const marks = [...box.querySelectorAll(".disputed, .forward, .reverse")].map((mark) => mark.getBoundingClientRect());
+  if (marks.length && !marks.some(({ left, right }) => left < frame.right && right > frame.left)) {
+    box.scrollLeft += marks[0].left - frame.left - frame.width / 2;
+  }
+}
+
 function show(wanted) {
   const last = record.steps.length;
   slide = Math.max(0, Math.min(last, wanted));
   position.textContent = slide < last ? `Iteration ${number(record.steps[slide].iteration)} of ${number(record.iterations)}` : "The answer";
   Object.assign(slider, { max: last, value: slide, disabled: !last });
   [back.disabled, next.disabled, play.disabled] = [slide === 0, slide === last, !last];
+  const places = panelBoxes().map((box) => box.scrollLeft);
   body.replaceChildren(...stage());
+  panelBoxes().forEach((box, i) => scrollToDispute(box, places[i] ?? 0));
   history.replaceState(null, "", `#${record.id}.${slide + 1}`);
   if (slide === last) stop();
 }
@@ -163,6 +177,7 @@ function go(wanted) {
 }
 
 function open(chosen, wanted) {
+  if (record !== chosen) body.replaceChildren();
   record = chosen;
   picker.selectedIndex = records.indexOf(record);
   title.textContent = nameOf(record);

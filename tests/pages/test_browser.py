@@ -139,6 +139,22 @@ def test_walking_through_the_tutorials_example(visit, tmp_path, scheme):
         check_colours(page, "dark" if scheme == "light" else "light")
 
 
+def test_a_wide_drawing_shows_its_dispute_and_keeps_its_place(visit, tmp_path):
+    path = tmp_path / "page.html"
+    ddnlp("parse-tag", *TOY, *AS_IN_THE_TUTORIAL, "--explain", path, text=EXAMPLE)
+    with visit(path) as page:
+        page.add_style_tag(content=".panels .scroll { width: 60px }")
+        box = page.locator("[data-kind=tags] .scroll")
+        box.evaluate("box => box.scrollLeft = box.scrollWidth")  # The second slide's lie left.
+        page.keyboard.press("ArrowRight")
+        place = box.evaluate("box => box.scrollLeft")
+        frame, mark = box.bounding_box(), box.locator(".disputed").first.bounding_box()
+        assert frame["x"] < mark["x"] + mark["width"] and mark["x"] < frame["x"] + frame["width"]
+        box.evaluate("box => box.scrollLeft += 40")
+        page.keyboard.press("ArrowRight")
+        assert box.evaluate("box => box.scrollLeft") == pytest.approx(place + 40, abs=1)
+
+
 def test_a_report(visit, tmp_path):
     real, path = tmp_path / "real", tmp_path / "page.html"
     ddnlp("parse-tag", *TOY, *AS_IN_THE_TUTORIAL, "--trace", "--stats", real, text=EXAMPLE)
