@@ -9,6 +9,10 @@ from typing import Any, NamedTuple
 Answer = tuple[Hashable, float]
 Listed = Mapping[Hashable, float]
 
+# These open the parts of a verdict that limit it.
+OUTSIDE, GIVEN = "; outside the proof: ", "; taken as given: "
+
+_BASELINES = ("independent", "pipeline", "beam")
 _STATUSES = ("certified", "uncertified", "infeasible", "unsolved", "empty", "error")
 
 
@@ -54,7 +58,10 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Claim:
-    """A record's line. `k_best` is None where the option was not given."""
+    """A record's line. `k_best` is None where the option was not given.
+
+    Only a baseline may write answers that the joint model forbids, or would rank otherwise.
+    """
 
     id: int
     status: str
@@ -64,13 +71,19 @@ class Claim:
     output: str
     proof: dict[str, Any]
     k_best: int | None
+    is_baseline: bool = False
 
     @classmethod
-    def read(cls, line: Mapping[str, Any], k_best: int | None) -> "Claim":
-        require(line["status"] in _STATUSES, f"{line['status']!r} is not a status")
+    def read(cls, line: Mapping[str, Any], options: Mapping[str, Any]) -> "Claim":
+        require((status := line["status"]) in _STATUSES, f"{status!r} is not a status")
+        k_best = options.get("n_best") or options["k_best"]  # `translate` has both.
+        require(k_best is None or type(k_best) is int, "k_best is not a whole number")
+        is_baseline = options["solver"] in _BASELINES or bool(options.get("symmetrize"))
         score, bound = (None if line[n] is None else number(line[n]) for n in ("score", "bound"))
         pruned, proof = line["pruned"] is True, line["proof"] or {}
-        return cls(line["id"], line["status"], score, bound, pruned, line["output"], proof, k_best)
+        return cls(
+            line["id"], status, score, bound, pruned, line["output"], proof, k_best, is_baseline
+        )
 
     @property
     def has_answer(self) -> bool:
@@ -106,7 +119,7 @@ def settle(claim: Claim, case: Case) -> str:
     limit = math.inf if claim.bound is None else claim.bound
     if claim.has_answer:
         _check_answers(claim, case.answers)
-        holds = "the answer is valid, but outside the joint model"
+        holds = "the joint model does not allow the baseline's answer, and no score is claimed"
         if claim.score is not None:
             holds = f"the answer is valid and scores {claim.score!r}"
         if claim.status == "certified":
@@ -124,18 +137,20 @@ def settle(claim: Claim, case: Case) -> str:
     if limit < math.inf:
         case.refute(limit + allowance(limit), {k: s + allowance(s) for k, s in case.answers})
     if case.pruned:
-        holds += f"; outside the proof: {case.pruned}"
-    return f"{holds}; taken as given: {case.given}" if case.given else holds
+        holds += OUTSIDE + case.pruned
+    return holds + GIVEN + case.given if case.given else holds
 
 
 def _check_answers(claim: Claim, answers: Sequence[Answer]) -> None:
     require(1 <= len(answers) <= (claim.k_best or 1), f"there are {len(answers)} answers")
     require(len(dict(answers)) == len(answers), "an answer is listed twice")
     require_score(claim.score, answers[0][1])
-    if claim.bound is not None:
-        require(claim.score is None or claim.score <= claim.bound, "the score is above the bound")
+    if claim.score is not None and claim.bound is not None:
+        require(claim.score <= claim.bound, "the score is above the bound")
+    if claim.status == "certified" or not claim.is_baseline:
+        require(all(s > -math.inf for _, s in answers), "the model does not allow the answer")
         for (_, above), (_, below) in pairwise(answers):
-            require(-math.inf < below <= above + allowance(above), "the answers are out of order")
+            require(below <= above + allowance(above), "the answers are out of order")
 
 
 def _certified_limit(claim: Claim, scores: Sequence[float]) -> float:

@@ -16,6 +16,7 @@ from ddnlp.verify.claims import Answer, require
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Fixed: TypeAlias = NDArray[np.int8]
+Mask: TypeAlias = NDArray[np.bool_]
 
 FREE, OFF, ON = -1, 0, 1
 NO = -math.inf
@@ -70,6 +71,14 @@ def probe(factor: Factor, weights: Floats, fixed: Fixed, places: ArrayLike, valu
         trial[place] = value
         found.append(factor.maximum(weights, trial))
     return np.array(found, np.float64)
+
+
+def tag_gains(weights: Floats, fixed: Fixed, words: int) -> Floats:
+    """The weights by word and tag: -inf where the tag is off, or another one is on."""
+    settings = fixed.reshape(words, -1)
+    is_forced = settings == ON
+    is_barred = (settings == OFF) | (is_forced.sum(1, keepdims=True) > is_forced)
+    return np.where(is_barred, NO, weights.reshape(words, -1))
 
 
 class _Restricted(Factor):

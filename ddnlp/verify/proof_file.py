@@ -52,22 +52,28 @@ def check_proof(
 
     The proof holds if every verdict does. With `only`, records with other ids are passed over.
     """
-    header, lines = read_proof(proof)
+    yield from check_lines(*read_proof(proof), inputs, only)
+
+
+def check_lines(
+    header: Line,
+    lines: Iterator[Line | None],
+    inputs: PathLike | Iterable[PathLike] | None,
+    only: Container[int] | None = None,
+) -> Iterator[Verdict]:
     try:
         with _judging():
             files = _named_inputs(header) if inputs is None else expand_paths(inputs)
-            k_best, encoding = header["options"].get("k_best"), header.get("encoding")
-            k_best = header["options"].get("n_best") or k_best  # `translate` has both.
-            require(k_best is None or type(k_best) is int, "k_best is not a whole number")
-        with assuming(assumed_encoding() or encoding), _judging():
+        with assuming(assumed_encoding() or header.get("encoding")), _judging():
             checker = _checker(header)
             pairs: Iterable[tuple[Any, Line]] = _paired(lines, iter(checker.records(files)))
             if checker.needs_all_records:
                 pairs = [*pairs]
-                checker.prepare([(record, Claim.read(line, k_best)) for record, line in pairs])
+                options = checker.header.options
+                checker.prepare([(record, Claim.read(line, options)) for record, line in pairs])
             for record, line in pairs:
                 if only is None or line["id"] in only:
-                    yield _verdict(checker, record, line, k_best)
+                    yield _verdict(checker, record, line)
     except Refuted as error:
         yield Verdict(None, "", "", False, str(error))
 
@@ -132,16 +138,18 @@ def _paired(lines: Iterator[Line | None], records: Iterator[Any]) -> Iterator[tu
     raise Refuted("the file is cut short: it has no closing line")
 
 
-def _verdict(checker: Checker[Any], record: Any, line: Line, k_best: int | None) -> Verdict:
+def _verdict(checker: Checker[Any], record: Any, line: Line) -> Verdict:
     about = line["id"], f"{record.file}:{record.line}", str(line.get("status"))
     try:
         with _judging():
-            claim = Claim.read(line, k_best)
+            claim = Claim.read(line, checker.header.options)
             require(line["input"] == record_hash(record), "the input is not the one decoded")
-            if claim.status in ("empty", "error"):
+            has_given_up = claim.status == "unsolved" and claim.bound is None
+            if has_given_up or claim.status in ("empty", "error"):
                 require(claim.score is None and claim.bound is None, "it was not decoded")
-                is_error = claim.status == "error"
-                require(is_error or checker.is_empty(record), "the record is not empty")
+                if claim.status == "empty":
+                    is_empty = record.error is None and checker.is_empty(record)
+                    require(is_empty, "the record is not empty")
                 return Verdict(*about, True, "nothing is claimed")
             require(record.error is None and record.length, "the record cannot be decoded")
             return Verdict(*about, True, settle(claim, checker.case(record, claim)))

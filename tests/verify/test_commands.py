@@ -77,6 +77,7 @@ def test_what_the_command_says():
     status, output, messages = call("verify", "run.proof")
     assert (status, messages) == (
         0,
+        'ddnlp verify: the proof is of align with model="v1.aligner"\n'
         "ddnlp verify: the proof holds; records that hold: 3 certified\n",
     )
     number, place, claimed, verdict, what = output.splitlines()[1].split("\t")

@@ -12,11 +12,12 @@ from ddnlp.models.neural.scores import DEPENDENCY_KIND
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, require
 from ddnlp.verify.commands.sentences import SentenceChecker, conll_answers
-from ddnlp.verify.problem import FREE, NO, ON, Problem
+from ddnlp.verify.problem import FREE, NO, ON, Mask, Problem
 from ddnlp.verify.scorers.dependency import PlainDependencyModel
 from ddnlp.verify.scorers.network import NetworkScores, uses_network
+from ddnlp.verify.scorers.prior import unprunable
 from ddnlp.verify.steps import by_steps
-from ddnlp.verify.syntax.candidates import Candidates, Mask, every_arc, tree_score
+from ddnlp.verify.syntax.candidates import Candidates, every_arc, tree_score
 from ddnlp.verify.syntax.dependency import decompose, trees
 
 
@@ -42,11 +43,14 @@ class DepparseChecker(SentenceChecker):
         if isinstance(self._model, NetworkScores):
             scorers, possible = self._model.scorers(claim, kept)
             allowed &= possible
+            likely = np.zeros_like(allowed)
             if not allowed[:, 1:].any(0).all():  # The scores leave some word no head.
                 require(not claim.has_answer, "the scores allow no tree")
                 return Case([], lambda *_: None)
         else:
-            scorers = self._model.scorers(words, *lemmas_and_tags(record), claim.proof["guide"])
+            guide = claim.proof["guide"]
+            scorers, first_order = self._model.scorers(words, *lemmas_and_tags(record), guide)
+            likely = unprunable(first_order, allowed)
         kept &= allowed
 
         def score(heads: Sequence[int]) -> Answer:
@@ -66,11 +70,15 @@ class DepparseChecker(SentenceChecker):
             ]
             return problem
 
+        answers = conll_answers(record, claim, rescore)
+        if options["no_prune"] or options["scores"] is not None:
+            require(kept[allowed].all(), "it omits an arc, but its options mean `pruned: false`")
+        require(kept[likely].all(), "it omits an arc that the pruner keeps")
         is_carried = isinstance(self._model, NetworkScores) and options["scores"] is None
-        given = "the encoder's scores" if is_carried else None
+        given = "the encoder's scores, and which arcs they pruned" if is_carried else None
         dropped, total = np.count_nonzero(allowed & ~kept), np.count_nonzero(allowed)
         pruned = f"trees with the {dropped} of {total} arcs that were pruned" if dropped else None
-        return Case(conll_answers(record, claim, rescore), by_steps(claim, build), pruned, given)
+        return Case(answers, by_steps(claim, build), pruned, given)
 
 
 def _require_no_tree(allowed: Mask, projective: bool) -> None:

@@ -23,7 +23,7 @@ from ddnlp.verify.steps import refute
 from ddnlp.verify.syntax.candidates import Candidates, Scorers, every_arc, tree_score
 from ddnlp.verify.syntax.dependency import decompose
 from ddnlp.verify.syntax.lexical_bound import best_outside
-from ddnlp.verify.syntax.lexical_chart import PRUNED, LexicalChart, constituents
+from ddnlp.verify.syntax.lexical_chart import LexicalChart, constituents, left_out
 
 
 class ParseLexChecker(SentenceChecker):
@@ -38,18 +38,15 @@ class ParseLexChecker(SentenceChecker):
             self._weight = DEPENDENCY_WEIGHT
 
     def case(self, record: Sentence, claim: Claim) -> Case:
-        words, options, weight = (
-            record.model_words(),
-            self.header.options,
-            number(claim.proof["weight"]),
-        )
+        words, options = record.model_words(), self.header.options
+        weight = number(claim.proof["weight"])
         self._weight = weight if self._weight is None else self._weight
         require(weight == self._weight >= 0, "the record has another dependency weight")
         chart = LexicalChart(self._model, words, self._grammar.emissions(words), over_tags=False)
         scorers: Scorers = {}
         if weight:
             blanks = [ABSENT] * len(words), [NO_TAG] * len(words)
-            scorers = self._dependency.scorers(words, *blanks, claim.proof["guide"], weight)
+            scorers, _ = self._dependency.scorers(words, *blanks, claim.proof["guide"], weight)
 
         def rescore(text: str, block: conll.Block | None = None) -> Answer:
             tree, nodes = read_tree(text, words, self._model.names)
@@ -68,9 +65,9 @@ class ParseLexChecker(SentenceChecker):
             if options["no_prune"]:
                 # Any tree that the forest leaves out must be too poor for its arcs to save it.
                 floor = NO if proof.get("floor") is None else number(proof["floor"])
-                left_out = max(floor, best_outside(self._model, words, children))
-                if left_out > NO:
-                    best = left_out + _rest_ceiling(proof, scorers, len(words))
+                outside = max(floor, best_outside(self._model, words, children))
+                if outside > NO:
+                    best = outside + _rest_ceiling(proof, scorers, len(words))
                     require(best <= limit, f"a tree outside the forest may score {best!r}")
                 if not children:
                     return
@@ -90,7 +87,9 @@ class ParseLexChecker(SentenceChecker):
             answers = conll_answers(record, claim, lambda own: rescore(comment(own, "tree"), own))
         else:
             answers = claim.answers(rescore)
-        return Case(answers, refute_all, None if options["no_prune"] else PRUNED)
+        pruned = None if options["no_prune"] else left_out(claim.proof)
+        given = None if options["tune"] is None else f"that --tune chose the weight {weight:g}"
+        return Case(answers, refute_all, pruned, given)
 
 
 def _rest_ceiling(proof: Mapping[str, Any], scorers: Scorers, words: int) -> float:

@@ -17,7 +17,7 @@ from ddnlp.verify.problem import NO, Factor, Problem
 from ddnlp.verify.scorers.lexicalized import PlainLexicalized
 from ddnlp.verify.steps import by_steps
 from ddnlp.verify.syntax.cky import Parses, Required, Rules, shows
-from ddnlp.verify.syntax.lexical_chart import PRUNED, LexicalChart, constituents
+from ddnlp.verify.syntax.lexical_chart import LexicalChart, constituents, left_out
 from ddnlp.verify.syntax.trigram import Trigrams
 
 
@@ -43,7 +43,8 @@ class ParseTagChecker(SentenceChecker):
         emissions, chart, pruned = tagger.emissions(words), None, None
         if self._lexical is not None:
             allowed = self._lexical.grammar.emissions(words) + kept_tags(self._grammar.tags, kept)
-            chart, pruned = LexicalChart(self._lexical, words, allowed, over_tags=True), PRUNED
+            chart = LexicalChart(self._lexical, words, allowed, over_tags=True)
+            pruned = left_out(claim.proof)
 
         def rescore(text: str) -> Answer:
             tree, nodes = read_tree(text, words, [*self._grammar.labels, *self._tags])

@@ -31,7 +31,9 @@ class SummaryChecker(Checker[Document]):
     def records(self, paths: Sequence[str]) -> Iterable[Document]:
         options = self.header.options
         read_as = "prose" if options["tokenize"] else FORMAT_NAMES[options["input_format"]]
-        read = topic_reader(len(paths), read_as, self.header.carried["pooled"], options["together"])
+        together = options["together"]
+        is_pooled = self.header.carried["pooled"] if together is None else together
+        read = topic_reader(len(paths), read_as, is_pooled, together)
         return (document for path in paths for document in read(path))
 
     def is_empty(self, record: Document) -> bool:

@@ -40,6 +40,11 @@ class TagChecker(SentenceChecker):
         )
         self._members = [[(*records[n], types[n]) for n in group] for group in groups]
         self._component_of = {n + 1: place for place, group in enumerate(groups) for n in group}
+        # A sentence that was not decoded has no say in the others' tags.
+        self._missing: dict[int, list[int]] = {}
+        for (_, claim), own in zip(records, types, strict=True):
+            for kind in set(own) - {UNLINKED} if claim.status in ("error", "unsolved") else ():
+                self._missing.setdefault(kind, []).append(claim.id)
         self._cases: dict[int, Case | Refuted] = {}
 
     def case(self, record: Sentence, claim: Claim) -> Case:
@@ -97,7 +102,9 @@ class TagChecker(SentenceChecker):
                 outcomes[limit] = ""
             require(not outcomes[limit], outcomes[limit])
 
-        return Case([((), score)], refute_once)
+        missing = sorted({n for kind, _ in tagged for n in self._missing.get(kind, ())})
+        given = f"that records {missing}, which share its rare words, cannot be decoded"
+        return Case([((), score)], refute_once, given=given if missing else None)
 
     def _emissions(self, record: Sentence) -> Floats:
         tagger, emissions = self._tagger, self._tagger.emissions(record.model_words())

@@ -14,10 +14,10 @@ from ddnlp.models.defaults import default_model
 from ddnlp.models.dependency.attributes import word_attributes
 from ddnlp.models.dependency.tag_set import TagSet, components, read_tags
 from ddnlp.verify.claims import require
-from ddnlp.verify.scorers.features import Ints, Templates, Words
+from ddnlp.verify.problem import Floats, Ints
+from ddnlp.verify.scorers.features import Templates, Words
 from ddnlp.verify.scorers.prior import arc_prior
 
-Floats = NDArray[np.float64]
 # The scores of parts of one kind, which have a column for each of its roles.
 PartScorer = Callable[[Ints], Floats]
 
@@ -97,9 +97,9 @@ class PlainDependencyModel:
         tags: Sequence[Tag],
         guide: Sequence[int],
         weight: float = 1.0,
-    ) -> dict[str, PartScorer]:
-        """By kind of part. Features follow each word's likeliest head under the prior. Rounding
-        breaks ties there, so `guide` says how."""
+    ) -> tuple[dict[str, PartScorer], Floats]:
+        """By kind of part; and the pruner's arc scores. Features follow each word's likeliest head
+        under the prior. Rounding breaks ties there, so `guide` says how."""
         seen = Words(word_attributes(words, lemmas, self.tagger.complete(words, tags)))
         side = len(words) + 1
         pairs = np.indices((side, side)).reshape(2, -1).T
@@ -114,7 +114,7 @@ class PlainDependencyModel:
         scorers = {kind.kind: self._table.scorer(kind, seen) for kind in self._kinds}
         learnt, unlikely = scorers["arcs"], np.minimum(0, seen.log_prior - _PRIOR_FLOOR)
         scorers["arcs"] = lambda arcs: learnt(arcs) + unlikely[arcs[:, 0], arcs[:, 1]]
-        return {kind: partial(_weighted, weight, score) for kind, score in scorers.items()}
+        return {kind: partial(_weighted, weight, score) for kind, score in scorers.items()}, scores
 
 
 def _weighted(weight: float, score: PartScorer, parts: Ints) -> Floats:

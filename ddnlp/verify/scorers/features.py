@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ddnlp.models.dependency.attributes import ATTRIBUTES
 from ddnlp.models.dependency.templates import CONTEXTS, LINKS, PARTS, ROLES, expand_templates
+from ddnlp.verify.problem import Ints
 
-Ints = NDArray[np.int64]
 Hashes = NDArray[np.uint32]
 
 _FLAGS, _LEFT, _RIGHT, _COARSE = range(4)

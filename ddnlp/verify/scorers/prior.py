@@ -1,22 +1,41 @@
 """Each arc's probability under a first-order model of single-root trees, by head and dependent."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ddnlp.verify.problem import Floats, Mask
 
 _WIDEST_GAP, _MOST_LEAN, _LEAST_TOTAL = 25, 0.95, 1e-280
+_SHORTEST_PRUNED, _MOST_HEADS, _LEAST_SHARE = 5, 10, 0.002
+_ROUNDING = 1e-4  # Of a share. An arc this near to the pruner's cut may fall on either side.
 
 
 def arc_prior(scores: Floats, projectivity: float) -> Floats:
     """A mixture of the probabilities among projective trees and among all."""
+    lean = min(projectivity, _MOST_LEAN)
+    weights = _weights(scores)
+    prior = lean * _projective(*weights) + (1 - lean) * _matrix_tree(*weights)
+    return np.pad(prior, ((0, 0), (1, 0)))
+
+
+def unprunable(scores: Floats, allowed: Mask) -> Mask:
+    """The allowed arcs that the pruner must keep: each word's likeliest heads."""
+    if len(allowed) <= _SHORTEST_PRUNED:
+        return allowed
+    marginals = _matrix_tree(*_weights(np.where(allowed, scores, -1e30)))
+    shares = np.where(allowed, np.pad(marginals, ((0, 0), (1, 0))), 0.0)
+    shares /= shares.max(0).clip(1e-300)
+    first_dropped = np.sort(shares, 0)[::-1][_MOST_HEADS : _MOST_HEADS + 1]
+    is_kept: Mask = shares > first_dropped.max(0, initial=_LEAST_SHARE) + _ROUNDING
+    return is_kept
+
+
+def _weights(scores: Floats) -> tuple[Floats, Floats]:
+    """Those of the root's arcs, and those of the words'."""
     is_arc = ~np.eye(len(scores), dtype=bool)[:, 1:]
     gaps = np.where(is_arc, scores[:, 1:], -np.inf)
     weights = np.exp(np.maximum(gaps - gaps.max(0), -_WIDEST_GAP)) * is_arc
     weights /= weights.sum(0)
-    roots, arcs, lean = weights[0], weights[1:], min(projectivity, _MOST_LEAN)
-    prior = lean * _projective(roots, arcs) + (1 - lean) * _matrix_tree(roots, arcs)
-    return np.pad(prior, ((0, 0), (1, 0)))
+    return weights[0], weights[1:]
 
 
 def _matrix_tree(roots: Floats, arcs: Floats) -> Floats:

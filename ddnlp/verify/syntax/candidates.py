@@ -10,11 +10,9 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ddnlp.verify.problem import NO, Floats, Ints
+from ddnlp.verify.problem import NO, Floats, Ints, Mask
 
-Mask = NDArray[np.bool_]
 # By kind of part: the scores of some parts, which have a column for each of their words.
 Scorers = Mapping[str, Callable[[Ints], Floats]]
 

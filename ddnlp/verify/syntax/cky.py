@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ddnlp.models.pcfg import Grammar
 from ddnlp.verify.hypergraph import Edge, Hypergraph
-from ddnlp.verify.problem import NO, OFF, ON, Factor, Fixed, Floats, Ints
+from ddnlp.verify.problem import NO, Factor, Fixed, Floats, Ints, tag_gains
 
 ANY_LABEL = "?"
 
@@ -77,10 +77,7 @@ class Parses(Factor):
     def _chart(self, weights: Floats, fixed: Fixed) -> "_Chart":
         query = weights.tobytes() + fixed.tobytes()
         if self._last is None or self._last[0] != query:
-            settings = fixed.reshape(self._leaves.shape[1], -1)
-            is_forced = settings == ON
-            is_barred = (settings == OFF) | (is_forced.sum(1, keepdims=True) > is_forced)
-            gains = np.where(is_barred, NO, weights.reshape(settings.shape))
+            gains = tag_gains(weights, fixed, self._leaves.shape[1])
             self._last = query, _Chart(self._rules, self._required, self._leaves, gains)
         return self._last[1]
 

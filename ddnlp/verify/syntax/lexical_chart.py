@@ -8,18 +8,17 @@ Edges have the labels of cky.py. Their places are m * (n + 1) + h where h heads 
 tags, i * tags + t where word i has the tag t.
 """
 
-from collections.abc import Collection, Hashable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ddnlp.formats.tree import Tree
 from ddnlp.models.lexicalized import LEFT, MOST_UNARIES, NONE, RIGHT
+from ddnlp.verify.claims import number, require
 from ddnlp.verify.hypergraph import Edge, Hypergraph
 from ddnlp.verify.problem import FREE, NO, NO_PART, Floats, Ints
 from ddnlp.verify.scorers.lexicalized import PlainLexicalized
-
-PRUNED = "the trees that the guiding grammar and the beam left out of the chart"
 
 # A constituent's parent, its symbol, and its start and end.
 Child = tuple[int, int, int, int]
@@ -43,7 +42,21 @@ _Cell = dict[_Item, int]  # Each item's node.
 
 def constituents(rows: Sequence[int]) -> set[Child]:
     """As a proof lists them, one after another."""
-    return set(zip(rows[::4], rows[1::4], rows[2::4], rows[3::4], strict=True))
+    found = set(zip(rows[::4], rows[1::4], rows[2::4], rows[3::4], strict=True))
+    # As an index, a negative symbol would stand for another, which the forest lacks.
+    fits = all(parent >= NONE and min(rest) >= 0 for parent, *rest in found)
+    require(fits and all(type(n) is int for n in rows), "a constituent is out of range")
+    return found
+
+
+def left_out(entry: Mapping[str, Any]) -> str:
+    """The checker does not repeat the heuristics that chose the constituents and the beam."""
+    if "beam" not in entry:
+        return "the trees that the heuristics left out of the chart"
+    return (
+        f"trees with a constituent other than the {len(constituents(entry['constituents']))} that "
+        f"it lists, or more than {number(entry['beam']):g} below the grammar's best"
+    )
 
 
 class LexicalChart:
@@ -58,10 +71,10 @@ class LexicalChart:
 
     def score(self, tree: Tree, nodes: Hashable) -> float:
         """The log probability of a tree, whose labels are these `nodes`."""
-        number = {name: symbol for symbol, name in enumerate(self._model.names)}
+        symbols = {name: symbol for symbol, name in enumerate(self._model.names)}
         children, pending = [], [(NONE, tree, 0)]
         for parent, node, start in pending:
-            symbol = self._model.names.index(node.label) if node.is_tag else number[node.label]
+            symbol = self._model.names.index(node.label) if node.is_tag else symbols[node.label]
             children.append((parent, symbol, start, start + len(node.words())))
             for child in (child for child in node.children if isinstance(child, Tree)):
                 pending.append((symbol, child, start))

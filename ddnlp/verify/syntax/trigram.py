@@ -11,7 +11,7 @@ import numpy as np
 
 from ddnlp.models.trigram_tagger import TrigramTagger
 from ddnlp.verify.hypergraph import Edge, Hypergraph
-from ddnlp.verify.problem import NO, NO_PART, OFF, ON, Factor, Fixed, Floats, Ints
+from ddnlp.verify.problem import NO, NO_PART, Factor, Fixed, Floats, Ints, tag_gains
 
 # The word, the tags a, b and c, and the score of the move and the emission.
 Step = tuple[int, int, int, int, float]
@@ -35,10 +35,7 @@ class Trigrams(Factor):
         return Hypergraph((words + 2, tags, tags), edges)
 
     def _lattice(self, weights: Floats, fixed: Fixed) -> "Lattice":
-        settings = fixed.reshape(self._emissions.shape)
-        is_forced = settings == ON
-        is_barred = (settings == OFF) | (is_forced.sum(1, keepdims=True) > is_forced)
-        gains = np.where(is_barred, NO, weights.reshape(settings.shape))
+        gains = tag_gains(weights, fixed, len(self._emissions))
         return Lattice(self._tagger, self._emissions, gains, self._scale)
 
 
@@ -58,9 +55,8 @@ class Lattice:
         a, b, c = self._tags[i : i + 3]
         if i == len(self._emissions) - 1:  # The sentence has ended already.
             return np.zeros((len(a), 1, 1)), np.zeros(1)
-        return self._scale * _moves(self._tagger, a, b, c) + self._emissions[i, c], self._gains[
-            i, c
-        ]
+        moves = self._scale * _moves(self._tagger, a, b, c)
+        return moves + self._emissions[i, c], self._gains[i, c]
 
     def sweep(self, *, backwards: bool = False, path: Sequence[int] = ()) -> list[Floats]:
         """The best value before each step and after the last, or the best still to come.
