@@ -30,6 +30,7 @@ LOCAL = "local"
 # second is larger so that one slow record does not leave the other workers idle.
 RUNNING_PER_THREAD, WINDOW_PER_THREAD = 3, 48
 
+_LOGGERS = ("distributed", "tornado", "asyncio")
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 2.0
 _SHIPPING_ATTEMPTS = 3
@@ -39,8 +40,11 @@ _RESUME = "--resume goes on from here"
 @contextlib.contextmanager
 def connect(address: str, workers: int, say: Callable[[str], object]) -> Iterator["Cluster"]:
     """`workers` is the size of a local cluster."""
-    for name in ("distributed", "tornado", "asyncio"):  # Failures reach the user as one line.
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    # Failures reach the user as one line of ours. Dask gives its inner loggers their own handlers.
+    for name in (*_LOGGERS, *logging.root.manager.loggerDict):
+        if name.partition(".")[0] in _LOGGERS:
+            logger = logging.getLogger(name)
+            logger.handlers, logger.propagate = [logging.NullHandler()], False
     warnings.filterwarnings("ignore", "Sending large graph")
     with contextlib.ExitStack() as stack:
         local = None

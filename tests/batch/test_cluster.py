@@ -193,6 +193,14 @@ def test_no_scheduler_is_one_line(monkeypatch):
     assert (status, message.count("\n"), "no scheduler answers" in message) == (2, 1, True)
 
 
+def test_dask_adds_nothing_to_our_messages():
+    program = (
+        "import logging; from ddnlp.batch.cluster import connect\n"
+        "with connect('local', 0, print): logging.getLogger('distributed.client').error('lost')"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).stderr == b""
+
+
 def test_a_lost_workers_records_are_redone_and_the_loss_of_all_is_an_error(cluster, monkeypatch):
     """Last, since it uses up the cluster."""
     from ddnlp.batch.results import Results
