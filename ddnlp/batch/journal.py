@@ -7,7 +7,7 @@ the disk in any order, and after a power cut or an edit an earlier mark serves.
 import contextlib
 import json
 import os
-import sys
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -43,15 +43,14 @@ class Journal:
         except OSError as error:
             raise DdnlpError(f"{path}: cannot be written: {error.strerror}") from None
         try:
-            if sys.platform != "win32":
-                import fcntl
+            import fcntl
 
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self._file.close()
             raise DdnlpError(f"{output}: another run is still writing here; end it first") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
+        except (ImportError, OSError):
+            pass  # Windows and some network file systems have no such locks.
 
     def last_mark(
         self, targets: Sequence[str], beside: Sequence[str], all_or_nothing: bool
@@ -85,7 +84,7 @@ class Journal:
             self._append(self._identity)
 
     def add(self, mark: Mark) -> None:
-        self._append(mark._asdict())
+        self._append(mark._asdict() | {"crc32": _checksum(mark)})
 
     def close(self, keep: bool) -> None:
         with contextlib.suppress(OSError):
@@ -99,9 +98,18 @@ class Journal:
             os.write(self._file.fileno(), json.dumps(values).encode() + b"\n")
 
 
+def _checksum(mark: Mark) -> int:
+    """The outputs cannot bear out which input a mark is in, nor its counts."""
+    return zlib.crc32(json.dumps(mark).encode())
+
+
 def _parse(line: bytes) -> Mark | None:
     try:
-        mark = Mark(**json.loads(line))
+        values = json.loads(line)
+        stored = values.pop("crc32", None)
+        mark = Mark(**values)
+        if stored not in (None, _checksum(mark)):
+            return None
         places = [Place(*map(int, place)) for place in mark.places]
         numbers = [mark.records, mark.file, mark.digest, mark.opening_errors or 0]
         numbers += [n for counts in mark.counts.values() for n in counts.values()]

@@ -11,6 +11,7 @@ import json
 import os
 import random
 import time
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
@@ -21,6 +22,7 @@ from typing import Any
 import numpy as np
 import safetensors
 import safetensors.numpy
+from safetensors import SafetensorError
 
 from ddnlp.errors import DdnlpError
 
@@ -116,13 +118,14 @@ def _write(path: Path, done: int, state: State) -> None:
     values = json.dumps({k: v for k, v in state.items() if not _is_array(v)})
     arrays[_VALUES] = np.frombuffer(values.encode(), np.uint8)
     metadata = {"format": FORMAT, "version": str(VERSION), "epochs": str(done)}
+    metadata["crc32"] = _checksum(done, arrays)
     temporary = path.with_suffix(".tmp")
     try:
         safetensors.numpy.save_file(arrays, temporary, metadata)
-        with open(temporary, "rb") as file:
+        with open(temporary, "r+b") as file:  # Windows syncs only what it may write.
             os.fsync(file.fileno())
         temporary.replace(path)
-    except (OSError, safetensors.SafetensorError) as error:
+    except (OSError, SafetensorError) as error:
         temporary.unlink(missing_ok=True)
         raise DdnlpError(
             f"{path}: the checkpoint cannot be written: {error}; make room, and add --resume"
@@ -137,11 +140,23 @@ def _read(path: Path, restore: Callable[[State], object]) -> int:
             is_ours = (metadata["format"], metadata["version"]) == (FORMAT, str(VERSION))
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         if is_ours:
+            done = int(metadata["epochs"])
+            if metadata.get("crc32") not in (None, _checksum(done, arrays)):
+                raise ValueError
             restore(json.loads(arrays.pop(_VALUES).tobytes()) | arrays)
-            return int(metadata["epochs"])
-    except (OSError, LookupError, TypeError, ValueError, safetensors.SafetensorError):
+            return done
+    except (AttributeError, OSError, LookupError, TypeError, ValueError, SafetensorError):
         raise DdnlpError(f"{path}: the checkpoint is damaged; {remedy}") from None
     raise DdnlpError(f"{path}: the checkpoint is of another version of ddnlp; {remedy}")
+
+
+def _checksum(done: int, arrays: Mapping[str, Any]) -> str:
+    """Restored arrays go to the core unchecked, and into the model."""
+    total = done
+    for name, array in sorted(arrays.items()):
+        layout = f"{name} {array.dtype.name} {array.shape}".encode()
+        total = zlib.crc32(array, zlib.crc32(layout, total))
+    return str(total)
 
 
 def _is_array(value: Any) -> bool:

@@ -103,3 +103,8 @@ def test_a_checkpoint_of_version_1_opens_and_a_damaged_one_is_named():
     assert resumed(data) == ([2, 3], [0.5, -1.0], [1, 0])
     with pytest.raises(DdnlpError, match="loop-1: the checkpoint is damaged"):
         resumed(data[:-3])
+    checkpoints._write(Path("new"), 2, {"weights": np.array([0.5, -1.0]), "order": [1, 0]})
+    data = Path("new").read_bytes()
+    assert resumed(data) == ([2, 3], [0.5, -1.0], [1, 0])
+    with pytest.raises(DdnlpError, match="loop-1: the checkpoint is damaged"):
+        resumed(data.replace(np.float64(0.5).tobytes(), np.float64(0.25).tobytes()))

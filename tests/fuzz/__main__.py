@@ -32,6 +32,7 @@ def main() -> int:
     options = parser.parse_args()
     options.keep = options.keep.absolute()
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # Threads do not survive fork.
+    os.environ["HF_HUB_OFFLINE"] = "1"  # A damaged model may name any encoder.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # A damaged file may name "-".
     if options.core:
         _load_core(options.core)
@@ -40,6 +41,7 @@ def main() -> int:
 
     from sample_runs import NEURAL_RUNS, stage, write_networks, write_records
 
+    from fuzz.states import write_states
     from fuzz.trials import RUNS
 
     patterns = options.targets or RUNS.keys() - NEURAL_RUNS.keys()
@@ -50,6 +52,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         stage(Path(folder), with_trained=True)
         write_records()
+        write_states()
         if NEURAL_RUNS.keys() & targets:
             write_networks()
         faults = sum(_fuzz(target, options) for target in targets)

@@ -19,9 +19,10 @@ from sample_runs import (
 
 from fuzz.models import damage_model
 from fuzz.records import damage_json_lines, damage_npz
+from fuzz.states import STATE_RUNS, damage_state, resume
 from fuzz.text import damage_text
 
-RUNS = TEXT_RUNS | RECORD_RUNS | MODEL_RUNS | NEURAL_RUNS
+RUNS = TEXT_RUNS | RECORD_RUNS | MODEL_RUNS | STATE_RUNS | NEURAL_RUNS
 
 _STATS = Path("stats.jsonl")
 
@@ -29,6 +30,8 @@ _STATS = Path("stats.jsonl")
 def damaged(target: str, clean: bytes, seed: int, trial: int) -> bytes:
     if target in MODEL_RUNS | NEURAL_RUNS:
         damage = damage_npz if clean.startswith(b"PK") else damage_model
+    elif target in STATE_RUNS:
+        damage = damage_state
     else:
         damage = damage_json_lines if target in RECORD_RUNS else damage_text
     return damage(clean, Random(f"{target} {seed} {trial}"))
@@ -36,6 +39,8 @@ def damaged(target: str, clean: bytes, seed: int, trial: int) -> bytes:
 
 def run_trial(target: str, data: bytes, time_limit: float = 1) -> int:
     """The command's exit status. A traceback, a NumPy warning or an unsound stats line raises."""
+    if target in STATE_RUNS:
+        return resume(target, data)
     arguments = arguments_of(RUNS[target])
     decodes = arguments[0] not in ("train", "eval", "verify", "report")
     if decodes:
