@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable, Iterator
 
 # Windows cannot wake a thread through a pipe, so there a signal ends the process as it comes.
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if os.name == "posix" else ()
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if hasattr(signal, "SIGHUP") else ()
 
 _tidiers: list[Callable[[], object]] = []
 

@@ -1,6 +1,7 @@
 """The command line: options in, streams out, no algorithm."""
 
 import contextlib
+import io
 import os
 import sys
 import threading
@@ -87,6 +88,8 @@ def main() -> NoReturn:
     """Run the command line, and turn every failure into one line and an exit status."""
     # Threads work across records. A pool of BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # As records are written, in any locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="\n")
     status = _run()
     if threading.active_count() > 1:
         # A stopped run leaves workers in the core or waiting for input. Shutting the interpreter

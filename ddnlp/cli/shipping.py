@@ -17,7 +17,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats import model_paths
 from ddnlp.formats.encodings import assumed_encoding, assuming
 
-_ON_WORKERS = {"inputs": (os.devnull,), "jobs": 1, "quiet": True, "cluster": None, "resume": False}
+_ON_WORKERS = {"inputs": (), "jobs": 1, "quiet": True, "cluster": None, "resume": False}
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Shipment:
         for name, data in self.files.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(data)
-        options = dict(self.options)
+        options = {**self.options, "inputs": (os.devnull,)}
         for option, names in self.moved.items():
             if isinstance(names, str):
                 options[option] = os.path.join(folder, names)
@@ -53,7 +53,8 @@ class Shipment:
             built = self._build(options)
         for model in built.description.models:
             # A worker serves many runs, so it may have loaded defaults that this one does not use.
-            expected = self.hashes.get(model.default or os.path.relpath(model.path, folder))
+            copy = _name(model.path).removeprefix(f"{_name(folder)}/")
+            expected = self.hashes.get(model.default or copy)
             if (expected or not model.default) and model.sha256 != expected:
                 raise DdnlpError(
                     f"{model.path} is not the client's model; install the same ddnlp there"
@@ -88,7 +89,7 @@ def pack(context: click.Context, job: Job[Any], description: Description) -> Shi
                 continue
             names = tuple(map(_name, [value] if isinstance(value, str) else value))
             inside = {_name(m.path): m for m in models if any(_holds(n, m) for n in names)}
-            if inside and name not in ("output_dir", "inputs"):
+            if inside and name != "output_dir":
                 moved[name] = names[0] if isinstance(value, str) else names
                 sent |= inside
         found = {written: _name(path) for written, path in model_paths.found_files().items()}
@@ -105,7 +106,9 @@ def pack(context: click.Context, job: Job[Any], description: Description) -> Shi
 
 
 def _name(path: str) -> str:
-    return os.path.abspath(path).lstrip(os.sep)
+    """Relative on any system, or a worker would write its copy over the file itself."""
+    drive, rest = os.path.splitdrive(os.path.abspath(path))
+    return (drive.replace(":", "") + rest).replace(os.sep, "/").lstrip("/")
 
 
 def _holds(name: str, model: Model) -> bool:
