@@ -69,6 +69,15 @@ def test_a_blank_line_is_an_empty_record(command, blank):
     assert len(conllu.parse(run.output) if command in ANNOTATORS else run.lines) == 3
 
 
+@pytest.mark.parametrize("command", ANNOTATORS)
+def test_conllu_can_do_without_what_the_ud_validator_forbids(command):
+    run = Run(f"{command} --skip-empty --proof proof", "\xa0a b\u3000 c\xa0\xa0d\n\nBye .\n\n")
+    assert run.statuses == ["certified", "empty"] * 2
+    assert [sentence.metadata["sent_id"] for sentence in conllu.parse(run.output)] == ["1", "3"]
+    assert forms(run.output)[0] == ["-U+00A0-a", "b-U+3000-", "c\xa0-U+00A0-d"]
+    assert call("verify", "proof").status == 0
+
+
 @pytest.mark.parametrize("command", ["parse-tag", "parse-lex"])
 def test_a_known_word_in_a_new_role(command):
     run = Run(command, "Will the rain be over\n")

@@ -13,10 +13,19 @@ from ddnlp.errors import DdnlpError
 
 @dataclass(frozen=True)
 class Model:
-    """A file that decoding reads beside its input. `default` is its name in the package's data."""
+    """A file that decoding reads beside its input.
+
+    `default` is its name in the package's data, and `encoder` its name as a part of an encoder.
+    """
 
     path: str
     default: str | None = None
+    encoder: str | None = None
+
+    def as_json(self) -> dict[str, str]:
+        if self.default is not None:
+            return {"default": self.default, "sha256": self.sha256}
+        return {"path": self.encoder or self.path, "sha256": self.sha256}
 
     @cached_property
     def sha256(self) -> str:
@@ -39,20 +48,16 @@ class Description:
     models: Sequence[Model] = ()
 
     def as_json(self) -> dict[str, Any]:
-        """This hashes the models."""
+        """This hashes the models. An encoder stands apart, since `verify` does without it."""
         from importlib.metadata import version
 
+        encoder = [model.as_json() for model in self.models if model.encoder]
         return {
             "ddnlp": version("ddnlp"),
             "command": self.command,
             "options": {name: _plain(value) for name, value in sorted(self.options.items())},
-            "models": [
-                {"path": model.path, "sha256": model.sha256}
-                if model.default is None
-                else {"default": model.default, "sha256": model.sha256}
-                for model in self.models
-            ],
-        }
+            "models": [model.as_json() for model in self.models if not model.encoder],
+        } | ({"encoder": encoder} if encoder else {})
 
 
 def _plain(value: Any) -> Any:

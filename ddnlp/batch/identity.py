@@ -13,6 +13,9 @@ from ddnlp.formats.streams import STDIN
 FORMAT, VERSION = "ddnlp-resume", 1
 START_AGAIN = "drop --resume to start again"
 
+_MOST_QUOTED = 500
+_FILES = {"models": "other models", "encoder": "another encoder", "inputs": "other input"}
+
 Identity = dict[str, Any]
 
 
@@ -51,7 +54,7 @@ def require_same(stored: bytes, now: Identity, output: str) -> None:
 
 def refusal(output: str, difference: str) -> DdnlpError:
     return DdnlpError(
-        f"{output}: cannot be resumed: it was begun with {difference}; "
+        f"{output}: cannot be resumed: it was begun with {difference[:_MOST_QUOTED]}; "
         f"repeat the first command, or {START_AGAIN}"
     )
 
@@ -64,13 +67,14 @@ def _difference(old: Identity, new: Identity) -> str | None:
     for name in sorted(old["options"] | new["options"]):
         if (value := old["options"].get(name)) != new["options"].get(name):
             return f"other options ({_show(name, value)})"
-    for key, kind in (("models", "other models"), ("inputs", "other input")):
-        for before, after in zip(old[key], new[key], strict=False):
+    for key, kind in _FILES.items():
+        old_files, new_files = old.get(key, []), new.get(key, [])
+        for before, after in zip(old_files, new_files, strict=False):
             if before != after:
                 has_changed = _name(before) == _name(after)
                 return f"{kind} ({_name(before)}{' has changed' * has_changed})"
-        if len(old[key]) != len(new[key]):
-            return f"{kind} ({len(old[key]):,} files, not {len(new[key]):,})"
+        if len(old_files) != len(new_files):
+            return f"{kind} ({len(old_files):,} files, not {len(new_files):,})"
     return None
 
 

@@ -28,6 +28,7 @@ from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.models import link_scores
 from ddnlp.models.aligner import AlignmentModel
 from ddnlp.models.link_encoder import LinkEncoder
+from ddnlp.models.neural.hub import encoder_files
 from ddnlp.tasks.align import SOLVERS, Aligner, solves_in_blocks
 from ddnlp.tasks.link_problem import LINK_MODELS, LinkModel
 from ddnlp.tasks.symmetrize import HEURISTICS
@@ -132,8 +133,9 @@ def align(
     outputs = [settings.output or STDOUT]
     if settings.output_dir is not None:
         outputs = plan_folder(settings.inputs or [STDIN], settings.output_dir, suffix)
-    outputs += filter(None, [settings.stats, settings.proof])
-    refuse_overwrites([*also_written, *outputs], [*files, *also_read])
+    page = None if decoding.explainer is None else decoding.explainer.path
+    outputs += filter(None, [settings.stats, settings.proof, page])
+    refuse_overwrites([*also_written, *outputs], [*files, *also_read, *encoder_files(encoder)])
     trains = has_tables and model is None
     reader = BitextReader(
         input_format, target=target, fixed=fix, forbidden=forbid, rereadable=trains

@@ -4,7 +4,7 @@ import functools
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -14,7 +14,7 @@ from ddnlp.batch.job import Job, R, Settings
 from ddnlp.batch.run import run
 from ddnlp.batch.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.model_paths import forget_found_files, found_files
+from ddnlp.formats.model_paths import forget_found_files, found_encoders, found_files
 from ddnlp.formats.streams import expand_paths
 from ddnlp.models.defaults import defaults_in_use, forget_defaults
 from ddnlp.solve.options import STEP_RULES, Options
@@ -76,13 +76,19 @@ class Decoding:
         )
 
     def describe(self, job: Job[R]) -> Description:
-        defaults = defaults_in_use()
-        named = expand_paths(filter(None, [*job.models, *found_files().values()]))
+        defaults, encoders = defaults_in_use(), found_encoders()
+        found = [path for path in found_files().values() if path not in encoders]
+        named = expand_paths(filter(None, [*job.models, *found]))
         paths = dict.fromkeys([*named, *map(str, defaults.values())])
-        return Description(self.command, self.given, [_model(p, defaults) for p in paths])
+        models = [_model(path, defaults) for path in paths]
+        models += [Model(p, encoder=name) for own in encoders.values() for p, name in own.items()]
+        return Description(self.command, self.given, models)
 
     def run(self, job: Job[R]) -> int:
         """Decode the inputs and return the exit status."""
+        if self.given.get("skip_empty"):
+            stand_in = job.stand_in
+            job = replace(job, stand_in=lambda r, n: stand_in(r, n) if r.length or r.error else "")
         if self.explainer is not None:
             job = self.explainer.watching(job)
         context, description = click.get_current_context(), self.describe(job)
@@ -103,9 +109,9 @@ class Decoding:
 def _model(path: str, defaults: Mapping[str, os.PathLike[str]]) -> Model:
     """A default configuration's files are defaults too."""
     for name, default in defaults.items():
-        data = os.fspath(default).removesuffix(name)
+        data = os.fspath(default).removesuffix(os.path.normpath(name))
         if path.startswith(data):
-            return Model(path, path.removeprefix(data))
+            return Model(path, path.removeprefix(data).replace(os.sep, "/"))
     return Model(path)
 
 
@@ -125,7 +131,8 @@ def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
                 forget_found_files()
             settings = Settings(**{f.name: values.pop(f.name) for f in fields(Settings)})
             page, explained = values.pop("explain"), values.pop("explain_records")
-            given = dict(values)
+            skipping = {"skip_empty": True} if values.pop("skip_empty") else {}
+            given = values | skipping
             ranked = values["k_best"] is not None
             values["k_best"] = values["k_best"] if ranked else 1
             values["exact"] = not values.pop("no_exact")
@@ -219,6 +226,11 @@ def _batch_options() -> list[Callable[[Command], Command]]:
             type=click.Path(file_okay=False),
             metavar="FOLDER",
             help="Write a file for each input file.",
+        ),
+        click.option(
+            "--skip-empty",
+            is_flag=True,
+            help="Write nothing for a blank record, as the UD validator demands of CoNLL-U.",
         ),
         click.option(
             "--on-error",

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import click
 from tqdm import tqdm
 
+from ddnlp.batch.outputs import refuse_overwrites
 from ddnlp.cli.training import Training
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.detect import Format
@@ -15,6 +16,7 @@ from ddnlp.formats.treebank import Paths, read_treebank
 from ddnlp.models.dependency.training import Reporter
 from ddnlp.models.head_rules import HeadRules
 from ddnlp.models.neural.examples import Example, Settings
+from ddnlp.models.neural.hub import encoder_files
 
 
 @contextmanager
@@ -55,6 +57,7 @@ def train_layers(
         raise DdnlpError("there is no tree to train on")
     from ddnlp.models.neural.training import train_neural
 
+    refuse_overwrites([training.output], encoder_files(settings.encoder))
     with reporting(training) as reporter:
         model = train_neural(examples, held, settings, training.credit, reporter)
     model.save(training.output)

@@ -8,14 +8,15 @@ from typing import Any
 
 import click
 
-from ddnlp.batch.description import Description
+from ddnlp.batch.description import Description, Model
 from ddnlp.batch.identity import Identity, identify, is_file, state_path
 from ddnlp.batch.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import STDIN, expand_paths
+from ddnlp.models.neural.hub import encoder_files
 
 _MOST_WARNINGS = 20
-_NO_EFFECT = ("jobs", "cluster", "lexicon")  # On the model.
+_NO_EFFECT = ("jobs", "cluster", "lexicon", "cache")  # On the model.
 
 
 @dataclass
@@ -98,7 +99,8 @@ def _identity(context: click.Context, training: Training, own: Mapping[str, Any]
             files += expand_paths(value)
     if not all(map(is_file, files)):
         raise DdnlpError("--resume must read the data again to compare it; name files, not pipes")
-    return identify(Description(context.command_path.partition(" ")[2], options), files)
+    models = [Model(path, encoder=name) for path, name in encoder_files(own.get("encoder")).items()]
+    return identify(Description(context.command_path.partition(" ")[2], options, models), files)
 
 
 def _check_output(training: Training) -> None:

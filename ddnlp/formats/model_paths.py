@@ -14,6 +14,7 @@ _TEXT_SUFFIXES = [kind + packed for kind in ("", ".arpa") for packed in ("", ".g
 
 
 _found: dict[str, str] = {}
+_encoders: dict[str, Mapping[str, str]] = {}
 _relocated: ContextVar[Mapping[str, str] | None] = ContextVar("relocated", default=None)
 
 
@@ -30,8 +31,19 @@ def found_files() -> dict[str, str]:
     return dict(_found)
 
 
+def note_encoder(folder: str, files: Mapping[str, str]) -> None:
+    """Only these files of a located folder are read. Each has a name that holds on any machine."""
+    if _relocated.get() is None:
+        _encoders[folder] = files
+
+
+def found_encoders() -> dict[str, Mapping[str, str]]:
+    return dict(_encoders)
+
+
 def forget_found_files() -> None:
     _found.clear()
+    _encoders.clear()
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import os
 
+from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import TextPair
 from ddnlp.models.aligner import AlignmentModel
 from ddnlp.models.link_scores import LinkScores, from_similarities, similarities
@@ -17,6 +18,8 @@ class LinkEncoder:
         self.encoder = Encoder(
             name, lambda depth: [round(_BEST_DEPTH * depth) if layer is None else layer]
         )
+        if self.encoder.is_onnx and layer not in (None, -1, self.encoder.depth):
+            raise DdnlpError(f"{name}: ONNX gives only the last layer; drop --layer")
 
     def scores(self, pairs: list[TextPair], tables: AlignmentModel | None) -> list[LinkScores]:
         sides = [side.split(" ") for pair in pairs for side in pair[:2]]

@@ -105,6 +105,17 @@ def test_a_failed_download_says_what_to_do(monkeypatch):
         Encoder("some/encoder")
 
 
+def test_a_cache_without_the_tokenizer_is_completed(tiny, tmp_path, monkeypatch):
+    from ddnlp.models.neural.hub import find_encoder
+
+    partial = shutil.copytree(tiny, tmp_path / "part", ignore=shutil.ignore_patterns("[tv]o*"))
+    monkeypatch.setattr(
+        "huggingface_hub.snapshot_download",
+        lambda *_, local_files_only, **__: partial if local_files_only else tiny,
+    )
+    assert find_encoder("some/encoder").folder == tiny
+
+
 def test_a_real_encoder_is_the_same_as_safetensors_and_as_onnx(single):
     pytest.importorskip("onnxruntime", reason="needs the neural extra")
     try:

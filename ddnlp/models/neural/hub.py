@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from ddnlp.errors import DdnlpError
 from ddnlp.extras import import_extra
-from ddnlp.formats.model_paths import locate
+from ddnlp.formats.model_paths import locate, note_encoder
 
+_HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*")
 _SETTINGS = ["*.json", "*.txt", "*.model"]
+_VOCABULARIES = ("tokenizer.json", "vocab*", "*.model")
+_READ_SETTINGS = ("config.json", "tokenizer*", "*_tokens*.json", "merges.txt", *_VOCABULARIES)
 _SAFETENSORS = ("model.safetensors", "model.safetensors.index.json")
 _ONNX = ("model.onnx", "onnx/model.onnx")
 # ONNX is fetched only where there are no safetensors.
@@ -26,16 +30,36 @@ class EncoderFiles(NamedTuple):
     weights: Path
     revision: str | None
 
+    def named(self, name: str) -> dict[str, str]:
+        """The files that loading reads, each with its place under the encoder's `name`.
+
+        The folder may also hold weights in other formats, or the user's own files.
+        """
+        weights = f"{self.weights.relative_to(self.folder).as_posix()}*"  # With ONNX's data.
+        shards = ["*.safetensors"] if self.weights.suffix == ".json" else []
+        patterns = *_READ_SETTINGS, weights, *shards
+        paths = {path for own in patterns for path in self.folder.glob(own) if path.is_file()}
+        return {str(p): Path(name, p.relative_to(self.folder)).as_posix() for p in sorted(paths)}
+
 
 def find_encoder(name: str, revision: str | None = None) -> EncoderFiles:
     """The network is used only if the cache lacks the encoder."""
     is_folder = Path(name).is_dir()
-    folder = Path(locate(name, lambda: name if is_folder else _snapshot(name, revision)))
-    return _files_in(folder, None if is_folder else folder.name) or _refuse_weights(name)
+    folder = locate(name, lambda: name if is_folder else _snapshot(name, revision))
+    files = _files_in(Path(folder), None if is_folder else Path(folder).name)
+    if files is None:
+        _refuse_weights(name)
+    note_encoder(folder, files.named(name))
+    return files
+
+
+def encoder_files(name: str | None) -> dict[str, str]:
+    """As `EncoderFiles.named`, for an option that may not have been given."""
+    return {} if name is None else find_encoder(name).named(name)
 
 
 def _snapshot(name: str, revision: str | None) -> str:
-    if not name or name.startswith((".", "/", "~")) or name.count("/") > 1 or Path(name).exists():
+    if not _HUB_NAME.fullmatch(name) or Path(name).exists():
         raise DdnlpError(
             f"{name}: there is no such folder. An encoder is a folder with config.json in it, "
             "or a Hugging Face name such as FacebookAI/roberta-base."
@@ -51,7 +75,9 @@ def _snapshot(name: str, revision: str | None) -> str:
                 if cached:
                     continue
                 raise _not_downloaded(name, revision, error) from None
-            if _files_in(Path(folder), None):
+            # Another program, or a broken download, may have left only the weights in the cache.
+            has_vocabulary = any(any(Path(folder).glob(own)) for own in _VOCABULARIES)
+            if _files_in(Path(folder), None) and (has_vocabulary or not cached):
                 return str(folder)
     _refuse_weights(name)
 

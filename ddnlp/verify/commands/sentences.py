@@ -35,9 +35,10 @@ def conll_answers(
     """Rescore an output of CoNLL-U, and check the comments that --k-best adds."""
     answers = []
     blocks = conll.read_blocks(claim.output.split("\n")) if claim.has_answer else ()
+    spellings = sentence.words, sentence.as_block(claim.id).column(conll.FORM)
     for rank, block in enumerate(blocks, 1):
         require(block.problem is None, f"the output is not CoNLL-U: {block.problem}")
-        require(block.column(conll.FORM) == sentence.words, "the answer has other words")
+        require(block.column(conll.FORM) in spellings, "the answer has other words")
         answers.append(rescore(block))
         if claim.k_best is not None:
             require(comment(block, "rank") == str(rank), f"answer {rank} has the wrong rank")
