@@ -14,7 +14,7 @@ from ddnlp.verify.claims import GIVEN, OUTSIDE
 from ddnlp.verify.proof_file import check_lines
 
 # These change how a command searches, but not what its claims mean.
-_SEARCH_OPTIONS = ("time_limit", "max_iterations", "step_size", "no_exact", "trace")
+_SEARCH_OPTIONS = ("time_limit", "memory_limit", "max_iterations", "step_size", "no_exact", "trace")
 
 
 @click.command()

@@ -157,6 +157,7 @@ def in_phrases(make, draws):
         ("tsp twelve.tsp", "add_tour", in_distances),
         ("align --scores links.npz pairs.txt", "AlignmentChain", in_argument(0)),
         ("parse-lex --scores spans.safetensors fish.txt", "headed_chart", in_argument(2)),
+        (f"{CONSISTENT} corpus.txt", "Trigrams", in_argument(4)),
         ("translate --config moses.ini source.txt", "PhraseProblem", in_phrases),
         (
             "translate --forest forest.json --weights weights.txt --lm lm.arpa",
