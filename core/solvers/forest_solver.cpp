@@ -37,14 +37,15 @@ class ForestSolver {
     Intersection made;
     finishes([&] {
       offer_cubes(kFirstPops, budget_);
-      tighten();
+      Clock share = relaxation_clock();
+      finishes([&] { lengthen_paths(share); });
       made = {intersect(forest(), automaton_, budget_), forest().graph.edges().size()};
     });
     return made;
   }
 
  private:
-  static constexpr int kFirstPops = 100, kIterationsPerDepth = 100;
+  static constexpr int kFirstPops = 100, kIterationsPerDescent = 100, kWatchedIterations = 10;
   static constexpr double kGraceShare = 0.05, kRelaxationShare = 0.5;
   // A growing array needs room for its next, doubled copy too.
   static constexpr double kCountedShare = 0.4;
@@ -67,7 +68,7 @@ class ForestSolver {
     if (!options_.exact || path_options_.method == PathMethod::kRelaxation) {
       offer_cubes(kFirstPops, budget_);
       if (!options_.exact) {
-        descend(deepest(), 0, budget_.clock);
+        descend(deepest(), budget_.clock);
         return;
       }
       tighten();
@@ -138,7 +139,7 @@ class ForestSolver {
     const double first_bound = options_.trace ? optimistic_bound() : kInfinity;
     const auto pause = [&](std::size_t bytes) {
       budget_.check(bytes);
-      record(first_bound, 0);
+      record(std::min(first_bound, result_.rest_bound), 0);
       count_iteration();
     };
     if (!finishes([&] {
@@ -171,70 +172,102 @@ class ForestSolver {
     if (!is_done) throw OutOfBudget{};
   }
 
-  // Lowers the dual, prunes by it, and lengthens the paths whenever it stalls.
-  void tighten() {
-    Clock share(kRelaxationShare * budget_.clock.remaining(), [&] { budget_.clock.check(); });
-    finishes([&] {
-      for (int depth = 1; depth <= deepest(); ++depth) {
-        descend(depth, kIterationsPerDepth, share);
-        if (is_near(best())) return;
-        result_.constraints += depth < deepest();
-      }
-    });
+  [[nodiscard]] Clock relaxation_clock() const {
+    return Clock(kRelaxationShare * budget_.clock.remaining(), [&] { budget_.clock.check(); });
   }
 
-  // Iterates until the dual stalls. Then, if the solve is exact, prunes where it was lowest.
-  void descend(int depth, int most_iterations, Clock& clock) {
+  void tighten() {
+    Clock share = relaxation_clock();
+    if (!finishes([&] { lengthen_paths(share); })) return;
+    // A list is never closed by a bound on the best.
+    if (is_near(best()) || options_.k_best > 1) return;
+    std::optional<Forest> unsplit = pruned_;
+    finishes([&] { refine_partition(share); });
+    pruned_ = std::move(unsplit);
+  }
+
+  void lengthen_paths(Clock& clock) {
+    for (int depth = 1; depth <= deepest() && !is_near(best()); ++depth) {
+      result_.constraints += depth > 1;
+      while (descend(depth, clock)) continue;
+    }
+  }
+
+  // Where only the multipliers keep the gap open, they start again. At zero, a derivation whose
+  // paths confuse nothing is the best.
+  void refine_partition(Clock& clock) {
+    for (bool was_reset = false; !is_near(best());) {
+      const bool resets = confusions_.empty();
+      if (std::exchange(was_reset, resets) && resets) return;
+      if (resets) {
+        tolls_.depth = 0;
+      } else {
+        pruned_ = separated(forest(), confusions_, {clock, budget_.bytes});
+        ++result_.constraints;
+      }
+      while (descend(deepest(), clock)) continue;
+    }
+  }
+
+  // Iterates until the dual stalls, or (true) has ruled out half of the forest. An exact solve then
+  // prunes, and keeps the best multipliers and the confusions for the next descent.
+  bool descend(int depth, Clock& clock) {
     const auto factor = std::make_shared<LeafPaths>(forest(), automaton_, depth, budget_.bytes);
-    const Layout layout(LeafPaths::problem(factor));
+    const Layout layout(LeafPaths::problem(factor, tolls_));
     Dual dual(layout, clock);
     Subgradient subgradient(dual, options_);
     subgradient.start({});
-    std::optional<Forest> smaller;
+    std::vector<double> ceilings(forest().graph.edges().size(), kInfinity);
+    std::vector<double> multipliers = dual.state().multipliers;
+    std::array<std::vector<Confusion>, 1 + kWatchedIterations> watched;  // The first, and the last.
     double lowest = kInfinity;
+    bool has_halved = false;
     const bool is_done = finishes([&] {
       for (int iteration = 1;; ++iteration) {
         count_iteration();
         const double value = dual.evaluate();
-        if (options_.k_best == 1) offer({rescored(dual.answer(0).labels)});
+        if (options_.k_best == 1) offer({factor->solution()});
         record(value, dual.violations());
-        if (options_.exact && value < lowest) {
-          smaller = factor->pruned(threshold() - dual.margin() - 1e-9 * (1 + std::abs(value)));
+        if (options_.exact) {
+          if (value < lowest) multipliers = dual.state().multipliers;
+          factor->lower_ceilings(ceilings, dual.margin() + 1e-9 * (1 + std::abs(value)));
+          watched[iteration == 1 ? 0 : 1 + iteration % kWatchedIterations] = factor->confusions();
+          const auto kept = std::ranges::count_if(ceilings, [&](double c) { return reaches(c); });
+          has_halved = 2 * kept <= length(ceilings) && !is_near(best());
+          if (has_halved || iteration == kIterationsPerDescent) break;
         }
         lowest = std::min(lowest, value);
-        if (is_near(best()) || iteration == most_iterations || dual.violations() == 0) break;
+        if (is_near(best()) || dual.violations() == 0) break;
         const Patience patience = options_.exact ? Patience::kRoot : Patience::kConverge;
         if (!subgradient.advance(value, best(), patience)) break;
         if (options_.trace) result_.trace.back().step = subgradient.step();
       }
     });
-    if (smaller) pruned_ = std::move(smaller);
+    if (options_.exact) {
+      tolls_ = factor->tolls(multipliers);
+      confusions_.clear();
+      for (const auto& some : watched)
+        confusions_.insert(confusions_.end(), some.begin(), some.end());
+      prune(ceilings);
+    }
     if (!is_done) throw OutOfBudget{};
+    return has_halved;
   }
 
-  // The derivation with these edges, in preorder, at its true score.
-  [[nodiscard]] Solution rescored(std::span<const int> edges) const {
-    const EdgeList& all = forest().graph.edges();
-    Solution solution{0, {}, {}};
-    std::vector<std::vector<int>> outputs;  // A stack, with an edge's first tail on top.
-    for (int i = length(edges) - 1; i >= 0; --i) {
-      std::vector<int> words;
-      for (const int symbol : forest().target(edges[i])) {
-        if (symbol >= 0) {
-          words.push_back(symbol);
-        } else {
-          const auto& tail = outputs[length(outputs) + symbol];
-          words.insert(words.end(), tail.begin(), tail.end());
-        }
-      }
-      outputs.resize(outputs.size() - all.tails[edges[i]].size());
-      outputs.push_back(std::move(words));
-      solution.score += all.weights[edges[i]];
+  [[nodiscard]] bool reaches(double ceiling) const { return ceiling >= threshold(); }
+
+  // Each edge that is kept has its former number as its part.
+  void prune(std::span<const double> ceilings) {
+    const Hypergraph& graph = forest().graph;
+    const EdgeList& edges = graph.edges();
+    EdgeList kept;
+    for (int edge = 0; edge < edges.size(); ++edge) {
+      if (!reaches(ceilings[edge])) continue;
+      kept.add(edges.heads[edge], edges.tails[edge], std::array{edge}, edges.weights[edge],
+               edges.labels[edge]);
     }
-    for (const int edge : edges) solution.labels.push_back(all.labels[edge]);
-    outputs[0].push_back(whole_.end_word());
-    solution.score += automaton_.walk(automaton_.start(), outputs[0]).score;
-    return solution;
+    pruned_ = {Hypergraph(graph.node_count(), graph.root(), kept), whole_.targets,
+               whole_.word_count};
   }
 
   const Forest& whole_;
@@ -243,6 +276,8 @@ class ForestSolver {
   PathOptions path_options_;
   SearchBudget budget_;
   std::optional<Forest> pruned_;  // It keeps every derivation that reaches the threshold.
+  LeafPaths::Tolls tolls_;
+  std::vector<Confusion> confusions_;
   Result result_;
 };
 

@@ -82,4 +82,18 @@ std::shared_ptr<const Hypergraph> intersect(const Forest& forest, const WordAuto
   return std::make_shared<Hypergraph>(root + 1, root, made.edges);
 }
 
+Forest split_by_state(const Forest& forest, const WordAutomaton& automaton,
+                      const SearchBudget& budget) {
+  Intersector made{forest, automaton, budget};
+  const int root = made.enter(forest.graph.root(), automaton.start()).front();
+  Lists<int> parts;
+  for (int edge = 0; edge < made.edges.size(); ++edge) {
+    const int copied = made.edges.parts[edge][0];
+    if (forest.graph.edges().heads[copied] == forest.graph.root()) made.edges.heads[edge] = root;
+    parts.add(forest.graph.edges().parts[copied]);
+  }
+  made.edges.parts = std::move(parts);
+  return {Hypergraph(made.nodes.size(), root, made.edges), forest.targets, forest.word_count};
+}
+
 }  // namespace ddnlp

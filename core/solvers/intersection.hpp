@@ -9,4 +9,9 @@ namespace ddnlp {
 std::shared_ptr<const Hypergraph> intersect(const Forest& forest, const WordAutomaton& automaton,
                                             const SearchBudget& budget);
 
+// The same derivations, with a copy of each node but the root for each first and last state. The
+// automaton must score nothing. Each edge has the parts of the one that it copies.
+Forest split_by_state(const Forest& forest, const WordAutomaton& automaton,
+                      const SearchBudget& budget);
+
 }  // namespace ddnlp
