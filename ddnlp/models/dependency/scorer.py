@@ -16,7 +16,6 @@ PRESETS = {
     "second": ("arcs", "siblings", "grandparents"),
     "third": ("arcs", "siblings", "grandparents", "grand-siblings", "tri-siblings"),
 }
-DEFAULT_PARTS = "second"
 
 # A word keeps its likeliest heads, down to this share of the best one's probability.
 MOST_HEADS = 10
