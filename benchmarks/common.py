@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,19 +14,27 @@ class Usage(NamedTuple):
     megabytes: float
 
 
+# A child's peak memory starts at its parent's, so a small process stands between them.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, used = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+wall = time.perf_counter() - start
+with open(sys.argv[1], "w") as file:
+    print(wall, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, file=file)
+sys.exit(status != 0)
+"""
+
+
 def measure(*command: object, output: Path | None = None) -> Usage:
     """Run a command, with OpenMP held to one thread so that no time goes to spinning."""
     environment = {**os.environ, "OMP_NUM_THREADS": "1"}
-    with open(output or os.devnull, "wb") as out, tempfile.TemporaryFile() as log:
-        start = time.perf_counter()
-        process = subprocess.Popen([*map(str, command)], stdout=out, stderr=log, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            log.seek(0)
-            sys.exit(f"{command[0]} failed: {log.read()[-1000:].decode(errors='replace')}")
-    cpu = usage.ru_utime + usage.ru_stime
-    return Usage(time.perf_counter() - start, cpu, usage.ru_maxrss / 1024)
+    with open(output or os.devnull, "wb") as out, tempfile.NamedTemporaryFile("r") as usage:
+        launched = [sys.executable, "-S", "-c", _LAUNCHER, usage.name, *map(str, command)]
+        done = subprocess.run(launched, stdout=out, stderr=subprocess.PIPE, env=environment)
+        if done.returncode:
+            sys.exit(f"{command[0]} failed: {done.stderr[-1000:].decode(errors='replace')}")
+        return Usage(*map(float, usage.read().split()))
 
 
 def target(claim: str, measured: str, met: bool) -> None:
