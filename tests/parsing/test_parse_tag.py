@@ -231,7 +231,7 @@ def best_by_cky(binary, leaves):
 def test_single_precision_keeps_the_best_of_many_close_trees(tmp_path):
     """Trees score thousands of nats, and differ by less than a float can tell at that size."""
     names = PHRASES + TAGS
-    for seed in seeds(2, 40):
+    for seed in seeds(2, 80):
         rng = np.random.default_rng(seed)
         level, spread = rng.choice([30, 300, 690]), rng.choice([1e-3, 1e-2, 0.1])
         binary, emitted = (-level + spread * rng.normal(size=s) for s in ((6, 6, 6), (2, 6)))
