@@ -108,7 +108,7 @@ class Awkward:
 
         `solve(options)` gives a certificate and its list of (score, answer). `truth` has the score
         of every valid answer. HiGHS is slow to start, and gets the share `highs` of the instances.
-        Without a certificate, an answer may also be a (score, answer) of `worse` derivations.
+        An answer may also be a (score, answer) of `worse` derivations; if certified, a near tie.
         """
         truth = {answer: score for answer, score in truth.items() if score > -math.inf}
         ranked = sorted(truth.values(), reverse=True)
@@ -159,7 +159,7 @@ def check_claims(certificate, found, truth, ranked, k_best=1, largest=0.0, worse
     assert len({answer for _, answer in found}) == len(found) <= k_best, "an answer is repeated"
     for score, answer in found:
         assert answer in truth, "invalid answer"
-        others = [] if certificate.certified else [s for s, a in worse if a == answer]
+        others = [s for s, a in worse if a == answer]
         assert min(abs(score - s) for s in [truth[answer], *others]) <= noise(score), "wrong score"
     assert certificate.score == (found[0][0] if found else None)
     assert bool(found) == (certificate.status in ("certified", "uncertified"))
@@ -168,6 +168,6 @@ def check_claims(certificate, found, truth, ranked, k_best=1, largest=0.0, worse
         assert certificate.bound >= ranked[0] - noise(ranked[0]), "bound below the optimum"
     if certificate.certified:
         assert len(found) == len(ranked[:k_best]), "false certificate"
-        for (score, _), best in zip(found, ranked, strict=False):
+        for (score, answer), best in zip(found, ranked, strict=False):
             tolerance = min(1e-3, 1e-6 * max(1, abs(score), abs(found[-1][0])))
-            assert score >= best - tolerance - noise(best), "false certificate"
+            assert score >= max(best, truth[answer]) - tolerance - noise(best), "false certificate"
