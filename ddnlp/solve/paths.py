@@ -23,6 +23,8 @@ MAX_BEAM = 1_000_000
 # The core solves a forest with the same options and the same results.
 _Problem = _core.PathProblem | _core.ForestProblem
 _METHODS = {None: 0, "subgradient": 1, "beam": 2}
+# What answers, and in how much extra time, when a solver of factors cannot.
+_SAFETY_BEAM, _GRACE_SHARE = 100, 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,8 +131,10 @@ def _solve_unfolded(paths: _Problem, options: Options, limits: Limits) -> Paths:
                 branches=result.branches,
                 trace=result.trace,
             )
-    greedy = _search(paths, Options(solver="beam"), replace(limits, beam=1), distinct=False)
-    return replace(greedy, pruned=False)
+    left = max(deadline - time.perf_counter(), _GRACE_SHARE * options.time_limit)
+    beam = Options(solver="beam", time_limit=left)
+    found = _search(paths, beam, replace(limits, beam=_SAFETY_BEAM), distinct=False)
+    return replace(found, pruned=False)
 
 
 def _is_interruptible() -> bool:
