@@ -27,12 +27,15 @@ bool can_repeat_a_node(const Hypergraph& graph, const SearchBudget& budget) {
 
 // Bar-Hillel's construction, from the top down: a new node is a node with its first and last state.
 struct Intersector {
+  static constexpr int kMostDepth = 2000;  // Tails being read at once, each a call on the stack.
+
   const Forest& forest;
   const WordAutomaton& automaton;
   const SearchBudget& budget;
   EdgeList edges{};
   Numbering<IntPair> entries{}, nodes{};
   std::deque<std::vector<int>> exits{};
+  int depth = 0;
 
   const std::vector<int>& enter(int node, int state) {
     const auto [entry, is_new] = entries.add({node, state});
@@ -53,10 +56,12 @@ struct Intersector {
       state = step.next;
     }
     if (position < length(target)) {
+      if (++depth > kMostDepth) throw OutOfBudget{};
       for (const int node : enter(forest.tail(edge, target[position]), state)) {
         tails[~target[position]] = node;
         read(entry, edge, position + 1, nodes[node].second, weight, tails);
       }
+      --depth;
       return;
     }
     const auto [head, is_new] = nodes.add({entry, state});

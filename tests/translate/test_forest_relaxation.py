@@ -6,6 +6,7 @@ import random
 from itertools import combinations
 
 import pytest
+from translate.test_forest_exactness import wide_forest
 from translate.toy_models import arpa_text, random_lm
 
 from ddnlp import Options
@@ -55,3 +56,29 @@ def test_every_dual_bounds_the_best_as_the_partition_is_refined(tmp_path):
         stopped = decoder.translate(forest, budget, distinct=False)
         assert stopped.score <= best + 1e-9 and stopped.bound >= best - 1e-9, seed
     assert refined >= 5
+
+
+def test_where_ad3_cannot_answer_cube_pruning_does(tmp_path):
+    for seed in range(6):
+        decoder, forest = wide_forest(seed, tmp_path)  # Its derivations can use a node twice.
+        cubes = decoder.translate(
+            forest, Options(solver="subgradient", max_iterations=1), distinct=False
+        )
+        found = decoder.translate(forest, Options(solver="ad3"), distinct=False)
+        assert found.score >= cubes.score - 1e-9, seed
+
+
+def test_a_forest_too_deep_to_split_is_left_to_the_chart(tmp_path):
+    decoder, shallow = bracketing_forest(1, 3, tmp_path)
+    parts, edges = [(tmp_path / "forest").read_text()[:-1]], len(shallow.edges)
+    empty = shallow.nodes
+    below = [empty - 1, *range(empty + 1, empty + 98)]
+    for edge, tails in enumerate([[], *([empty] * 999 + [node] for node in below)], edges):
+        side = " ".join(f"[{k + 1}]" for k in range(len(tails)))
+        own = {"tail": tails, "feats": [], "rule": f"[X] ||| x ||| {side}"}
+        parts += [f'"edges":[{json.dumps(own)}]', f'"node":{{"in_edges":[{edge}]}}']
+    (tmp_path / "deep").write_text(",".join(parts) + "}")
+    deep = next(read_forests(tmp_path / "deep"))
+    found = decoder.translate(deep, Options(solver="subgradient", time_limit=60), distinct=False)
+    assert found.status == "certified"
+    assert found.score == pytest.approx(decoder.translate(shallow, Options(), distinct=False).score)
