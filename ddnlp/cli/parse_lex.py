@@ -118,6 +118,8 @@ def parse_lex(
             return tree_stand_in(decoding, sentence, record_id)
         block = sentence.as_block(record_id)
         blanks = dict.fromkeys(_PREDICTED, ("_",) * sentence.length)
+        if keep_tags:
+            del blanks[conll.XPOS]
         return conll.format_block(block, blanks if block.problem is None else None)
 
     decoder: dict[str, Any]

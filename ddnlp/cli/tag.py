@@ -92,8 +92,8 @@ def tag(
 
     def stand_in(sentence: Sentence, record_id: int) -> str:
         block = sentence.as_block(record_id)
-        if block.problem is not None:
-            return conll.format_block(block)  # Its columns are in doubt, so it stays as it came.
+        if keep_tags or block.problem is not None:  # A bad block's columns are in doubt.
+            return conll.format_block(block)
         # The input's own tags must not pass for predictions.
         return conll.format_block(block, {column: ["_"] * sentence.length})
 

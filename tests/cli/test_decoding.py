@@ -145,7 +145,7 @@ def test_tag_changes_only_its_column():
         return "# note\n" + row("1-2", "dogsbark") + words + row("2.1", "go") + "\n"
 
     assert run(sentence("A", "B"), *TAG).stdout == sentence("N", "V")
-    assert run(sentence("V", "_"), *TAG, "--keep-tags").stdout == sentence("_", "_")
+    assert run(sentence("V", "_"), *TAG, "--keep-tags").stdout == sentence("V", "_")
 
 
 def test_tag_lists_the_k_best():

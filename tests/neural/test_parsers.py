@@ -128,6 +128,10 @@ def test_the_users_annotation_is_kept(models, tmp_path):
     assert {("NN", 0, 1), ("NP", 2, 4)} <= set(ptb.spans(entry.tree, tags=True))
     succeed("verify", proof)
 
+    (rows := tmp_path / "in.conllu").write_text("1\tdog\t_\t_\tUNKNOWN\t_\t0\troot\t_\t_\n\n")
+    failed = call(*KINDS["lexicalized"], models["lexicalized"], rows, "--keep-tags", "--conllu")
+    assert "1\tdog\t_\t_\tUNKNOWN\t_\t_\t_\t_\t_\n" in failed.output
+
 
 def test_a_long_sentence_spoils_only_itself(models, text):
     text.write_text(f"{' '.join(WORDS)}\n{'a ' * 501}\n{' '.join(WORDS)}\n")
