@@ -34,6 +34,8 @@ _LOGGERS = ("distributed", "tornado", "asyncio")
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 2.0
 _SHIPPING_ATTEMPTS = 3
+# The scheduler copies a plugin for every worker at once, so models go in pieces of this size.
+_PIECE_BYTES = 16 << 20
 _RESUME = "--resume goes on from here"
 
 
@@ -92,7 +94,7 @@ class Cluster:
         """
         name = f"ddnlp-{uuid.uuid4().hex}"
         with self._explained():
-            self._ship(_Function(pickle.dumps(setup, pickle.HIGHEST_PROTOCOL)), name)
+            plugins = self._ship(pickle.dumps(setup, pickle.HIGHEST_PROTOCOL), name)
         del setup
         feeder = _Feeder(self, lambda data: self._submit(name, data), items)
         try:
@@ -101,14 +103,23 @@ class Cluster:
         finally:
             feeder.stop()
             with contextlib.suppress(Exception):  # Failing that, _Sweeper does it.
-                self._client.unregister_worker_plugin(name)
+                for plugin in plugins:
+                    self._client.unregister_worker_plugin(plugin)
                 self._client.unregister_scheduler_plugin(name)
 
-    def _ship(self, function: "_Function", name: str) -> None:
+    def _ship(self, pickled: bytes, name: str) -> list[str]:
+        """Returns the names of the worker plugins."""
         self._client.register_plugin(_Sweeper(self._client.id, name), name=name)
+        starts = {f"{name}-{start}": start for start in range(0, len(pickled), _PIECE_BYTES)}
+        for piece, start in starts.items():
+            self._register(_Piece(pickled[start : start + _PIECE_BYTES]), piece)
+        self._register(_Function([*starts]), name)
+        return [name, *starts]
+
+    def _register(self, plugin: WorkerPlugin, name: str) -> None:
         for attempts_left in reversed(range(_SHIPPING_ATTEMPTS)):
             try:
-                self._client.register_plugin(function, name=name)
+                self._client.register_plugin(plugin, name=name)
                 return
             except OSError:  # A worker was lost just now.
                 if not attempts_left:
@@ -213,11 +224,16 @@ class _Feeder:
             self._futures.put(error)
 
 
+class _Piece(WorkerPlugin):
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+
+
 class _Function(WorkerPlugin):
     """Loads on the first task, since `setup` would hold up the worker's event loop."""
 
-    def __init__(self, pickled: bytes) -> None:
-        self._pickled = pickled
+    def __init__(self, pieces: list[str]) -> None:
+        self._pieces, self._pickled = pieces, bytearray()
         self._function: Callable[[Any], Any] | None = None
 
     def setup(self, worker: Any) -> None:
@@ -230,11 +246,15 @@ class _Function(WorkerPlugin):
     def __call__(self, item: Any) -> Any:
         with self._loading:
             if self._function is None:
+                for name in self._pieces:
+                    piece: Any = get_worker().plugins[name]
+                    self._pickled += piece.data
+                    piece.data = b""
                 try:
                     self._function = pickle.loads(self._pickled)(self._folder)
                 except (DdnlpError, OSError) as error:
                     raise DdnlpError(f"on the worker {get_worker().address}: {error}") from None
-                self._pickled = b""
+                self._pickled.clear()
         return self._function(item)
 
 
@@ -250,8 +270,8 @@ class _Sweeper(SchedulerPlugin):
 
     async def _sweep(self, scheduler: Any) -> None:
         scheduler.remove_plugin(self._name)
-        if self._name in scheduler.worker_plugins:
-            await scheduler.unregister_worker_plugin(None, self._name)
+        for name in [name for name in scheduler.worker_plugins if name.startswith(self._name)]:
+            await scheduler.unregister_worker_plugin(None, name)
 
 
 def _apply(name: str, data: bytes) -> bytes:

@@ -138,6 +138,7 @@ def test_setup_runs_once_a_worker_and_work_in_flight_is_bounded(cluster, monkeyp
     from ddnlp.batch.cluster import connect
 
     monkeypatch.setattr("ddnlp.batch.cluster.WINDOW_PER_THREAD", 5)
+    monkeypatch.setattr("ddnlp.batch.cluster._PIECE_BYTES", 20)
     taken = []
     with connect(cluster.address, 0, print) as workers:
         # The function joins each item to the name of the folder that its setup was given.
