@@ -9,6 +9,7 @@ from sample_runs import TESTS, call
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.model_paths import forget_found_files
+from ddnlp.formats.modelfile import pack_strings, read_model, write_model
 
 pytest.importorskip("torch", reason="needs the neural extra")
 
@@ -74,6 +75,14 @@ def test_no_output_replaces_the_encoder(command):
     before = weights.read_bytes()
     assert "would destroy" in run(*command, weights).messages
     assert weights.read_bytes() == before
+
+
+@pytest.mark.parametrize("parts", [["arcs", "arcs"], ["siblings", "arcs"], []])
+def test_a_model_with_a_wrong_list_of_parts_is_refused(parts):
+    file = read_model(DATA / "v1.dependency", "neural-dependency", 1)
+    arrays = file.arrays | {"pointers": pack_strings(parts)}
+    write_model("model", "neural-dependency", 1, arrays, file.provenance)
+    assert "is damaged" in run("depparse", "--model", "model", SAMPLES / "fish.txt").messages
 
 
 def test_a_worker_gets_only_the_files_that_it_reads(tmp_path, monkeypatch):

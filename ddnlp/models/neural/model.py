@@ -85,7 +85,8 @@ class NeuralModel:
         has_classes = names.labels if kind == SPAN_KIND else all(names[1:3])
         file.require(has_classes and not all(names[1:]), "it has the wrong labels")
         pointers = file.strings("pointers")
-        file.require("arcs" in pointers and set(pointers) <= set(POINTERS), "it has unknown parts")
+        known = [part for part in POINTERS if part in pointers or part == "arcs"]
+        file.require(pointers == known, "it has unknown or repeated parts")
         layers = file.indices("layers", 1000, None).tolist()
         probe = file.finite("probe", np.float32, len(layers), None, None)
         width = len(file.array("blocks.0.down.weight", np.float16, None, None))
