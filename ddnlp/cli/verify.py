@@ -33,7 +33,8 @@ def verify(proof: str, inputs: tuple[str, ...], quiet: bool) -> int:
       ddnlp verify tour.proof
     """
     # A reader that leaves early must not see the status of a proof that holds.
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    if hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     held: Counter[str] = Counter()
     limited: Counter[str] = Counter()
     failures = 0

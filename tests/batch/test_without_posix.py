@@ -16,7 +16,7 @@ import os, select, signal, subprocess, sys
 sys.modules.update(dict.fromkeys(["fcntl", "resource", "termios"]))
 for module, names in [
     (os, "fork sched_getaffinity set_blocking pread pwrite killpg sysconf"),
-    (signal, "SIGHUP SIGKILL SIGALRM setitimer pthread_sigmask"),
+    (signal, "SIGHUP SIGPIPE SIGKILL SIGALRM setitimer pthread_sigmask"),
     (select, "PIPE_BUF"),
 ]:
     for name in names.split():
