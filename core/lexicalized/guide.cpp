@@ -1,6 +1,8 @@
 #include "lexicalized/guide.hpp"
 
 #include <algorithm>
+#include <bit>
+#include <cstdint>
 
 namespace ddnlp::lexicalized {
 
@@ -33,19 +35,30 @@ std::vector<Child> children(const Hypergraph& forest, int tags, int words) {
   if (forest.node_count() == 0) return {};
   const EdgeList& edges = forest.edges();
   const std::vector<Constituent> made = constituents(forest, tags, words);
-  // By node: the labels of the nearest visible nodes above it.
-  std::vector<std::vector<int>> parents(forest.node_count());
-  parents.back() = {kNone};
-  const auto pass_down = [&](int tail, int parent) {
-    if (std::ranges::count(parents[tail], parent) == 0) parents[tail].push_back(parent);
-  };
+  // By node: the labels of the nearest visible nodes above it, as a set of bits. kNone has bit 0.
+  int bits = 1;
+  for (const Constituent& one : made) bits = std::max(bits, one.symbol - kNone + 1);
+  const std::size_t width = (bits + 63) / 64;
+  std::vector<std::uint64_t> sets(width * forest.node_count());
+  const auto parents = [&](int node) { return std::span(sets).subspan(width * node, width); };
+  parents(forest.node_count() - 1)[0] = 1;
   Numbering<Child> listed;
   std::vector<Child> found;
   for (int e = edges.size() - 1; e >= 0; --e) {
-    const bool is_visible = made[e].symbol != kNone;
-    for (const int parent : parents[edges.heads[e]]) {
-      if (is_visible && listed.add({parent, made[e]}).second) found.push_back({parent, made[e]});
-      for (int tail : edges.tails[e]) pass_down(tail, is_visible ? made[e].symbol : parent);
+    const auto above = parents(edges.heads[e]);
+    const int bit = made[e].symbol - kNone;
+    for (const int tail : edges.tails[e]) {
+      const auto below = parents(tail);
+      if (bit > 0) below[bit / 64] |= std::uint64_t{1} << bit % 64;
+      for (std::size_t i = 0; bit == 0 && i < width; ++i) below[i] |= above[i];
+    }
+    const bool repeats = e + 1 < edges.size() && edges.heads[e + 1] == edges.heads[e] &&
+                         made[e + 1].symbol == made[e].symbol;
+    for (std::size_t i = 0; bit > 0 && !repeats && i < width; ++i) {
+      for (std::uint64_t rest = above[i]; rest; rest &= rest - 1) {
+        const Child child{static_cast<int>(64 * i) + std::countr_zero(rest) + kNone, made[e]};
+        if (listed.add(child).second) found.push_back(child);
+      }
     }
   }
   return found;

@@ -27,15 +27,28 @@ def proof_header(description: Description, inputs: list[str], extras: Mapping[st
     return _line(_PROOF, header | {"inputs": inputs, "encoding": assumed_encoding(), **extras})
 
 
-def proof_line(stats: dict[str, Any], text: str, input_hash: str, entry: Any) -> str:
+def proof_line(
+    place: Mapping[str, Any], stats: Mapping[str, Any], text: str, input_hash: str
+) -> str:
     """Spelled out, since the encoder would take a tenth of the time that aligning a pair does."""
     return (
-        f'{{"id":{stats["id"]},"file":{quoted(stats["file"])},"line":{stats["line"]},'
+        f'{{"id":{place["id"]},"file":{quoted(place["file"])},"line":{place["line"]},'
         f'"status":"{stats["status"]}","score":{_number(stats.get("score"))},'
         f'"bound":{_number(stats.get("bound"))},'
         f'"pruned":{"true" if stats.get("pruned") else "false"},"output":{quoted(text)},'
-        f'"input":"{input_hash}","proof":{_encoded(_PROOF, entry)}}}\n'
+        f'"input":"{input_hash}","proof":{_entry(stats.get("proof"))}}}\n'
     )
+
+
+def _entry(entry: Any) -> str:
+    steps = entry.get("steps") if isinstance(entry, dict) and len(entry) == 1 else None
+    if steps and steps[-1] == ("end",):
+        try:
+            # Most have only `dual` and `end` steps, whose words and base64 need no escapes.
+            return '{"steps":[["' + '"],["'.join(map('","'.join, steps)) + '"]]}'
+        except TypeError:
+            pass
+    return _encoded(_PROOF, entry)
 
 
 def _number(value: float | None) -> str:

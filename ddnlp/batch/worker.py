@@ -149,14 +149,19 @@ class Worker(Generic[R]):
             return Decoded(text, status, record.file, complaint, note)
 
         place = {"id": record_id, "file": record.file, "line": record.line, "length": record.length}
-        stats = place | stats | {"seconds": seconds + stats.get("seconds", 0)}
-        proof, explanation = stats.pop("proof", None), stats.pop("explain", None)
-        stats.pop("note", None)
         hashed = input_hash(record) if wanted.proof or wanted.input_hash else ""
+        proved = proof_line(place, stats, text, hashed) if wanted.proof else ""
+        if not (wanted.stats or wanted.explain or wanted.input_hash or self.job.tallies):
+            return Decoded(text, status, record.file, complaint, note, "", proved)
+
+        stats = place | stats | {"seconds": seconds + stats.get("seconds", 0)}
+        explanation = stats.pop("explain", None)
+        stats.pop("proof", None)
+        stats.pop("note", None)
         return Decoded(
             *(text, status, record.file, complaint, note),
             stats_line=stats_line(stats) if wanted.stats else "",
-            proof_line=proof_line(stats, text, hashed, proof) if wanted.proof else "",
+            proof_line=proved,
             input_hash=hashed if wanted.input_hash else "",
             tallied=[(name, str(stats[name])) for name in self.job.tallies if name in stats],
             explained=(stats, explanation) if wanted.explain else None,

@@ -41,9 +41,13 @@ class Tree(NamedTuple):
         while pending:
             if isinstance(node := pending.pop(), str):
                 found.append(node)
+                continue
+            label, children = node
+            if len(children) == 1 and isinstance(word := children[0], str):
+                found += (label, 1), word  # Most nodes are tags, so they skip the stack.
             else:
-                found.append((node.label, len(node.children)))
-                pending += node.children[::-1]
+                found.append((label, len(children)))
+                pending += children[::-1]
         return found
 
     def __reduce__(self) -> tuple[Any, ...]:
