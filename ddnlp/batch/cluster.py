@@ -35,7 +35,8 @@ _CONNECT_SECONDS = 10
 _POLL_SECONDS = 2.0
 _SHIPPING_ATTEMPTS = 3
 # The scheduler copies a plugin for every worker at once, so models go in pieces of this size.
-_PIECE_BYTES = 16 << 20
+# glibc would keep the memory of smaller ones after they are freed.
+_PIECE_BYTES = 33 << 20
 _RESUME = "--resume goes on from here"
 
 
