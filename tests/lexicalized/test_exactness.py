@@ -259,10 +259,10 @@ def random_models(rng, folder):
 def test_random_treebanks_under_awkward_weights_and_budgets(seed, tmp_path):
     rng, draw = random.Random(seed), Awkward(seed)
     treebank, truth, dependency = random_models(rng, tmp_path)
-    # Some grammars have too many trees over three words to list.
-    lengths = [1, 1, 2, 2, 2, 2, 2, 2]
-    if len(truth.trees(WORDS[:2])) < 50:
-        lengths.append(3)
+    # Unary chains give some grammars too many trees to list. The next test takes those further.
+    lengths = [1, 1]
+    if len(truth.trees(WORDS[:1])) < 25:
+        lengths += [2] * 6 + [3] * (len(truth.trees(WORDS[:2])) < 50)
     for length in lengths:
         words = rng.choices(WORDS, k=length)
         alone = truth.scores(words)

@@ -1,11 +1,11 @@
 """The forests' relaxation, on forests whose dual stalls, against the chart."""
 
 import json
-import os
 import random
 from itertools import combinations
 
 import pytest
+from seeded import seeds, stress, tally
 from translate.test_forest_exactness import wide_forest
 from translate.toy_models import arpa_text, random_lm
 
@@ -14,7 +14,6 @@ from ddnlp.formats.forests import read_forests
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.translate.forests import ForestDecoder
 
-ROUNDS = int(os.environ.get("DDNLP_ROUNDS", 1))
 WORDS = "abcd"
 
 
@@ -37,13 +36,15 @@ def bracketing_forest(seed, order, folder):
     (folder / "forest").write_text("{" + ",".join(parts) + "}")
     (folder / "lm").write_text(arpa_text(random_lm(rng, order, WORDS, False)))
     (folder / "weights").write_text(f"F 1\nLanguageModel {rng.choice([1, 2, -1])}\n")
+    tally(*((folder / name).read_text() for name in ("forest", "lm", "weights")))
     decoder = ForestDecoder(str(folder / "weights"), str(folder / "lm"), {}, Limits())
     return decoder, next(read_forests(folder / "forest"))
 
 
+@stress("forests")
 def test_every_dual_bounds_the_best_as_the_partition_is_refined(tmp_path):
     refined, traced = 0, Options(solver="subgradient", trace=True, time_limit=1)
-    for seed in range(24 * ROUNDS):
+    for seed in seeds(24, 12):
         order = 2 + seed % 3
         decoder, forest = bracketing_forest(seed, order, tmp_path)
         best = decoder.translate(forest, Options(), distinct=False).score
