@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 
 # HiGHS takes larger costs for infinite, and loses the small ones beside them well before that.
 MAX_COST = 1e12
-# HiGHS may overlook this gain on each variable, which is the least that it can be set to,
-DUAL_TOLERANCE = 1e-10
-# and this one on a branch.
+# The gain that HiGHS may overlook on a branch, and on each variable. Large costs can make it fail
+# at the least of the latter, and it then gets the next.
 MIP_TOLERANCE = 1e-9
+DUAL_TOLERANCES = (1e-10, 1e-9, 1e-8, 1e-7)
 # For scoring the solution that HiGHS has when its time ends.
 GRACE_SECONDS = 0.2
 
@@ -64,7 +64,7 @@ class Program:
         for option, value in [("output_flag", False), ("mip_rel_gap", 0.0), ("mip_abs_gap", 0.0)]:
             highs.setOptionValue(option, value)
         highs.setOptionValue("mip_feasibility_tolerance", MIP_TOLERANCE)
-        highs.setOptionValue("dual_feasibility_tolerance", DUAL_TOLERANCE)
+        self._tolerances = list(DUAL_TOLERANCES)
         highs.setOptionValue("threads", 1)
         highs.changeObjectiveSense(self._highspy.ObjSense.kMaximize)
         highs.addVars(len(costs), lower, upper)
@@ -79,7 +79,6 @@ class Program:
         """`score` finds, in so many seconds, the answers that have these 0/1 values."""
         solutions: list[Solution] = []
         bound, marginals = math.inf, np.zeros(self._size)
-        overlooked = MIP_TOLERANCE + DUAL_TOLERANCE * self._size
         while True:
             values, solved, run_bound = self._run(options.max_iterations)
             bound = min(bound, run_bound)
@@ -106,12 +105,12 @@ class Program:
                 break
             if len(solutions) == options.k_best:
                 last = solutions[-1].score
-                if bound <= last + MIP_TOLERANCE or gap_is_closed(last, bound + overlooked):
+                if bound <= last + MIP_TOLERANCE or gap_is_closed(last, bound + self._overlooked()):
                     break
             if whole:
                 self._exclude(np.round(values))
             self._require_integers()
-        bound += overlooked
+        bound += self._overlooked()
         return Outcome(solutions, bound, marginals, self._iterations, self._branches, self._cuts)
 
     def write(self, path: str | os.PathLike[str], options: Options) -> None:
@@ -124,6 +123,9 @@ class Program:
                 self._close_lazy_rows()
         if self._highs.writeModel(os.fspath(path)) == self._highspy.HighsStatus.kError:
             raise DdnlpError(f"{os.fspath(path)}: cannot be written")
+
+    def _overlooked(self) -> float:
+        return MIP_TOLERANCE + self._tolerances[0] * self._size
 
     def _close_lazy_rows(self) -> None:
         while True:
@@ -149,8 +151,14 @@ class Program:
         if max_iterations is not None:
             for option in ("simplex_iteration_limit", "mip_max_nodes"):
                 highs.setOptionValue(option, min(max_iterations, 2**31 - 1))
+        highs.setOptionValue("dual_feasibility_tolerance", self._tolerances[0])
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
+        has_failed = status in (statuses.kSolveError, statuses.kUnknown, statuses.kNotset)
+        if has_failed and len(self._tolerances) > 1:
+            del self._tolerances[0]
+            highs.clearSolver()
+            return self._run(max_iterations)
         self._iterations += max(info.simplex_iteration_count, 0)
         self._branches += max(info.mip_node_count - 1, 0)
         # Every column is bounded through the rows, so "unbounded or infeasible" is the latter.

@@ -95,15 +95,26 @@ def test_best_and_k_best_equal_enumeration(solver, cases):
     assert statuses == {"certified", "infeasible"}
 
 
+def awkward_case(draw):
+    rng = random.Random(draw.seed)
+    scores = random_scores(rng, rng.randint(1, 9))
+    scores.pieces = draw.scores(len(scores.pieces), forbid=False).tolist()
+    worth = np.abs(draw.scores(len(scores.concepts), forbid=False)).clip(max=draw.largest)
+    scores.concepts = dict(zip(scores.concepts, worth.tolist(), strict=True))
+    return scores, rng.randint(1, 12), rng.choice([1, 2, 99]), {}
+
+
+def test_highs_solves_scores_too_large_for_its_least_tolerance():
+    case = awkward_case(Awkward(3830))
+    result = problem_of(*case).solve(Options(solver="ilp"))
+    assert result.certified
+    assert result.score == pytest.approx(max(all_scores(*case).values()), rel=0, abs=1e-3)
+
+
 @stress("summarize")
 def test_awkward_scores_and_budgets():
     for seed in seeds(9, 1200):
-        draw, rng = Awkward(seed), random.Random(seed)
-        scores = random_scores(rng, rng.randint(1, 9))
-        scores.pieces = draw.scores(len(scores.pieces), forbid=False).tolist()
-        worth = np.abs(draw.scores(len(scores.concepts), forbid=False)).clip(max=draw.largest)
-        scores.concepts = dict(zip(scores.concepts, worth.tolist(), strict=True))
-        case = scores, rng.randint(1, 12), rng.choice([1, 2, 99]), {}
+        case = awkward_case(draw := Awkward(seed))
 
         def solve(options, problem=problem_of(*case)):  # noqa: B008
             found = problem.read(result := problem.solve(options))
