@@ -19,8 +19,8 @@ from ddnlp.formats.bitext import BitextReader
 from ddnlp.formats.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.streams import read_lines
 from ddnlp.formats.treebank import read_treebank
-from ddnlp.models.aligner_corpus import Corpus
-from ddnlp.models.aligner_training import Pass, expect, train_aligner
+from ddnlp.models.alignment.corpus import Corpus
+from ddnlp.models.alignment.training import Pass, expect, train_aligner
 from ddnlp.models.dependency.templates import expand_templates
 from ddnlp.models.dependency.words import encode
 from ddnlp.tasks.graphs.load import graph_problem
@@ -50,7 +50,10 @@ def seconds(work: Callable[[], object]) -> float:
 
 def show(loop: str, unit: str, rate: float, limit: float) -> None:
     print(loop)
-    figure(f"{unit} a second", f"{rate:.2g} of {limit:.2g}: {rate / limit:.0%}")
+    figure("counted", unit)
+    figure("billions a second", f"{rate / 1e9:.3g}")
+    figure("the limit", f"{limit / 1e9:.3g}")
+    figure("share", f"{rate / limit:.0%}")
 
 
 def chart(sentences: list[list[str]], limit: float) -> None:
@@ -105,7 +108,7 @@ def forest_chart(folder: Path, limit: float) -> None:
     translator = ddnlp.Translator(config=folder / "joshua.config", sentences=lines)
     found = [*map(translator.translate, lines)]
     rate = 1000 * sum(f.iterations for f in found) / sum(f.solve_seconds for f in found)
-    show("the chart of a translation forest", "candidates, against chained look-ups,", rate, limit)
+    show("the chart of a translation forest", "chained look-ups in 4 MB", rate, limit)
 
 
 def encoder(sentences: list[list[str]]) -> None:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from common import measure, target
+from common import figure, measure, target
 from scale_runs import DDNLP, Workload, dask_cluster, results, workload
 
 COMMANDS = ["parse-tag", "parse-lex", "depparse", "tag", "align", "translate", "summarize", "map"]
@@ -104,7 +104,7 @@ def lost_worker(work: Path, options: argparse.Namespace) -> None:
 
 
 def signals(work: Path, options: argparse.Namespace) -> None:
-    print("Seconds from the signal to the end of the process: Ctrl-C, SIGTERM")
+    print("Ctrl-C and SIGTERM: seconds from each to the end of the process")
     slowest, all_whole = 0.0, True
     for name in options.commands or COMMANDS:
         load, out, waits = workload(name, work), work / "out", []
@@ -130,7 +130,6 @@ def signals(work: Path, options: argparse.Namespace) -> None:
 
 
 def growth(work: Path, options: argparse.Namespace) -> None:
-    print("The usual input and ten times as much, on one thread, with --stats")
     worst_memory = worst_time = 0.0
     for name in options.commands or COMMANDS:
         load, output = workload(name, work), work / "output"
@@ -139,14 +138,14 @@ def growth(work: Path, options: argparse.Namespace) -> None:
         command = [DDNLP, *load.command, "-j", 1, "-o", output, "--stats", work / "stats"]
         usual, large = (measure(*command, part.write(work / "input", n * count)) for n in (1, 10))
         each = (large.cpu - usual.cpu) / (9 * count)
-        print(
-            f"  {name}, {count:,} records: {usual.megabytes:.0f} to {large.megabytes:.0f} MB, "
-            f"{usual.cpu:.1f} to {large.cpu:.1f} s of CPU; each further record {1e3 * each:.3g} ms "
-            f"and {size(output) / (10 * count):,.0f} bytes of output",
-            flush=True,
-        )
+        print(f"{name}, {count:,} and {10 * count:,} records")
+        figure("MB", f"{usual.megabytes:.0f}, {large.megabytes:.0f}")
+        figure("CPU seconds", f"{usual.cpu:.1f}, {large.cpu:.1f}")
+        figure("ms a further record", f"{1e3 * each:.3g}")
+        figure("its bytes of output", f"{size(output) / (10 * count):,.0f}")
         worst_memory = max(worst_memory, large.megabytes / usual.megabytes)
         worst_time = max(worst_time, large.cpu / usual.cpu)
+    print("Ten times the input")
     target("memory is flat, within 10%", f"at most {worst_memory:.2f} times", worst_memory <= 1.1)
     target("time is linear, within 10%", f"at most {worst_time:.1f} times", worst_time <= 11)
 

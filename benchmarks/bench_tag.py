@@ -6,7 +6,7 @@ from common import target
 from treebanks import LONGEST, Run, Workshop
 
 from ddnlp.formats.treebank import read_tagged, read_treebank
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
 PARTS = ("taggers", "consistent", "scale")
 SMALL_TRAINING = 500

@@ -11,7 +11,7 @@ from common import Usage, measure, target
 from ddnlp import Translator
 from ddnlp.evaluate.bleu import score_bleu
 from ddnlp.formats.streams import read_lines
-from ddnlp.models.hiero_model import HieroModel
+from ddnlp.models.translation.hiero_model import HieroModel
 
 POP_LIMITS = (10, 100, 1000)
 DDNLP = Path(sys.executable).parent / "ddnlp"

@@ -1,5 +1,6 @@
-// The two directional HMMs as look-up tables; ddnlp/models/aligner.py estimates them. With e the
-// word linked to and f the word generated, the ratio t(f | e) / p(f) is built up level by level:
+// The two directional HMMs as look-up tables; ddnlp/models/alignment/model.py estimates them. With
+// e the word linked to and f the word generated, the ratio t(f | e) / p(f) is built up level by
+// level:
 //
 //   ratio[-1]    = prior[likeness of the two spellings]
 //   ratio[level] = weight[level][unit of e, unit of f] + backoff[level][e] * ratio[level - 1]
@@ -19,7 +20,7 @@ inline constexpr int kMaxLevels = 4, kLikenessSteps = 32;
 // The forward direction generates each target word from a source word.
 inline constexpr int kForward = 0, kReverse = 1;
 
-// What the model knows of a token; WORD in ddnlp/models/aligner_vocabulary.py.
+// What the model knows of a token; WORD in ddnlp/models/alignment/vocabulary.py.
 struct Word {
   std::uint64_t spelling[2];  // A bit for each pair of adjacent letters.
   std::int32_t units[kMaxLevels];

@@ -1,4 +1,4 @@
-// The probabilities of a head-driven grammar; ddnlp/models/lexicalized.py states the model.
+// The probabilities of a head-driven grammar; ddnlp/models/grammar/lexicalized.py states the model.
 #pragma once
 
 #include <array>

@@ -21,7 +21,8 @@ Key key_of(std::string_view text);
 inline constexpr int kReach = 2, kWindow = 2 * kReach + 1;
 
 struct Word {
-  // What combines with the neighbours; ddnlp/models/maxent_features.py says what each holds.
+  // What combines with the neighbours; ddnlp/models/tagging/maxent_features.py says what each
+  // holds.
   Key name, kind, usual, casing, ending;
   bool is_verbal, is_capitalised;
   // By place in the window, from the left: the features that it gives to the word in the middle.

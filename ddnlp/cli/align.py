@@ -25,9 +25,9 @@ from ddnlp.cli.neural_options import ready_encoder
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import BitextReader, Layout
 from ddnlp.formats.streams import STDIN, expand_paths
-from ddnlp.models import link_scores
-from ddnlp.models.aligner import AlignmentModel
-from ddnlp.models.link_encoder import LinkEncoder
+from ddnlp.models.alignment import link_scores
+from ddnlp.models.alignment.link_encoder import LinkEncoder
+from ddnlp.models.alignment.model import AlignmentModel
 from ddnlp.models.neural.hub import encoder_files
 from ddnlp.tasks.align import SOLVERS, Aligner, solves_in_blocks
 from ddnlp.tasks.link_problem import LINK_MODELS, LinkModel

@@ -9,7 +9,7 @@ from ddnlp.cli.decoding import Decoding
 from ddnlp.formats.bitext import SentencePair
 from ddnlp.formats.links import format_links
 from ddnlp.formats.part_scores import pack_array
-from ddnlp.models.link_scores import Floats, LinkScores
+from ddnlp.models.alignment.link_scores import Floats, LinkScores
 from ddnlp.tasks.align import Aligner
 from ddnlp.tasks.align_scores import decode_scores
 from ddnlp.tasks.link_problem import Alignment, LinkModel

@@ -15,7 +15,7 @@ from ddnlp.formats.bitext import BitextReader, SentencePair, TextPair
 
 if TYPE_CHECKING:
     from ddnlp.batch.cluster import Cluster
-    from ddnlp.models.aligner import AlignmentModel
+    from ddnlp.models.alignment.model import AlignmentModel
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -74,7 +74,7 @@ def train_model(
     quiet: bool,
     cluster: "Cluster | None" = None,
 ) -> "AlignmentModel":
-    from ddnlp.models.aligner_training import PASSES, train_aligner
+    from ddnlp.models.alignment.training import PASSES, train_aligner
 
     def good_pairs() -> Iterator[TextPair]:
         for file in files:

@@ -26,11 +26,11 @@ from ddnlp.formats.links import Link
 from ddnlp.formats.phrase_table import BARS
 from ddnlp.formats.streams import STDIN
 from ddnlp.formats.text_output import write_text_model
-from ddnlp.models.features import Features
-from ddnlp.models.input_filter import InputFilter
-from ddnlp.models.lm_training import DEFAULT_ORDER, train_lm
-from ddnlp.models.phrase_extraction import AlignedPair
-from ddnlp.models.tuning import DEFAULT_ROUNDS
+from ddnlp.models.translation.features import Features
+from ddnlp.models.translation.input_filter import InputFilter
+from ddnlp.models.translation.lm_training import DEFAULT_ORDER, train_lm
+from ddnlp.models.translation.phrase_extraction import AlignedPair
+from ddnlp.models.translation.tuning import DEFAULT_ROUNDS
 from ddnlp.solve.options import Options
 from ddnlp.tasks.translate.system import System
 from ddnlp.tasks.translate.training import align_corpus, tune_system

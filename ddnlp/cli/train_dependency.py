@@ -68,7 +68,7 @@ def train_dependency(
     from ddnlp.cli.train_neural import reporting, train_layers
     from ddnlp.models.dependency import training as trainer
     from ddnlp.models.dependency.scorer import parse_parts
-    from ddnlp.models.head_rules import HeadRules
+    from ddnlp.models.grammar.head_rules import HeadRules
     from ddnlp.models.neural.examples import Example, Settings
     from ddnlp.models.neural.scores import POINTERS
     from ddnlp.tasks.dependency_problem import relaxed_tree

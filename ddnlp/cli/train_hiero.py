@@ -7,12 +7,12 @@ import click
 from ddnlp.cli.system_training import LM_NAME, SystemTraining, system_command
 from ddnlp.cli.training import say
 from ddnlp.formats.text_output import comment_lines, write_text_model
-from ddnlp.models.features import Features
-from ddnlp.models.hiero_model import CDEC_LM, CDEC_UNKNOWN, GLUE, PASS_THROUGH
-from ddnlp.models.hiero_training import DEFAULT_SPAN, FIRST_WEIGHTS, ExtractedGrammar
-from ddnlp.models.input_filter import InputFilter
-from ddnlp.models.rule_table import WORD_PENALTY
-from ddnlp.models.translation_config import CDEC_CONFIG_NAME, WEIGHTS_NAME, Overrides
+from ddnlp.models.translation.config import CDEC_CONFIG_NAME, WEIGHTS_NAME, Overrides
+from ddnlp.models.translation.features import Features
+from ddnlp.models.translation.hiero_model import CDEC_LM, CDEC_UNKNOWN, GLUE, PASS_THROUGH
+from ddnlp.models.translation.hiero_training import DEFAULT_SPAN, FIRST_WEIGHTS, ExtractedGrammar
+from ddnlp.models.translation.input_filter import InputFilter
+from ddnlp.models.translation.rule_table import WORD_PENALTY
 from ddnlp.tasks.translate.hierarchical import HieroSystem
 from ddnlp.tasks.translate.training import CUBE_LISTING
 

@@ -46,8 +46,8 @@ def train_lexicalized(
       ddnlp train lexicalized train.ptb -o my.lexicalized
       ddnlp train lexicalized train.ptb --encoder FacebookAI/roberta-base -o my.lexicalized
     """
-    from ddnlp.models import lexicalized_training
-    from ddnlp.models.head_rules import HeadRules
+    from ddnlp.models.grammar import lexicalized_training
+    from ddnlp.models.grammar.head_rules import HeadRules
 
     refuse_overwrites([training.output], expand_paths(filter(None, [dev, head_rules])))
     check_training_options(encoder, finetune, cache)

@@ -13,7 +13,7 @@ from ddnlp.formats.detect import Format
 from ddnlp.formats.sentences import read_words
 from ddnlp.formats.streams import display_name
 from ddnlp.formats.text_output import comment_lines, write_text_model
-from ddnlp.models import lm_training
+from ddnlp.models.translation import lm_training
 
 ORDERS = click.IntRange(1, lm_training.MAX_ORDER)
 

@@ -14,7 +14,7 @@ from ddnlp.formats.detect import Format
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
 from ddnlp.formats.treebank import Paths, read_treebank
 from ddnlp.models.dependency.training import Reporter
-from ddnlp.models.head_rules import HeadRules
+from ddnlp.models.grammar.head_rules import HeadRules
 from ddnlp.models.neural.examples import Example, Settings
 from ddnlp.models.neural.hub import encoder_files
 

@@ -8,7 +8,7 @@ from ddnlp.cli.file_input import format_option
 from ddnlp.cli.training import Training, training_command
 from ddnlp.formats.detect import Format
 from ddnlp.formats.treebank import read_treebank
-from ddnlp.models.pcfg_options import GrammarOptions
+from ddnlp.models.grammar.pcfg_options import GrammarOptions
 
 
 @click.command(context_settings={"show_default": True})
@@ -56,7 +56,7 @@ def train_pcfg(training: Training, input_format: Format | None, **options: Any) 
     Example:
       ddnlp train pcfg train.ptb -o my.pcfg
     """
-    from ddnlp.models.pcfg_training import train_grammar
+    from ddnlp.models.grammar.pcfg_training import train_grammar
 
     trees = list(read_treebank(training.data, training.skip, input_format))
     grammar = train_grammar(trees, GrammarOptions(**options), credit=training.credit)

@@ -9,13 +9,13 @@ from ddnlp.cli.training import say
 from ddnlp.formats.moses_ini import DEFAULT_PHRASE_LENGTH, MosesConfig, format_moses_ini
 from ddnlp.formats.phrase_table import format_entry
 from ddnlp.formats.text_output import comment_lines, write_text_model
-from ddnlp.models.phrase_training import DEFAULT_LONGEST, SCORES, PhraseCounts
-from ddnlp.models.translation_config import (
+from ddnlp.models.translation.config import (
     CONFIG_NAME,
     Overrides,
     default_config,
     default_reordering,
 )
+from ddnlp.models.translation.phrase_training import DEFAULT_LONGEST, SCORES, PhraseCounts
 from ddnlp.tasks.translate.phrase_based import PhraseSystem
 
 _TABLE, _REORDERING = "phrase-table.gz", "reordering-table.gz"

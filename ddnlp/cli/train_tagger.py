@@ -43,7 +43,7 @@ def train_tagger(
     Example:
       ddnlp train tagger --kind maxent train.conllu -o my.tagger
     """
-    from ddnlp.models import hmm_training, maxent_training
+    from ddnlp.models.tagging import hmm_training, maxent_training
 
     tagged = read_tagged(training.data, column or "xpos", training.skip, input_format)
     sentences = [list(zip(words, tags, strict=True)) for words, tags in tagged]

@@ -14,7 +14,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats.forests import Forest, read_forests
 from ddnlp.formats.nbest import format_nbest_line, format_segments
 from ddnlp.formats.sentences import Sentence
-from ddnlp.models.translation_config import parse_changes
+from ddnlp.models.translation.config import parse_changes
 from ddnlp.solve.paths import Limits, check_path_options
 from ddnlp.tasks.translate.forests import ForestDecoder
 from ddnlp.tasks.translate.system import Derivation

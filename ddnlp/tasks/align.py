@@ -14,9 +14,9 @@ import numpy as np
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import Pair, TextPair, as_text, is_alignable
 from ddnlp.formats.links import Link
-from ddnlp.models.aligner import AlignmentModel, Entry
-from ddnlp.models.aligner_corpus import in_blocks, joined
-from ddnlp.models.aligner_training import train_aligner
+from ddnlp.models.alignment.corpus import in_blocks, joined
+from ddnlp.models.alignment.model import AlignmentModel, Entry
+from ddnlp.models.alignment.training import train_aligner
 from ddnlp.solve import options as engine
 from ddnlp.solve.options import Options
 from ddnlp.solve.result import judge

@@ -14,10 +14,10 @@ from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.bitext import Pair, TextPair, as_text, is_alignable
 from ddnlp.formats.links import Link
-from ddnlp.models import link_scores
-from ddnlp.models.aligner_corpus import in_blocks
-from ddnlp.models.link_encoder import LinkEncoder
-from ddnlp.models.link_scores import LinkScores
+from ddnlp.models.alignment import link_scores
+from ddnlp.models.alignment.corpus import in_blocks
+from ddnlp.models.alignment.link_encoder import LinkEncoder
+from ddnlp.models.alignment.link_scores import LinkScores
 from ddnlp.solve.options import Options
 from ddnlp.tasks.align import Aligner, PairAligner
 from ddnlp.tasks.link_problem import (

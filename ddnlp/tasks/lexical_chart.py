@@ -11,8 +11,8 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import RecordError
 from ddnlp.formats import limits
-from ddnlp.models.lexicalized import LEVELS, MOST_UNARIES, NONE, LexicalizedGrammar
-from ddnlp.models.pcfg import Grammar
+from ddnlp.models.grammar.lexicalized import LEVELS, MOST_UNARIES, NONE, LexicalizedGrammar
+from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.solve.factors.parsing import ChartParser
 from ddnlp.solve.options import Options
 from ddnlp.solve.variables import Floats, Ints

@@ -25,8 +25,8 @@ from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.pruner import likeliest_heads
 from ddnlp.models.dependency.scorer import Mask, every_arc, likely_arcs, tree_scorer
 from ddnlp.models.dependency.words import encode
-from ddnlp.models.head_rules import HeadRules, dependencies
-from ddnlp.models.lexicalized import LexicalizedGrammar
+from ddnlp.models.grammar.head_rules import HeadRules, dependencies
+from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem

@@ -22,10 +22,10 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
 from ddnlp.formats.modelfile import is_model_of_kind
 from ddnlp.formats.tree import Bracket, Tree
-from ddnlp.models import lexicalized
-from ddnlp.models.maxent_core import compiled
-from ddnlp.models.pcfg import Grammar
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar import lexicalized
+from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.tagging.maxent_core import compiled
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate, gap_is_closed
 from ddnlp.solve.factors.base import CoreFactor

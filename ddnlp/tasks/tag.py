@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
-from ddnlp.models.maxent_core import compiled
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.tagging.maxent_core import compiled
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.factors.logic import Xor

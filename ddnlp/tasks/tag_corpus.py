@@ -20,7 +20,7 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.models.defaults import CONSISTENCY_WEIGHT
-from ddnlp.models.word_types import components, linked_types
+from ddnlp.models.tagging.word_types import components, linked_types
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem

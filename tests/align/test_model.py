@@ -12,10 +12,10 @@ import pytest
 from ddnlp import Aligner, DdnlpError
 from ddnlp.formats.bitext import as_text
 from ddnlp.formats.modelfile import read_model, write_model
-from ddnlp.models import aligner_training
-from ddnlp.models.aligner_corpus import Block, sample
-from ddnlp.models.aligner_estimates import REACH
-from ddnlp.models.aligner_training import Pass, expect, train_aligner
+from ddnlp.models.alignment import training as aligner_training
+from ddnlp.models.alignment.corpus import Block, sample
+from ddnlp.models.alignment.estimates import REACH
+from ddnlp.models.alignment.training import Pass, expect, train_aligner
 
 
 class Direction:
@@ -100,7 +100,7 @@ def model(pairs):
 def whole_model(model):
     """With the pairs that are too weak to matter kept, as the formulas have them."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ddnlp.models.aligner_estimates._NEGLIGIBLE", -1)
+        patch.setattr("ddnlp.models.alignment.estimates._NEGLIGIBLE", -1)
         return type(model)(model.settings, model.vocabularies, model.links, model.jumps)
 
 

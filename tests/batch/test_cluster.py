@@ -97,7 +97,7 @@ def test_one_thread_two_threads_and_a_cluster_write_the_same(cluster, name):
 
 
 def test_the_aligner_learns_the_same_on_a_cluster(cluster, monkeypatch):
-    monkeypatch.setattr("ddnlp.models.aligner_corpus._BLOCK_CELLS", 500)
+    monkeypatch.setattr("ddnlp.models.alignment.corpus._BLOCK_CELLS", 500)
     command = ["train", "aligner", default_model("tiny-de-en/corpus.txt"), "-o"]
     assert call(*command, "here").status == 0
     assert call(*command, "there", "--cluster", cluster.address).status == 0

@@ -10,7 +10,7 @@ import pytest
 from dependency_truth import is_tree, non_projective_arcs
 
 from ddnlp.formats.tree import Tree
-from ddnlp.models.head_rules import HeadRules
+from ddnlp.models.grammar.head_rules import HeadRules
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1.dependency"
 

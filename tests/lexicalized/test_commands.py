@@ -10,7 +10,7 @@ from ddnlp import DdnlpError, LexicalizedParser, Options, ParseTagger
 from ddnlp.formats.modelfile import read_model, write_model
 from ddnlp.formats.ptb import format_tree
 from ddnlp.models.defaults import default_model
-from ddnlp.models.lexicalized import LexicalizedGrammar
+from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 
 VERSION_1 = Path(__file__).parent / "data/v1.lexicalized"
 TREES = Path(__file__).parents[1] / "models/data/tiny.ptb"

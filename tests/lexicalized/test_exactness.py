@@ -18,9 +18,9 @@ from ddnlp.formats.tree import Tree
 from ddnlp.formats.treebank import read_treebank
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.words import encode
-from ddnlp.models.head_rules import HeadRules
-from ddnlp.models.lexicalized import LexicalizedGrammar
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar.head_rules import HeadRules
+from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.tasks.lexical_chart import Deadline
 from ddnlp.tasks.parse_lex import _Objective
 

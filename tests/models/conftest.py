@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from ddnlp.formats.treebank import read_treebank
-from ddnlp.models.hmm_training import train_tagger
-from ddnlp.models.pcfg_training import train_grammar
+from ddnlp.models.grammar.pcfg_training import train_grammar
+from ddnlp.models.tagging.hmm_training import train_tagger
 
 
 @pytest.fixture(scope="session")

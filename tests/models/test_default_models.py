@@ -1,6 +1,6 @@
 from ddnlp.models.defaults import default_model
-from ddnlp.models.pcfg import Grammar
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.tasks.parse_tag import ParseTagger
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from ddnlp import DdnlpError, Options, ParseTagger, Tagger
 from ddnlp.formats.modelfile import read_model, write_model
-from ddnlp.models.maxent_training import train_tagger
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.tagging.maxent_training import train_tagger
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
 
 def sentences_by_rule(count, seed):

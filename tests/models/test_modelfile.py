@@ -11,8 +11,8 @@ from safetensors import safe_open
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.modelfile import Provenance, pack_strings, read_model, write_model
 from ddnlp.formats.treebank import read_treebank
-from ddnlp.models.pcfg import Grammar
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
 MODELS = [(Grammar, "pcfg"), (TrigramTagger, "tagger")]
 

@@ -6,8 +6,8 @@ import pytest
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.tree import Tree
-from ddnlp.models.pcfg import Grammar
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
 GRAMMAR = """\
 # Long rules that share a tail, a unary cycle, and A as both a phrase and a tag.

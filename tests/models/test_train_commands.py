@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from ddnlp.models.pcfg import Grammar
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
 KINDS = [("pcfg", Grammar), ("tagger", TrigramTagger)]
 

@@ -10,11 +10,11 @@ import pytest
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.tree import Tree
 from ddnlp.formats.treebank import read_treebank
-from ddnlp.models.hmm_training import train_tagger
-from ddnlp.models.pcfg import Grammar
-from ddnlp.models.pcfg_options import GrammarOptions
-from ddnlp.models.pcfg_training import train_grammar
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.grammar.pcfg_options import GrammarOptions
+from ddnlp.models.grammar.pcfg_training import train_grammar
+from ddnlp.models.tagging.hmm_training import train_tagger
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.solve.options import Options
 from ddnlp.tasks.parse_tag import ParseTagger
 

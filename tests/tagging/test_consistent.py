@@ -13,7 +13,7 @@ import pytest
 from seeded import Awkward, seeds, stress, tally
 
 from ddnlp import CorpusTagger, DdnlpError, Options, Tagger
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
 TAGS, WORDS = "ABC", "pqrstuv"
 

@@ -7,7 +7,7 @@ from seeded import Awkward, seeds, stress, tally
 from translate.toy_models import SOURCE, TARGET, Toy, arpa_text, lm_score, random_lm
 
 from ddnlp import Options, Translator
-from ddnlp.models.language_model import LanguageModel
+from ddnlp.models.translation.language_model import LanguageModel
 
 SEEDS = seeds(160, 20)
 

@@ -10,8 +10,8 @@ import pytest
 
 from ddnlp import DdnlpError, Options, Translator
 from ddnlp.formats.forests import read_forests
-from ddnlp.models.hiero_training import ExtractedGrammar
-from ddnlp.models.phrase_extraction import AlignedPair
+from ddnlp.models.translation.hiero_training import ExtractedGrammar
+from ddnlp.models.translation.phrase_extraction import AlignedPair
 
 DATA = Path(__file__).parent / "data"
 SHARED = Path(__file__).parents[3] / "shared/data/translation"

@@ -9,7 +9,7 @@ import pytest
 from translate.toy_models import arpa_text
 
 from ddnlp import DdnlpError, Options, Translator
-from ddnlp.models.language_model import LanguageModel
+from ddnlp.models.translation.language_model import LanguageModel
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared/data/translation"

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 import sacrebleu
 
-from ddnlp.models.features import Features
-from ddnlp.models.language_model import LanguageModel
-from ddnlp.models.lm_training import train_lm
-from ddnlp.models.phrase_extraction import AlignedPair, consistent_spans
-from ddnlp.models.phrase_training import PhraseCounts
-from ddnlp.models.tuning import tune
+from ddnlp.models.translation.features import Features
+from ddnlp.models.translation.language_model import LanguageModel
+from ddnlp.models.translation.lm_training import train_lm
+from ddnlp.models.translation.phrase_extraction import AlignedPair, consistent_spans
+from ddnlp.models.translation.phrase_training import PhraseCounts
+from ddnlp.models.translation.tuning import tune
 
 
 def kneser_ney(sentences, order):

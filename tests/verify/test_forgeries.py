@@ -13,7 +13,7 @@ import ddnlp
 from ddnlp import _core
 from ddnlp.formats.hashes import options_hash
 from ddnlp.formats.part_scores import pack_arcs
-from ddnlp.models.lexicalized import LexicalizedGrammar
+from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 from ddnlp.verify.scorers.lexicalized import PlainLexicalized
 
 DEPPARSE = "depparse --model version-1.dependency"

@@ -11,9 +11,9 @@ from seeded import seeds
 
 from ddnlp import Options
 from ddnlp.formats.sentences import read_sentences
-from ddnlp.models.lexicalized import NONE, LexicalizedGrammar
-from ddnlp.models.maxent_core import compiled
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar.lexicalized import NONE, LexicalizedGrammar
+from ddnlp.models.tagging.maxent_core import compiled
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.tasks.dependency_problem import DECOMPOSITIONS, TreeProblem
 from ddnlp.tasks.dependency_scores import array_candidates
 from ddnlp.verify.arborescence import Arborescence

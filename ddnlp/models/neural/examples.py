@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ddnlp.formats import ptb
 from ddnlp.formats.dependencies import ABSENT, AnnotatedTree, Tag
 from ddnlp.formats.tree import Tree
-from ddnlp.models.head_rules import HeadRules
+from ddnlp.models.grammar.head_rules import HeadRules
 from ddnlp.models.neural.scores import POINTERS
 
 UNKNOWN = -100  # What torch's losses ignore.

@@ -9,10 +9,10 @@ from ddnlp.errors import RecordError
 from ddnlp.formats.forests import Forest
 from ddnlp.formats.hiero_config import read_weights
 from ddnlp.formats.rules import Rule
-from ddnlp.models.features import Features
-from ddnlp.models.hiero_model import CDEC_LM, CDEC_UNKNOWN, Parse
-from ddnlp.models.language_model import LanguageModel
-from ddnlp.models.rule_table import RuleTable, Scoring, ragged
+from ddnlp.models.translation.features import Features
+from ddnlp.models.translation.hiero_model import CDEC_LM, CDEC_UNKNOWN, Parse
+from ddnlp.models.translation.language_model import LanguageModel
+from ddnlp.models.translation.rule_table import RuleTable, Scoring, ragged
 from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.translate.hierarchical import search_forest

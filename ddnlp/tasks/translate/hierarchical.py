@@ -13,11 +13,11 @@ from ddnlp.formats.hiero_config import Dialect
 from ddnlp.formats.phrase_table import BARS
 from ddnlp.formats.rule_trees import RuleTree
 from ddnlp.formats.rules import joshua_escape, joshua_unescape
-from ddnlp.models.features import Features
-from ddnlp.models.hiero_model import HieroModel, Parse
-from ddnlp.models.input_filter import InputFilter
-from ddnlp.models.rule_table import Scoring
-from ddnlp.models.translation_config import Overrides, configure_hiero
+from ddnlp.models.translation.config import Overrides, configure_hiero
+from ddnlp.models.translation.features import Features
+from ddnlp.models.translation.hiero_model import HieroModel, Parse
+from ddnlp.models.translation.input_filter import InputFilter
+from ddnlp.models.translation.rule_table import Scoring
 from ddnlp.tasks.translate.system import Derivation, Search
 
 

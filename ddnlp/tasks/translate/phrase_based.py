@@ -12,10 +12,10 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import RecordError
 from ddnlp.formats import limits
-from ddnlp.models.features import Features
-from ddnlp.models.input_filter import InputFilter
-from ddnlp.models.phrase_model import LN_10, PhraseModel
-from ddnlp.models.translation_config import Overrides, configure_phrases
+from ddnlp.models.translation.config import Overrides, configure_phrases
+from ddnlp.models.translation.features import Features
+from ddnlp.models.translation.input_filter import InputFilter
+from ddnlp.models.translation.phrase_model import LN_10, PhraseModel
 from ddnlp.tasks.translate.system import Derivation, Search
 
 MAX_OPTIONS = limits.MAX_PHRASE_OPTIONS

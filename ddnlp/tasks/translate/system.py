@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from ddnlp import _core
 from ddnlp.formats.nbest import Segment
-from ddnlp.models.features import Features, Vector
+from ddnlp.models.translation.features import Features, Vector
 from ddnlp.solve.certificate import Certificate
 
 

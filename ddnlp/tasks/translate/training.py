@@ -9,9 +9,9 @@ import numpy as np
 from ddnlp.formats.bitext import Pair
 from ddnlp.formats.links import Link
 from ddnlp.models.checkpoints import State, kept
-from ddnlp.models.features import Features
-from ddnlp.models.phrase_extraction import AlignedPair
-from ddnlp.models.tuning import Candidates, tune
+from ddnlp.models.translation.features import Features
+from ddnlp.models.translation.phrase_extraction import AlignedPair
+from ddnlp.models.translation.tuning import Candidates, tune
 from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.align import Aligner

@@ -7,8 +7,8 @@ from dataclasses import fields, replace
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import PathLike, split_tokens
-from ddnlp.models.input_filter import InputFilter
-from ddnlp.models.translation_config import Overrides, find_config, find_dialect
+from ddnlp.models.translation.config import Overrides, find_config, find_dialect
+from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.solve import paths
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options

@@ -14,8 +14,8 @@ from ddnlp.formats.bitext import BitextReader, SentencePair
 from ddnlp.formats.links import parse_links
 from ddnlp.formats.part_scores import unpack_scores
 from ddnlp.formats.score_file import ScoreFile
-from ddnlp.models import link_scores
-from ddnlp.models.aligner_estimates import Estimates
+from ddnlp.models.alignment import link_scores
+from ddnlp.models.alignment.estimates import Estimates
 from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Answer, Case, Claim, require
 from ddnlp.verify.problem import NO, OFF, ON, Factor, Fixed, Floats, Problem

@@ -10,8 +10,8 @@ from ddnlp.formats.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.tree import Tree
 from ddnlp.models.defaults import DEPENDENCY_WEIGHT
-from ddnlp.models.head_rules import dependencies
-from ddnlp.models.lexicalized import LexicalizedGrammar
+from ddnlp.models.grammar.head_rules import dependencies
+from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, Listed, allowance, number, require
 from ddnlp.verify.commands.sentences import SentenceChecker, comment, conll_answers, read_tree

@@ -6,9 +6,9 @@ from ddnlp.formats import ptb
 from ddnlp.formats.modelfile import is_model_of_kind
 from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.tree import Tree
-from ddnlp.models import lexicalized
-from ddnlp.models.pcfg import Grammar
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.grammar import lexicalized
+from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, number, require
 from ddnlp.verify.commands.sentences import SentenceChecker, kept_tags, read_tree

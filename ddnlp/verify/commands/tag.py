@@ -10,8 +10,8 @@ import numpy as np
 from ddnlp.formats import conll
 from ddnlp.formats.sentences import Sentence
 from ddnlp.models.defaults import CONSISTENCY_WEIGHT
-from ddnlp.models.trigram_tagger import TrigramTagger
-from ddnlp.models.word_types import UNLINKED, components, linked_types
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
+from ddnlp.models.tagging.word_types import UNLINKED, components, linked_types
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, Listed, Refuted, number, require
 from ddnlp.verify.commands.sentences import SentenceChecker, conll_answers, kept_tags

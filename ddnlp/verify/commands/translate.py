@@ -13,8 +13,8 @@ from ddnlp.formats.phrase_table import BARS
 from ddnlp.formats.rules import joshua_escape, joshua_unescape
 from ddnlp.formats.sentences import text_sentences
 from ddnlp.formats.streams import display_name, legacy_blocks
-from ddnlp.models import translation_config as configs
-from ddnlp.models.input_filter import InputFilter
+from ddnlp.models.translation import config as configs
+from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Answer, Case, Claim, Listed, number, require
 from ddnlp.verify.translation.forest_search import ForestSearch

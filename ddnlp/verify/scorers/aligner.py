@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ddnlp.formats.bitext import TextPair
-from ddnlp.models.aligner_estimates import REACH, Estimates
-from ddnlp.models.aligner_vocabulary import WORD
+from ddnlp.models.alignment.estimates import REACH, Estimates
+from ddnlp.models.alignment.vocabulary import WORD
 from ddnlp.verify.problem import Floats
 
 

@@ -1,6 +1,6 @@
 """A head-driven grammar's probabilities, and which children it allows.
 
-ddnlp/models/lexicalized.py states the model. Symbols are the tags, and then the phrase labels.
+ddnlp/models/grammar/lexicalized.py states the model. Symbols are the tags, then the phrase labels.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from ddnlp.models.lexicalized import LEVELS, NONE, LexicalizedGrammar
+from ddnlp.models.grammar.lexicalized import LEVELS, NONE, LexicalizedGrammar
 from ddnlp.verify.problem import Floats
 
 _SMOOTHING = 5

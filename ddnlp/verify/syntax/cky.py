@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.models.pcfg import Grammar
+from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.verify.hypergraph import Edge, Hypergraph
 from ddnlp.verify.problem import NO, Factor, Fixed, Floats, Ints, tag_gains
 

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddnlp.models.trigram_tagger import TrigramTagger
-from ddnlp.models.word_types import UNLINKED
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
+from ddnlp.models.tagging.word_types import UNLINKED
 from ddnlp.verify.claims import require
 from ddnlp.verify.hypergraph import Edge, Hypergraph
 from ddnlp.verify.problem import NO, NO_PART, Floats, Problem

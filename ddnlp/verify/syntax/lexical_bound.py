@@ -15,7 +15,7 @@ from itertools import product
 
 import numpy as np
 
-from ddnlp.models.lexicalized import LEFT, MOST_UNARIES, NONE, RIGHT
+from ddnlp.models.grammar.lexicalized import LEFT, MOST_UNARIES, NONE, RIGHT
 from ddnlp.verify.problem import NO, Floats
 from ddnlp.verify.scorers.lexicalized import PlainLexicalized, SisterTable
 from ddnlp.verify.syntax.lexical_chart import Child

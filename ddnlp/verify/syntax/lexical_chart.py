@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddnlp.formats.tree import Tree
-from ddnlp.models.lexicalized import LEFT, MOST_UNARIES, NONE, RIGHT
+from ddnlp.models.grammar.lexicalized import LEFT, MOST_UNARIES, NONE, RIGHT
 from ddnlp.verify.claims import number, require
 from ddnlp.verify.hypergraph import Edge, Hypergraph
 from ddnlp.verify.problem import FREE, NO, NO_PART, Floats, Ints

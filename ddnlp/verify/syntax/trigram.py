@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ddnlp.models.trigram_tagger import TrigramTagger
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.verify.hypergraph import Edge, Hypergraph
 from ddnlp.verify.problem import NO, NO_PART, Factor, Fixed, Floats, Ints, tag_gains
 

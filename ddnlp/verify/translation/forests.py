@@ -10,7 +10,7 @@ from ddnlp.formats.arpa import UNKNOWN
 from ddnlp.formats.hiero_config import HieroConfig
 from ddnlp.formats.rule_trees import MARKERS, RuleTree
 from ddnlp.formats.rules import Rule, RuleFilter, Slot, joshua_escape, read_rules
-from ddnlp.models.translation_config import RANKED_DECIMALS
+from ddnlp.models.translation.config import RANKED_DECIMALS
 from ddnlp.verify.claims import require
 from ddnlp.verify.translation.scoring import Derivation, LanguageModel, Words, ignore
 

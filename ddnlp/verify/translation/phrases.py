@@ -9,7 +9,7 @@ from ddnlp.formats.moses_ini import Kind, MosesConfig
 from ddnlp.formats.nbest import Segment
 from ddnlp.formats.phrase_table import SourceFilter, read_table
 from ddnlp.formats.streams import split_tokens
-from ddnlp.models.translation_config import RANKED_DECIMALS
+from ddnlp.models.translation.config import RANKED_DECIMALS
 from ddnlp.verify.claims import require
 from ddnlp.verify.translation.scoring import Derivation, LanguageModel, Words, ignore
 

@@ -1,0 +1,1 @@
+"""The word aligner's tables, and link scores from an encoder."""

@@ -1,0 +1,1 @@
+"""Trigram taggers, generative and discriminative."""

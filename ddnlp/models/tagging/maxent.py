@@ -1,0 +1,148 @@
+"""The maxent tagger's scores for words: a sum of sparse weights over each word's features.
+
+A frequent word keeps to the tags that it was seen with, and any word to its likeliest ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.models.tagging.maxent_features import FeatureReader, TagCounts, Word
+from ddnlp.models.tagging.maxent_keys import feature_keys, keyed_word
+from ddnlp.models.words.lexicon_training import FREQUENT
+from ddnlp.models.words.spelling import OPENING, word_forms
+
+# Stored files rest on these values: a change needs a new format version.
+WEIGHT_STEP = 1 / 32
+_MOST_TAGS_A_WORD = 64
+
+
+@dataclass(frozen=True)
+class TagRows:
+    """A sparse matrix with a column for each tag."""
+
+    offsets: NDArray[np.int32]
+    tags: NDArray[np.int16]
+    values: NDArray[np.integer]
+
+    def to_arrays(self, prefix: str) -> Arrays:
+        return {
+            f"{prefix}.offsets": self.offsets,
+            f"{prefix}.tags": self.tags,
+            f"{prefix}.values": self.values,
+        }
+
+    @classmethod
+    def from_file(
+        cls, file: ModelFile, prefix: str, dtype: type[np.integer], rows: int, tags: int
+    ) -> TagRows:
+        columns = file.array(f"{prefix}.tags", np.int16, None)
+        file.require(((columns >= 0) & (columns < tags)).all(), f"{prefix}.tags is out of range")
+        offsets = file.offsets(f"{prefix}.offsets", rows, len(columns))
+        file.require(offsets[0] == 0 and offsets[-1] == len(columns), f"{prefix} is incomplete")
+        return cls(offsets, columns, file.array(f"{prefix}.values", dtype, len(columns)))
+
+
+class WordScorer:
+    """`counts` says how often each of `forms` had each tag, commonest first.
+
+    `weights` has a row for each of the features' `keys`, in multiples of WEIGHT_STEP.
+    """
+
+    def __init__(
+        self,
+        tags: Sequence[str],
+        forms: list[str],
+        counts: TagRows,
+        keys: NDArray[np.uint32],
+        weights: TagRows,
+    ) -> None:
+        self._tags, self._counts, self.keys, self.weights = tags, counts, keys, weights
+        self._form_index = dict(zip(forms, range(len(forms)), strict=True))
+        self._count_lists = counts.offsets.tolist(), counts.tags.tolist(), counts.values.tolist()
+
+        self._totals = totals = np.add.reduceat(counts.values, counts.offsets[:-1])
+        frequent = [forms[row] for row in np.flatnonzero(totals >= FREQUENT)]
+        self._ban_of = {form: row for row, form in enumerate(frequent, 1)}
+        self._bans = np.full((len(frequent) + 1, len(tags)), -np.inf)
+        self._bans[0] = 0
+        for form, row in self._ban_of.items():
+            self._bans[row, list(self._tag_counts(form))] = 0
+
+    def knows(self, word: str) -> bool:
+        known = self._form_index
+        return word in known or OPENING + word in known or word.lower() in known
+
+    def word_counts(self) -> Iterator[tuple[str, int]]:
+        words = (form.removeprefix(OPENING) for form in self._form_index)
+        return zip(words, self._totals.tolist(), strict=False)
+
+    def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
+        """(words, tags), with 0 for each word's likeliest tag."""
+        forms = word_forms(words)
+        scores = self.sums(forms)
+        scores += self._bans.take([self._ban_of.get(form, 0) for form in forms], 0)
+        scores -= scores.max(1, keepdims=True)
+        if len(self._tags) > _MOST_TAGS_A_WORD:
+            unlikely = np.argsort(-scores, kind="stable")[:, _MOST_TAGS_A_WORD:]
+            np.put_along_axis(scores, unlikely, -np.inf, 1)
+        return scores
+
+    def reader(self, make: Callable[[bytes, bytes, bool, bool], Word]) -> FeatureReader[Word]:
+        usual = self._counts.tags[self._counts.offsets[:-1]].tolist()
+        usual_tag = dict(zip(self._form_index, usual, strict=True))
+        return FeatureReader(self._tags, self._tag_counts, usual_tag, make)
+
+    @cached_property
+    def sums(self) -> Callable[[Sequence[str]], NDArray[np.float64]]:
+        """From forms to the sums of their features' weights, by tag. See `maxent_core.compiled`."""
+        reader, weights = self.reader(keyed_word), self.weights
+        rows = {key: row for row, key in enumerate(self.keys.tolist())}
+
+        def plain_sums(forms: Sequence[str]) -> NDArray[np.float64]:
+            sums = np.zeros((len(forms), len(self._tags)))
+            for by_tag, keys in zip(sums, feature_keys(reader.read(forms)), strict=True):
+                for row in (rows[key] for key in keys if key in rows):
+                    entries = slice(*weights.offsets[row : row + 2])
+                    by_tag[weights.tags[entries]] += weights.values[entries]
+            return sums * WEIGHT_STEP
+
+        return plain_sums
+
+    def _tag_counts(self, form: str) -> TagCounts:
+        row = self._form_index.get(form)
+        if row is None:
+            return {}
+        offsets, tags, counts = self._count_lists
+        return {tags[k]: counts[k] for k in range(offsets[row], offsets[row + 1])}
+
+    def to_arrays(self) -> Arrays:
+        names: Arrays = {
+            "maxent.forms": pack_strings(list(self._form_index)),
+            "maxent.keys": self.keys,
+        }
+        return (
+            names
+            | self._counts.to_arrays("maxent.counts")
+            | self.weights.to_arrays("maxent.weights")
+        )
+
+    @staticmethod
+    def is_in(file: ModelFile) -> bool:
+        return "maxent.keys" in file.arrays
+
+    @classmethod
+    def from_file(cls, file: ModelFile, tags: Sequence[str]) -> WordScorer:
+        forms, keys = file.strings("maxent.forms"), file.array("maxent.keys", np.uint32, None)
+        counts = TagRows.from_file(file, "maxent.counts", np.int32, len(forms), len(tags))
+        is_seen = (np.diff(counts.offsets) > 0).all() and (counts.values > 0).all()
+        file.require(len(set(forms)) == len(forms), "a word is listed twice")
+        file.require(forms and is_seen, "a word has no tag")
+        weights = TagRows.from_file(file, "maxent.weights", np.int8, len(keys), len(tags))
+        return cls(tags, forms, counts, keys, weights)

@@ -1,0 +1,23 @@
+"""The maxent tagger's sums of weights, taken by the core."""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from ddnlp import _core
+from ddnlp.models.tagging.maxent import WEIGHT_STEP, WordScorer
+from ddnlp.models.tagging.trigram_tagger import TrigramTagger
+
+
+def compiled(tagger: TrigramTagger) -> TrigramTagger:
+    """A tagger with the same scores, which it computes faster."""
+    if not isinstance(tagger.lexicon, WordScorer):
+        return tagger
+    lexicon, width = copy(tagger.lexicon), len(tagger.tags)
+    weights, reader = lexicon.weights, lexicon.reader(_core.TaggerWord)
+    values = weights.values.astype(np.float32) * np.float32(WEIGHT_STEP)
+    columns = weights.tags.astype(np.int32)
+    table = _core.FeatureTable(width, lexicon.keys, weights.offsets, columns, values)
+    lexicon.sums = lambda forms: table.scores(reader.read(forms)).reshape(-1, width)
+    return replace(tagger, lexicon=lexicon)

@@ -1,0 +1,159 @@
+"""Trains the maxent tagger, a trigram conditional random field.
+
+Its features include the tags that a word had in training. So that it learns how far to trust them,
+and what to do without them, each tenth of the data sees only the counts of the other nine.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp import _core
+from ddnlp.formats.modelfile import Provenance
+from ddnlp.models.checkpoints import epochs, in_place
+from ddnlp.models.tagging.maxent import WEIGHT_STEP, TagRows, WordScorer
+from ddnlp.models.tagging.maxent_features import FeatureReader
+from ddnlp.models.tagging.tagger_data import checked_data
+from ddnlp.models.tagging.trigram_tagger import Column, TrigramTagger
+from ddnlp.models.words.lexicon_training import TaggedSentence
+from ddnlp.models.words.spelling import word_forms
+
+Ints = NDArray[np.int32]
+_Example = tuple[list[str], list[int]]  # Forms and tags.
+
+DEFAULT_WEIGHT = 0.6
+_FOLDS = 10
+_FIRST_HISTORY = 0.05
+# A feature seen this often has a weight for every tag; any other, for those it was seen with.
+_DENSE = 15
+_LEAST_WEIGHT = 0.08
+_EPOCHS, _RATE, _DROPOUT, _LOCAL_SHARE = 8, 0.15, 0.2, 0.2
+
+
+def train_tagger(
+    sentences: Iterable[TaggedSentence],
+    *,
+    column: Column | None = None,
+    weight: float | None = None,
+    credit: str = "",
+) -> TrigramTagger:
+    """Train on sentences of (word, tag) pairs."""
+    weight = DEFAULT_WEIGHT if weight is None else weight
+    data, tags, column = checked_data(sentences, column, weight)
+    index = {tag: i for i, tag in enumerate(tags)}
+    examples = [(word_forms([w for w, _ in s]), [index[tag] for _, tag in s]) for s in data]
+    keys, starts, features = _read_features(examples, tags)
+    gold = np.array([tag for _, path in examples for tag in path], np.int32)
+
+    # After the words' features come one for each tag and one for each pair: they score the next.
+    edge, width = len(tags), len(tags) + 1
+    paths = ([edge, edge, *path, edge] for _, path in examples)
+    a, b, c = np.array([p[i : i + 3] for p in paths for i in range(len(p) - 2)]).T
+    pairs, pair_of = np.unique(a * width + b, return_inverse=True)
+    first_pair = len(keys) + width
+    after_tag = np.arange(len(keys), first_pair, dtype=np.int32)
+    after_pair = np.full(width * width, -1, np.int32)
+    after_pair[pairs] = first_pair + np.arange(len(pairs))
+
+    dense = np.flatnonzero(np.bincount(features) >= _DENSE * max(1, width // 50))
+    support = [
+        np.unique(features.astype(np.int64) * width + np.repeat(gold, np.diff(starts))),
+        (dense[:, None] * width + np.arange(edge)).ravel(),
+        np.arange(len(keys) * width, first_pair * width),
+        (first_pair + pair_of) * width + c,
+    ]
+    rows, columns = np.divmod(np.unique(np.concatenate(support)), width)
+    offsets = _offsets(rows, first_pair + len(pairs))
+    sentence_starts = np.array([0, *accumulate(map(len, data))], np.int32)
+    corpus = sentence_starts, gold, starts, features, after_tag, after_pair
+    weights = _train(len(tags), offsets, columns.astype(np.int32), corpus)
+    # A dropped feature is present at test time, so it must count for less.
+    weights[rows < len(keys)] *= 1 - _DROPOUT
+    steps = np.clip(np.rint(weights / WEIGHT_STEP), -127, 127).astype(np.int8)
+    steps[np.abs(weights) < _LEAST_WEIGHT] = 0
+
+    moves = steps.astype(np.float64) * WEIGHT_STEP
+    bigram = moves[offsets[len(keys)] : offsets[first_pair]].reshape(width, width)
+    listed = (rows >= first_pair) & (steps > 0)
+    trigrams = np.stack([*np.divmod(pairs[rows[listed] - first_pair], width), columns[listed]], 1)
+    trigram_scores = bigram[trigrams[:, 1], trigrams[:, 2]] + moves[listed]
+    top = max(bigram.max(), trigram_scores.max(initial=0))  # No move scores above zero.
+
+    kept = (rows < len(keys)) & (steps != 0)
+    used, new_rows = np.unique(rows[kept], return_inverse=True)
+    word_weights = TagRows(
+        _offsets(new_rows, len(used)),
+        columns[kept].astype(np.int16),
+        steps[kept],
+    )
+    return TrigramTagger(
+        tags,
+        bigram - top,
+        np.zeros_like(bigram),
+        trigrams.astype(np.int32),
+        trigram_scores - top,
+        WordScorer(tags, *_count_rows(_count(examples)), keys[used], word_weights),
+        weight,
+        column,
+        Provenance({"kind": "maxent", "column": column, "weight": weight}, credit),
+    )
+
+
+def _train(
+    tags: int, offsets: Ints, columns: Ints, corpus: tuple[Ints, Ints, Ints, Ints, Ints, Ints]
+) -> NDArray[np.float32]:
+    """The mean weights of the later epochs, which are steadier than the last."""
+    weights, mean = np.zeros((2, len(columns)), np.float32)
+    history = np.full_like(weights, _FIRST_HISTORY)
+    order, draws = np.arange(len(corpus[0]) - 1, dtype=np.int32), [0]
+    state = in_place(weights=weights, mean=mean, history=history, order=order, draws=draws)
+    fixed = tags, offsets, columns, *corpus, _RATE, _DROPOUT, _LOCAL_SHARE
+    for epoch in epochs("maxent", _EPOCHS, *state):
+        draws[0] = _core.train_crf(*fixed, weights, history, order, draws[0])
+        if epoch >= _EPOCHS // 2:
+            mean += weights / np.float32(_EPOCHS - _EPOCHS // 2)
+    return np.asarray(mean)
+
+
+def _read_features(
+    examples: Sequence[_Example], tags: Sequence[str]
+) -> tuple[NDArray[np.uint32], Ints, Ints]:
+    """The features' keys, where each word's list of them starts, and the lists."""
+    found = []
+    # Folds are runs of sentences, so that a document's own words look as new as they will in use.
+    for start, end in pairwise(len(examples) * fold // _FOLDS for fold in range(_FOLDS + 1)):
+        counts = _count([*examples[:start], *examples[end:]])
+        usual_tag = {form: _ranked(seen)[0][0] for form, seen in counts.items()}
+        reader = FeatureReader(tags, counts.__getitem__, usual_tag, _core.TaggerWord)
+        found += [_core.tagger_features(reader.read(forms)) for forms, _ in examples[start:end]]
+    flat, lengths = map(np.concatenate, zip(*found, strict=True))
+    keys, features = np.unique(flat, return_inverse=True)
+    return keys, np.append(0, lengths.cumsum()).astype(np.int32), features.astype(np.int32)
+
+
+def _count(examples: Iterable[_Example]) -> defaultdict[str, dict[int, int]]:
+    pairs = Counter(pair for forms, path in examples for pair in zip(forms, path, strict=True))
+    counts: defaultdict[str, dict[int, int]] = defaultdict(dict)
+    for (form, tag), times in pairs.items():
+        counts[form][tag] = times
+    return counts
+
+
+def _ranked(counts: Mapping[int, int]) -> list[tuple[int, int]]:
+    return sorted(counts.items(), key=lambda item: (-item[1], item[0]))
+
+
+def _count_rows(counts: Mapping[str, Mapping[int, int]]) -> tuple[list[str], TagRows]:
+    forms = sorted(counts)
+    tags, times = np.array([item for form in forms for item in _ranked(counts[form])]).T
+    offsets = np.array([0, *accumulate(len(counts[form]) for form in forms)], np.int32)
+    return forms, TagRows(offsets, tags.astype(np.int16), times.astype(np.int32))
+
+
+def _offsets(rows: NDArray[np.integer], size: int) -> Ints:
+    return np.searchsorted(rows, np.arange(size + 1)).astype(np.int32)

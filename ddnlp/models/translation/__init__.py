@@ -1,0 +1,1 @@
+"""Phrase tables, hierarchical grammars, language models and their weights."""

@@ -1,0 +1,1 @@
+"""p(word | tag), which grammars and taggers share."""
