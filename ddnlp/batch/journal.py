@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ddnlp.batch.identity import Identity, require_same
+from ddnlp.batch.identity import Identity, lock_state, require_same
 from ddnlp.batch.outputs import CHUNK_BYTES, Place, is_compressed
 from ddnlp.errors import DdnlpError
 
@@ -42,15 +42,7 @@ class Journal:
             self._file = open(path, "a+b")  # noqa: SIM115
         except OSError as error:
             raise DdnlpError(f"{path}: cannot be written: {error.strerror}") from None
-        try:
-            import fcntl
-
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._file.close()
-            raise DdnlpError(f"{output}: another run is still writing here; end it first") from None
-        except (ImportError, OSError):
-            pass  # Windows and some network file systems have no such locks.
+        lock_state(self._file, output)
 
     def last_mark(
         self, targets: Sequence[str], beside: Sequence[str], all_or_nothing: bool

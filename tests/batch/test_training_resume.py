@@ -108,3 +108,19 @@ def test_a_checkpoint_of_version_1_opens_and_a_damaged_one_is_named():
     assert resumed(data) == ([2, 3], [0.5, -1.0], [1, 0])
     with pytest.raises(DdnlpError, match="loop-1: the checkpoint is damaged"):
         resumed(data.replace(np.float64(0.5).tobytes(), np.float64(0.25).tobytes()))
+
+
+@pytest.mark.parametrize("more", [[], ["--resume"]])
+def test_a_second_run_leaves_the_checkpoints_of_a_live_one_alone(monkeypatch, more):
+    command, write, refusals = ["train", "aligner", PAIRS, "-o"], checkpoints._write, []
+    call(*command, "alone")
+
+    def write_and_meet_another(*arguments):
+        write(*arguments)
+        with pytest.raises(DdnlpError, match="shared: another run is still writing") as refusal:
+            call(*command, "shared", *more)
+        refusals.append(refusal)
+
+    monkeypatch.setattr(checkpoints, "_write", write_and_meet_another)
+    call(*command, "shared")
+    assert refusals and content("shared") == content("alone")
