@@ -70,11 +70,11 @@ def test_a_blank_line_is_an_empty_record(command, blank):
 
 
 @pytest.mark.parametrize("command", ANNOTATORS)
-def test_conllu_can_do_without_what_the_ud_validator_forbids(command):
-    run = Run(f"{command} --skip-empty --proof proof", "\xa0a b\u3000 c\xa0\xa0d\n\nBye .\n\n")
+def test_conllu_can_do_without_empty_sentences(command):
+    run = Run(f"{command} --skip-empty --proof proof", "a b\xa0c\n\nBye .\n\n")
     assert run.statuses == ["certified", "empty"] * 2
     assert [sentence.metadata["sent_id"] for sentence in conllu.parse(run.output)] == ["1", "3"]
-    assert forms(run.output)[0] == ["-U+00A0-a", "b-U+3000-", "c\xa0-U+00A0-d"]
+    assert forms(run.output)[0] == ["a", "b\xa0c"]
     assert call("verify", "proof").status == 0
 
 

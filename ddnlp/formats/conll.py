@@ -17,8 +17,8 @@ TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS}
 _EMPTY_TEXT = "# text ="
 _NOT_A_WORD = re.compile(r"[0-9]+[-.][0-9]+")
 _SPACES = re.compile(r" +")
-# What would end a cell or a row, and the white space that UD forbids in a word.
-_UNWRITABLE = re.compile(r"[\t\n\r]|^\s|\s$|(?<=\s)\s")
+# What would end a cell or a row, or be trimmed from it.
+_UNWRITABLE = re.compile(r"[\t\n\r]|^ | $|(?<= ) ")
 
 
 @dataclass(slots=True)
