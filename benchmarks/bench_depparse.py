@@ -137,7 +137,7 @@ class Treebank:
         equal = sum(
             abs(a["score"] - b["score"]) <= 1e-6 * max(1, abs(a["score"])) for a, b in pairs
         )
-        show(f"% of {len(pairs)} scores equal to HiGHS's", 100 * equal / len(pairs), 100)
+        show("% of scores equal to HiGHS's", 100 * equal / len(pairs), 100)
         show(
             "decoding, times faster than --solver ilp", highs.solve_seconds / ours.solve_seconds, 20
         )

@@ -159,7 +159,7 @@ def measure(task: Task, nothing: Path) -> None:
     certified = sum(verdict.status == "certified" for verdict in verdicts)
     which = "all" if len(verdicts) == total else "a seeded sample"
     figures = f"{held:,} of {len(verdicts):,} ({certified:,} certified), in {checking:.1f} s"
-    target(f"{which} verifies", figures, held == len(verdicts))
+    target("every record checked verifies", f"{which}, {figures}", held == len(verdicts))
     for verdict in [verdict for verdict in verdicts if not verdict.holds][:5]:
         print(f"    {verdict.place}: {verdict.message}")
     target("the same answers", "yes" if same else "no", same)

@@ -49,7 +49,8 @@ class Job(Generic[R]):
     Where a record takes only microseconds, `read` may yield lists of those that have arrived
     together. `decode_block` then gets the good ones and their ids; if it raises a RecordError,
     they go to `decode` one by one. An answer must not depend on the rest of its block, unless the
-    job decodes `together`: then all records of all inputs are one block.
+    job decodes `together`: then all records of all inputs are one block. `default_threads` takes
+    the place of all cores where more would only fight over Python's lock.
 
     `beside` are files that `read` reads in step with the input. `prepare` runs once before any
     output is opened, and may train on the input; `read` must then give the same records each time.
@@ -68,6 +69,7 @@ class Job(Generic[R]):
     models: Sequence[str | None] = ()
     decode_block: Callable[[list[R], list[int]], list[Answer]] | None = None
     together: bool = False
+    default_threads: int | None = None
     beside: Sequence[str | None] = ()
     prepare: "Callable[[Cluster | None], object] | None" = None
     proof_extras: Callable[[], Mapping[str, Any]] = dict

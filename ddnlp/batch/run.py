@@ -220,7 +220,7 @@ class _Run(Generic[R]):
                 for outcome in worker.decode_steps([*steps]):
                     results.deliver(outcome)
             else:
-                threads = settings.jobs or available_cores()
+                threads = settings.jobs or job.default_threads or available_cores()
                 map_in_order(worker.decode, steps, results.deliver, threads, _size)
 
     def _checkpoints(self, has_journal: bool) -> contextlib.AbstractContextManager[None]:

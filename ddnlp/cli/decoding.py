@@ -243,7 +243,7 @@ def _batch_options() -> list[Callable[[Command], Command]]:
             "--jobs",
             type=click.IntRange(1, MAX_JOBS),
             metavar="N",
-            help="Threads. Default: all cores.",
+            help="Threads. Default: all cores, but one for plain tagging.",
         ),
         cluster_option,
         click.option(

@@ -104,6 +104,7 @@ def tag(
             decode=decode,
             decode_block=decode_corpus if is_consistent else None,
             together=is_consistent,
+            default_threads=1,
             stand_in=stand_in,
             suffix=".conllu",
             models=(tagger,),
