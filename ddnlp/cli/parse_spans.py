@@ -10,9 +10,10 @@ from ddnlp.formats.tree import Tree
 from ddnlp.models.neural.given import GivenSpanScores
 from ddnlp.models.neural.scores import SpanScores
 from ddnlp.solve.options import Options
+from ddnlp.tasks.dependency_problem import checked_weight
 from ddnlp.tasks.encoder_parsers import EncoderLexicalizedParser
 from ddnlp.tasks.parse_tag import Parse
-from ddnlp.tasks.span_problem import HeadedParse, Kept, checked_weight, parse_spans, relations_of
+from ddnlp.tasks.span_problem import HeadedParse, Kept, parse_spans, relations_of
 from ddnlp.tasks.tag import check_words
 
 

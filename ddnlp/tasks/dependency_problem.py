@@ -3,14 +3,17 @@
 Parts: word h heads word m. core/dependency/decomposition.hpp says which factors score what.
 """
 
+from typing import Any
+
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.models.dependency.templates import PARTS
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
-from ddnlp.solve.result import Solution
+from ddnlp.solve.result import Result, Solution
 from ddnlp.solve.variables import Ints
 
+MAX_WEIGHT = 1e4
 DECOMPOSITIONS = ("automata", "logic")
 TREE_ONLY = "tree"
 
@@ -50,6 +53,12 @@ class TreeProblem(Problem):
         """Each word's head, after -1 for the root's."""
         return self._candidates.tree(solution._on)
 
+    def _certificate_of(self, result: Result, pruned: bool) -> dict[str, Any]:
+        certificate = result._certificate() | {"pruned": pruned}
+        if pruned and result.status == "infeasible" and self._kept_arcs_hold_a_tree():
+            certificate["status"] = "unsolved"  # The constraints may want an arc that was pruned.
+        return certificate
+
     def _kept_arcs_hold_a_tree(self) -> bool:
         """If not, neither do all the allowed arcs, since the pruner keeps a tree of those."""
         return bool(TreeProblem(self._candidates, TREE_ONLY, self._projective).solve().solutions)
@@ -59,6 +68,13 @@ class TreeProblem(Problem):
         if not self._candidates.decompose(self._form, self._projective, problem):
             raise _too_large()
         return problem
+
+
+def checked_weight(weight: float | None, default: float = 1.0) -> float:
+    """That of the dependency scores beside a phrase-structure model's."""
+    if weight is not None and not 0 <= weight <= MAX_WEIGHT:
+        raise DdnlpError(f"the dependency weight must be from 0 to {MAX_WEIGHT:g}, not {weight}")
+    return default if weight is None else weight
 
 
 def check_decomposition(name: str) -> None:

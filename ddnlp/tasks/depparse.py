@@ -84,15 +84,12 @@ class DependencyProblem(TreeProblem):
             relations = self._labeller.label(sentence, heads)
             confidence = marginals[heads[1:], np.arange(1, len(heads))].tolist()
             trees.append(LabelledTree(solution.score, heads[1:].tolist(), relations, confidence))
-        certificate = result._certificate()
-        certificate["pruned"] = pruned
+        certificate = self._certificate_of(result, pruned)
         if result.proof is not None:
             certificate["proof"] = result.proof | {
                 "arcs": pack_arcs(arcs),
                 "guide": likeliest_heads(prior),
             }
-        if pruned and result.status == "infeasible" and self._kept_arcs_hold_a_tree():
-            certificate["status"] = "unsolved"  # The constraints may want an arc that was pruned.
         return DependencyParse(trees=trees, tags=tags, **certificate)
 
 

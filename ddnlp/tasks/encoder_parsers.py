@@ -17,9 +17,10 @@ from ddnlp.models.defaults import default_model
 from ddnlp.models.neural.scores import DEPENDENCY_KIND, SPAN_KIND, DependencyScores, weighted
 from ddnlp.solve.options import Options
 from ddnlp.tasks import depparse, parse_tag
+from ddnlp.tasks.dependency_problem import checked_weight
 from ddnlp.tasks.depparse import Column, DependencyParse, annotation
 from ddnlp.tasks.scored_depparse import Heads, ScoredTreeProblem, TreeSearch
-from ddnlp.tasks.span_problem import HeadedParse, Kept, SpanProblem, checked_weight, parse_spans
+from ddnlp.tasks.span_problem import HeadedParse, Kept, SpanProblem, parse_spans
 from ddnlp.tasks.tag import check_words
 
 if TYPE_CHECKING:
@@ -96,8 +97,10 @@ class EncoderDependencyParser:
             blank = [annotation(words, None, None, None, None) for words in full]
             scores = self._scores(full, blank)
             for words in block:
-                empty = DependencyParse(status="empty")
-                yield self._search.parse(next(scores), None, options) if words else empty
+                if words:
+                    yield self._search.parse(next(scores), None, options)
+                else:
+                    yield DependencyParse(status="empty")
 
     def _one(self, words: Sequence[str], *columns: Column) -> DependencyScores:
         return next(self._scores([words], [annotation(words, *columns)]))

@@ -31,14 +31,12 @@ from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.recording import add_reader
-from ddnlp.tasks.dependency_problem import TreeProblem
+from ddnlp.tasks.dependency_problem import TreeProblem, checked_weight
 from ddnlp.tasks.lexical_chart import MAX_WORDS, Deadline, LexicalChart, beam_entry
 from ddnlp.tasks.parse_tag import SOLVERS, Parse
 from ddnlp.tasks.tag import check_words
 from ddnlp.tasks.unpruned_parsing import search_all_trees
 
-DEFAULT_WEIGHT = DEPENDENCY_WEIGHT
-MAX_WEIGHT = 1e4
 _FORCING = 1e4  # What the pipeline pays for each arc that is not the dependency parser's.
 
 
@@ -56,11 +54,7 @@ class LexicalizedParser:
         *,
         prune: bool = True,
     ) -> None:
-        self._weight = DEFAULT_WEIGHT if dependency_weight is None else dependency_weight
-        if not 0 <= self._weight <= MAX_WEIGHT:
-            raise DdnlpError(
-                f"the dependency weight must be from 0 to {MAX_WEIGHT:g}, not {self._weight}"
-            )
+        self._weight = checked_weight(dependency_weight, DEPENDENCY_WEIGHT)
         if not isinstance(grammar, LexicalizedGrammar):
             grammar = LexicalizedGrammar.load(grammar)
         is_default = dependency is None

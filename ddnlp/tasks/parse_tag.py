@@ -223,8 +223,7 @@ class ParseTagger:
     def _required(self, brackets: Sequence[Bracket], length: int) -> list[tuple[int, int, int]]:
         required = []
         for label, start, end in brackets:
-            if not 0 <= start < end <= length:
-                raise RecordError(f"the bracket {label} {start}-{end} is outside the sentence")
+            check_bracket(label, start, end, length)
             if end - start == 1 and label in self._tags and label not in self._labels:
                 continue  # A word's tag, which only `tags` fixes.
             if label != "?" and label not in self._labels:
@@ -268,6 +267,11 @@ class ParseTagger:
             proof=result.proof if no_answer == "infeasible" else None,
             solve_seconds=time.perf_counter() - started,
         )
+
+
+def check_bracket(label: str, start: int, end: int, words: int) -> None:
+    if not 0 <= start < end <= words:
+        raise RecordError(f"the bracket {label} {start}-{end} is outside the sentence")
 
 
 def _decode(problem: ParseProblem, options: Options) -> Parse:

@@ -9,7 +9,6 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -78,9 +77,7 @@ class ScoredTreeProblem(TreeProblem):
             confidence = marginals[heads[1:], np.arange(1, len(heads))].tolist()
             relations = scores.relations(heads)
             trees.append(LabelledTree(solution.score, heads[1:].tolist(), relations, confidence))
-        certificate: dict[str, Any] = result._certificate() | {"pruned": self._pruned}
-        if self._pruned and result.status == "infeasible" and self._kept_arcs_hold_a_tree():
-            certificate["status"] = "unsolved"  # The constraints may want an arc that was pruned.
+        certificate = self._certificate_of(result, self._pruned)
         if result.proof is not None:
             carried = {
                 "arcs": pack_arcs(self._kept),

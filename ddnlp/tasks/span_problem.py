@@ -31,10 +31,8 @@ from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.result import Result, Solution
 from ddnlp.solve.variables import Variables
-from ddnlp.tasks.parse_tag import SOLVERS, Parse
+from ddnlp.tasks.parse_tag import SOLVERS, Parse, check_bracket
 from ddnlp.tasks.tag import check_words
-
-MAX_WEIGHT = 1e4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -240,12 +238,6 @@ def relations_of(tree: Tree, heads: Sequence[int]) -> list[str]:
     return relations
 
 
-def checked_weight(weight: float | None) -> float:
-    if weight is not None and not 0 <= weight <= MAX_WEIGHT:
-        raise DdnlpError(f"the dependency weight must be from 0 to {MAX_WEIGHT:g}, not {weight}")
-    return 1.0 if weight is None else weight
-
-
 def _only_best_arcs(scores: Floats, arcs: Floats) -> Floats:
     """`arcs`, with all forbidden but those of the best projective tree under `scores`."""
     words = len(scores) - 1
@@ -306,6 +298,5 @@ def _labels_with(names: Sequence[str], label: str) -> NDArray[np.bool_]:
 
 
 def _span_number(label: str, start: int, end: int, words: int) -> int:
-    if not 0 <= start < end <= words:
-        raise RecordError(f"the bracket {label} {start}-{end} is outside the sentence")
+    check_bracket(label, start, end, words)
     return start * words - start * (start - 1) // 2 + end - start - 1
