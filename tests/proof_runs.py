@@ -17,6 +17,10 @@ def prove(*arguments, path="run.proof"):
     return lines
 
 
+def run(command):
+    return prove(*command.split())
+
+
 def failures(lines, inputs=None):
     """What fails in a proof with these lines."""
     Path("checked.proof").write_text("".join(json.dumps(line) + "\n" for line in lines))

@@ -2,14 +2,13 @@
 
 import gzip
 import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from proof_runs import changed, failures, prove, spoiled
-from sample_runs import MODEL_RUNS, TEXT_RUNS, arguments_of, call, stage
+from sample_runs import MODEL_RUNS, TEXT_RUNS, arguments_of, call
 
 import ddnlp
 
@@ -34,16 +33,7 @@ RUNS = {
 RUNS["parse-lex"] = arguments_of(MODEL_RUNS["projective"].replace("text.txt", "fish.txt"))
 
 
-@pytest.fixture(scope="module")
-def samples(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("samples")
-    stage(folder, with_trained=True)
-    return folder
-
-
-@pytest.fixture(autouse=True)
-def in_samples(samples, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(samples, tmp_path / "work"))
+pytestmark = pytest.mark.usefixtures("in_samples")
 
 
 @pytest.mark.parametrize("name", RUNS)

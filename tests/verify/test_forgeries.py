@@ -1,13 +1,12 @@
 """Proofs that are forged with care or written by a faulty core, and what verdicts leave open."""
 
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from proof_runs import changed, failures, prove
-from sample_runs import call, stage
+from proof_runs import changed, failures, run
+from sample_runs import call
 
 import ddnlp
 from ddnlp import _core
@@ -35,12 +34,9 @@ EVERY_COMMAND = [
 ]
 
 
-@pytest.fixture(scope="module")
-def samples(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("samples")
-    stage(folder, with_trained=True)
-    (folder / "one.txt").write_text("the zork barks .\n")
-    (folder / "long.txt").write_text("the dog saw a zork with the cat .\n")
+@pytest.fixture(autouse=True)
+def more_samples(in_samples):
+    folder = in_samples
     (folder / "corpus.txt").write_text("a zork barks .\nthe dog zork .\nshe will zork .\n")
     draws = np.random.default_rng(3)
     places = "".join(f"{n} {x} {y}\n" for n, (x, y) in enumerate(draws.integers(0, 99, (12, 2)), 1))
@@ -50,17 +46,6 @@ def samples(tmp_path_factory):
     np.savez(folder / "hard.npz", **{"1/links": 3 * draws.normal(size=(5, 5))})
     lines = draws.choice(["storm", "river", "town", "flood"], (9, 4))
     (folder / "repeats.txt").write_text("".join(" ".join(words) + "\n" for words in lines))
-    (folder / "odd.txt").write_text("cook zork will\n")
-    return folder
-
-
-@pytest.fixture(autouse=True)
-def in_samples(samples, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(samples, tmp_path / "work"))
-
-
-def run(command):
-    return prove(*command.split())
 
 
 def with_options(lines, **changes):

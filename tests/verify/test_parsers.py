@@ -2,14 +2,13 @@
 
 import random
 import re
-import shutil
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
-from proof_runs import changed, failures, prove
-from sample_runs import call, stage
+from proof_runs import changed, failures, run
+from sample_runs import call
 from seeded import seeds
 
 from ddnlp import Problem, _core
@@ -43,23 +42,7 @@ SETTINGS = [
 ]
 
 
-@pytest.fixture(scope="module")
-def samples(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("samples")
-    stage(folder, with_trained=True)
-    (folder / "one.txt").write_text("the zork barks .\n")
-    (folder / "odd.txt").write_text("cook zork will\n")
-    (folder / "long.txt").write_text("the dog saw a zork with the cat .\n")
-    return folder
-
-
-@pytest.fixture(autouse=True)
-def in_samples(samples, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(samples, tmp_path / "work"))
-
-
-def run(command):
-    return prove(*command.split())
+pytestmark = pytest.mark.usefixtures("in_samples")
 
 
 def assert_holds_and_is_tight(lines):
