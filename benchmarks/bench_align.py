@@ -14,7 +14,7 @@ from typing import NamedTuple
 from common import Usage, measure, target
 
 from ddnlp.evaluate.alignment import AlignmentScore
-from ddnlp.formats.links import Link, parse_links
+from ddnlp.formats.translation.links import Link, parse_links
 from ddnlp.tasks.symmetrize import HEURISTICS, symmetrize
 
 PARTS = ("peers", "certificates", "threads", "scale")

@@ -15,8 +15,8 @@ from common import measure, target
 from turbo import run_turbo, score_turbo
 
 from ddnlp.evaluate.dependencies import score_dependencies
-from ddnlp.formats import conll
-from ddnlp.formats.sentences import read_sentences
+from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.formats.trees import conll
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "ud"
 DDNLP = [sys.executable, "-m", "ddnlp"]

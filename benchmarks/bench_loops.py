@@ -15,10 +15,10 @@ from common import figure
 
 import ddnlp
 from ddnlp import Options, _core
-from ddnlp.formats.bitext import BitextReader
-from ddnlp.formats.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.streams import read_lines
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
+from ddnlp.formats.text.treebank import read_treebank
+from ddnlp.formats.translation.bitext import BitextReader
 from ddnlp.models.alignment.corpus import Corpus
 from ddnlp.models.alignment.training import Pass, expect, train_aligner
 from ddnlp.models.dependency.templates import expand_templates

@@ -19,8 +19,8 @@ from common import measure, target
 from ddnlp import EncoderDependencyParser, EncoderLexicalizedParser, Options
 from ddnlp.evaluate.brackets import BracketScore
 from ddnlp.evaluate.dependencies import AttachmentScore, score_dependencies
-from ddnlp.formats.dependencies import ABSENT, NO_TAG, read_dependency_trees
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, read_dependency_trees
+from ddnlp.formats.text.treebank import read_treebank
 from ddnlp.tasks.encoder_parsers import in_word_blocks
 from ddnlp.tasks.span_problem import Kept, parse_spans
 

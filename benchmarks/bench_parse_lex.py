@@ -6,7 +6,7 @@ from common import target
 from treebanks import Workshop
 
 from ddnlp.formats.limits import MAX_UNPRUNED_WORDS
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.treebank import read_treebank
 
 EACH_LENGTH = 2
 

@@ -15,7 +15,7 @@ from common import measure, target
 
 from ddnlp import Options, ParseTagger
 from ddnlp.evaluate.brackets import BracketScore
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.treebank import read_treebank
 
 DDNLP = [Path(sys.executable).with_name("ddnlp")]
 MODES = {

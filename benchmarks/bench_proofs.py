@@ -12,7 +12,7 @@ from treebanks import Workshop
 
 from ddnlp import check_proof
 from ddnlp.cli import ddnlp
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.treebank import read_treebank
 
 MOST_ADDED = 0.2
 # Each way of decoding is timed in turn, until it has had this long or this many runs.

@@ -13,7 +13,7 @@ from common import measure, target
 
 import ddnlp
 from ddnlp.evaluate.rouge import rouge_recall
-from ddnlp.formats.documents import Document, count_words, with_trees
+from ddnlp.formats.text.documents import Document, count_words, with_trees
 from ddnlp.models.summary.concepts import terms_of_text
 from ddnlp.solve.certificate import gap_is_closed
 

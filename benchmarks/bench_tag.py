@@ -5,7 +5,7 @@ from pathlib import Path
 from common import target
 from treebanks import LONGEST, Run, Workshop
 
-from ddnlp.formats.treebank import read_tagged, read_treebank
+from ddnlp.formats.text.treebank import read_tagged, read_treebank
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
 PARTS = ("taggers", "consistent", "scale")

@@ -7,7 +7,7 @@ from pathlib import Path
 from bench_align import KFTT, XLWA, Bench, Corpus, read_links
 from common import target
 
-from ddnlp.formats.bitext import BitextReader
+from ddnlp.formats.translation.bitext import BitextReader
 
 ENCODER = "google-bert/bert-base-multilingual-cased"
 

@@ -17,8 +17,8 @@ import numpy as np
 from reproduce_tasks import Decoded, Task, Tasks, patient, share
 
 import ddnlp
-from ddnlp.evaluate.report.tables import ITERATION_RANGES
 from ddnlp.extras import import_extra
+from ddnlp.pages.report.tables import ITERATION_RANGES
 from ddnlp.solve.recording import record
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

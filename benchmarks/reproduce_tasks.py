@@ -11,10 +11,10 @@ import ddnlp
 from ddnlp import Options
 from ddnlp.evaluate.brackets import BracketScore
 from ddnlp.evaluate.rouge import rouge_recall
-from ddnlp.formats.dependencies import read_dependency_trees
-from ddnlp.formats.documents import with_trees
 from ddnlp.formats.streams import read_lines
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.dependencies import read_dependency_trees
+from ddnlp.formats.text.documents import with_trees
+from ddnlp.formats.text.treebank import read_treebank
 
 LONGEST = 40
 SUMMARY_WORDS = 50

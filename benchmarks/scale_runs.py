@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from common import measure
 
-from ddnlp.formats import conll
-from ddnlp.formats.sentences import read_sentences
 from ddnlp.formats.streams import read_lines
+from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.formats.trees import conll
 
 DDNLP = Path(sys.executable).parent / "ddnlp"
 DATA = Path(__file__).resolve().parents[2] / "shared/data"

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from common import Usage, measure
 
 from ddnlp.evaluate.brackets import BracketScore, score_brackets
-from ddnlp.formats import ptb
-from ddnlp.formats.tree import Tree
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.treebank import read_treebank
+from ddnlp.formats.trees import ptb
+from ddnlp.formats.trees.tree import Tree
 
 DDNLP = Path(sys.executable).parent / "ddnlp"
 TREEBANKS = Path(__file__).resolve().parents[2] / "shared/data/treebanks"

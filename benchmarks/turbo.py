@@ -6,8 +6,8 @@ from pathlib import Path
 from common import measure
 
 from ddnlp.evaluate.dependencies import AttachmentScore, _attachments
-from ddnlp.formats import conll
-from ddnlp.formats.sentences import read_sentences
+from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.formats.trees import conll
 
 SETTINGS = (
     "--model_type=standard",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ddnlp.errors import DdnlpError
-    from ddnlp.formats.documents import read_documents
+    from ddnlp.formats.text.documents import read_documents
     from ddnlp.solve.factors.base import Factor
     from ddnlp.solve.factors.hypergraph import Edge, Hypergraph
     from ddnlp.solve.factors.logic import (
@@ -110,7 +110,7 @@ __all__ = [
 # Names load on first use, so that the command line starts without numpy.
 _MODULES = {
     "errors": ("DdnlpError",),
-    "formats.documents": ("read_documents",),
+    "formats.text.documents": ("read_documents",),
     "solve.factors.base": ("Factor",),
     "solve.factors.hypergraph": ("Edge", "Hypergraph"),
     "solve.factors.logic": (

@@ -9,8 +9,8 @@ import nltk
 import pytest
 from sample_runs import TESTS, call, stage
 
-from ddnlp.formats.modelfile import read_model, write_model
-from ddnlp.formats.ptb import unescape
+from ddnlp.formats.own.modelfile import read_model, write_model
+from ddnlp.formats.trees.ptb import unescape
 
 KFTT = TESTS.parents[1] / "shared/data/bitext/kftt-ja-en"
 PARSE_TAG = "parse-tag --grammar v1.pcfg --tagger v1.tagger"

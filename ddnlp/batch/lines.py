@@ -8,7 +8,7 @@ from typing import Any
 
 from ddnlp.batch.description import Description
 from ddnlp.formats.encodings import assumed_encoding
-from ddnlp.formats.proofs import PROOF_FORMAT, PROOF_VERSION
+from ddnlp.formats.own.proofs import PROOF_FORMAT, PROOF_VERSION
 
 _STATS = json.JSONEncoder(allow_nan=False)
 # Multipliers are most of a proof, so it goes without spaces.
@@ -20,7 +20,7 @@ def stats_line(stats: dict[str, Any]) -> str:
 
 
 def proof_header(description: Description, inputs: list[str], extras: Mapping[str, Any]) -> str:
-    from ddnlp.formats.hashes import options_hash
+    from ddnlp.formats.own.hashes import options_hash
 
     header = {"format": PROOF_FORMAT, "version": PROOF_VERSION} | description.as_json()
     header["options_sha256"] = options_hash(description.command, header["options"])

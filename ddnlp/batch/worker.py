@@ -67,7 +67,7 @@ def input_hash(record: Any) -> str:
 
 @cache
 def _late_record_hash() -> Callable[[Any], str]:
-    from ddnlp.formats.hashes import record_hash
+    from ddnlp.formats.own.hashes import record_hash
 
     return record_hash
 

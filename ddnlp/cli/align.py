@@ -23,8 +23,8 @@ from ddnlp.cli.bitext_input import (
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.neural_options import ready_encoder
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import BitextReader, Layout
 from ddnlp.formats.streams import STDIN, expand_paths
+from ddnlp.formats.translation.bitext import BitextReader, Layout
 from ddnlp.models.alignment import link_scores
 from ddnlp.models.alignment.link_encoder import LinkEncoder
 from ddnlp.models.alignment.model import AlignmentModel
@@ -207,7 +207,7 @@ def _carried(aligner: Aligner) -> dict[str, dict[str, str]]:
 
 
 def _file_scorer(path: str) -> Scorer:
-    from ddnlp.formats.score_file import ScoreFile
+    from ddnlp.formats.own.score_file import ScoreFile
 
     file = ScoreFile(path, link_scores.ARRAYS)
     return lambda pairs, ids: [

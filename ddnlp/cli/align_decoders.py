@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from ddnlp.batch.job import Answer
 from ddnlp.cli.decoding import Decoding
-from ddnlp.formats.bitext import SentencePair
-from ddnlp.formats.links import format_links
-from ddnlp.formats.part_scores import pack_array
+from ddnlp.formats.own.part_scores import pack_array
+from ddnlp.formats.translation.bitext import SentencePair
+from ddnlp.formats.translation.links import format_links
 from ddnlp.models.alignment.link_scores import Floats, LinkScores
 from ddnlp.tasks.align import Aligner
 from ddnlp.tasks.align_scores import decode_scores

@@ -11,7 +11,7 @@ import click
 from ddnlp.batch.outputs import open_output
 from ddnlp.batch.run import available_cores
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import BitextReader, SentencePair, TextPair
+from ddnlp.formats.translation.bitext import BitextReader, SentencePair, TextPair
 
 if TYPE_CHECKING:
     from ddnlp.batch.cluster import Cluster

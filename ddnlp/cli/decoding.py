@@ -14,8 +14,8 @@ from ddnlp.batch.job import Job, R, Settings
 from ddnlp.batch.run import run
 from ddnlp.batch.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.model_paths import forget_found_files, found_encoders, found_files
 from ddnlp.formats.streams import expand_paths
+from ddnlp.formats.translation.model_paths import forget_found_files, found_encoders, found_files
 from ddnlp.models.defaults import defaults_in_use, forget_defaults
 from ddnlp.solve.options import STEP_RULES, Options
 

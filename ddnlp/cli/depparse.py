@@ -18,9 +18,9 @@ from ddnlp.cli.neural_options import (
     uses_network,
 )
 from ddnlp.cli.sentence_input import sentence_options, sentence_reader
-from ddnlp.formats import conll
-from ddnlp.formats.dependencies import ABSENT, MAX_WORDS, Tag, given_heads, lemmas_and_tags
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.text.dependencies import ABSENT, MAX_WORDS, Tag, given_heads, lemmas_and_tags
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll
 from ddnlp.solve.options import SOLVERS, Options
 
 if TYPE_CHECKING:

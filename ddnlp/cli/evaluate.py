@@ -11,7 +11,7 @@ from ddnlp.evaluate.brackets import score_brackets
 from ddnlp.evaluate.dependencies import score_dependencies
 from ddnlp.evaluate.rouge import score_summaries
 from ddnlp.evaluate.tags import score_tags
-from ddnlp.formats.detect import Format
+from ddnlp.formats.text.detect import Format
 
 _gold = click.argument("gold", type=click.Path(allow_dash=True))
 _predicted = click.argument("predicted", type=click.Path(allow_dash=True))

@@ -10,7 +10,7 @@ from ddnlp.batch.job import Answer, Job
 from ddnlp.batch.outputs import refuse_overwrites
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.graphs import Graph, Instance, read_cities, read_evidence, read_graphs
+from ddnlp.formats.graphs.instances import Graph, Instance, read_cities, read_evidence, read_graphs
 from ddnlp.formats.streams import expand_paths
 from ddnlp.solve.options import SOLVERS
 from ddnlp.solve.problem import Problem, check_program_name

@@ -10,7 +10,7 @@ import click
 from ddnlp.batch.arrivals import in_blocks
 from ddnlp.batch.job import Answer
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.text.sentences import Sentence
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Scored = TypeVar("Scored")
@@ -39,7 +39,7 @@ def network_options(command: Command) -> Command:
 
 
 def uses_network(encoder: str | None, scores: str | None, model: str | None, kind: str) -> bool:
-    from ddnlp.formats.modelfile import is_model_of_kind
+    from ddnlp.formats.own.modelfile import is_model_of_kind
 
     if scores is not None and (encoder, model) != (None, None):
         raise DdnlpError("--scores takes the place of a model; give no model or --encoder with it")

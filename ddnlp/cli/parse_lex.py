@@ -15,11 +15,11 @@ from ddnlp.cli.sentence_input import sentence_reader
 from ddnlp.cli.trees import tree_command, tree_lines, tree_stand_in
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.evaluate.brackets import BracketScore
-from ddnlp.formats import conll, ptb
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import Sentence
-from ddnlp.formats.tree import Tree
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.text.treebank import read_treebank
+from ddnlp.formats.trees import conll, ptb
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.neural.scores import SPAN_KIND
 from ddnlp.tasks.parse_lex import LexicalizedParser
 from ddnlp.tasks.parse_tag import Parse

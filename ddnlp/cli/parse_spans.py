@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ddnlp.cli.neural_options import checked_words, ready_encoder
 from ddnlp.formats.limits import MAX_PARSE_SPANS_WORDS
-from ddnlp.formats.sentences import Sentence
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.neural.given import GivenSpanScores
 from ddnlp.models.neural.scores import SpanScores
 from ddnlp.solve.options import Options

@@ -8,8 +8,8 @@ from ddnlp.batch.job import Answer, Job
 from ddnlp.cli.decoding import Decoding
 from ddnlp.cli.sentence_input import sentence_reader
 from ddnlp.cli.trees import tree_command, tree_lines, tree_stand_in
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence
 from ddnlp.tasks.parse_tag import ParseTagger
 
 _MODEL = click.Path()

@@ -8,15 +8,15 @@ import click
 
 from ddnlp.batch.outputs import STDOUT, refuse_overwrites
 from ddnlp.errors import DdnlpError
-from ddnlp.evaluate.report import plots
-from ddnlp.evaluate.report.charts import charts
-from ddnlp.evaluate.report.page import report_page
-from ddnlp.evaluate.report.run import Run
-from ddnlp.evaluate.report.tables import tables
-from ddnlp.evaluate.report.text import format_tables, printable
-from ddnlp.formats.stats import read_stats
+from ddnlp.formats.own.stats import read_stats
 from ddnlp.formats.streams import STDIN, display_name, expand_paths
 from ddnlp.pages.html import save
+from ddnlp.pages.report import plots
+from ddnlp.pages.report.charts import charts
+from ddnlp.pages.report.page import report_page
+from ddnlp.pages.report.run import Run
+from ddnlp.pages.report.tables import tables
+from ddnlp.pages.report.text import format_tables, printable
 
 MAX_RUNS = 50
 MAX_NAMED_LINES = 20

@@ -6,9 +6,9 @@ import click
 
 from ddnlp.cli.decoding import Command
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import Sentence, read_sentences
-from ddnlp.formats.treebank import require_format
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence, read_sentences
+from ddnlp.formats.text.treebank import require_format
 
 _FORMATS: dict[str, Format | None] = {
     "auto": None,
@@ -44,7 +44,7 @@ def sentence_reader(
             )
         if needs:
             raise DdnlpError(f"{min(needs)} needs annotated input, but --tokenize reads raw prose")
-        from ddnlp.formats.prose import read_prose
+        from ddnlp.formats.text.prose import read_prose
 
         return read_prose
 

@@ -14,8 +14,8 @@ from ddnlp.batch.description import Description, Model
 from ddnlp.batch.job import Job
 from ddnlp.cli.decoding import ON_WORKER, JobBuiltError
 from ddnlp.errors import DdnlpError
-from ddnlp.formats import model_paths
 from ddnlp.formats.encodings import assumed_encoding, assuming
+from ddnlp.formats.translation import model_paths
 
 _ON_WORKERS = {"inputs": (), "jobs": 1, "quiet": True, "cluster": None, "resume": False}
 

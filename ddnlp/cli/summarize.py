@@ -14,8 +14,14 @@ from ddnlp.batch.run import available_cores
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.documents import FORMAT_NAMES, Document, read_documents, topic_reader, with_trees
 from ddnlp.formats.streams import STDIN, expand_paths
+from ddnlp.formats.text.documents import (
+    FORMAT_NAMES,
+    Document,
+    read_documents,
+    topic_reader,
+    with_trees,
+)
 from ddnlp.models.defaults import default_model
 from ddnlp.solve.options import SOLVERS
 

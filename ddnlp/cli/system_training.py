@@ -20,12 +20,12 @@ from ddnlp.cli.decoding import MAX_JOBS
 from ddnlp.cli.train_lm import ORDERS, lm_sentences
 from ddnlp.cli.training import Trainer, Training, say, training_command
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.arpa import BEGIN, END, format_arpa
-from ddnlp.formats.bitext import BitextReader, Pair, SentencePair
-from ddnlp.formats.links import Link
-from ddnlp.formats.phrase_table import BARS
+from ddnlp.formats.own.text_output import write_text_model
 from ddnlp.formats.streams import STDIN
-from ddnlp.formats.text_output import write_text_model
+from ddnlp.formats.translation.arpa import BEGIN, END, format_arpa
+from ddnlp.formats.translation.bitext import BitextReader, Pair, SentencePair
+from ddnlp.formats.translation.links import Link
+from ddnlp.formats.translation.phrase_table import BARS
 from ddnlp.models.translation.features import Features
 from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.models.translation.lm_training import DEFAULT_ORDER, train_lm

@@ -10,9 +10,9 @@ from ddnlp.batch.worker import failure
 from ddnlp.cli.decoding import Decoding, decoding_command, format_score
 from ddnlp.cli.sentence_input import sentence_options, sentence_reader
 from ddnlp.errors import RecordError
-from ddnlp.formats import conll
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll
 from ddnlp.tasks.tag import SOLVERS, Tagger, Tagging
 
 

@@ -14,8 +14,8 @@ from ddnlp.cli.bitext_input import (
 from ddnlp.cli.decoding import MAX_JOBS, cluster_option
 from ddnlp.cli.training import Training, training_command, warn
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.bitext import BitextReader, Layout, SentencePair
 from ddnlp.formats.streams import STDIN
+from ddnlp.formats.translation.bitext import BitextReader, Layout, SentencePair
 
 
 @click.command()

@@ -10,10 +10,10 @@ from ddnlp.cli.file_input import format_option
 from ddnlp.cli.neural_options import check_training_options, training_options
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.dependencies import read_dependency_trees
-from ddnlp.formats.detect import Format
 from ddnlp.formats.streams import expand_paths
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.text.dependencies import read_dependency_trees
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.trees.tree import Tree
 
 
 @click.command()

@@ -6,7 +6,7 @@ import click
 
 from ddnlp.cli.system_training import LM_NAME, SystemTraining, system_command
 from ddnlp.cli.training import say
-from ddnlp.formats.text_output import comment_lines, write_text_model
+from ddnlp.formats.own.text_output import comment_lines, write_text_model
 from ddnlp.models.translation.config import CDEC_CONFIG_NAME, WEIGHTS_NAME, Overrides
 from ddnlp.models.translation.features import Features
 from ddnlp.models.translation.hiero_model import CDEC_LM, CDEC_UNKNOWN, GLUE, PASS_THROUGH

@@ -7,9 +7,9 @@ from ddnlp.cli.file_input import format_option
 from ddnlp.cli.neural_options import check_training_options, training_options
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.detect import Format
 from ddnlp.formats.streams import expand_paths
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.treebank import read_treebank
 
 
 @click.command()

@@ -8,11 +8,11 @@ import click
 from ddnlp.cli.file_input import format_option
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import RecordError
-from ddnlp.formats.arpa import format_arpa
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import read_words
+from ddnlp.formats.own.text_output import comment_lines, write_text_model
 from ddnlp.formats.streams import display_name
-from ddnlp.formats.text_output import comment_lines, write_text_model
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import read_words
+from ddnlp.formats.translation.arpa import format_arpa
 from ddnlp.models.translation import lm_training
 
 ORDERS = click.IntRange(1, lm_training.MAX_ORDER)

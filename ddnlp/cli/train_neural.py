@@ -10,9 +10,9 @@ from tqdm import tqdm
 from ddnlp.batch.outputs import refuse_overwrites
 from ddnlp.cli.training import Training
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.detect import Format
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
-from ddnlp.formats.treebank import Paths, read_treebank
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.treebank import Paths, read_treebank
 from ddnlp.models.dependency.training import Reporter
 from ddnlp.models.grammar.head_rules import HeadRules
 from ddnlp.models.neural.examples import Example, Settings

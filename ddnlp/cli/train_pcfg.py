@@ -6,8 +6,8 @@ import click
 
 from ddnlp.cli.file_input import format_option
 from ddnlp.cli.training import Training, training_command
-from ddnlp.formats.detect import Format
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.treebank import read_treebank
 from ddnlp.models.grammar.pcfg_options import GrammarOptions
 
 

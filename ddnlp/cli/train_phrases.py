@@ -6,9 +6,9 @@ import click
 
 from ddnlp.cli.system_training import LM_NAME, SystemTraining, system_command
 from ddnlp.cli.training import say
-from ddnlp.formats.moses_ini import DEFAULT_PHRASE_LENGTH, MosesConfig, format_moses_ini
-from ddnlp.formats.phrase_table import format_entry
-from ddnlp.formats.text_output import comment_lines, write_text_model
+from ddnlp.formats.own.text_output import comment_lines, write_text_model
+from ddnlp.formats.translation.moses_ini import DEFAULT_PHRASE_LENGTH, MosesConfig, format_moses_ini
+from ddnlp.formats.translation.phrase_table import format_entry
 from ddnlp.models.translation.config import (
     CONFIG_NAME,
     Overrides,

@@ -11,9 +11,9 @@ from ddnlp.cli.comparison import Comparison
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.translation_input import TranslationInput
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.forests import Forest, read_forests
-from ddnlp.formats.nbest import format_nbest_line, format_segments
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.translation.forests import Forest, read_forests
+from ddnlp.formats.translation.nbest import format_nbest_line, format_segments
 from ddnlp.models.translation.config import parse_changes
 from ddnlp.solve.paths import Limits, check_path_options
 from ddnlp.tasks.translate.forests import ForestDecoder

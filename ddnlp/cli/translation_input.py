@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.sentences import Sentence, text_sentences
 from ddnlp.formats.streams import STDIN, display_name, expand_paths, legacy_blocks
+from ddnlp.formats.text.sentences import Sentence, text_sentences
 
 # The index of a larger input's n-grams could outgrow the tables that it is to filter.
 _MOST_WORDS = 1_000_000

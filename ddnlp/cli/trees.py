@@ -4,8 +4,8 @@ import inspect
 
 from ddnlp.cli.decoding import Command, Decoding, decoding_command
 from ddnlp.cli.sentence_input import sentence_options
-from ddnlp.formats import ptb
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import ptb
 from ddnlp.tasks.parse_tag import SOLVERS, Parse
 
 _STREAMS = (

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ddnlp.formats.proofs import read_proof
+from ddnlp.formats.own.proofs import read_proof
 from ddnlp.formats.streams import display_name
 from ddnlp.verify.claims import GIVEN, OUTSIDE
 from ddnlp.verify.proof_file import check_lines

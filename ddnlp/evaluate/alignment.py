@@ -12,8 +12,8 @@ from itertools import zip_longest
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.evaluate.pairs import percent
-from ddnlp.formats.links import Link, Links, parse_links
 from ddnlp.formats.streams import STDIN, PathLike, display_name, scan_lines
+from ddnlp.formats.translation.links import Link, Links, parse_links
 
 
 @dataclass

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from ddnlp.evaluate.pairs import percent, read_pairs
-from ddnlp.formats import ptb
-from ddnlp.formats.detect import Format
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.tree import Bracket, Tree
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.trees import ptb
+from ddnlp.formats.trees.tree import Bracket, Tree
 
 PUNCTUATION_TAGS = frozenset({",", ":", "``", "''", "."})
 _SAME_LABEL = {"PRT": "ADVP"}

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.evaluate.pairs import percent, read_pairs
-from ddnlp.formats import conll
-from ddnlp.formats.dependencies import given_heads, tree_fault
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import PathLike
+from ddnlp.formats.text.dependencies import given_heads, tree_fault
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll
 
 _CONTENT_RELATIONS = {
     *("nsubj", "obj", "iobj", "csubj", "ccomp", "xcomp", "obl", "vocative", "expl", "dislocated"),

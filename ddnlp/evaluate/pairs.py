@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats import ptb
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import Sentence, read_sentences
 from ddnlp.formats.streams import STDIN, PathLike, display_name, expand_paths
-from ddnlp.formats.treebank import require_format
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence, read_sentences
+from ddnlp.formats.text.treebank import require_format
+from ddnlp.formats.trees import ptb
 
 
 def read_pairs(

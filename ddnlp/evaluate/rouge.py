@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
-from ddnlp.formats.documents import is_json_filler, json_object, json_strings, starts_as_json
 from ddnlp.formats.limits import MAX_ROUGE_WORDS
 from ddnlp.formats.streams import STDIN, display_name, read_lines
+from ddnlp.formats.text.documents import is_json_filler, json_object, json_strings, starts_as_json
 
 _MEASURES = ("rouge1", "rouge2", "rougeL")
 

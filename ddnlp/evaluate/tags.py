@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from ddnlp.errors import DdnlpError
 from ddnlp.evaluate.pairs import percent, read_pairs
-from ddnlp.formats.detect import Format
-from ddnlp.formats.ptb import unescape
-from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import PathLike, display_name
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees.ptb import unescape
 
 _COLUMNS = ("xpos", "upos")
 

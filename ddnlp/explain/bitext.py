@@ -7,7 +7,7 @@ import numpy as np
 
 from ddnlp.explain.syntax import tree_panel
 from ddnlp.explain.view import Panel, View, Votes, counted, word_name
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.variables import Ints
 from ddnlp.tasks.translate.system import Derivation

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.explain.view import Panel, View, Votes, counted, scored, word_name
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.variables import Ints
 

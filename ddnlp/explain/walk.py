@@ -11,7 +11,7 @@ from ddnlp.explain.bitext import LinkView, TranslationView
 from ddnlp.explain.others import MAX_DRAWN_CITIES, GraphView, SummaryView, TourView
 from ddnlp.explain.syntax import ArcView, ChartView, TagView
 from ddnlp.explain.view import View, Votes
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.pages.curves import primal_curve, thinned
 from ddnlp.solve.options import Options
 from ddnlp.solve.recording import Recording, Solve

@@ -12,7 +12,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.modelfile import replace_file
+from ddnlp.formats.own.modelfile import replace_file
 
 _PAGE = """<!doctype html>
 <html lang="en">

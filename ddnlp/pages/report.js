@@ -1,4 +1,4 @@
-// The page of `ddnlp report`; evaluate/report/page.py gathers its data.
+// The page of `ddnlp report`; pages/report/page.py gathers its data.
 function headline(run, index) {
   const pruned = run.pruned > 0 && ` · ${number(run.pruned)} pruned by a heuristic`;
   return html(

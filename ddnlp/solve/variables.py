@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.tensors import without_tensors
+from ddnlp.formats.own.tensors import without_tensors
 
 MAX_SCORE = 1e30
 

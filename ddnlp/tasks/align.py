@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import Pair, TextPair, as_text, is_alignable
-from ddnlp.formats.links import Link
+from ddnlp.formats.translation.bitext import Pair, TextPair, as_text, is_alignable
+from ddnlp.formats.translation.links import Link
 from ddnlp.models.alignment.corpus import in_blocks, joined
 from ddnlp.models.alignment.model import AlignmentModel, Entry
 from ddnlp.models.alignment.training import train_aligner

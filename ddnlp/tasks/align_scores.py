@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import Pair, TextPair, as_text, is_alignable
-from ddnlp.formats.links import Link
+from ddnlp.formats.translation.bitext import Pair, TextPair, as_text, is_alignable
+from ddnlp.formats.translation.links import Link
 from ddnlp.models.alignment import link_scores
 from ddnlp.models.alignment.corpus import in_blocks
 from ddnlp.models.alignment.link_encoder import LinkEncoder

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.tensors import without_tensors
+from ddnlp.formats.own.tensors import without_tensors
 from ddnlp.models.dependency.templates import PARTS
 from ddnlp.models.neural.given import tree_part_scores
 from ddnlp.solve.certificate import Certificate, Status

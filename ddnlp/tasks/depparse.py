@@ -13,8 +13,8 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.dependencies import ABSENT, MAX_WORDS, NO_TAG, Tag
-from ddnlp.formats.part_scores import pack_arcs
+from ddnlp.formats.own.part_scores import pack_arcs
+from ddnlp.formats.text.dependencies import ABSENT, MAX_WORDS, NO_TAG, Tag
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.pruner import likeliest_heads
 from ddnlp.models.dependency.scorer import Mask, every_arc, likely_arcs, tree_scorer

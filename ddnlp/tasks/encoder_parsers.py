@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.dependencies import Tag
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS, MAX_PARSE_SPANS_WORDS
-from ddnlp.formats.modelfile import is_model_file, is_model_of_kind
+from ddnlp.formats.own.modelfile import is_model_file, is_model_of_kind
+from ddnlp.formats.text.dependencies import Tag
 from ddnlp.models.defaults import default_model
 from ddnlp.models.neural.scores import DEPENDENCY_KIND, SPAN_KIND, DependencyScores, weighted
 from ddnlp.solve.options import Options

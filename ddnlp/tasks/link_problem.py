@@ -21,8 +21,8 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.bitext import TextPair, check_lengths
-from ddnlp.formats.links import Link
+from ddnlp.formats.translation.bitext import TextPair, check_lengths
+from ddnlp.formats.translation.links import Link
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options

@@ -17,9 +17,9 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.limits import MAX_UNPRUNED_WORDS
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.defaults import DEPENDENCY_WEIGHT, default_model
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.pruner import likeliest_heads

@@ -20,8 +20,8 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
-from ddnlp.formats.modelfile import is_model_of_kind
-from ddnlp.formats.tree import Bracket, Tree
+from ddnlp.formats.own.modelfile import is_model_of_kind
+from ddnlp.formats.trees.tree import Bracket, Tree
 from ddnlp.models.grammar import lexicalized
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.tagging.maxent_core import compiled

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ddnlp import _core
-from ddnlp.formats.part_scores import pack_arcs, pack_scores
+from ddnlp.formats.own.part_scores import pack_arcs, pack_scores
 from ddnlp.models.dependency.scorer import every_arc, likely_arcs
 from ddnlp.models.neural.examples import inner_siblings
 from ddnlp.models.neural.scores import DependencyScores

@@ -19,10 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats import ptb
 from ddnlp.formats.limits import MAX_PARSE_SPANS_WORDS
-from ddnlp.formats.span_proofs import Choices, pack_choices
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.own.span_proofs import Choices, pack_choices
+from ddnlp.formats.trees import ptb
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.neural import given
 from ddnlp.models.neural.scores import Floats, SpanScores, span_places, weighted
 from ddnlp.solve.factors.base import CoreFactor

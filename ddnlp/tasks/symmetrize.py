@@ -5,7 +5,7 @@ The names are those of fast_align's `atools`, and so is the order in which links
 
 from collections.abc import Set
 
-from ddnlp.formats.links import Link
+from ddnlp.formats.translation.links import Link
 
 HEURISTICS = (
     "forward",

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.graphs import read_cities
+from ddnlp.formats.graphs.instances import read_cities
 from ddnlp.formats.limits import MAX_CITIES
 from ddnlp.formats.streams import PathLike
 from ddnlp.solve.certificate import Certificate

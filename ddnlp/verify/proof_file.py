@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.encodings import assumed_encoding, assuming
-from ddnlp.formats.hashes import file_hash, options_hash, record_hash
-from ddnlp.formats.proofs import read_proof
+from ddnlp.formats.own.hashes import file_hash, options_hash, record_hash
+from ddnlp.formats.own.proofs import read_proof
 from ddnlp.formats.streams import STDIN, PathLike, expand_paths
 from ddnlp.models.defaults import default_model
 from ddnlp.verify.checker import Checker, Header

@@ -10,8 +10,8 @@ import pytest
 
 from ddnlp import DdnlpError, Options
 from ddnlp.evaluate.alignment import score_alignment
-from ddnlp.formats.bitext import BitextReader
-from ddnlp.formats.links import format_links
+from ddnlp.formats.translation.bitext import BitextReader
+from ddnlp.formats.translation.links import format_links
 
 DDNLP = [sys.executable, "-m", "ddnlp"]
 

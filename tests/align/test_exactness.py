@@ -8,7 +8,7 @@ from link_truth import array_scores, derivations, joint_scores
 from seeded import Awkward, seeds, stress, tally
 
 from ddnlp import Aligner, Options, _core, decode_alignment
-from ddnlp.formats.bitext import BitextReader
+from ddnlp.formats.translation.bitext import BitextReader
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import SOLVERS
 from ddnlp.tasks.link_problem import LINK_MODELS, LinkProblem

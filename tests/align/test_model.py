@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from ddnlp import Aligner, DdnlpError
-from ddnlp.formats.bitext import as_text
-from ddnlp.formats.modelfile import read_model, write_model
+from ddnlp.formats.own.modelfile import read_model, write_model
+from ddnlp.formats.translation.bitext import as_text
 from ddnlp.models.alignment import training as aligner_training
 from ddnlp.models.alignment.corpus import Block, sample
 from ddnlp.models.alignment.estimates import REACH

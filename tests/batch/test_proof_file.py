@@ -9,9 +9,9 @@ import pytest
 from ddnlp.batch.description import Description, Model
 from ddnlp.batch.job import Answer, Job, Settings
 from ddnlp.batch.run import run
-from ddnlp.formats.graphs import read_graphs
-from ddnlp.formats.hashes import record_hash
-from ddnlp.formats.sentences import read_sentences
+from ddnlp.formats.graphs.instances import read_graphs
+from ddnlp.formats.own.hashes import record_hash
+from ddnlp.formats.text.sentences import read_sentences
 
 STATS = {"status": "certified", "score": 1.0, "bound": 1.0, "pruned": False}
 JOB = Job(

@@ -19,7 +19,7 @@ from ddnlp.batch.description import Description, Model
 from ddnlp.batch.job import Answer, Job, Settings
 from ddnlp.batch.run import run
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.sentences import read_sentences
+from ddnlp.formats.text.sentences import read_sentences
 
 TEXTS = {"a.txt": "one\nbad\n\ntwo\n", "b.txt": "", "c.txt": "three\nfour\nfive\n"}
 DECODED = [1, 2, 4, 5, 6, 7]

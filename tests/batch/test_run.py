@@ -8,7 +8,7 @@ import pytest
 from ddnlp.batch.job import Answer, Job, Settings
 from ddnlp.batch.run import run
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.sentences import read_sentences
+from ddnlp.formats.text.sentences import read_sentences
 
 
 def shout(sentence, record_id):

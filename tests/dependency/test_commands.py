@@ -9,7 +9,7 @@ import conllu
 import pytest
 from dependency_truth import is_tree, non_projective_arcs
 
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.head_rules import HeadRules
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1.dependency"

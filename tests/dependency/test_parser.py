@@ -9,7 +9,7 @@ import pytest
 from dependency_truth import all_trees
 
 from ddnlp import DdnlpError, DependencyParser, Options
-from ddnlp.formats.dependencies import ABSENT, read_dependency_trees
+from ddnlp.formats.text.dependencies import ABSENT, read_dependency_trees
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.templates import PARTS
 from ddnlp.models.dependency.training import Settings, train_dependency

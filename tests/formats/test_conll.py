@@ -4,8 +4,8 @@ from pathlib import Path
 import conllu
 import pytest
 
-from ddnlp.formats.conll import FORM, XPOS, block_of_words, format_block, read_blocks
 from ddnlp.formats.streams import BadLine
+from ddnlp.formats.trees.conll import FORM, XPOS, block_of_words, format_block, read_blocks
 
 UD = Path(__file__).parents[3] / "shared/data/ud"
 

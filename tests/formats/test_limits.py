@@ -14,10 +14,12 @@ import pytest
 from sample_runs import TESTS, call, stage
 
 from ddnlp import _core
-from ddnlp.formats import compression, forests, limits, tokens, uai
-from ddnlp.formats.graphs import read_graphs
-from ddnlp.formats.prose import read_prose
+from ddnlp.formats import compression, limits
+from ddnlp.formats.graphs import tokens, uai
+from ddnlp.formats.graphs.instances import read_graphs
 from ddnlp.formats.streams import read_lines
+from ddnlp.formats.text.prose import read_prose
+from ddnlp.formats.translation import forests
 
 TAG = "tag --tagger v1.tagger in"
 ROW = "\tword" + "\t_" * 8 + "\n"

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ddnlp.formats.prose import read_prose
-from ddnlp.formats.sentences import read_sentences
-from ddnlp.formats.tokenizer import tokenize
+from ddnlp.formats.text.prose import read_prose
+from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.formats.text.tokenizer import tokenize
 
 EWT = Path(__file__).parents[3] / "shared/data/ud/en_ewt/dev.conllu.gz"
 SENTENCES = [

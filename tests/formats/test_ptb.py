@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_TREE_DEPTH
-from ddnlp.formats.ptb import escape, format_tree, read_entries, spans, unescape
-from ddnlp.formats.sentences import read_sentences
-from ddnlp.formats.tree import Tree
-from ddnlp.formats.treebank import read_tagged, read_treebank
+from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.formats.text.treebank import read_tagged, read_treebank
+from ddnlp.formats.trees.ptb import escape, format_tree, read_entries, spans, unescape
+from ddnlp.formats.trees.tree import Tree
 
 TREEBANKS = Path(__file__).parents[3] / "shared/data/treebanks"
 BODY = "(S (NP (N dogs)) (VP (V bark)))"

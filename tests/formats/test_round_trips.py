@@ -16,21 +16,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from ddnlp.formats import arpa, conll, moses_ini, ptb
-from ddnlp.formats.bitext import BitextReader
-from ddnlp.formats.documents import read_documents
-from ddnlp.formats.forests import read_forests
-from ddnlp.formats.grammar_text import read_grammar_text
-from ddnlp.formats.graphs import read_cities, read_evidence, read_graphs
-from ddnlp.formats.hiero_config import read_weights
-from ddnlp.formats.links import format_links, parse_links
-from ddnlp.formats.modelfile import Provenance, pack_strings, read_model, write_model
-from ddnlp.formats.nbest import Segment, format_nbest_line, format_segments
-from ddnlp.formats.phrase_table import format_entry, read_table
-from ddnlp.formats.rules import Slot, format_rule, is_markup, read_rules
-from ddnlp.formats.sentences import read_sentences
-from ddnlp.formats.tagger_text import read_tagger_text
-from ddnlp.formats.text_output import write_text_model
+from ddnlp.formats.graphs.instances import read_cities, read_evidence, read_graphs
+from ddnlp.formats.own.modelfile import Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.own.text_output import write_text_model
+from ddnlp.formats.text.documents import read_documents
+from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.formats.translation import arpa, moses_ini
+from ddnlp.formats.translation.bitext import BitextReader
+from ddnlp.formats.translation.forests import read_forests
+from ddnlp.formats.translation.hiero_config import read_weights
+from ddnlp.formats.translation.links import format_links, parse_links
+from ddnlp.formats.translation.nbest import Segment, format_nbest_line, format_segments
+from ddnlp.formats.translation.phrase_table import format_entry, read_table
+from ddnlp.formats.translation.rules import Slot, format_rule, is_markup, read_rules
+from ddnlp.formats.trees import conll, ptb
+from ddnlp.formats.trees.grammar_text import read_grammar_text
+from ddnlp.formats.trees.tagger_text import read_tagger_text
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 

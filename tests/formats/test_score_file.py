@@ -5,8 +5,8 @@ import pytest
 import safetensors.numpy
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.score_file import ScoreFile
-from ddnlp.formats.tensors import without_tensors
+from ddnlp.formats.own.score_file import ScoreFile
+from ddnlp.formats.own.tensors import without_tensors
 
 ARRAYS = {"1/arcs": np.eye(2, dtype=np.float32), "3/arcs": np.array([[-np.inf, 0.5]])}
 

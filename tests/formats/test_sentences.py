@@ -2,10 +2,10 @@ import random
 
 import pytest
 
-from ddnlp.formats import conll, ptb
-from ddnlp.formats.detect import detect_format
-from ddnlp.formats.prose import read_prose
-from ddnlp.formats.sentences import read_sentences
+from ddnlp.formats.text.detect import detect_format
+from ddnlp.formats.text.prose import read_prose
+from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.formats.trees import conll, ptb
 
 ROW = "1\tHi\t_\t_\t_\t_\t0\troot\t_\t_"
 SETTLED_AT_ONCE = {

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ddnlp import DdnlpError, LexicalizedParser, Options, ParseTagger
-from ddnlp.formats.modelfile import read_model, write_model
-from ddnlp.formats.ptb import format_tree
+from ddnlp.formats.own.modelfile import read_model, write_model
+from ddnlp.formats.trees.ptb import format_tree
 from ddnlp.models.defaults import default_model
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 

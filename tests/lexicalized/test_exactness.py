@@ -13,9 +13,9 @@ from seeded import Awkward, seeds, stress, tally
 
 from ddnlp import LexicalizedParser, Options, ParseTagger
 from ddnlp.cli import ddnlp as command
-from ddnlp.formats.dependencies import ABSENT, NO_TAG
-from ddnlp.formats.tree import Tree
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
+from ddnlp.formats.text.treebank import read_treebank
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.words import encode
 from ddnlp.models.grammar.head_rules import HeadRules

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.treebank import read_treebank
 from ddnlp.models.grammar.pcfg_training import train_grammar
 from ddnlp.models.tagging.hmm_training import train_tagger
 

@@ -3,7 +3,7 @@
 import pytest
 from sample_runs import MODEL_RUNS, arguments_of, call, sample_of, stage
 
-from ddnlp.formats.modelfile import pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import pack_strings, read_model, write_model
 
 
 @pytest.mark.parametrize(

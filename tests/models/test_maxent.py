@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ddnlp import DdnlpError, Options, ParseTagger, Tagger
-from ddnlp.formats.modelfile import read_model, write_model
+from ddnlp.formats.own.modelfile import read_model, write_model
 from ddnlp.models.tagging.maxent_training import train_tagger
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 

@@ -9,8 +9,8 @@ import safetensors.numpy
 from safetensors import safe_open
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.modelfile import Provenance, pack_strings, read_model, write_model
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.own.modelfile import Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.text.treebank import read_treebank
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 

@@ -5,7 +5,7 @@ import nltk
 import pytest
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 

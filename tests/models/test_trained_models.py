@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.tree import Tree
-from ddnlp.formats.treebank import read_treebank
+from ddnlp.formats.text.treebank import read_treebank
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.grammar.pcfg_options import GrammarOptions
 from ddnlp.models.grammar.pcfg_training import train_grammar

@@ -7,8 +7,8 @@ import pytest
 from sample_runs import call
 
 import ddnlp
-from ddnlp.formats import conll, ptb
-from ddnlp.formats.hashes import options_hash
+from ddnlp.formats.own.hashes import options_hash
+from ddnlp.formats.trees import conll, ptb
 
 LENGTHS = {1: 5, 3: 1, 4: 7}
 NAMES = {"labels": ["NP", "S VP"], "tags": ["N", "V"]}

@@ -10,7 +10,7 @@ from sample_runs import call
 from tiny_encoder import build_tiny_encoder
 
 import ddnlp
-from ddnlp.formats import ptb
+from ddnlp.formats.trees import ptb
 from ddnlp.models.defaults import default_model
 
 torch = pytest.importorskip("torch", reason="needs the neural extra")
@@ -187,7 +187,7 @@ def test_fine_tuning_changes_the_encoder_and_the_file_keeps_it(tiny, tmp_path):
 
 
 def test_the_english_layers_are_small_and_carry_their_credit():
-    from ddnlp.formats.modelfile import read_model
+    from ddnlp.formats.own.modelfile import read_model
 
     credits = {"neural-dependency": "Silveira", "neural-lexicalized": "Zeldes"}
     assert sum(default_model(f"english.{kind}").stat().st_size for kind in credits) < 25_000_000

@@ -8,8 +8,8 @@ import pytest
 from sample_runs import TESTS, call
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.model_paths import forget_found_files
-from ddnlp.formats.modelfile import pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import pack_strings, read_model, write_model
+from ddnlp.formats.translation.model_paths import forget_found_files
 
 pytest.importorskip("torch", reason="needs the neural extra")
 

@@ -8,7 +8,7 @@ import pytest
 from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
-from ddnlp.formats import ptb
+from ddnlp.formats.trees import ptb
 from ddnlp.models.neural.given import span_scores
 from ddnlp.tasks.span_problem import Kept, SpanProblem, parse_spans
 

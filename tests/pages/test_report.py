@@ -11,12 +11,12 @@ from page_data import ddnlp, page_data, write_stats
 
 from ddnlp.cli.report import report
 from ddnlp.errors import DdnlpError
-from ddnlp.evaluate.report import plots
-from ddnlp.evaluate.report.charts import charts
-from ddnlp.evaluate.report.run import Run
-from ddnlp.evaluate.report.tables import percent
-from ddnlp.formats.stats import read_stats
+from ddnlp.formats.own.stats import read_stats
 from ddnlp.pages.curves import MAX_POINTS, thinned
+from ddnlp.pages.report import plots
+from ddnlp.pages.report.charts import charts
+from ddnlp.pages.report.run import Run
+from ddnlp.pages.report.tables import percent
 
 # Twenty records and a blank one. Each range of iterations is met at both its ends.
 LINES = [

@@ -11,7 +11,7 @@ from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
 from ddnlp import Options
-from ddnlp.formats.ptb import format_tree
+from ddnlp.formats.trees.ptb import format_tree
 
 PHRASES, TAGS, WORDS = ["S", "P", "Q"], ["A", "B", "C"], ["x", "y"]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import ddnlp
-from ddnlp.formats.documents import count_words
+from ddnlp.formats.text.documents import count_words
 from ddnlp.models.summary.concepts import FEATURES
 
 DATA = Path(__file__).parent / "data"

@@ -11,7 +11,7 @@ from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
 from ddnlp import Options
-from ddnlp.formats.documents import Document, SourceSentence, Syntax, count_words
+from ddnlp.formats.text.documents import Document, SourceSentence, Syntax, count_words
 from ddnlp.models.summary import pieces
 from ddnlp.models.summary.concepts import find_concepts
 from ddnlp.models.summary.model import SummaryModel

@@ -3,7 +3,7 @@
 import pytest
 
 import ddnlp
-from ddnlp.formats.documents import SourceSentence, Syntax
+from ddnlp.formats.text.documents import SourceSentence, Syntax
 from ddnlp.models.summary.pieces import render, render_cuts, split
 
 

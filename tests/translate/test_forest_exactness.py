@@ -11,7 +11,7 @@ from seeded import Awkward, seeds, stress, tally
 from translate.toy_models import arpa_text, lm_score, random_lm
 
 from ddnlp import Options, Translator
-from ddnlp.formats.forests import read_forests
+from ddnlp.formats.translation.forests import read_forests
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.translate.forests import ForestDecoder
 

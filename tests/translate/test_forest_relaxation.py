@@ -10,7 +10,7 @@ from translate.test_forest_exactness import wide_forest
 from translate.toy_models import arpa_text, random_lm
 
 from ddnlp import Options
-from ddnlp.formats.forests import read_forests
+from ddnlp.formats.translation.forests import read_forests
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.translate.forests import ForestDecoder
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from ddnlp import DdnlpError, Options, Translator
-from ddnlp.formats.forests import read_forests
+from ddnlp.formats.translation.forests import read_forests
 from ddnlp.models.translation.hiero_training import ExtractedGrammar
 from ddnlp.models.translation.phrase_extraction import AlignedPair
 

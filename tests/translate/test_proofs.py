@@ -15,7 +15,7 @@ from translate.test_forest_exactness import random_forest, random_grammar, wide_
 from translate.toy_models import SOURCE, Toy
 
 from ddnlp import Options, Translator, check_proof
-from ddnlp.formats.sentences import text_sentences
+from ddnlp.formats.text.sentences import text_sentences
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Claim, Refuted, settle
 from ddnlp.verify.commands.translate import TranslateChecker

@@ -12,7 +12,7 @@ from sample_runs import call
 from seeded import seeds
 
 from ddnlp import Problem, _core
-from ddnlp.formats.part_scores import pack_arcs
+from ddnlp.formats.own.part_scores import pack_arcs
 from ddnlp.tasks.lexical_chart import LexicalChart
 
 TAG = "tag --tagger v2.tagger"

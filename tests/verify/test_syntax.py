@@ -10,7 +10,7 @@ from dependency_truth import DIMENSIONS, all_trees, random_scores, tree_score
 from seeded import seeds
 
 from ddnlp import Options
-from ddnlp.formats.sentences import read_sentences
+from ddnlp.formats.text.sentences import read_sentences
 from ddnlp.models.grammar.lexicalized import NONE, LexicalizedGrammar
 from ddnlp.models.tagging.maxent_core import compiled
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import TextPair
+from ddnlp.formats.translation.bitext import TextPair
 from ddnlp.models.alignment.vocabulary import utf8
 
 _BLOCK_CELLS = 100_000

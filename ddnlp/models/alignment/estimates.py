@@ -19,7 +19,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.modelfile import Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import Provenance, pack_strings, read_model, write_model
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.alignment.settings import Settings
 from ddnlp.models.alignment.vocabulary import Vocabulary

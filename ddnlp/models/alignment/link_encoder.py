@@ -3,7 +3,7 @@
 import os
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import TextPair
+from ddnlp.formats.translation.bitext import TextPair
 from ddnlp.models.alignment.link_scores import LinkScores, from_similarities, similarities
 from ddnlp.models.alignment.model import AlignmentModel
 

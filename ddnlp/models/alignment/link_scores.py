@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import RecordError
-from ddnlp.formats.bitext import check_lengths
-from ddnlp.formats.links import Link
-from ddnlp.formats.tensors import without_tensors
+from ddnlp.formats.own.tensors import without_tensors
+from ddnlp.formats.translation.bitext import check_lengths
+from ddnlp.formats.translation.links import Link
 
 Floats = NDArray[np.float64]
 

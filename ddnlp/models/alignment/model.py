@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
-from ddnlp.formats.bitext import TextPair
+from ddnlp.formats.translation.bitext import TextPair
 from ddnlp.models.alignment.estimates import Estimates, Floats, Level
 from ddnlp.models.alignment.vocabulary import Vocabulary, utf8
 

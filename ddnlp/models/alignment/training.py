@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import TextPair, is_alignable
+from ddnlp.formats.translation.bitext import TextPair, is_alignable
 from ddnlp.models.alignment.corpus import Block, Corpus, sample
 from ddnlp.models.alignment.estimates import REACH, Floats, LinkCounts
 from ddnlp.models.alignment.model import AlignmentModel, IndexedVocabulary

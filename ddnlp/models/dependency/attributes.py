@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.dependencies import ABSENT, Tag
+from ddnlp.formats.text.dependencies import ABSENT, Tag
 
 # The core reads the first fifteen by position: see core/dependency/sentence.hpp.
 ATTRIBUTES = (

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
-from ddnlp.formats.modelfile import Arrays, ModelFile
+from ddnlp.formats.own.modelfile import Arrays, ModelFile
 from ddnlp.models import checkpoints
 from ddnlp.models.dependency import tables
 from ddnlp.models.dependency.tables import compile_templates

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ddnlp import _core
-from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.dependency import features
 from ddnlp.models.dependency.classifier import Classifier, Example, Ints, Tick
 

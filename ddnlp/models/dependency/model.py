@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ddnlp.formats.modelfile import Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import Provenance, pack_strings, read_model, write_model
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.defaults import default_model
 from ddnlp.models.dependency import tables

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
-from ddnlp.formats.modelfile import Arrays, ModelFile
+from ddnlp.formats.own.modelfile import Arrays, ModelFile
 from ddnlp.models.checkpoints import epochs, in_place
 from ddnlp.models.dependency import features, tables
 from ddnlp.models.dependency.classifier import Ints, Tick

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
-from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.dependency.templates import PARTS, expand_templates
 
 Weights: TypeAlias = NDArray[np.float32]

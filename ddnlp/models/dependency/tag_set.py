@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.dependencies import ABSENT, NO_TAG, Tag
-from ddnlp.formats.modelfile import ModelFile
+from ddnlp.formats.own.modelfile import ModelFile
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, Tag
 
 
 class TagSet(ABC):

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
-from ddnlp.formats.dependencies import ABSENT, NO_TAG, Tag
-from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, Tag
 from ddnlp.models.dependency import features
 from ddnlp.models.dependency.classifier import Classifier, Example, Tick
 from ddnlp.models.dependency.folds import FOLDS, jackknife

@@ -15,8 +15,8 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.dependencies import ABSENT, NO_TAG, AnnotatedTree, Tag
-from ddnlp.formats.modelfile import Provenance
+from ddnlp.formats.own.modelfile import Provenance
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, AnnotatedTree, Tag
 from ddnlp.models import checkpoints
 from ddnlp.models.dependency import features, labeller, pruner, tables, tagger
 from ddnlp.models.dependency.classifier import Ints, Tick

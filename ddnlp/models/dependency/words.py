@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ddnlp import _core
-from ddnlp.formats.dependencies import Tag
+from ddnlp.formats.text.dependencies import Tag
 from ddnlp.models.dependency.attributes import ATTRIBUTES, word_attributes
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import PathLike, read_lines
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.defaults import default_model
 
 _ANY_PHRASE = "*"

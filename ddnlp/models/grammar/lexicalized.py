@@ -24,7 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.limits import MAX_UNPACKED_BYTES
-from ddnlp.formats.modelfile import (
+from ddnlp.formats.own.modelfile import (
     Arrays,
     ModelFile,
     Provenance,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddnlp.formats.modelfile import Provenance
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.own.modelfile import Provenance
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.head_rules import HeadRules, best_ranked
 from ddnlp.models.grammar.lexicalized import (
     LEFT,

@@ -18,8 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.grammar_text import Item, read_grammar_text
-from ddnlp.formats.modelfile import (
+from ddnlp.formats.own.modelfile import (
     Arrays,
     ModelFile,
     Provenance,
@@ -29,7 +28,8 @@ from ddnlp.formats.modelfile import (
     write_model,
 )
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.grammar_text import Item, read_grammar_text
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.defaults import default_model
 from ddnlp.models.grammar.pcfg_scoring import TreeScorer
 from ddnlp.models.grammar.split_lexicon import SplitLexicon

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.marks import Kind, marks_of
 from ddnlp.models.grammar.pcfg_options import ANY_PARENT, GrammarOptions
 

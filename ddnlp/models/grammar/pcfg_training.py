@@ -18,8 +18,8 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.modelfile import Provenance
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.own.modelfile import Provenance
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.marks import Kind
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.grammar.pcfg_arcs import Arc, Arcs

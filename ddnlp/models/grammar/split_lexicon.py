@@ -17,7 +17,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.words.lexicon import CACHED_WORDS, Lexicon
 from ddnlp.models.words.spelling import OPENING, word_forms
 from ddnlp.models.words.word_table import Entries

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats import ptb
-from ddnlp.formats.dependencies import ABSENT, AnnotatedTree, Tag
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.text.dependencies import ABSENT, AnnotatedTree, Tag
+from ddnlp.formats.trees import ptb
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.head_rules import HeadRules
 from ddnlp.models.neural.scores import POINTERS
 

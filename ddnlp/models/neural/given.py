@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats import ptb
-from ddnlp.formats.dependencies import Tag
 from ddnlp.formats.limits import MAX_GRAPH_SCORE as MAX_SCORE
-from ddnlp.formats.score_file import ScoreFile
+from ddnlp.formats.own.score_file import ScoreFile
+from ddnlp.formats.own.tensors import without_tensors
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.tensors import without_tensors
+from ddnlp.formats.text.dependencies import Tag
+from ddnlp.formats.trees import ptb
 from ddnlp.models.neural.scores import POINTERS, DependencyScores, Floats, SpanScores, span_places
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddnlp.formats.dependencies import ABSENT, Tag
+from ddnlp.formats.text.dependencies import ABSENT, Tag
 from ddnlp.models.neural.runtime import torch
 
 _ROOT, _END, _FIRST_WORD = range(3)

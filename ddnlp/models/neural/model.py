@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.dependencies import ABSENT, Tag
-from ddnlp.formats.modelfile import ModelFile, Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import ModelFile, Provenance, pack_strings, read_model, write_model
 from ddnlp.formats.streams import PathLike
+from ddnlp.formats.text.dependencies import ABSENT, Tag
 from ddnlp.models.neural.encoder import FEWEST_ROWS, Encoder
 from ddnlp.models.neural.examples import Names
 from ddnlp.models.neural.inputs import Features, attributes, make_batch, word_features

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.dependencies import Tag
+from ddnlp.formats.text.dependencies import Tag
 
 DEPENDENCY_KIND = "neural-dependency"
 SPAN_KIND = "neural-lexicalized"

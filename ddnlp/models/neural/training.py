@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.dependencies import ABSENT, Tag
-from ddnlp.formats.modelfile import Provenance
+from ddnlp.formats.own.modelfile import Provenance
+from ddnlp.formats.text.dependencies import ABSENT, Tag
 from ddnlp.models import checkpoints
 from ddnlp.models.dependency.training import Reporter
 from ddnlp.models.neural.encoder import Encoder

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.documents import SourceSentence
+from ddnlp.formats.text.documents import SourceSentence
 from ddnlp.models.summary.english import COPULAS, FUNCTION_WORDS, PERSONAL_WORDS
 from ddnlp.models.summary.pieces import written_words
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.modelfile import Arrays, Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import Arrays, Provenance, pack_strings, read_model, write_model
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.summary.concepts import FEATURES, Concepts, lexical_keys
 from ddnlp.models.summary.rules import OPTIONAL

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise, takewhile
 
-from ddnlp.formats.documents import SourceSentence
+from ddnlp.formats.text.documents import SourceSentence
 from ddnlp.models.summary.rules import OPENERS, SEPARATORS, Branches
 
 _QUOTES = {'"': '"', "“": "”", "«": "»", "``": "''", "‘": "’", "'": "'", "`": "'", "„": "“"}

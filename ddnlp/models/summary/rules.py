@@ -4,7 +4,7 @@ Only modifiers may go, and only where no rule below holds them. Every other rela
 stays with its head: subjects, objects, auxiliaries, prepositions, determiners and parts of names.
 """
 
-from ddnlp.formats.documents import Syntax
+from ddnlp.formats.text.documents import Syntax
 from ddnlp.models.summary import english
 
 OPTIONAL = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ddnlp.formats.documents import SourceSentence, count_words
+from ddnlp.formats.text.documents import SourceSentence, count_words
 from ddnlp.models.summary import english
 from ddnlp.models.summary.concepts import Concepts, find_concepts, is_full, terms_of_text
 from ddnlp.models.summary.model import SummaryModel, logistic

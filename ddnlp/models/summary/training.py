@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.documents import Document
-from ddnlp.formats.modelfile import Provenance
+from ddnlp.formats.own.modelfile import Provenance
+from ddnlp.formats.text.documents import Document
 from ddnlp.models.summary.concepts import Concept, Term, find_concepts, lexical_keys, terms_of_text
 from ddnlp.models.summary.model import SummaryModel, logistic
 from ddnlp.models.summary.pieces import Pieces, split

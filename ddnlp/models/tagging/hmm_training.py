@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ddnlp.formats.modelfile import Provenance
+from ddnlp.formats.own.modelfile import Provenance
 from ddnlp.models.tagging.tagger_data import checked_data
 from ddnlp.models.tagging.trigram_tagger import Column, TrigramTagger
 from ddnlp.models.words.lexicon_training import TaggedSentence, train_lexicon

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.tagging.maxent_features import FeatureReader, TagCounts, Word
 from ddnlp.models.tagging.maxent_keys import feature_keys, keyed_word
 from ddnlp.models.words.lexicon_training import FREQUENT

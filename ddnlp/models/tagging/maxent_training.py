@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
-from ddnlp.formats.modelfile import Provenance
+from ddnlp.formats.own.modelfile import Provenance
 from ddnlp.models.checkpoints import epochs, in_place
 from ddnlp.models.tagging.maxent import WEIGHT_STEP, TagRows, WordScorer
 from ddnlp.models.tagging.maxent_features import FeatureReader

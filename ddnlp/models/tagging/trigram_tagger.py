@@ -21,7 +21,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.modelfile import (
+from ddnlp.formats.own.modelfile import (
     Arrays,
     ModelFile,
     Provenance,
@@ -31,7 +31,7 @@ from ddnlp.formats.modelfile import (
     write_model,
 )
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.tagger_text import START, STOP, TaggerText, read_tagger_text
+from ddnlp.formats.trees.tagger_text import START, STOP, TaggerText, read_tagger_text
 from ddnlp.models.defaults import default_model
 from ddnlp.models.tagging.maxent import WordScorer
 from ddnlp.models.words.lexicon import Lexicon

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.hiero_config import (
+from ddnlp.formats.translation.hiero_config import (
     Dialect,
     HieroConfig,
     Named,
@@ -13,9 +13,15 @@ from ddnlp.formats.hiero_config import (
     read_hiero_config,
     read_weights,
 )
-from ddnlp.formats.model_paths import find_text_file
-from ddnlp.formats.moses_ini import Feature, Kind, MosesConfig, parse_weights, read_moses_ini
-from ddnlp.formats.phrase_table import count_scores
+from ddnlp.formats.translation.model_paths import find_text_file
+from ddnlp.formats.translation.moses_ini import (
+    Feature,
+    Kind,
+    MosesConfig,
+    parse_weights,
+    read_moses_ini,
+)
+from ddnlp.formats.translation.phrase_table import count_scores
 from ddnlp.models.defaults import default_model
 from ddnlp.models.translation.phrase_table import REORDERING_SCORES
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.arpa import BEGIN, END
-from ddnlp.formats.hiero_config import HieroConfig
 from ddnlp.formats.limits import MAX_DERIVATION_HEIGHT
-from ddnlp.formats.rule_trees import MARKERS
-from ddnlp.formats.rules import Rule, Slot, joshua_escape, read_rules
+from ddnlp.formats.translation.arpa import BEGIN, END
+from ddnlp.formats.translation.hiero_config import HieroConfig
+from ddnlp.formats.translation.rule_trees import MARKERS
+from ddnlp.formats.translation.rules import Rule, Slot, joshua_escape, read_rules
 from ddnlp.models.translation.config import RANKED_DECIMALS
 from ddnlp.models.translation.features import Features, Vector
 from ddnlp.models.translation.input_filter import InputFilter

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.rules import format_rule, is_markup
+from ddnlp.formats.translation.rules import format_rule, is_markup
 from ddnlp.models.translation.phrase_extraction import AlignedPair, LexicalWeights, consistent_spans
 from ddnlp.models.translation.phrase_training import smoothed_conditionals
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
-from ddnlp.formats.arpa import BEGIN, END, UNKNOWN, Arpa, read_arpa
 from ddnlp.formats.streams import PathLike
+from ddnlp.formats.translation.arpa import BEGIN, END, UNKNOWN, Arpa, read_arpa
 
 
 class LanguageModel:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.arpa import BEGIN, END, LOG_ZERO, UNKNOWN, Arpa, Ngrams
+from ddnlp.formats.translation.arpa import BEGIN, END, LOG_ZERO, UNKNOWN, Arpa, Ngrams
 
 DEFAULT_ORDER = 4
 MAX_ORDER = 10

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ddnlp.formats.links import Link
+from ddnlp.formats.translation.links import Link
 
 _NULL = ""
 

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ddnlp.formats.moses_ini import Kind, MosesConfig
-from ddnlp.formats.nbest import Segment
-from ddnlp.formats.phrase_table import read_table
+from ddnlp.formats.translation.moses_ini import Kind, MosesConfig
+from ddnlp.formats.translation.nbest import Segment
+from ddnlp.formats.translation.phrase_table import read_table
 from ddnlp.models.translation.config import RANKED_DECIMALS
 from ddnlp.models.translation.features import Features, Vector
 from ddnlp.models.translation.input_filter import InputFilter

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.phrase_table import Entry
+from ddnlp.formats.translation.phrase_table import Entry
 
 LOG_FLOOR = -100.0
 REORDERING_SCORES = 6

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.phrase_table import Entry
+from ddnlp.formats.translation.phrase_table import Entry
 from ddnlp.models.translation.phrase_extraction import AlignedPair, LexicalWeights, consistent_spans
 from ddnlp.models.translation.phrase_model import DISCONTINUOUS, MONOTONE, SWAP
 

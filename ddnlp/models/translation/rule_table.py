@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.rules import Rule
+from ddnlp.formats.translation.rules import Rule
 from ddnlp.models.translation.features import Features, Vector
 from ddnlp.models.translation.language_model import LanguageModel
 

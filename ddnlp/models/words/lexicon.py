@@ -16,7 +16,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.words.spelling import OPENING, case_variants, features, word_forms
 
 CACHED_WORDS = 8192

@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
 
 # The tags or symbols that can write a word, and log p(word | each).
 Entries = tuple[NDArray[np.int32], NDArray[np.float64]]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddnlp import _core
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.variables import Floats, Ints, Variables
 

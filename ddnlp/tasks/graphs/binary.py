@@ -4,7 +4,7 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.fg import TREE_KINDS, FactorGraph, Logic, Structure
+from ddnlp.formats.graphs.fg import TREE_KINDS, FactorGraph, Logic, Structure
 from ddnlp.solve.factors.base import BaseFactor, CoreFactor
 from ddnlp.solve.factors.hypergraph import GraphBuilder, Nodes
 from ddnlp.solve.factors.logic import OR_OUT

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from ddnlp.formats.graphs import Graph, read_evidence, read_graphs
+from ddnlp.formats.graphs.instances import Graph, read_evidence, read_graphs
+from ddnlp.formats.graphs.uai import Network
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.uai import Network
 from ddnlp.solve.options import Options
 from ddnlp.tasks.graphs.binary import BinaryProblem
 from ddnlp.tasks.graphs.network import NetworkProblem

@@ -7,7 +7,7 @@ subgradient descent on a pairwise network, spanning trees that cover those table
 import numpy as np
 
 from ddnlp import _core
-from ddnlp.formats.uai import Network
+from ddnlp.formats.graphs.uai import Network
 from ddnlp.solve.factors.hypergraph import NOTHING, GraphBuilder
 from ddnlp.solve.factors.markov import add_tree
 from ddnlp.solve.variables import Floats, Ints, flatten

@@ -14,7 +14,7 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.documents import SourceSentence
+from ddnlp.formats.text.documents import SourceSentence
 from ddnlp.models.summary.scores import Scores
 from ddnlp.solve.certificate import Certificate, gap_is_closed
 from ddnlp.solve.options import Options

@@ -10,8 +10,9 @@ from numbers import Integral
 from typing import TYPE_CHECKING
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats import ptb
-from ddnlp.formats.documents import (
+from ddnlp.formats.limits import MAX_SUMMARY_WORDS
+from ddnlp.formats.streams import PathLike
+from ddnlp.formats.text.documents import (
     Document,
     SourceSentence,
     Syntax,
@@ -19,8 +20,7 @@ from ddnlp.formats.documents import (
     document_of_texts,
     pool,
 )
-from ddnlp.formats.limits import MAX_SUMMARY_WORDS
-from ddnlp.formats.streams import PathLike
+from ddnlp.formats.trees import ptb
 from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.scores import score_document
 from ddnlp.models.summary.training import train_summary_model

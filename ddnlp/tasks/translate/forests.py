@@ -6,9 +6,9 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import RecordError
-from ddnlp.formats.forests import Forest
-from ddnlp.formats.hiero_config import read_weights
-from ddnlp.formats.rules import Rule
+from ddnlp.formats.translation.forests import Forest
+from ddnlp.formats.translation.hiero_config import read_weights
+from ddnlp.formats.translation.rules import Rule
 from ddnlp.models.translation.features import Features
 from ddnlp.models.translation.hiero_model import CDEC_LM, CDEC_UNKNOWN, Parse
 from ddnlp.models.translation.language_model import LanguageModel

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 
 from ddnlp import _core
 from ddnlp.formats import limits
-from ddnlp.formats.hiero_config import Dialect
-from ddnlp.formats.phrase_table import BARS
-from ddnlp.formats.rule_trees import RuleTree
-from ddnlp.formats.rules import joshua_escape, joshua_unescape
+from ddnlp.formats.translation.hiero_config import Dialect
+from ddnlp.formats.translation.phrase_table import BARS
+from ddnlp.formats.translation.rule_trees import RuleTree
+from ddnlp.formats.translation.rules import joshua_escape, joshua_unescape
 from ddnlp.models.translation.config import Overrides, configure_hiero
 from ddnlp.models.translation.features import Features
 from ddnlp.models.translation.hiero_model import HieroModel, Parse

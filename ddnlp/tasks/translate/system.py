@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from ddnlp import _core
-from ddnlp.formats.nbest import Segment
+from ddnlp.formats.translation.nbest import Segment
 from ddnlp.models.translation.features import Features, Vector
 from ddnlp.solve.certificate import Certificate
 

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ddnlp.formats.bitext import Pair
-from ddnlp.formats.links import Link
+from ddnlp.formats.translation.bitext import Pair
+from ddnlp.formats.translation.links import Link
 from ddnlp.models.checkpoints import State, kept
 from ddnlp.models.translation.features import Features
 from ddnlp.models.translation.phrase_extraction import AlignedPair

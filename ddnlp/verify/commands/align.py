@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ddnlp.formats.bitext import BitextReader, SentencePair
-from ddnlp.formats.links import parse_links
-from ddnlp.formats.part_scores import unpack_scores
-from ddnlp.formats.score_file import ScoreFile
+from ddnlp.formats.own.part_scores import unpack_scores
+from ddnlp.formats.own.score_file import ScoreFile
+from ddnlp.formats.translation.bitext import BitextReader, SentencePair
+from ddnlp.formats.translation.links import parse_links
 from ddnlp.models.alignment import link_scores
 from ddnlp.models.alignment.estimates import Estimates
 from ddnlp.verify.checker import Checker, Header

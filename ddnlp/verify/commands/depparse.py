@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddnlp.formats import conll
-from ddnlp.formats.dependencies import given_heads, lemmas_and_tags
-from ddnlp.formats.part_scores import unpack_arcs
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.own.part_scores import unpack_arcs
+from ddnlp.formats.text.dependencies import given_heads, lemmas_and_tags
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll
 from ddnlp.models.neural.scores import DEPENDENCY_KIND
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, require

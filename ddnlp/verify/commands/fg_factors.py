@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, product
 
-from ddnlp.formats.fg import TREE_KINDS, FactorGraph, Structure
+from ddnlp.formats.graphs.fg import TREE_KINDS, FactorGraph, Structure
 from ddnlp.verify.arborescence import Arborescence
 from ddnlp.verify.claims import require
 from ddnlp.verify.hypergraph import Edge, Hypergraph

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ddnlp.formats.graphs import Graph, Instance, read_evidence, read_graphs
-from ddnlp.formats.uai import Network
+from ddnlp.formats.graphs.instances import Graph, Instance, read_evidence, read_graphs
+from ddnlp.formats.graphs.uai import Network
 from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Answer, Case, Claim, require
 from ddnlp.verify.commands.fg_factors import binary_problem, tree_edges

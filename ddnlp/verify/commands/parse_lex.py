@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ddnlp.formats import conll
-from ddnlp.formats.dependencies import ABSENT, NO_TAG
-from ddnlp.formats.sentences import Sentence
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.defaults import DEPENDENCY_WEIGHT
 from ddnlp.models.grammar.head_rules import dependencies
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar

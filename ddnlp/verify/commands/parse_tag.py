@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ddnlp.formats import ptb
-from ddnlp.formats.modelfile import is_model_of_kind
-from ddnlp.formats.sentences import Sentence
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.own.modelfile import is_model_of_kind
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import ptb
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar import lexicalized
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger

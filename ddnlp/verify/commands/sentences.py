@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ddnlp.formats import conll, ptb
-from ddnlp.formats.prose import read_prose
-from ddnlp.formats.sentences import Sentence, read_sentences
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.text.prose import read_prose
+from ddnlp.formats.text.sentences import Sentence, read_sentences
+from ddnlp.formats.trees import conll, ptb
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.verify.checker import Checker
 from ddnlp.verify.claims import Answer, Claim, require, require_score
 from ddnlp.verify.problem import NO, Floats

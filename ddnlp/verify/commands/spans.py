@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ddnlp.formats import conll, ptb
-from ddnlp.formats.dependencies import given_heads
-from ddnlp.formats.sentences import Sentence
-from ddnlp.formats.span_proofs import Choices, unpack_choices
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.own.span_proofs import Choices, unpack_choices
+from ddnlp.formats.text.dependencies import given_heads
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll, ptb
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.neural.given import GivenSpanScores
 from ddnlp.models.neural.scores import SPAN_KIND, span_places, weighted
 from ddnlp.verify.checker import Header

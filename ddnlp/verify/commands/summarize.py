@@ -11,7 +11,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ddnlp.formats.documents import FORMAT_NAMES, Document, SourceSentence, Syntax, topic_reader
+from ddnlp.formats.text.documents import (
+    FORMAT_NAMES,
+    Document,
+    SourceSentence,
+    Syntax,
+    topic_reader,
+)
 from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.scores import Scores, score_document
 from ddnlp.verify.checker import Checker, Header

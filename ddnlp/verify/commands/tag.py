@@ -7,8 +7,8 @@ from typing import cast
 
 import numpy as np
 
-from ddnlp.formats import conll
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll
 from ddnlp.models.defaults import CONSISTENCY_WEIGHT
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.models.tagging.word_types import UNLINKED, components, linked_types

@@ -6,13 +6,13 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from ddnlp.formats import forests as forest_files
-from ddnlp.formats.hiero_config import read_weights
-from ddnlp.formats.nbest import format_nbest_line, format_segments
-from ddnlp.formats.phrase_table import BARS
-from ddnlp.formats.rules import joshua_escape, joshua_unescape
-from ddnlp.formats.sentences import text_sentences
 from ddnlp.formats.streams import display_name, legacy_blocks
+from ddnlp.formats.text.sentences import text_sentences
+from ddnlp.formats.translation import forests as forest_files
+from ddnlp.formats.translation.hiero_config import read_weights
+from ddnlp.formats.translation.nbest import format_nbest_line, format_segments
+from ddnlp.formats.translation.phrase_table import BARS
+from ddnlp.formats.translation.rules import joshua_escape, joshua_unescape
 from ddnlp.models.translation import config as configs
 from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.verify.checker import Checker, Header

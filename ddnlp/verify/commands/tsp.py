@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ddnlp.formats.graphs import Instance, read_cities
+from ddnlp.formats.graphs.instances import Instance, read_cities
 from ddnlp.verify.checker import Checker
 from ddnlp.verify.claims import Answer, Case, Claim, require
 from ddnlp.verify.problem import NO, OFF, ON, Factor, Fixed, Floats, Ints, Problem

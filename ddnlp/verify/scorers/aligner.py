@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddnlp.formats.bitext import TextPair
+from ddnlp.formats.translation.bitext import TextPair
 from ddnlp.models.alignment.estimates import REACH, Estimates
 from ddnlp.models.alignment.vocabulary import WORD
 from ddnlp.verify.problem import Floats

@@ -8,8 +8,8 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.dependencies import ABSENT, Tag
-from ddnlp.formats.modelfile import ModelFile, read_model
+from ddnlp.formats.own.modelfile import ModelFile, read_model
+from ddnlp.formats.text.dependencies import ABSENT, Tag
 from ddnlp.models.defaults import default_model
 from ddnlp.models.dependency.attributes import word_attributes
 from ddnlp.models.dependency.tag_set import TagSet, components, read_tags

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ddnlp.formats.dependencies import NO_TAG
-from ddnlp.formats.modelfile import is_model_of_kind, read_model
-from ddnlp.formats.part_scores import KINDS, Mask, open_parts, unpack_scores
+from ddnlp.formats.own.modelfile import is_model_of_kind, read_model
+from ddnlp.formats.own.part_scores import KINDS, Mask, open_parts, unpack_scores
+from ddnlp.formats.text.dependencies import NO_TAG
 from ddnlp.models.neural.given import GivenDependencyScores
 from ddnlp.models.neural.scores import DEPENDENCY_KIND, VERSION
 from ddnlp.verify.checker import Header

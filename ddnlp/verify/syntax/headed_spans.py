@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Set
 
 import numpy as np
 
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.verify.claims import require
 from ddnlp.verify.problem import NO, Floats
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.lexicalized import LEFT, MOST_UNARIES, NONE, RIGHT
 from ddnlp.verify.claims import number, require
 from ddnlp.verify.hypergraph import Edge, Hypergraph

@@ -6,10 +6,10 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ddnlp.formats.arpa import UNKNOWN
-from ddnlp.formats.hiero_config import HieroConfig
-from ddnlp.formats.rule_trees import MARKERS, RuleTree
-from ddnlp.formats.rules import Rule, RuleFilter, Slot, joshua_escape, read_rules
+from ddnlp.formats.translation.arpa import UNKNOWN
+from ddnlp.formats.translation.hiero_config import HieroConfig
+from ddnlp.formats.translation.rule_trees import MARKERS, RuleTree
+from ddnlp.formats.translation.rules import Rule, RuleFilter, Slot, joshua_escape, read_rules
 from ddnlp.models.translation.config import RANKED_DECIMALS
 from ddnlp.verify.claims import require
 from ddnlp.verify.translation.scoring import Derivation, LanguageModel, Words, ignore

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ddnlp.formats.arpa import UNKNOWN
-from ddnlp.formats.moses_ini import Kind, MosesConfig
-from ddnlp.formats.nbest import Segment
-from ddnlp.formats.phrase_table import SourceFilter, read_table
 from ddnlp.formats.streams import split_tokens
+from ddnlp.formats.translation.arpa import UNKNOWN
+from ddnlp.formats.translation.moses_ini import Kind, MosesConfig
+from ddnlp.formats.translation.nbest import Segment
+from ddnlp.formats.translation.phrase_table import SourceFilter, read_table
 from ddnlp.models.translation.config import RANKED_DECIMALS
 from ddnlp.verify.claims import require
 from ddnlp.verify.translation.scoring import Derivation, LanguageModel, Words, ignore

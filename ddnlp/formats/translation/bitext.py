@@ -12,8 +12,8 @@ from typing import IO, Literal, NamedTuple, TypeAlias
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
-from ddnlp.formats.links import Link, Links, parse_links
 from ddnlp.formats.streams import STDIN, BadLine, display_name, scan_blocks
+from ddnlp.formats.translation.links import Link, Links, parse_links
 
 MAX_WORDS = limits.MAX_ALIGN_WORDS
 

@@ -5,9 +5,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from ddnlp.evaluate.report.run import Run
-from ddnlp.evaluate.report.tables import iteration_counts, length_ranges, seconds_within
 from ddnlp.pages.curves import MAX_POINTS, Chart, Curve, Series
+from ddnlp.pages.report.run import Run
+from ddnlp.pages.report.tables import iteration_counts, length_ranges, seconds_within
 
 _TIME_POINTS = 20
 

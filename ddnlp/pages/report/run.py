@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
-from ddnlp.formats.stats import StatsLine
+from ddnlp.formats.own.stats import StatsLine
 from ddnlp.pages.curves import Curve, primal_curve, thinned
 
 LISTED, TRACED = 10, 6

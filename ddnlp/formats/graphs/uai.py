@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.formats.graphs.tokens import FIELDS_AT_ONCE, FormatError, Tokens
 from ddnlp.formats.limits import MAX_GRAPH_COUNT, MAX_TABLE_ENTRIES
-from ddnlp.formats.tokens import FIELDS_AT_ONCE, FormatError, Tokens
 
 KINDS = ("MARKOV", "BAYES")
 

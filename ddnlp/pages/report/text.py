@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 
-from ddnlp.evaluate.report.tables import Table
+from ddnlp.pages.report.tables import Table
 
 
 def format_tables(tables: Iterable[Table]) -> str:

@@ -7,9 +7,9 @@ from operator import itemgetter
 from typing import Generic, NamedTuple, TypeVar
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats import fg, tsplib, uai
+from ddnlp.formats.graphs import fg, tsplib, uai
+from ddnlp.formats.graphs.tokens import FormatError
 from ddnlp.formats.streams import STDIN, BadLine, PathLike, display_name, scan_lines
-from ddnlp.formats.tokens import FormatError
 
 Graph = uai.Network | fg.FactorGraph
 T = TypeVar("T", covariant=True)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.evaluate.report.run import Run
-from ddnlp.formats.stats import STATUSES, StatsLine
+from ddnlp.formats.own.stats import STATUSES, StatsLine
+from ddnlp.pages.report.run import Run
 
 # Where each range ends. The papers' table has these iterations.
 ITERATION_RANGES = (1, 2, 3, 4, 10, 20, 50)

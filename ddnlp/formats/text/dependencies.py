@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats import conll, limits
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import Sentence, read_sentences
+from ddnlp.formats import limits
 from ddnlp.formats.streams import expand_paths
-from ddnlp.formats.tree import Tree
-from ddnlp.formats.treebank import OnError, Paths, require_format
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence, read_sentences
+from ddnlp.formats.text.treebank import OnError, Paths, require_format
+from ddnlp.formats.trees import conll
+from ddnlp.formats.trees.tree import Tree
 
 ABSENT = "_"
 MAX_WORDS = limits.MAX_DEPPARSE_WORDS

@@ -7,10 +7,10 @@ Without `on_error` it is raised. Entries without words are skipped silently.
 from collections.abc import Callable, Iterable, Iterator
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.detect import Format
-from ddnlp.formats.sentences import Sentence, read_sentences
 from ddnlp.formats.streams import PathLike, expand_paths
-from ddnlp.formats.tree import Tree
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.sentences import Sentence, read_sentences
+from ddnlp.formats.trees.tree import Tree
 
 Paths = PathLike | Iterable[PathLike]
 OnError = Callable[[RecordError], object] | None

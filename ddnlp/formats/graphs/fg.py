@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.formats.graphs.tokens import FormatError, Tokens
 from ddnlp.formats.limits import MAX_GRAPH_COUNT, MAX_GRAPH_SCORE, MAX_TABLE_ENTRIES
-from ddnlp.formats.tokens import FormatError, Tokens
 
 Floats = NDArray[np.float64]
 Lines = Iterator[tuple[int, str]]

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ddnlp.evaluate.report.charts import charts
-from ddnlp.evaluate.report.run import Run
-from ddnlp.evaluate.report.tables import duration, percent, seconds_within, tables
 from ddnlp.pages.html import render_page
+from ddnlp.pages.report.charts import charts
+from ddnlp.pages.report.run import Run
+from ddnlp.pages.report.tables import duration, percent, seconds_within, tables
 
 
 def report_page(runs: Sequence[Run]) -> bytes:

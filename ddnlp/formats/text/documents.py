@@ -8,13 +8,13 @@ from itertools import chain, filterfalse
 from typing import Any, Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats import conll
-from ddnlp.formats.detect import Format, detect_format, first_lines
 from ddnlp.formats.limits import MAX_DOCUMENT_SENTENCES, MAX_RECORD_CHARACTERS
-from ddnlp.formats.prose import prose_of_lines
-from ddnlp.formats.sentences import Sentence, sentences_of_lines
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
-from ddnlp.formats.tokenizer import token_spans
+from ddnlp.formats.text.detect import Format, detect_format, first_lines
+from ddnlp.formats.text.prose import prose_of_lines
+from ddnlp.formats.text.sentences import Sentence, sentences_of_lines
+from ddnlp.formats.text.tokenizer import token_spans
+from ddnlp.formats.trees import conll
 
 DocumentFormat = Format | Literal["jsonl", "prose"]
 

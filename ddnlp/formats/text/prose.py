@@ -5,9 +5,9 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
 from ddnlp.formats.limits import MAX_PROSE_CHARACTERS
-from ddnlp.formats.sentences import Sentence
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
-from ddnlp.formats.tokenizer import Span, sentence_spans
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.text.tokenizer import Span, sentence_spans
 
 _PIECE = 10 * MAX_PROSE_CHARACTERS
 _ENDLESS = (

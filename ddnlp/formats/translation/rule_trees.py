@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from ddnlp.errors import RecordError
-from ddnlp.formats import ptb
-from ddnlp.formats.arpa import BEGIN, END
 from ddnlp.formats.limits import MAX_DERIVATION_HEIGHT
-from ddnlp.formats.rules import Rule, Slot
+from ddnlp.formats.translation.arpa import BEGIN, END
+from ddnlp.formats.translation.rules import Rule, Slot
+from ddnlp.formats.trees import ptb
 
 # Joshua wraps the input in these. No token holds a space, so a user's own <s> stays a word.
 MARKERS = {BEGIN: f"{BEGIN} ", END: f"{END} "}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.modelfile import replace_file
+from ddnlp.formats.own.modelfile import replace_file
 from ddnlp.formats.streams import PathLike
 
 _LINES_PER_WRITE = 10_000

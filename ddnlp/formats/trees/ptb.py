@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ddnlp.errors import RecordError
-from ddnlp.formats.brackets import split_trees
 from ddnlp.formats.limits import MAX_TREE_DEPTH
-from ddnlp.formats.tree import Bracket, Tree
+from ddnlp.formats.trees.brackets import split_trees
+from ddnlp.formats.trees.tree import Bracket, Tree
 
 ROOT = "ROOT"
 FAILED = "FAILED"

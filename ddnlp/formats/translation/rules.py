@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_FEATURE_VALUE
 from ddnlp.formats.model_text import excerpt
-from ddnlp.formats.phrase_table import BARS, SourceFilter
 from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, split_tokens
+from ddnlp.formats.translation.phrase_table import BARS, SourceFilter
 
 # Further on, a rule that the input cannot use is skipped unchecked, which is much faster.
 _CHECKED_LINES = 50_000

@@ -18,9 +18,9 @@ from ddnlp.formats.limits import (
     MAX_RULE_SYMBOLS,
 )
 from ddnlp.formats.model_text import excerpt
-from ddnlp.formats.phrase_table import BARS
-from ddnlp.formats.rules import Rule, parse_target, parse_value, parse_values
 from ddnlp.formats.streams import PathLike, display_name, read_lines, split_tokens
+from ddnlp.formats.translation.phrase_table import BARS
+from ddnlp.formats.translation.rules import Rule, parse_target, parse_value, parse_values
 
 _Lines = Iterator[tuple[int, str]]
 

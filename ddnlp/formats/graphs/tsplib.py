@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.formats.graphs.tokens import FormatError, Tokens
 from ddnlp.formats.limits import MAX_CITIES, MAX_DISTANCE
-from ddnlp.formats.tokens import FormatError, Tokens
 
 Floats = NDArray[np.float64]
 

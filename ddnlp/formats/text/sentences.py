@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ddnlp.formats import conll, ptb
-from ddnlp.formats.detect import Format, detect_format
 from ddnlp.formats.limits import MAX_RECORD_WORDS
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines, split_tokens
-from ddnlp.formats.tree import Bracket, Tree
+from ddnlp.formats.text.detect import Format, detect_format
+from ddnlp.formats.trees import conll, ptb
+from ddnlp.formats.trees.tree import Bracket, Tree
 
 
 @dataclass(slots=True)

@@ -8,13 +8,13 @@ from json.encoder import encode_basestring_ascii as quoted
 from typing import Any
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.bitext import SentencePair
-from ddnlp.formats.documents import Document
-from ddnlp.formats.fg import FactorGraph
-from ddnlp.formats.forests import Forest
-from ddnlp.formats.sentences import Sentence
+from ddnlp.formats.graphs.fg import FactorGraph
+from ddnlp.formats.graphs.uai import Network
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.uai import Network
+from ddnlp.formats.text.documents import Document
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.translation.bitext import SentencePair
+from ddnlp.formats.translation.forests import Forest
 
 # Where a record stood, and how a message about it is worded, are not its content.
 _NOT_CONTENT = frozenset({"file", "line", "place", "error", "is_first"})

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.model_text import excerpt
-from ddnlp.formats.moses_ini import parse_weights
 from ddnlp.formats.streams import read_legacy_lines
+from ddnlp.formats.translation.moses_ini import parse_weights
 
 Dialect = Literal["joshua", "cdec"]
 Warn = Callable[[str], None]

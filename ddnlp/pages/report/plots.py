@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ddnlp.evaluate.report.text import printable
 from ddnlp.extras import import_extra
 from ddnlp.pages.curves import Chart
+from ddnlp.pages.report.text import printable
 
 FORMATS = ("svg", "pdf")
 

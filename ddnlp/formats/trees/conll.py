@@ -7,8 +7,8 @@ from itertools import dropwhile
 from operator import not_
 
 from ddnlp.formats.limits import MAX_RECORD_CHARACTERS, MAX_RECORD_WORDS
-from ddnlp.formats.ptb import escape
 from ddnlp.formats.streams import BadLine
+from ddnlp.formats.trees.ptb import escape
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS}

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Literal
 
-from ddnlp.formats.brackets import COMMENT_STARTS, SPACE
 from ddnlp.formats.limits import MAX_HEADER_LINES, MAX_RECORD_CHARACTERS
+from ddnlp.formats.trees.brackets import COMMENT_STARTS, SPACE
 
 Format = Literal["ptb", "conll", "text"]
 

@@ -1,0 +1,1 @@
+"""The files that ddnlp defines: models, scores, stats and proofs."""

@@ -1,0 +1,1 @@
+"""Parallel text, and the files of Moses, Joshua and cdec."""

@@ -1,0 +1,1 @@
+"""Bracketed trees, CoNLL, and grammars and taggers written by hand."""
