@@ -46,4 +46,4 @@ def check(plain, claim, solutions):
 
 
 def check_result(plain, result, k_best=1):
-    return check(plain, claim_of(result, k_best), [found._on for found in result.solutions])
+    return check(plain, claim_of(result, k_best), [found.on for found in result.solutions])

@@ -134,7 +134,7 @@ class GraphView(View):
 
     def part_name(self, part: int) -> str:
         problem = self.solve.problem
-        if not len(places := np.flatnonzero(problem._states._codes == part)):
+        if not len(places := np.flatnonzero(problem._states.codes == part)):
             return f"added variable {part}"
         variable = int(np.searchsorted(problem._offsets, places[0], "right")) - 1
         return f"variable {variable} is {places[0] - problem._offsets[variable]}"
@@ -142,7 +142,7 @@ class GraphView(View):
     def _states(self, title: str, shares: Floats) -> Panel:
         problem, cells = self.solve.problem, []
         for variable in range(min(MAX_CELLS, len(problem._sizes))):
-            codes = problem._states._codes[slice(*problem._offsets[variable : variable + 2])]
+            codes = problem._states.codes[slice(*problem._offsets[variable : variable + 2])]
             own = shares[numbers_of(codes)]
             states = np.flatnonzero(np.where(codes < 0, 1 - own, own) > 0)
             cells.append([str(variable), "|".join(map(str, states)), len(states) != 1])

@@ -48,7 +48,7 @@ def walk_through(
     return entry | {
         "shared": view.shared,
         "meaning": view.meaning,
-        "is_ad3": options._solver(getattr(solve.problem, "_default_solver", "")) == "ad3",
+        "is_ad3": options.solver_or(getattr(solve.problem, "default_solver", "")) == "ad3",
         "dual": thinned([_finite(point[0]) for point in trace]),
         "primal": primal_curve([_finite(point[1]) for point in trace], stats["score"]),
     }

@@ -65,13 +65,13 @@ class Options:
             raise DdnlpError(f"the step constant must be above 0 and at most 1e12, not {text!r}")
         return name, constant
 
-    def _solver(self, default: str) -> str:
+    def solver_or(self, default: str) -> str:
         return self.solver or ("subgradient" if self.step_size else default)
 
-    def _for_core(self, default_solver: str) -> _core.Options:
+    def for_core(self, default_solver: str) -> _core.Options:
         rule, constant = self._step_rule()
         settings = _core.Options(
-            int(self._solver(default_solver) == "ad3"),
+            int(self.solver_or(default_solver) == "ad3"),
             STEP_RULES.index(rule),
             constant,
             bool(self.exact),
@@ -83,10 +83,10 @@ class Options:
         settings.take_snapshots(snapshots_wanted())
         return settings
 
-    def _require_solver(self, offered: tuple[str, ...]) -> None:
+    def require_solver(self, offered: tuple[str, ...]) -> None:
         if self.solver is not None and self.solver not in offered:
             raise DdnlpError(f"unknown solver {self.solver!r}; choose from {', '.join(offered)}")
 
-    def _without_baseline(self) -> "Options":
+    def without_baseline(self) -> "Options":
         """The options under which the engine solves a baseline's own, smaller problem."""
         return self if self.solver in SOLVERS else replace(self, solver=None)

@@ -81,7 +81,7 @@ def check_path_options(options: Options) -> None:
 def solve_paths(problem: _Problem, options: Options, limits: Limits, *, distinct: bool) -> Paths:
     """`distinct` counts paths that write the same output as one answer."""
     started = time.perf_counter()
-    options._require_solver(SOLVERS)
+    options.require_solver(SOLVERS)
     check_path_options(options)
     if options.solver in ("ad3", "ilp"):
         found = _solve_unfolded(problem, options, limits)
@@ -92,7 +92,7 @@ def solve_paths(problem: _Problem, options: Options, limits: Limits, *, distinct
 
 def _search(problem: _Problem, options: Options, limits: Limits, distinct: bool) -> Paths:
     found = problem.solve(
-        options._for_core("subgradient"),
+        options.for_core("subgradient"),
         _METHODS["subgradient" if options.step_size else options.solver],
         limits.beam,
         distinct,
@@ -121,11 +121,11 @@ def _solve_unfolded(paths: _Problem, options: Options, limits: Limits) -> Paths:
     if factor is not None and (left := deadline - time.perf_counter()) > 0:
         problem = Problem()
         problem.add(CoreFactor(problem.binary(np.zeros(paths.label_count)), lambda: factor))
-        problem._labelled_factor = 0
+        problem.labelled_factor = 0
         result = problem.solve(replace(options, time_limit=left))
         if result.solutions:
             return Paths(
-                labels=[result.solutions[0]._labels],
+                labels=[result.solutions[0].derivation],
                 rest_bound=math.inf if result.bound is None else result.bound,
                 iterations=result.iterations,
                 branches=result.branches,

@@ -49,8 +49,8 @@ class Problem:
         self._groups: list[tuple[Ints, Ints]] = []
         self._fixings: list[tuple[Ints, bool]] = []
         # What a task may supply; core/problem.hpp says what each means.
-        self._default_solver = "ad3"
-        self._labelled_factor = -1
+        self.default_solver = "ad3"
+        self.labelled_factor = -1
         self._scorer: Callable[[Ints, Ints, float], float] | None = None
         self._repair: Callable[[Floats], list[int] | None] | None = None
 
@@ -64,7 +64,7 @@ class Problem:
         if values.ndim == 0 or values.shape[-1] == 0:
             raise DdnlpError(f"the last axis must list the states, but the shape is {values.shape}")
         variables = self._add_variables(values)
-        rows = variables._codes.reshape(-1, values.shape[-1])
+        rows = variables.codes.reshape(-1, values.shape[-1])
         for row in rows:
             self.add(Xor(Variables(self._owner, row)))
         self._groups.append(flatten(rows.tolist()))
@@ -106,7 +106,7 @@ class Problem:
         """Find the best answer, or the k best, and prove it. Other threads run meanwhile."""
         started = time.perf_counter()
         options = options or Options()
-        options._require_solver(SOLVERS)
+        options.require_solver(SOLVERS)
         if options.solver == "ilp":
             import_extra("highspy", "ilp")
             started = time.perf_counter()
@@ -164,14 +164,14 @@ class Problem:
             return False
         bare._scores = [np.where(scores == -np.inf, scores, 0) for scores in self._scores]
         bare._rows, bare._fixings = self._rows, self._fixings
-        settings = _OUTLINE_SEARCH._for_core(self._default_solver)
+        settings = _OUTLINE_SEARCH.for_core(self.default_solver)
         found = bare._build().solve(settings, options.time_limit / 10, False, None, None)
         return found.rest_bound == -math.inf and not found.solutions()
 
     def _run(self, problem: _core.Problem, options: Options, time_limit: float) -> Outcome:
         # Only the main thread receives signals.
         interruptible = threading.current_thread() is threading.main_thread()
-        settings = options._for_core(self._default_solver)
+        settings = options.for_core(self.default_solver)
         found = problem.solve(settings, time_limit, interruptible, self._scorer, self._repair)
         add_solve(self, found)
         return Outcome(
@@ -212,7 +212,7 @@ class Problem:
 
     def _build(self) -> _core.Problem:
         problem = _core.Problem()
-        problem.labelled_factor = self._labelled_factor
+        problem.labelled_factor = self.labelled_factor
         for scores in self._scores:
             problem.add_variables(scores)
         for parts, on in self._fixings:

@@ -22,17 +22,20 @@ from ddnlp.solve.variables import (
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One answer. `solution[x]` gives the 0/1 values of the variables `x`, in their shape."""
+    """One answer. `solution[x]` gives the 0/1 values of the variables `x`, in their shape.
+
+    `on` numbers the variables that are on. `derivation` has the labelled factor's edge labels.
+    """
 
     score: float
-    _on: Ints = field(repr=False)
-    _labels: list[int] = field(repr=False)
+    on: Ints = field(repr=False)
+    derivation: list[int] = field(repr=False)
     _owner: object = field(repr=False)
     _size: int = field(repr=False, default=2**31)
 
     def __getitem__(self, variables: VariablesLike) -> NDArray[np.int64]:
         codes = _solved_codes(variables, self._owner, self._size)
-        return np.asarray(np.isin(numbers_of(codes), self._on) != (codes < 0), dtype=np.int64)
+        return np.asarray(np.isin(numbers_of(codes), self.on) != (codes < 0), dtype=np.int64)
 
 
 class Outcome(NamedTuple):
@@ -67,7 +70,7 @@ class Result(Certificate):
         values = self._marginals[numbers_of(codes)]
         return np.where(codes < 0, 1 - values, values)
 
-    def _certificate(self) -> dict[str, Any]:
+    def certificate(self) -> dict[str, Any]:
         """The arguments with which a task's result takes over this certificate."""
         return {name: getattr(self, name) for name in _CERTIFICATE_FIELDS}
 

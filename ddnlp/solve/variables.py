@@ -21,31 +21,31 @@ Floats: TypeAlias = NDArray[np.float64]
 class Variables:
     """An array of variables, indexed like a numpy array. `~x` negates them, for logic factors."""
 
-    __slots__ = ("_codes", "_owner")
+    __slots__ = ("_owner", "codes")
 
     def __init__(self, owner: object, codes: Ints) -> None:
         self._owner = owner
-        self._codes = codes  # A variable's number, or its bitwise complement where it is negated.
+        self.codes = codes  # A variable's number, or its bitwise complement where it is negated.
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self._codes.shape
+        return self.codes.shape
 
     @property
     def size(self) -> int:
-        return self._codes.size
+        return self.codes.size
 
     def __len__(self) -> int:
-        return len(self._codes)
+        return len(self.codes)
 
     def __getitem__(self, key: Any) -> Variables:
-        return Variables(self._owner, np.asarray(self._codes[key]))
+        return Variables(self._owner, np.asarray(self.codes[key]))
 
     def __iter__(self) -> Iterator[Variables]:
         return (self[i] for i in range(len(self)))
 
     def __invert__(self) -> Variables:
-        return Variables(self._owner, np.asarray(~self._codes))
+        return Variables(self._owner, np.asarray(~self.codes))
 
     def __repr__(self) -> str:
         return f"Variables(shape={self.shape})"
@@ -57,7 +57,7 @@ VariablesLike: TypeAlias = "Variables | Sequence[VariablesLike]"
 def gather(variables: VariablesLike) -> Variables:
     """Join an array of variables, or nested lists of them, into one flat array."""
     if isinstance(variables, Variables):
-        return Variables(variables._owner, variables._codes.ravel())
+        return Variables(variables._owner, variables.codes.ravel())
     if isinstance(variables, str) or not isinstance(variables, Sequence):
         raise DdnlpError(
             f"expected variables, not {type(variables).__name__}; make them with Problem.binary"
@@ -67,13 +67,13 @@ def gather(variables: VariablesLike) -> Variables:
         return Variables(None, np.empty(0, np.int32))
     if any(piece._owner is not pieces[0]._owner for piece in pieces):
         raise DdnlpError("these variables belong to different problems")
-    return Variables(pieces[0]._owner, np.concatenate([piece._codes for piece in pieces]))
+    return Variables(pieces[0]._owner, np.concatenate([piece.codes for piece in pieces]))
 
 
 def codes_of(variables: Variables, owner: object) -> Ints:
     if variables._owner is not owner and variables.size:
         raise DdnlpError("unknown variables: they belong to another problem")
-    return variables._codes
+    return variables.codes
 
 
 def numbers_of(codes: Ints) -> Ints:

@@ -52,7 +52,7 @@ class PairAligner(ABC):
     @staticmethod
     def check(options: Options, symmetrize: str | None = None) -> None:
         """Raise DdnlpError if `align` cannot work under these options."""
-        options._require_solver(SOLVERS)
+        options.require_solver(SOLVERS)
         if symmetrize is None:
             return
         if symmetrize not in merging.HEURISTICS:
@@ -177,7 +177,7 @@ class Aligner(PairAligner):
             self._model.encode(0, sources),
             self._model.encode(1, targets),
             lengths,
-            options._for_core(FASTEST_SOLVER),
+            options.for_core(FASTEST_SOLVER),
             options.time_limit,
             threading.current_thread() is threading.main_thread(),
             as_text,

@@ -39,7 +39,7 @@ class TreeProblem(Problem):
         self._form = _FORMS.index(decomposition)
         self.arcs = self._add_variables(candidates.scores())
         is_large = decomposition == "logic" or candidates.kinds & ~_SUBGRADIENT_PARTS
-        self._default_solver = "ad3" if is_large else "subgradient"
+        self.default_solver = "ad3" if is_large else "subgradient"
 
     @property
     def heads(self) -> Ints:
@@ -51,10 +51,10 @@ class TreeProblem(Problem):
 
     def _tree(self, solution: Solution) -> Ints:
         """Each word's head, after -1 for the root's."""
-        return self._candidates.tree(solution._on)
+        return self._candidates.tree(solution.on)
 
     def _certificate_of(self, result: Result, pruned: bool) -> dict[str, Any]:
-        certificate = result._certificate() | {"pruned": pruned}
+        certificate = result.certificate() | {"pruned": pruned}
         if pruned and result.status == "infeasible" and self._kept_arcs_hold_a_tree():
             certificate["status"] = "unsolved"  # The constraints may want an arc that was pruned.
         return certificate

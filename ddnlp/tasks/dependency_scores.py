@@ -71,7 +71,7 @@ def decode_dependencies(
             result = problem.solve(options)
         except RecordError as error:
             raise DdnlpError(f"item {item}: {error}") from None
-        certificates.append(Certificate(**result._certificate()))
+        certificates.append(Certificate(**result.certificate()))
         if result.solutions:
             heads[item, : words + 1] = tree = problem._tree(result.solutions[0])
             for name, indicators in used.items():

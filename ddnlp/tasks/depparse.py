@@ -113,7 +113,7 @@ class DependencyParser:
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `parse` cannot work under these options."""
-        options._require_solver(SOLVERS)
+        options.require_solver(SOLVERS)
 
     def problem(
         self,
@@ -194,7 +194,7 @@ class DependencyParser:
     def _by_arcs_alone(self, prepared: _Prepared, options: Options) -> DependencyParse:
         """The best trees under the arcs' scores; scored by the whole model, with no bound."""
         problem = DependencyProblem(self._model, prepared, TREE_ONLY)
-        result = problem.solve(options._without_baseline())
+        result = problem.solve(options.without_baseline())
         weights, parse = self._model.table.compact, problem.read(result)
         trees = [
             tree._replace(

@@ -53,7 +53,7 @@ class EncoderDependencyParser:
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `parse` cannot work under these options."""
-        options._require_solver(depparse.SOLVERS)
+        options.require_solver(depparse.SOLVERS)
 
     def problem(
         self,
@@ -128,7 +128,7 @@ class EncoderLexicalizedParser:
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `parse` cannot work under these options."""
-        options._require_solver(parse_tag.SOLVERS)
+        options.require_solver(parse_tag.SOLVERS)
 
     def problem(
         self,

@@ -64,7 +64,7 @@ class LinkProblem(Problem):
     ) -> None:
         super().__init__()
         self.links = self._add_variables(np.zeros((sources, targets)))
-        self._default_solver = FASTEST_SOLVER
+        self.default_solver = FASTEST_SOLVER
         self._joint: _core.AlignmentJoint | None = None
         for given, value in ((fixed, True), (forbidden, False)):
             if checked := [self._checked(link) for link in given]:
@@ -85,7 +85,7 @@ class LinkProblem(Problem):
 
     def _scope(self, reverse: bool) -> Variables:
         """The links in a direction's own order: by generated word, then by position."""
-        return self.links if reverse else Variables(self._owner, self.links._codes.T)
+        return self.links if reverse else Variables(self._owner, self.links.codes.T)
 
     def _add_both(self, forward: _core.AlignmentChain, reverse: _core.AlignmentChain) -> None:
         self._joint = joint = _core.AlignmentJoint(forward, reverse)
@@ -105,7 +105,7 @@ class LinkProblem(Problem):
             for solution in result.solutions
         ]
         per_word = None if result.score is None else result.score / sum(self.links.shape)
-        return Alignment(candidates=candidates, normalized_score=per_word, **result._certificate())
+        return Alignment(candidates=candidates, normalized_score=per_word, **result.certificate())
 
 
 def decode_links(
@@ -147,7 +147,7 @@ def _baseline(
             found.append(Alignment(status="empty", candidates=[(None, [])]))
             continue
         problem.add(CoreFactor(problem._scope(bool(reverse)), lattice.factor))
-        found.append(problem.read(problem.solve(options._without_baseline())))
+        found.append(problem.read(problem.solve(options.without_baseline())))
     joint = _core.AlignmentJoint(*together)
     candidates: list[tuple[float | None, list[Link]]] = []
     for (_, ahead), (_, back) in product(found[0].candidates, found[1].candidates):

@@ -76,7 +76,7 @@ class LexicalizedParser:
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `parse` cannot work under these options."""
-        options._require_solver(SOLVERS)
+        options.require_solver(SOLVERS)
         if options.solver == "pipeline":
             self._require_same_heads()
 
@@ -171,15 +171,15 @@ class _Objective:
             problem = Problem()
             arcs = problem._add_variables(self.arc_scores[dependents, heads])
         problem.add(CoreFactor(arcs, forest.factor))
-        problem._labelled_factor = 0
+        problem.labelled_factor = 0
         plain = self._parser._chart.plain
         add_reader(problem, lambda labels: plain.tree(labels, self.words))
-        result = problem.solve(self.deadline.limiting(self.options._without_baseline()))
+        result = problem.solve(self.deadline.limiting(self.options.without_baseline()))
         candidates: list[tuple[float | None, Tree]] = [
-            (solution.score, plain.tree(solution._labels, self.words))
+            (solution.score, plain.tree(solution.derivation, self.words))
             for solution in result.solutions
         ]
-        return Parse(candidates=candidates, **result._certificate())
+        return Parse(candidates=candidates, **result.certificate())
 
     def rest_ceiling(self) -> tuple[float, dict[str, Any] | None]:
         """No tree's rest is higher; and the proof of that, if one is wanted and needed."""

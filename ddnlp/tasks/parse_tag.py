@@ -74,15 +74,15 @@ class ParseProblem(TagProblem):
     def __init__(self, words: Sequence[str], tag_names: Sequence[str], chart: ChartParser) -> None:
         super().__init__(words, tag_names)
         self._chart = chart
-        self._labelled_factor = 0
+        self.labelled_factor = 0
         self._forest: _core.LexicalizedForest | None = None
 
     def read(self, result: Result) -> Parse:
         candidates: list[tuple[float | None, Tree]] = [
-            (solution.score, self._chart.tree(solution._labels, self.words))
+            (solution.score, self._chart.tree(solution.derivation, self.words))
             for solution in result.solutions
         ]
-        return self._marked(Parse(candidates=candidates, **result._certificate()))
+        return self._marked(Parse(candidates=candidates, **result.certificate()))
 
     def _add_forest(self, forest: _core.LexicalizedForest, tag_count: int) -> None:
         self._forest = forest
@@ -136,7 +136,7 @@ class ParseTagger:
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `parse` cannot work under these options."""
-        options._require_solver(SOLVERS)
+        options.require_solver(SOLVERS)
 
     def problem(
         self,
@@ -247,7 +247,7 @@ class ParseTagger:
             if not best.solutions:
                 return Parse(status="unsolved", solve_seconds=time.perf_counter() - started)
             problem._keep_tags(tagging._tags_of(best.solutions[0]))
-        result = problem.solve(options._without_baseline())
+        result = problem.solve(options.without_baseline())
         candidates = []
         for solution in result.solutions:
             score = solution.score
@@ -255,7 +255,7 @@ class ParseTagger:
                 score += self._weight * self._tagger.score(
                     problem.words, problem._tags_of(solution)
                 )
-            tree = self._chart.tree(solution._labels, problem.words)
+            tree = self._chart.tree(solution.derivation, problem.words)
             candidates.append((score if math.isfinite(score) else None, tree))
         no_answer = "unsolved" if is_pipeline else result.status
         return Parse(

@@ -41,7 +41,7 @@ class TreeSearch:
         started = time.perf_counter()
         is_baseline = options.solver == "independent"
         problem = ScoredTreeProblem(scores, heads, self, arcs_alone=is_baseline)
-        parse = problem.read(problem.solve(options._without_baseline()))
+        parse = problem.read(problem.solve(options.without_baseline()))
         if is_baseline and parse.trees:
             trees = [tree._replace(score=_score(scores, tree.heads)) for tree in parse.trees]
             whole = trees[0].score

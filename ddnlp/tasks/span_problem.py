@@ -89,7 +89,7 @@ class SpanProblem(Problem):
         arrays = np.concatenate(cells).astype(np.int32), span_cells[needed].astype(np.int32)
         parts = Variables(self._owner, np.arange(self._size, dtype=np.int32))
         self.add(CoreFactor(parts, partial(_core.headed_chart, *arrays, scores.arcs, with_arcs)))
-        self._default_solver = "subgradient"
+        self.default_solver = "subgradient"
 
     def phrase(self, start: int, end: int, label: str = "?") -> Variables:
         """The variables of which one is on if `words[start:end]` is a phrase with this label."""
@@ -101,7 +101,7 @@ class SpanProblem(Problem):
         return HeadedParse(
             candidates=[(found.score, self._tree(found)) for found in result.solutions],
             dependencies=[self._heads(found) for found in result.solutions if self._with_arcs],
-            **result._certificate(),
+            **result.certificate(),
         )
 
     def _outline(self) -> Iterator[Xor | AtMostOne]:
@@ -112,12 +112,12 @@ class SpanProblem(Problem):
 
     def _chosen(self, solution: Solution) -> tuple[Any, Any, Any]:
         """The spans' numbers, their labels, and the words' tags."""
-        on, first_tag = np.sort(solution._on), self._labels.size
+        on, first_tag = np.sort(solution.on), self._labels.size
         spans, tags = on[on < first_tag], on[on >= first_tag][: len(self.words)] - first_tag
         return spans // self._labels.shape[1], self._labels.flat[spans], self._tags.flat[tags]
 
     def _heads(self, solution: Solution) -> list[int]:
-        arcs = solution._on - self._labels.size - self._tags.size
+        arcs = solution.on - self._labels.size - self._tags.size
         side = len(self.words) + 1
         heads, words = np.divmod(arcs[(arcs >= 0) & (arcs < side * side)], side)
         return list(heads[np.argsort(words)].tolist())
@@ -185,7 +185,7 @@ def parse_spans(
     is_independent = options.solver == "independent"
     with_arcs = not is_independent and (heads_count or options.k_best == 1)
     problem = SpanProblem(words, searched, kept, options.k_best, with_arcs)
-    result = problem.solve(replace(options._without_baseline(), proof=False))
+    result = problem.solve(replace(options.without_baseline(), proof=False))
     parse = problem.read(result)
     if not with_arcs:
         headed = [problem._with_best_heads(found, whole) for found in result.solutions]
@@ -219,7 +219,7 @@ def decode_spans(
     tags[i, tag]         words[i] has the tag
     """
     options = options or Options()
-    options._require_solver(SOLVERS)
+    options.require_solver(SOLVERS)
     check_words(words, MAX_PARSE_SPANS_WORDS)
     names = given.checked_span_names(label_names, tag_names)
     if not words:

@@ -44,7 +44,7 @@ class TagProblem(Problem):
 
     def __init__(self, words: Sequence[str], tag_names: Sequence[str]) -> None:
         super().__init__()
-        self._default_solver = "subgradient"
+        self.default_solver = "subgradient"
         self.words, self.tag_names = words, tag_names
         self._tag_scores = np.zeros((len(words), len(tag_names)))
         self.tags = self._add_variables(self._tag_scores)
@@ -66,7 +66,7 @@ class TagProblem(Problem):
         forbid_other_tags(self._tag_scores, self.tag_names, tags)
 
     def _tags_of(self, solution: Solution) -> list[str]:
-        on = solution._on[: len(self.words)].tolist()
+        on = solution.on[: len(self.words)].tolist()
         return [self.tag_names[part % len(self.tag_names)] for part in on]
 
 
@@ -75,7 +75,7 @@ class TaggingProblem(TagProblem):
 
     def read(self, result: Result) -> Tagging:
         candidates = [(found.score, self._tags_of(found)) for found in result.solutions]
-        return Tagging(candidates=candidates, **result._certificate())
+        return Tagging(candidates=candidates, **result.certificate())
 
 
 class Tagger:
@@ -90,7 +90,7 @@ class Tagger:
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `tag` cannot work under these options."""
-        options._require_solver(SOLVERS)
+        options.require_solver(SOLVERS)
 
     def problem(
         self, words: Sequence[str], *, tags: Sequence[str | None] | None = None
@@ -117,7 +117,7 @@ class Tagger:
         if not words:
             return Tagging(status="empty")
         problem = self.problem(words, tags=tags)
-        return problem.read(problem.solve(options._without_baseline()))
+        return problem.read(problem.solve(options.without_baseline()))
 
 
 def trigram_chain(tagger: TrigramTagger, weight: float) -> TrigramChain:

@@ -170,9 +170,9 @@ class CorpusTagger:
             # The time limit is for each record.
             budget = replace(options, time_limit=options.time_limit * len(sentences))
             result = _ComponentProblem(component).solve(budget)
-            fields = result._certificate()
+            fields = result.certificate()
             if result.certified or (result.solutions and result.solutions[0].score > score):
-                on, score = result.solutions[0]._on, result.solutions[0].score
+                on, score = result.solutions[0].on, result.solutions[0].score
             else:  # Out of budget, with nothing better than the tagger's own tags.
                 fields["status"] = "uncertified"
         fields.update(score=score, solve_seconds=time.perf_counter() - started)

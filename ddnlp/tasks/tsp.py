@@ -37,7 +37,7 @@ class TourProblem(Problem):
 
     def __init__(self, distances: ArrayLike) -> None:
         super().__init__()
-        self._default_solver = "subgradient"
+        self.default_solver = "subgradient"
         self._distances = matrix = checked_scores(distances, "distances", finite=True)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise DdnlpError(f"distances must be a square matrix, not of the shape {matrix.shape}")
@@ -67,11 +67,11 @@ class TourProblem(Problem):
 
     def read(self, result: Result) -> Tour:
         candidates = [(found.score, self._cities(found)) for found in result.solutions]
-        return Tour(candidates=candidates, **result._certificate())
+        return Tour(candidates=candidates, **result.certificate())
 
     def _cities(self, solution: Solution) -> list[int]:
         neighbours: list[list[int]] = [[] for _ in self._distances]
-        on = solution._on[solution._on < self._edges.size]
+        on = solution.on[solution.on < self._edges.size]
         for a, b in zip(self._ends[0][on].tolist(), self._ends[1][on].tolist(), strict=True):
             neighbours[a].append(b)
             neighbours[b].append(a)

@@ -37,13 +37,13 @@ def spin_glass(seed, size, states, density, *, blocks=1, row=False):
     problem = ddnlp.Problem()
     x = problem.categorical(draw_scores(rng, (blocks * size, states), forbid=0) / 4)
     places = np.arange(2 * states).reshape(2, states)
-    meanings = [(dense(places[:1], np.zeros(states)), row) for row in x._codes]
+    meanings = [(dense(places[:1], np.zeros(states)), row) for row in x.codes]
     for first in range(0, blocks * size, size):
         for a, b in combinations(range(first, first + size), 2):
             if rng.random() < density:
                 table = rng.normal() * np.eye(states)
                 problem.add(ddnlp.Dense([x[a], x[b]], table))
-                meanings.append((dense(places, table), x._codes[[a, b]]))
+                meanings.append((dense(places, table), x.codes[[a, b]]))
         if row:
             problem.constrain(x[first : first + size, 0], "<=", size // 2 - 1)
     return problem, twin(problem, meanings)

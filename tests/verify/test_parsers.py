@@ -237,7 +237,7 @@ def test_a_core_that_overlooks_a_part_of_the_best_answer_is_caught(command, monk
     solve, best = Problem.solve, run(f"{command} odd.txt")[1]["score"]
 
     def faulty(problem, options=None):
-        on = solve(problem, options).solutions[0]._on
+        on = solve(problem, options).solutions[0].on
         for part in on[on < problem._size]:
             problem._fixings.append((np.array([part], np.int32), False))
             if (result := solve(problem, options)).solutions:

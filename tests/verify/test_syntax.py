@@ -140,7 +140,7 @@ def test_the_engines_proofs_hold_for_every_kind_of_part_and_no_lower_bound_does(
             true = {t: s for t, s in true.items() if all(h < m for m, h in enumerate(t))}
         solver = ["ad3", "subgradient"][case // 2 % 2]
         result = problem.solve(Options(solver=solver, k_best=k_best, proof=True, time_limit=60))
-        listed = {tuple(found._on.tolist()): found.score + 1e-9 for found in result.solutions}
+        listed = {tuple(found.on.tolist()): found.score + 1e-9 for found in result.solutions}
         last = [*sorted(true.values(), reverse=True), NO, NO, NO][k_best - 1]
         refute(plain, result.proof["steps"], last + 1e-6 * max(1, abs(max(last, -1e9))), listed)
         if last > NO:

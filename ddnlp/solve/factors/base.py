@@ -27,7 +27,7 @@ class BaseFactor(ABC):
 
     def __init__(self, variables: VariablesLike) -> None:
         self._variables = gather(variables)
-        codes = self._variables._codes
+        codes = self._variables.codes
         if not self._allows_negation and (codes < 0).any():
             raise DdnlpError(f"{type(self).__name__} cannot take negated variables")
         self._scope = numbers_of(codes)
@@ -45,7 +45,7 @@ class CoreFactor(BaseFactor):
 
     def __init__(self, variables: Variables, build: Callable[[], _core.Factor]) -> None:
         self._variables = variables
-        self._scope = variables._codes.ravel()
+        self._scope = variables.codes.ravel()
         self._builder = build
 
     def _attach(self, problem: _core.Problem) -> None:
@@ -96,7 +96,7 @@ def linear_row(
     if relation not in ("<=", "==", ">="):
         raise DdnlpError(f"the relation must be '<=', '==' or '>=', not {relation!r}")
     weights = checked_scores(coefficients, "coefficients", finite=True)
-    codes, shape = gather(literals)._codes, getattr(literals, "shape", ())
+    codes, shape = gather(literals).codes, getattr(literals, "shape", ())
     if weights.ndim > 1 and len(shape) > 1 and weights.shape != shape:
         raise DdnlpError(f"coefficients must have the shape {shape}, not {weights.shape}")
     if np.ndim(limit):

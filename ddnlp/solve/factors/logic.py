@@ -26,7 +26,7 @@ class _Logic(BaseFactor):
 
     def _attach(self, problem: _core.Problem) -> None:
         offsets = np.array([0, self._scope.size], np.int32)
-        _core.add_logic(problem, offsets, self._variables._codes, self._counts)
+        _core.add_logic(problem, offsets, self._variables.codes, self._counts)
 
 
 class Xor(_Logic):

@@ -14,7 +14,7 @@ from ddnlp.tasks.graphs.problem import GraphProblem
 def graph_problem(graph: Graph, evidence: Mapping[int, int], options: Options) -> GraphProblem:
     problem: GraphProblem
     if isinstance(graph, Network):
-        problem = NetworkProblem(graph, cover_with_trees=options._solver("ad3") == "subgradient")
+        problem = NetworkProblem(graph, cover_with_trees=options.solver_or("ad3") == "subgradient")
     else:
         problem = BinaryProblem(graph)
     problem._observe(evidence)

@@ -19,7 +19,7 @@ Table = tuple[list[int], Floats]
 class NetworkProblem(GraphProblem):
     def __init__(self, network: Network, *, cover_with_trees: bool) -> None:
         super().__init__(network.sizes)
-        self._state_parts: Ints = np.maximum(self._states._codes, NOTHING)
+        self._state_parts: Ints = np.maximum(self._states.codes, NOTHING)
         state_scores = np.zeros(self._states.size)
         tables: list[Table] = []
         for scope, scores in zip(network.scopes, network.tables, strict=True):
@@ -68,7 +68,7 @@ class NetworkProblem(GraphProblem):
 
     def _score_states(self, state_scores: Floats) -> float:
         """Give the parts their scores, and return what all binary variables earn in state 0."""
-        codes = self._states._codes
+        codes = self._states.codes
         possible = state_scores > -np.inf
         self.fix(self._states[~possible], False)
         scores = np.where(possible, state_scores, 0.0)

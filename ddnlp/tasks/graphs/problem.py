@@ -50,7 +50,7 @@ class GraphProblem(Problem):
 
     def read(self, result: Result) -> Assignment:
         candidates = [(found.score, self._values(found)) for found in result.solutions]
-        return Assignment(candidates=candidates, **result._certificate())
+        return Assignment(candidates=candidates, **result.certificate())
 
     def _observe(self, evidence: Mapping[int, int]) -> None:
         for variable, state in evidence.items():

@@ -74,7 +74,7 @@ class SummaryProblem(Problem):
         self._add_variables(np.zeros(len(pairs)))
         self._concepts = self._add_variables(self._weights)
         self._fits_knapsack = scores.fits_knapsack(self._budget)
-        self._default_solver = "subgradient"
+        self.default_solver = "subgradient"
         self._as_knapsack, self._as_rows = False, True
 
     def kept(self, sentence: int, token: int | None = None) -> Variables:
@@ -89,7 +89,7 @@ class SummaryProblem(Problem):
 
     def solve(self, options: Options | None = None) -> Result:
         options = options or Options()
-        solver = options._solver(self._default_solver)
+        solver = options.solver_or(self.default_solver)
         if not options.exact and options.max_iterations is None:
             options = replace(options, max_iterations=RELAXED_ITERATIONS.get(solver))
         shaped = copy(self)
@@ -99,7 +99,7 @@ class SummaryProblem(Problem):
         return Problem.solve(shaped, options)
 
     def read(self, result: Result) -> Summary:
-        certificate = result._certificate()
+        certificate = result.certificate()
         candidates = [self._extract(solution) for solution in result.solutions]
         if candidates and (score := candidates[0].score) != result.score:
             certificate["score"] = score

@@ -76,7 +76,7 @@ class Summarizer:
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if `summarize` cannot work under these options."""
-        options._require_solver(SOLVERS)
+        options.require_solver(SOLVERS)
 
     def summarize(
         self,

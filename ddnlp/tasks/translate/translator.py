@@ -68,7 +68,7 @@ class Translator:
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if no sentence could be translated under these options."""
-        options._require_solver(SOLVERS)
+        options.require_solver(SOLVERS)
         check_path_options(options)
 
     def translate(
