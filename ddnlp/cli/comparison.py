@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ddnlp.errors import DdnlpError
@@ -21,9 +21,9 @@ _SPAN_MARK = re.compile(r"(?<!\S)\|\d+-\d+\|(?!\S)")
 class Comparison:
     """`sentences` is the number of input lines, if it is known ahead. The run fills `verdicts`."""
 
-    def __init__(self, path: str, sentences: int | None, warn: Callable[[str], None]) -> None:
+    def __init__(self, path: str, sentences: int | None) -> None:
         self._path = path
-        self._lines = [*read_legacy_lines(path, warn)]
+        self._lines = [*read_legacy_lines(path)]
         self.verdicts: Counter[str] = Counter()
         if sentences is not None:
             self._require(sentences)

@@ -1,20 +1,30 @@
 """Commands listed in a table and imported on use, so that none pays for another's imports."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from ddnlp.cli.file_input import ENCODING
+from ddnlp.errors import saying_warnings
 
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
 
 # So that a script can give it to any command.
-_QUIET = click.Option(
-    ["-q", "--quiet"], is_flag=True, expose_value=False, help="Accepted; this command is quiet."
-)
+_QUIET = click.Option(["-q", "--quiet"], is_flag=True, expose_value=False, help="No warnings.")
+
+
+def _say_warnings(context: click.Context, _: click.Parameter, quiet: bool) -> bool:
+    def say(message: str) -> None:
+        if not quiet:
+            with suppress(OSError):
+                click.echo(f"{context.command_path}: {message}", err=True)
+
+    context.with_resource(saying_warnings(say))
+    return quiet
 
 
 class Entry(NamedTuple):
@@ -47,6 +57,7 @@ class LazyGroup(click.Group):
             command.params.append(ENCODING)
             if not any(parameter.name == "quiet" for parameter in command.params):
                 command.params.append(_QUIET)
+            next(p for p in command.params if p.name == "quiet").callback = _say_warnings
         return command
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> "list[CompletionItem]":

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import click
 
 from ddnlp.cli.system_training import LM_NAME, SystemTraining, system_command
-from ddnlp.cli.training import say
 from ddnlp.formats.own.text_output import comment_lines, write_text_model
 from ddnlp.models.translation.config import CDEC_CONFIG_NAME, WEIGHTS_NAME, Overrides
 from ddnlp.models.translation.features import Features
@@ -66,7 +65,7 @@ def train_hiero(run: SystemTraining, max_span: int) -> str:
         return f"{made}; the weights are untuned, since there is no --dev"
 
     def load(only: InputFilter) -> HieroSystem:
-        system = HieroSystem.load(ini, "cdec", Overrides(folder_first=True), None, say, only)
+        system = HieroSystem.load(ini, "cdec", Overrides(folder_first=True), None, only)
         return system.reweighted(Features(system.features.named(system.features.weights), _FIXED))
 
     features, bleu = run.tuned(load, CUBE_LISTING)

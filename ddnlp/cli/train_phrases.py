@@ -5,7 +5,6 @@ from itertools import chain, starmap
 import click
 
 from ddnlp.cli.system_training import LM_NAME, SystemTraining, system_command
-from ddnlp.cli.training import say
 from ddnlp.formats.own.text_output import comment_lines, write_text_model
 from ddnlp.formats.translation.moses_ini import DEFAULT_PHRASE_LENGTH, MosesConfig, format_moses_ini
 from ddnlp.formats.translation.phrase_table import format_entry
@@ -51,7 +50,7 @@ def train_phrases(run: SystemTraining, max_phrase_length: int) -> str:
     if not run.dev:
         return f"{made}; the weights are untuned, since there is no --dev"
     ini, files = run.path(CONFIG_NAME), Overrides(folder_first=True)
-    features, bleu = run.tuned(lambda only: PhraseSystem.load(ini, files, say, only))
+    features, bleu = run.tuned(lambda only: PhraseSystem.load(ini, files, only))
     for feature in config.features.values():
         feature.weights = features.weights[features.places[feature.name]].tolist()
     _write_config(run, config)

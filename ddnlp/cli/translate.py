@@ -10,7 +10,7 @@ from ddnlp.batch.job import Answer, Job
 from ddnlp.cli.comparison import Comparison
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.translation_input import TranslationInput
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.translation.forests import Forest, read_forests
 from ddnlp.formats.translation.nbest import format_nbest_line, format_segments
@@ -105,10 +105,6 @@ def translate(
             raise DdnlpError("an n-best list needs the exact search; drop --no-exact or --n-best")
         options = replace(options, k_best=n_best)
 
-    def note(message: str) -> None:
-        if not decoding.settings.quiet:
-            click.echo(f"ddnlp translate: {message}", err=True)
-
     writer = _Writer(decoding, segmentation, derivation, n_best is not None)
     is_distinct = distinct or n_best is None
     if forest:
@@ -119,8 +115,6 @@ def translate(
         }
         decoder = _forest_decoder(parse_changes(weight), costs, **(model | others))
         check_path_options(options)
-        for message in decoder.notes:
-            note(message)
 
         def decode_forest(record: Forest, record_id: int) -> Answer:
             found = decoder.translate(record, options, distinct=is_distinct)
@@ -139,8 +133,8 @@ def translate(
 
     if costs:
         raise DdnlpError("--costs goes with --forest; a model's own weights are scores")
-    source = TranslationInput(decoding.settings.inputs, filtered, note)
-    comparison = None if compare is None else Comparison(compare, source.count, note)
+    source = TranslationInput(decoding.settings.inputs, filtered)
+    comparison = None if compare is None else Comparison(compare, source.count)
     model.setdefault("sentences", source.sentences)  # A cluster's worker is told the client's.
     translator = Translator(weights=parse_changes(weight), **model)
     translator.check(options)
@@ -149,7 +143,7 @@ def translate(
     if derivation and not translator._is_hierarchical:
         raise DdnlpError("a phrase-based model has no tree of rules; use --segmentation")
     for message in translator.notes:
-        note(message)
+        warn(message)
 
     def number(sentence: Sentence, record_id: int) -> int:
         # An n-best list in a file of its own must line up with that file's references.

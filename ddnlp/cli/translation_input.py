@@ -4,7 +4,7 @@ import os
 import stat
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from ddnlp.errors import DdnlpError
@@ -23,11 +23,8 @@ class TranslationInput:
     `filtered` says whether to read to the end first; None does so if that is quick.
     """
 
-    def __init__(
-        self, inputs: Sequence[str], filtered: bool | None, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, inputs: Sequence[str], filtered: bool | None) -> None:
         self.seen = 0
-        self._warn = warn
         self._ahead: deque[_ReadAhead] = deque()
         sentences: list[list[str]] | None = None if filtered is False else []
         words_left = float("inf") if filtered else _MOST_WORDS
@@ -46,7 +43,7 @@ class TranslationInput:
         self.count = None if sentences is None else len(sentences)
 
     def _scan(self, file: str) -> Iterator[Sentence]:
-        blocks = legacy_blocks(file, self._warn, strict=False)
+        blocks = legacy_blocks(file, strict=False)
         return text_sentences(display_name(file), chain.from_iterable(blocks))
 
     def read(self, file: str) -> Iterator[Sentence]:

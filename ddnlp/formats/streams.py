@@ -7,11 +7,11 @@ import codecs
 import io
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats import encodings
 from ddnlp.formats.compression import SIGNATURES, decompress
 from ddnlp.formats.limits import MAX_LINE_BYTES
@@ -97,14 +97,12 @@ def scan_lines(path: PathLike, *, prefer_utf8: bool = False) -> Iterator[str]:
         yield from lines
 
 
-def read_legacy_lines(path: PathLike, warn: Callable[[str], None]) -> Iterator[str]:
+def read_legacy_lines(path: PathLike) -> Iterator[str]:
     """As `read_lines`, but bytes that are not UTF-8 are read as Latin-1, with one warning."""
-    return chain.from_iterable(legacy_blocks(path, warn))
+    return chain.from_iterable(legacy_blocks(path))
 
 
-def legacy_blocks(
-    path: PathLike, warn: Callable[[str], None], *, strict: bool = True
-) -> Iterator[list[str]]:
+def legacy_blocks(path: PathLike, *, strict: bool = True) -> Iterator[list[str]]:
     """As `read_legacy_lines`, in lists. `strict` is for models; else BadLines may remain."""
     done, has_warned = 0, False
     for lines in scan_blocks(path, prefer_utf8=strict):

@@ -111,7 +111,7 @@ def test_arpa(save, words, data):
         rows = rows if n > 1 else np.arange(len(words))[:, None]
         scores, backoffs = data.draw(arrays(float, (2, len(rows)), elements=NUMBER))
         orders.append(arpa.Ngrams(rows, scores, backoffs * (n < 3)))
-    found = arpa.read_arpa(save("".join(arpa.format_arpa(arpa.Arpa(words, orders)))), pytest.fail)
+    found = arpa.read_arpa(save("".join(arpa.format_arpa(arpa.Arpa(words, orders)))))
     assert found.words == words
     np.testing.assert_equal(found.orders, orders)
 
@@ -121,7 +121,7 @@ def test_arpa(save, words, data):
 def test_phrase_table(save, entries):
     entries = [("a", "b", [1, 1]), *((" ".join(s), " ".join(t), [*p]) for s, t, p in entries)]
     lines = [format_entry(*entry, "0-0") for entry in entries]
-    assert [*read_table(save("".join(lines)), 2, pytest.fail)] == entries
+    assert [*read_table(save("".join(lines)), 2)] == entries
     assert [tuple(line.split(" ||| ")[:2]) for line in lines] == [entry[:2] for entry in entries]
 
 
@@ -132,7 +132,7 @@ def test_rules(save, source, target, values):
     line = format_rule(
         " ".join(["[X,1]", *source, "[X,2]"]), " ".join(["[X,2] [X,1]", *target]), values
     )
-    [rule] = read_rules(save(line), "value", 1, pytest.fail, None)
+    [rule] = read_rules(save(line), "value", 1, None)
     assert rule[:3] == ("X", (Slot("X"), *source, Slot("X")), (1, 0, *target))
     assert rule.values == values
 
@@ -165,7 +165,7 @@ def test_moses_ini(save, path, weights, limits):
         moses_ini.Feature("unknown", "Unknown", weights[:1]),
     ]
     config = moses_ini.MosesConfig({feature.kind: feature for feature in features}, *limits)
-    found = moses_ini.read_moses_ini(save("".join(moses_ini.format_moses_ini(config))), pytest.fail)
+    found = moses_ini.read_moses_ini(save("".join(moses_ini.format_moses_ini(config))))
     for feature in found.features.values():
         feature.place = ""
     assert found == config
@@ -175,7 +175,7 @@ def test_moses_ini(save, path, weights, limits):
 @given(weights=st.dictionaries(NAME, NUMBER, min_size=1), joint=st.sampled_from([" ", "=", "\t"]))
 def test_weights(save, weights, joint):
     text = "".join(f"{name}{joint}{weight!r}\n" for name, weight in weights.items())
-    assert read_weights(save(text), pytest.fail) == weights
+    assert read_weights(save(text)) == weights
 
 
 @seeded

@@ -167,7 +167,7 @@ def test_language_model_backs_off_exactly(seed, tmp_path):
     rng = random.Random(seed)
     lm = random_lm(rng, seed % 5 + 1, "xyz")
     (tmp_path / "lm").write_text(arpa_text(lm))
-    model = LanguageModel.load(tmp_path / "lm", lambda _: None)
+    model = LanguageModel.load(tmp_path / "lm")
     for _ in range(50):
         words = rng.choices([*"xyz" * 3, "q", "<s>", "</s>"], k=rng.randint(0, 8))
         assert model.score_sentence(words) == close(lm_score(lm, words))

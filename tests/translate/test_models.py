@@ -246,5 +246,5 @@ def test_published_configurations_give_moses_scores(folder, ini, derivations):
 def test_an_unknown_word_in_capitals(tmp_path, vocabulary):
     lm = {("<s>",): (-1, 0), ("</s>",): (-1, 0), ("<UNK>",): (-3, 0), ("<UNK>", "</s>"): (-0.5, 0)}
     (tmp_path / "lm").write_text(arpa_text(lm))
-    model = LanguageModel.load(tmp_path / "lm", pytest.fail, vocabulary)
+    model = LanguageModel.load(tmp_path / "lm", vocabulary)
     assert model.score_sentence(["a"]) == -3.5

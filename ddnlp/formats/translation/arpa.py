@@ -3,14 +3,14 @@
 import math
 import re
 from array import array
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.limits import MAX_HEADER_LINES, MAX_LM_ORDER
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, split_tokens
@@ -41,10 +41,17 @@ class Arpa:
 
 
 def read_arpa(
-    path: PathLike, warn: Callable[[str], None], vocabulary: Container[str] | None = None
+    path: PathLike, vocabulary: Container[str] | None = None, order: int | None = None
 ) -> Arpa:
-    """Given a `vocabulary`, only its n-grams are kept, which changes no score of its words."""
-    return _Reader(path, warn, vocabulary).read()
+    """Given a `vocabulary`, only its n-grams are kept, which changes no score of its words.
+
+    Given an `order`, longer n-grams are left out.
+    """
+    model = _Reader(path, vocabulary).read()
+    if order is None or order >= len(model.orders):
+        return model
+    *lower, top = model.orders[:order]
+    return Arpa(model.words, [*lower, top._replace(backoffs=np.zeros_like(top.backoffs))])
 
 
 def format_arpa(model: Arpa) -> Iterator[str]:
@@ -59,15 +66,33 @@ def format_arpa(model: Arpa) -> Iterator[str]:
     yield "\n\\end\\\n"
 
 
+def _interpolated(orders: list[Ngrams]) -> list[Ngrams]:
+    """IRSTLM's iARPA lists discounted frequencies f: p(w | h) = f(w | h) + backoff(h) p(w | h')."""
+    scores: dict[tuple[int, ...], float] = {}
+    backoffs: dict[tuple[int, ...], float] = {}
+
+    def backed_off(ngram: tuple[int, ...]) -> float:
+        lower = scores[ngram[1:]] if ngram[1:] in scores else backed_off(ngram[1:])
+        return backoffs.get(ngram[:-1], 0.0) + lower
+
+    for n, ngrams in enumerate(orders, 1):
+        keys = [*map(tuple, ngrams.words.tolist())]
+        if n > 1:
+            logs = np.array([ngrams.scores, [*map(backed_off, keys)]]) * math.log(10)
+            ngrams.scores[:] = np.logaddexp(*logs) / math.log(10)
+        scores.update(zip(keys, ngrams.scores.tolist(), strict=True))
+        backoffs.update(zip(keys, ngrams.backoffs.tolist(), strict=True))
+    return orders
+
+
 class _Reader:
-    def __init__(
-        self, path: PathLike, warn: Callable[[str], None], vocabulary: Container[str] | None
-    ) -> None:
-        self._name, self._warn, self._vocabulary = display_name(path), warn, vocabulary
-        self._lines = enumerate(read_legacy_lines(path, warn), 1)
+    def __init__(self, path: PathLike, vocabulary: Container[str] | None) -> None:
+        self._name, self._vocabulary = display_name(path), vocabulary
+        self._lines = enumerate(read_legacy_lines(path), 1)
         self._numbers: dict[str, int] = {}
         self._left_out: set[str] = set()
         self._warned: set[str] = set()
+        self._is_interpolated = False
 
     def read(self) -> Arpa:
         counts, number, heading = self._header()
@@ -86,13 +111,19 @@ class _Reader:
         words = [*self._numbers]
         if UNKNOWN not in self._numbers:
             words[self._numbers[_UPPER_UNKNOWN]] = UNKNOWN
-        return Arpa(words, orders)
+        return Arpa(words, _interpolated(orders) if self._is_interpolated else orders)
 
     def _header(self) -> tuple[list[int], int, str]:
         """The counts, and the line that follows them."""
         for number, line in self._lines:
             if line.strip().lower() == "\\data\\" or number > MAX_HEADER_LINES:
                 break
+            self._is_interpolated |= line.strip() == "iARPA"
+            if line.startswith("qARPA"):
+                raise DdnlpError(
+                    f"{self._name}:{number}: this is IRSTLM's quantised qARPA format; "
+                    "give the ARPA file that it was made from"
+                )
         else:
             line = ""
         if line.strip().lower() != "\\data\\":
@@ -166,7 +197,7 @@ class _Reader:
                 )
         if UNKNOWN in self._numbers or _UPPER_UNKNOWN in self._numbers:
             return unigrams
-        self._warn(f"{self._name}: there is no {UNKNOWN}, so unknown words get log10 p = -100")
+        warn(f"{self._name}: there is no {UNKNOWN}, so unknown words get log10 p = -100")
         self._numbers[UNKNOWN] = len(self._numbers)
         return Ngrams(
             np.arange(len(self._numbers), dtype=np.int32).reshape(-1, 1),
@@ -188,7 +219,7 @@ class _Reader:
     def _warn_once(self, number: int, kind: str, cause: str) -> None:
         if kind not in self._warned:
             self._warned.add(kind)
-            self._warn(f"{self._name}:{number}: {cause}")
+            warn(f"{self._name}:{number}: {cause}")
 
     def _error(self, number: int, cause: str) -> DdnlpError:
         return DdnlpError(f"{self._name}:{number}: {cause}; correct the ARPA file")

@@ -1,24 +1,31 @@
 """The configuration files of Joshua and cdec, and files of weights."""
 
+import math
+import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, RecordError, warn
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.streams import read_legacy_lines
+from ddnlp.formats.translation.markup import ONLY_CDEC
 from ddnlp.formats.translation.moses_ini import parse_weights
 
 Dialect = Literal["joshua", "cdec"]
-Warn = Callable[[str], None]
 
-# Settings that change the model in ways that are not read. All others only steer search or output.
-_REFUSED = {
-    *("persentencegrammarfile", "scfgextragluegrammar", "coarsetofinebeamprune", "weights2"),
-    *("featurefunction2", "addextrapassthroughfeatures", "latticedecoding", "sourceannotations"),
-    *("lowercase", "oovlist", "parse"),
-}
+PER_WORD = -1 / math.log(10)
+_CDEC_PREFIX = "PhraseModel_"
+
+# Settings that change the model in ways that are not read.
+_REFUSED = re.compile(
+    r"persentencegrammarfile|scfgextragluegrammar|coarsetofinebeamprune|(weights|featurefunction)\d"
+    r"|addextrapassthroughfeatures|latticedecoding|segmentoovs|sourceannotations|lowercase|oovlist"
+    r"|(constrain)?parse|useposlabels|rescoreforest|softsyntacticconstraintdecoding|moses"
+)
+_LANGUAGE_MODELS = ("languagemodel", "stateminimizinglanguagemodel", "klanguagemodel")
 _PENALTIES = {name.lower(): name for name in ("WordPenalty", "OOVPenalty")}
 
 
@@ -50,11 +57,34 @@ class HieroConfig:
     span_limit: int = 10
     has_glue: bool = True
     penalties: set[str] = field(default_factory=set)
+    word_value: float = PER_WORD  # What each word adds to WordPenalty.
+    lm_order: int | None = None
+    counts_unknown: bool = False  # Joshua's feature lm_0_oov. cdec always has its own.
+    copy_suffix: str = ""
+    folder: str = ""
+
+    @property
+    def lm_names(self) -> tuple[str, str | None]:
+        """The features of the LM's score, and of the number of words that the LM lacks."""
+        if self.dialect == "cdec":
+            return "LanguageModel", "LanguageModel_OOV"
+        return "lm_0", "lm_0_oov" if self.counts_unknown else None
+
+    def sentence_grammar(self, written: str) -> GrammarFile:
+        """The file that `<seg grammar="...">` names, from here or from the model's folder."""
+        if self.dialect != "cdec":
+            raise RecordError(ONLY_CDEC)
+        for path in filter(os.path.isfile, [written, os.path.join(self.folder, written)]):
+            return GrammarFile(Named(path, path), _CDEC_PREFIX, self.span_limit)
+        raise RecordError(
+            f"the sentence's grammar {written} is neither in the working directory nor beside "
+            "the configuration; correct the path"
+        )
 
 
 def detect_dialect(path: str) -> Dialect | None:
     """None for any other file, such as a moses.ini."""
-    for _, line in _lines(path, lambda _: None):
+    for _, line in _lines(path):
         if line.startswith("["):
             return None
         key = _key(line.partition("=")[0])
@@ -65,29 +95,35 @@ def detect_dialect(path: str) -> Dialect | None:
     return None
 
 
-def read_hiero_config(path: str, dialect: Dialect, warn: Warn) -> HieroConfig:
+def read_hiero_config(path: str, dialect: Dialect) -> HieroConfig:
     if dialect == "joshua":
         config = HieroConfig(dialect, "GOAL", rule_limit=20, pop_limit=100, pass_through="all")
     else:
         config = HieroConfig(dialect, "S", rule_limit=0, pop_limit=200, pass_through="none")
-    for place, line in _lines(path, warn):
-        key, is_setting, value = line.partition("=")
-        if is_setting:
-            _set(config, key.strip(), value.strip(), place)
-        elif dialect == "joshua":
-            config.weights.update(_weights(line, place))
-        else:
+    config.folder = os.path.dirname(path)
+    overwritten: dict[str, float] = {}
+    ignored = []
+    for place, line in _lines(path):
+        key, is_setting, value = map(str.strip, line.partition("="))
+        if not is_setting and dialect == "cdec":
             raise DdnlpError(f"{place}: expected name=value, but found {excerpt(line)}")
+        if not is_setting:
+            config.weights.update(_weights(line, place))
+        elif _key(key) == "weightoverwrite":
+            overwritten = dict(_weights(value.strip("\"'"), place))
+        elif not _set(config, key, value, place):
+            ignored.append(key)
+    config.weights |= overwritten
+    if ignored:
+        warn(f"ignoring settings: {' '.join(ignored)}", path)
     if dialect == "cdec":
         config.grammars = [g._replace(span_limit=config.span_limit) for g in config.grammars]
-    if not config.grammars:
-        raise DdnlpError(f"{path}: there is no grammar; add a line such as grammar=rules.gz")
     return config
 
 
-def read_weights(path: str, warn: Warn) -> dict[str, float]:
+def read_weights(path: str) -> dict[str, float]:
     """`name value` lines, or `name=value` pairs."""
-    weights = dict(pair for place, line in _lines(path, warn) for pair in _weights(line, place))
+    weights = dict(pair for place, line in _lines(path) for pair in _weights(line, place))
     if not weights:
         raise DdnlpError(f"{path}: there are no weights; write lines such as `LanguageModel 0.5`")
     return weights
@@ -100,8 +136,8 @@ def _weights(line: str, place: str) -> Iterator[tuple[str, float]]:
     return zip(tokens[::2], parse_weights(" ".join(tokens[1::2]), place), strict=True)
 
 
-def _lines(path: str, warn: Warn) -> Iterator[tuple[str, str]]:
-    for number, line in enumerate(read_legacy_lines(path, warn), 1):
+def _lines(path: str) -> Iterator[tuple[str, str]]:
+    for number, line in enumerate(read_legacy_lines(path), 1):
         if text := re.sub(r"(^|\s)#.*|^\s*(;|//).*", "", line).strip():
             yield f"{path}:{number}", text
 
@@ -110,17 +146,23 @@ def _key(text: str) -> str:
     return re.sub(r"[-_\s]", "", text).lower()
 
 
-def _set(config: HieroConfig, name: str, value: str, place: str) -> None:
+def _set(config: HieroConfig, name: str, value: str, place: str) -> bool:
+    """False for a setting that only steers the other decoder's search or output, or is unknown."""
     is_on = value.lower() not in ("false", "0", "no", "off")
     match _key(name):
-        case "formalism" if value.lower() != "scfg":
-            raise DdnlpError(f"{place}: only formalism=scfg is read, not {excerpt(value)}")
+        case "formalism":
+            if value.lower() != "scfg":
+                raise DdnlpError(f"{place}: only formalism=scfg is read, not {excerpt(value)}")
         case "grammar":
-            config.grammars.append(GrammarFile(Named(value, place), "PhraseModel_", 0))
+            config.grammars.append(GrammarFile(Named(value, place), _CDEC_PREFIX, 0))
         case "tm":
             config.grammars.append(_joshua_grammar(value, place))
-        case "lm":
-            _set_lm(config, value.split(maxsplit=5)[-1:], place)
+        case "lm":  # TYPE ORDER LEFT RIGHT CEILING FILE
+            fields = value.split(maxsplit=5)
+            _set_lm(config, fields[-1:], place)
+            config.lm_order = _whole(fields[1], 1, place) if len(fields) == 6 else None
+        case "markoovs":
+            config.copy_suffix = "_OOV" * is_on
         case "featurefunction":
             _add_feature(config, value.split() or [""], place)
         case "weights" | "weightsfile":
@@ -141,14 +183,17 @@ def _set(config: HieroConfig, name: str, value: str, place: str) -> None:
             config.rule_limit = _whole(value, 0, place)
         case "poplimit" | "cubepruningpoplimit":
             config.pop_limit = _whole(value, 0, place) or config.pop_limit
-        case key if is_on and (key in _REFUSED or (key, value) == ("search", "stack")):
+        case key if is_on and (_REFUSED.fullmatch(key) or (key, value) == ("search", "stack")):
             raise DdnlpError(f"{place}: {name} changes the model and is not read; remove the line")
+        case _:
+            return False
+    return True
 
 
 def _joshua_grammar(value: str, place: str) -> GrammarFile:
     kind, *rest = value.split() or [""]
     if "-path" in map(str.lower, rest):
-        options = _options(rest)
+        options = _options(rest, ("-owner", "-maxspan", "-path"), place)
         rest = [options.get("-owner", ""), options.get("-maxspan", "20"), options.get("-path", "")]
     else:
         rest[2:] = [" ".join(rest[2:])]
@@ -160,26 +205,32 @@ def _joshua_grammar(value: str, place: str) -> GrammarFile:
     return GrammarFile(Named(rest[2], place), f"tm_{rest[0]}_", _whole(rest[1], -1, place))
 
 
-def _options(words: list[str]) -> dict[str, str]:
+def _options(words: list[str], known: tuple[str, ...], place: str) -> dict[str, str]:
     """`-name value` pairs, where a value such as a path may hold spaces."""
-    pieces = re.split(r"(?:^| )(-[A-Za-z]\w*)(?= |$)", " ".join(words))
-    return {
-        key.lower(): value.strip() for key, value in zip(pieces[1::2], pieces[2::2], strict=True)
-    }
+    fields = re.split(r"(?:^| )(-[A-Za-z][\w-]*)(?= |$)", " ".join(words))
+    keys = [key[0] + key[1:].lower().replace("-", "_") for key in fields[1::2]]
+    for key in keys:
+        if key not in known:
+            raise DdnlpError(f"{place}: the option {key} is not read; remove it")
+    return dict(zip(keys, map(str.strip, fields[2::2]), strict=True))
 
 
 def _add_feature(config: HieroConfig, words: list[str], place: str) -> None:
-    name = words[0]
+    name, *rest = words
     if penalty := _PENALTIES.get(name.lower()):
         config.penalties.add(penalty)
-    elif name.lower() in ("languagemodel", "stateminimizinglanguagemodel", "klanguagemodel"):
-        if config.dialect == "joshua":
-            files = _options(words[1:]).get("-lm_file", "").split()
-        elif {"-x", "-m", "-n"} & {*words}:
-            raise DdnlpError(f"{place}: the LM's options -x, -m and -n are not read; remove them")
-        else:
-            files = [w for i, w in enumerate(words) if i and "-o" not in (w, words[i - 1])]
-        _set_lm(config, files, place)
+        has_value = (config.dialect, penalty) == ("joshua", "WordPenalty")
+        for value in _options(rest, ("-value",) * has_value, place).values():
+            config.word_value = dict(_weights(f"-value {value}", place))["-value"]
+    elif name.lower() in _LANGUAGE_MODELS and config.dialect == "joshua":
+        options = _options(rest, ("-lm_file", "-lm_type", "-lm_order", "-oov_feature"), place)
+        _set_lm(config, options.get("-lm_file", "").split(), place)
+        config.counts_unknown = "-oov_feature" in options
+        if "-lm_order" in options:
+            config.lm_order = _whole(options["-lm_order"], 1, place)
+    elif name.lower() in _LANGUAGE_MODELS:
+        _options(rest, ("-o",), place)  # cdec ignores this order too.
+        _set_lm(config, [w for before, w in pairwise(words) if "-o" not in (before, w)], place)
     else:
         raise DdnlpError(
             f"{place}: the feature {excerpt(name)} is not read; only a language model, "

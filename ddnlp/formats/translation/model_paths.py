@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.streams import BinaryFileError, scan_blocks
 
 _BINARY_SUFFIX = re.compile(r"\.(minphr|minlexr|binphr|binlexr|binlm|blm|bin|binary|probing|trie)$")
@@ -55,21 +55,17 @@ def relocated(paths: Mapping[str, str]) -> Iterator[None]:
         _relocated.reset(token)
 
 
-def find_text_file(
-    written: str, config: str, place: str, warn: Callable[[str], None], folder_first: bool = False
-) -> str:
+def find_text_file(written: str, config: str, place: str, folder_first: bool = False) -> str:
     """The file that `written` means at `place` in the file `config`.
 
     It is looked for from the working directory, then from the configuration's folder, then by its
     base name there. `folder_first` swaps the first two.
     A binary file gives way to the text beside it.
     """
-    return locate(written, lambda: _search(written, config, place, warn, folder_first))
+    return locate(written, lambda: _search(written, config, place, folder_first))
 
 
-def _search(
-    written: str, config: str, place: str, warn: Callable[[str], None], folder_first: bool
-) -> str:
+def _search(written: str, config: str, place: str, folder_first: bool) -> str:
     if "\0" in written:
         raise DdnlpError(f"{place}: a file's name holds a zero byte; correct the path")
     unquoted = written[1:-1] if written[:1] + written[-1:] in ('""', "''") else written

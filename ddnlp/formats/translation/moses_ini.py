@@ -3,11 +3,11 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.limits import MAX_TABLE_SCORES, MAX_WEIGHT
 from ddnlp.formats.model_text import excerpt
 from ddnlp.formats.streams import read_legacy_lines
@@ -54,13 +54,17 @@ _OFF = ("0", "false", "no", "pass-through")
 
 @dataclass
 class Feature:
-    """`path` is as written, and `place` is the file and line that declare the feature."""
+    """`path` is as written, and `place` is the file and line that declare the feature.
+
+    `order` cuts a language model. Moses does that for SRILM and IRSTLM, and not for KenLM.
+    """
 
     kind: Kind
     name: str
     weights: list[float]
     path: str = ""
     place: str = ""
+    order: int | None = None
 
 
 @dataclass
@@ -102,8 +106,8 @@ def parse_weights(text: str, place: str) -> list[float]:
     return weights
 
 
-def read_moses_ini(path: str, warn: Callable[[str], None]) -> MosesConfig:
-    return _Reader(path, warn).read()
+def read_moses_ini(path: str) -> MosesConfig:
+    return _Reader(path).read()
 
 
 def format_moses_ini(config: MosesConfig) -> Iterator[str]:
@@ -128,13 +132,13 @@ def format_moses_ini(config: MosesConfig) -> Iterator[str]:
 
 
 class _Reader:
-    def __init__(self, path: str, warn: Callable[[str], None]) -> None:
-        self._path, self._warn = path, warn
+    def __init__(self, path: str) -> None:
+        self._path = path
         self._config = MosesConfig()
         self._headings: dict[str, _Line] = {}
         self._sections: dict[str, list[_Line]] = {}
         section = None
-        for number, raw in enumerate(read_legacy_lines(path, warn), 1):
+        for number, raw in enumerate(read_legacy_lines(path), 1):
             line = _Line(f"{path}:{number}", _COMMENT.sub("", raw).strip())
             if line.text.startswith("[") and line.text.endswith("]"):
                 name = line.text[1:-1].strip().lower()
@@ -189,7 +193,7 @@ class _Reader:
             if not _IGNORED.fullmatch(name) and not is_unused:
                 raise self._headings[name].unsupported(f"[{name}]")
         if ignored := [f"[{name}]" for name in self._sections if _IGNORED.fullmatch(name)]:
-            self._warn(f"{self._path}: ignoring search and output settings: {' '.join(ignored)}")
+            warn(f"{self._path}: ignoring search and output settings: {' '.join(ignored)}")
 
     def _add(self, line: _Line, kind: Kind, name: str, size: int, path: str = "") -> Feature:
         if kind in self._config.features:
@@ -211,7 +215,10 @@ class _Reader:
             settings = dict(zip(map(str.lower, pairs[::2]), pairs[1::2], strict=True))
             name = settings.get("name") or f"{written}{seen[written]}"
             seen[written] += "name" not in settings
-            self._add(line, kind, name, self._size(line, kind, settings), settings.get("path", ""))
+            size = self._size(line, kind, settings)
+            added = self._add(line, kind, name, size, settings.get("path", ""))
+            if written in ("SRILM", "IRSTLM") and "order" in settings:
+                added.order = line.integer(settings["order"], 0) or None
         unweighted = {feature.name.lower(): feature for feature in self._config.features.values()}
         for line in self._take("weight"):
             name, _, values = line.text.partition("=")
@@ -259,10 +266,12 @@ class _Reader:
                 self._add(line, "reordering", "LexicalReordering0", count, path)
             )
         for line in self._take("lmodel-file"):
-            kind, factor, _, path = _fields(line, "KIND FACTOR ORDER PATH")
+            kind, factor, order, path = _fields(line, "KIND FACTOR ORDER PATH")
             if kind not in ("0", "1", "8", "9") or factor != "0":
                 raise line.unsupported(f"a language model of kind {kind} on factor {factor}")
             sections["weight-l"] = [self._add(line, "lm", "LM0", 1 + has_oov, path)]
+            if kind in ("0", "1"):
+                self._config.features["lm"].order = line.integer(order, 0) or None
         for line in self._take("ttable-file"):
             if not re.match(r"(\S+\s+){3}\d+\s", line.text):  # The oldest files give no kind.
                 line = line._replace(text=f"0 {line.text}")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
 from ddnlp.errors import DdnlpError
@@ -28,12 +28,10 @@ class SourceFilter(Protocol):
 _LEFT_SIDE = re.compile(r"\S \[[A-Z]+\]\s*$")
 
 
-def read_table(
-    path: PathLike, scores: int, warn: Callable[[str], None], only: SourceFilter | None = None
-) -> Iterator[Entry]:
+def read_table(path: PathLike, scores: int, only: SourceFilter | None = None) -> Iterator[Entry]:
     """The entries whose source passes `only`. Phrases come with single spaces between words."""
     name, written, source, is_wanted, is_empty = display_name(path), None, "", False, True
-    for number, fields in _split_lines(path, warn, only):
+    for number, fields in _split_lines(path, only):
         if is_empty and all(_LEFT_SIDE.search(side) for side in fields[:2]):
             raise DdnlpError(
                 f"{name}:{number}: this is a rule of Moses' chart decoder, not a phrase pair; "
@@ -60,7 +58,7 @@ def read_table(
 
 def count_scores(path: PathLike) -> int:
     """The number of scores in the table's first line."""
-    lines = _split_lines(path, lambda _: None, None)
+    lines = _split_lines(path, None)
     return next((len(fields[2].split()) for _, fields in lines), 0)
 
 
@@ -69,12 +67,10 @@ def format_entry(source: str, target: str, scores: Sequence[float], *more: str) 
     return f" {BARS} ".join([source, target, numbers, *more]) + "\n"
 
 
-def _split_lines(
-    path: PathLike, warn: Callable[[str], None], only: SourceFilter | None
-) -> Iterator[tuple[int, list[str]]]:
+def _split_lines(path: PathLike, only: SourceFilter | None) -> Iterator[tuple[int, list[str]]]:
     done = 0
     may_pass = None if only is None else {"", *only.words}.issuperset
-    for lines in legacy_blocks(path, warn):
+    for lines in legacy_blocks(path):
         numbered: Iterable[tuple[int, str]] = enumerate(lines, done + 1)
         if may_pass is not None and done >= _CHECKED_LINES:
             numbered = [

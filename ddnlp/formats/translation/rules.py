@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import groupby
 from sys import intern
@@ -55,11 +55,11 @@ def is_markup(word: str) -> bool:
 
 
 def read_rules(
-    path: PathLike, prefix: str, sign: int, warn: Callable[[str], None], only: RuleFilter | None
+    path: PathLike, prefix: str, sign: int, only: RuleFilter | None, *, may_be_empty: bool = False
 ) -> Iterator[Rule]:
     """The rules whose words pass `only`. The i-th bare value is named `prefix` i, times `sign`."""
     name, written, is_wanted = display_name(path), None, True
-    for number, line in enumerate(read_legacy_lines(path, warn), 1):
+    for number, line in enumerate(read_legacy_lines(path), 1):
         fields = line.split(BARS, 4)
         try:
             if len(fields) < 3:
@@ -77,12 +77,15 @@ def read_rules(
                 _check_slots(fields)
         except ValueError as error:
             raise DdnlpError(f"{name}:{number}: {error}") from None
-    if written is None:
+    if written is None and not may_be_empty:
         raise DdnlpError(f"{name}: the grammar is empty; `ddnlp train hiero` makes one")
 
 
 def parse_values(text: str, prefix: str, sign: int = 1) -> tuple[tuple[str, ...], list[float]]:
-    """Bare numbers and `name=value` pairs. Raises ValueError."""
+    """Bare numbers and `name=value` pairs. Raises ValueError.
+
+    Joshua, whose `sign` is -1, numbers a bare value among the bare ones, and cdec among all.
+    """
     tokens = text.replace(";", " ").split()
     if "=" not in text:
         return _numbered(prefix, len(tokens)), [_signed(token, sign) for token in tokens]
@@ -91,7 +94,7 @@ def parse_values(text: str, prefix: str, sign: int = 1) -> tuple[tuple[str, ...]
         key, _, value = token.rpartition("=")
         names.append(key or f"{prefix}{bare}")
         values.append(parse_value(value) * (1 if key else sign))
-        bare += not key
+        bare += sign > 0 or not key
     return _shared(tuple(names)), values
 
 

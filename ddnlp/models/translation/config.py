@@ -1,10 +1,10 @@
 """The files, weights and limits that a translation model's options come to."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.translation.hiero_config import (
     Dialect,
     HieroConfig,
@@ -89,12 +89,10 @@ def default_reordering(path: str) -> Feature:
     return Feature("reordering", "LexicalReordering0", [0.3] * REORDERING_SCORES, path)
 
 
-def configure_phrases(
-    ini: str | None, overrides: Overrides, warn: Callable[[str], None]
-) -> MosesConfig:
+def configure_phrases(ini: str | None, overrides: Overrides) -> MosesConfig:
     table, lm = overrides.phrase_table, overrides.lm
     if ini is not None:
-        config = read_moses_ini(ini, warn)
+        config = read_moses_ini(ini)
     elif table is not None and lm is not None:
         if os.path.exists(table) and not os.path.isfile(table):
             raise DdnlpError(f"{table}: without --config the table is read twice; give a file")
@@ -107,11 +105,9 @@ def configure_phrases(
     given["reordering"] = overrides.reordering_table
     for kind, feature in config.features.items():
         if (path := given.get(kind)) is not None:
-            feature.path = path
+            feature.path, feature.order = path, None
         elif feature.path and ini is not None:
-            feature.path = find_text_file(
-                feature.path, ini, feature.place, warn, overrides.folder_first
-            )
+            feature.path = find_text_file(feature.path, ini, feature.place, overrides.folder_first)
     if (limit := overrides.distortion_limit) is not None:
         config.distortion_limit = None if limit < 0 else limit
     if overrides.table_limit is not None:
@@ -128,7 +124,6 @@ def configure_hiero(
     dialect: Dialect,
     overrides: Overrides,
     weights_file: str | None,
-    warn: Callable[[str], None],
 ) -> HieroConfig:
     for name in ("phrase_table", "reordering_table", "distortion_limit"):
         if getattr(overrides, name) is not None:
@@ -136,13 +131,13 @@ def configure_hiero(
             raise DdnlpError(f"--{option} is for phrase-based models, and {path} is not one")
 
     def found(file: Named) -> Named:
-        opened = find_text_file(file.path, path, file.place, warn, overrides.folder_first)
+        opened = find_text_file(file.path, path, file.place, overrides.folder_first)
         return file._replace(path=opened)
 
-    config = read_hiero_config(path, dialect, warn)
+    config = read_hiero_config(path, dialect)
     config.grammars = [g._replace(file=found(g.file)) for g in config.grammars]
     if overrides.lm is not None:
-        config.lm = Named(overrides.lm, "--lm")
+        config.lm, config.lm_order = Named(overrides.lm, "--lm"), None
     elif config.lm is not None:
         config.lm = found(config.lm)
     if overrides.table_limit is not None:
@@ -160,5 +155,7 @@ def configure_hiero(
         warn(f"{path}: reading the weights from {beside}")
         config.weights_file = Named(beside, path)
     if config.weights_file is not None:
-        config.weights |= read_weights(config.weights_file.path, warn)
+        listed = read_weights(config.weights_file.path)
+        # In Joshua a weight in the configuration wins over its weights-file. --weights wins always.
+        config.weights = config.weights | listed if weights_file else listed | config.weights
     return config

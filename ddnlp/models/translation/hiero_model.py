@@ -1,6 +1,6 @@
 """A hierarchical grammar with its glue, pass-through rules and limits, as Joshua or cdec has it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -19,7 +19,6 @@ from ddnlp.models.translation.features import Features, Vector
 from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.models.translation.language_model import LanguageModel
 from ddnlp.models.translation.rule_table import (
-    PER_WORD,
     WORD_PENALTY,
     RuleTable,
     Scoring,
@@ -53,12 +52,11 @@ class Parse(NamedTuple):
 class HieroGrammar:
     """All that does not depend on the weights. The configuration's paths must be ready to open."""
 
-    def __init__(
-        self, config: HieroConfig, warn: Callable[[str], None], only: InputFilter | None
-    ) -> None:
-        self.config = config
+    def __init__(self, config: HieroConfig, tables: list[list[Rule]]) -> None:
+        """`tables` has the rules of each of the configuration's grammars."""
+        self.config, self.by_file = config, tables
         self.span_limits = [grammar.span_limit for grammar in config.grammars] + [-1]
-        entries = _unary_last([*self._entries(warn, only)], config)
+        entries = _unary_last([*self._entries()], config)
         self.table = RuleTable([rule for _, rule in entries])
         self.tables = np.array([table for table, _ in entries], np.int32)
         self.labels: dict[str, int] = {}
@@ -81,12 +79,10 @@ class HieroGrammar:
             return ~self.label(symbol.label)
         return self.source_words.setdefault(symbol, len(self.source_words))
 
-    def _entries(
-        self, warn: Callable[[str], None], only: InputFilter | None
-    ) -> Iterator[tuple[int, Rule]]:
+    def _entries(self) -> Iterator[tuple[int, Rule]]:
         config, is_joshua = self.config, self.config.dialect == "joshua"
-        for table, (file, prefix, _) in enumerate(config.grammars):
-            for rule in read_rules(file.path, prefix, -1 if is_joshua else 1, warn, only):
+        for table, rules in enumerate(self.by_file):
+            for rule in rules:
                 yield table, self._unmarked(rule) if is_joshua else rule
         if not is_joshua:
             table, whole, part = len(config.grammars), Slot(config.goal), Slot(config.default_label)
@@ -104,7 +100,7 @@ class HieroGrammar:
         names, values = rule.names, rule.values
         if WORD_PENALTY in self.config.penalties:
             names = (*names, WORD_PENALTY)
-            values = [*values, PER_WORD * (len(rule.target) - len(target))]
+            values = [*values, self.config.word_value * (len(rule.target) - len(target))]
         return Rule(rule.label, source, target, names, values, rule.line)
 
 
@@ -125,22 +121,59 @@ class HieroModel:
         )
 
     @classmethod
-    def load(
-        cls, config: HieroConfig, warn: Callable[[str], None], only: InputFilter | None
-    ) -> "HieroModel":
-        grammar = HieroGrammar(config, warn, only)
-        is_joshua, counts_words = config.dialect == "joshua", WORD_PENALTY in config.penalties
-        lm_name, unknown_name = ("lm_0", None) if is_joshua else (CDEC_LM, CDEC_UNKNOWN)
-        names = [*grammar.table.names, *_copy_values(config), *[WORD_PENALTY] * counts_words]
-        lm = None
+    def load(cls, config: HieroConfig, only: InputFilter | None) -> "HieroModel":
+        sign = -1 if config.dialect == "joshua" else 1
+        tables = [[*read_rules(g.file.path, g.prefix, sign, only)] for g in config.grammars]
+        grammar, lm = HieroGrammar(config, tables), None
         if config.lm is not None:
             vocabulary = None
-            if only is not None:
-                vocabulary = {*grammar.table.words, *only.words, *map(joshua_escape, only.words)}
-            lm = LanguageModel.load(config.lm.path, warn, vocabulary)
-            names += filter(None, [lm_name, unknown_name])
-        features = Features({name: [config.weights.get(name, 0.0)] for name in names})
-        return cls(grammar, Scoring(features, lm, lm_name, 1, unknown_name, counts_words))
+            if only is not None and not only.names_grammars:
+                copies = [*only.words, *map(joshua_escape, only.words)]
+                vocabulary = {*grammar.table.words, *(word + config.copy_suffix for word in copies)}
+            lm = LanguageModel.load(config.lm.path, vocabulary, config.lm_order)
+        # Without a grammar of its own, a model's features are known only by their weights.
+        names = grammar.table.names if config.grammars else [*config.weights]
+        return cls._weighted(grammar, lm, names, config.weights)
+
+    @classmethod
+    def _weighted(
+        cls,
+        grammar: HieroGrammar,
+        lm: LanguageModel | None,
+        names: list[str],
+        weights: Mapping[str, float],
+    ) -> "HieroModel":
+        config, (lm_name, unknown_name) = grammar.config, grammar.config.lm_names
+        counts_words = WORD_PENALTY in config.penalties
+        names = [
+            *names,
+            *grammar.table.names,
+            *_copy_values(config),
+            *[WORD_PENALTY] * counts_words,
+        ]
+        names += filter(None, [lm_name, unknown_name] if lm else [])
+        features = Features({name: [weights.get(name, 0.0)] for name in names})
+        word_value = config.word_value if counts_words else None
+        return cls(grammar, Scoring(features, lm, lm_name, 1, unknown_name, word_value))
+
+    def with_grammars(self, written: Sequence[str], words: Sequence[str]) -> "HieroModel":
+        """The model for one sentence, whose markup names grammars of its own."""
+        config, only = self.grammar.config, InputFilter([words])
+        files = [*map(config.sentence_grammar, written)]
+        tables = [
+            [r for r in rules if all(isinstance(s, Slot) or s in only.words for s in r.source)]
+            for rules in self.grammar.by_file
+        ]
+        try:
+            tables += [
+                [*read_rules(g.file.path, g.prefix, 1, only, may_be_empty=True)] for g in files
+            ]
+            grammar = HieroGrammar(replace(config, grammars=[*config.grammars, *files]), tables)
+        except DdnlpError as error:
+            raise RecordError(str(error)) from None
+        names = [*self.scoring.features.places]
+        weights = config.weights | {name: self.scoring.weight(name) for name in names}
+        return self._weighted(grammar, self.scoring.lm, names, weights)
 
     def reweighted(self, features: Features) -> "HieroModel":
         return HieroModel(self.grammar, replace(self.scoring, features=features))
@@ -170,14 +203,15 @@ class HieroModel:
         values = _copy_values(config)
         penalty = sum(self.scoring.weight(name) * value for name, value in values.items())
         copies, copy_rules = [], []
-        for i, score in enumerate(self.scoring.word_scores(words).tolist()):
-            word = words[i]
+        copied = [word + config.copy_suffix for word in words]
+        for i, score in enumerate(self.scoring.word_scores(copied).tolist()):
+            word, copy = words[i], copied[i]
             if config.pass_through == "all" or (
                 config.pass_through == "unknown" and (word,) not in grammar.lone_words
             ):
-                number = table.numbers.get(word, len(table.words) + words.index(word))
+                number = table.numbers.get(copy, len(table.words) + words.index(word))
                 copies.append((i + is_wrapped, grammar.copy_label, number, score + penalty))
-                rule = Rule(config.default_label, (word,), (word,), (*values,), [*values.values()])
+                rule = Rule(config.default_label, (word,), (copy,), (*values,), [*values.values()])
                 copy_rules.append(rule)
         numbers = [grammar.source_words.get(token, len(grammar.source_words)) for token in tokens]
         try:
@@ -196,12 +230,12 @@ class HieroModel:
         def name(label: int) -> str:
             rule = used[label]
             if numbered[label] >= rule_count:
-                return f"copy:{rule.target[0]}"
+                return f"copy:{rule.source[0]}"
             if rule.line:
                 return f"{grammar.tables[numbered[label]] + 1}:{rule.line}"
             return "goal" if rule.label == _CDEC_GOAL else "next" if rule.names else "first"
 
-        written = [table.words[w] if w < known else words[w - known] for w in forest.words]
+        written = [table.words[w] if w < known else copied[w - known] for w in forest.words]
         return Parse(forest, used, written, name)
 
 
@@ -232,7 +266,7 @@ def _unary_last(entries: list[tuple[int, Rule]], config: HieroConfig) -> list[tu
             if rule.line and rule.label in cycle and rule.source[0] in [*map(Slot, cycle)]
         )
         raise DdnlpError(
-            f"{next(places, config.grammars[0].file.place)}: rules without source words form a "
+            f"{next(places, config.folder)}: rules without source words form a "
             f"cycle, {' -> '.join(reversed(cycle))}; remove one of them"
         ) from None
     heights: dict[str, int] = {}

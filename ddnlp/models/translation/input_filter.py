@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from ddnlp.formats.translation.markup import split_markup
+
 # Sentences share so many bits, which keeps a large input's masks small.
 _MASK_BITS = 4096
 
@@ -13,7 +15,10 @@ class InputFilter:
         self.words: set[str] = set()
         self._ngrams: set[tuple[str, ...]] = set()
         self._masks: dict[str, int] = {}
-        for number, sentence in enumerate(sentences):
+        self.names_grammars = False  # Their target words are not known ahead.
+        for number, marked in enumerate(map(split_markup, sentences)):
+            sentence = marked.words
+            self.names_grammars |= bool(marked.attributes and marked.grammars)
             for word in sentence:
                 self._masks[word] = self._masks.get(word, 0) | 1 << number % _MASK_BITS
             self.words.update(sentence)

@@ -1,6 +1,6 @@
 """A back-off n-gram language model. Scores are log10, as in its file."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,10 +21,10 @@ class LanguageModel:
 
     @classmethod
     def load(
-        cls, path: PathLike, warn: Callable[[str], None], vocabulary: Container[str] | None = None
+        cls, path: PathLike, vocabulary: Container[str] | None = None, order: int | None = None
     ) -> "LanguageModel":
-        """Given a `vocabulary`, the model is right for its words alone."""
-        return cls(read_arpa(path, warn, vocabulary))
+        """Given a `vocabulary`, the model is right for its words alone. `order` cuts it."""
+        return cls(read_arpa(path, vocabulary, order))
 
     def numbers(self, words: Iterable[str]) -> NDArray[np.int32]:
         return np.array([self._numbers.get(word, self.unknown) for word in words], np.int32)

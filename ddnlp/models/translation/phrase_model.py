@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -77,18 +77,17 @@ class PhraseModel:
         self._apply_table_limit()
 
     @classmethod
-    def load(
-        cls, config: MosesConfig, warn: Callable[[str], None], only: InputFilter | None = None
-    ) -> "PhraseModel":
+    def load(cls, config: MosesConfig, only: InputFilter | None = None) -> "PhraseModel":
         """Read the files that `config` names, whose paths are final."""
         pairs, reordering = config.features["table"], config.features.get("reordering")
         table = PhraseTable.of(
-            read_table(pairs.path, len(pairs.weights), warn, only),
+            read_table(pairs.path, len(pairs.weights), only),
             len(pairs.weights),
-            read_table(reordering.path, REORDERING_SCORES, warn, only) if reordering else None,
+            read_table(reordering.path, REORDERING_SCORES, only) if reordering else None,
         )
         vocabulary = None if only is None else table.words.keys() | only.words
-        lm = LanguageModel.load(config.features["lm"].path, warn, vocabulary)
+        declared = config.features["lm"]
+        lm = LanguageModel.load(declared.path, vocabulary, declared.order)
         return cls(config, table, lm, features_of(config))
 
     def weights(self, kind: Kind) -> Vector:
@@ -188,6 +187,9 @@ class PhraseModel:
                     values[3 + turn] += rows[i - 1][3 + turn]
             features[self._places["reordering"]] = values
         return features
+
+    def count_copies(self, features: Vector) -> int:
+        return round(float(features[self._places["unknown"].start]) / COPY_PENALTY)
 
     def _distortion(self, segments: Sequence[Segment]) -> int:
         ends = [0, *(segment.end for segment in segments)]

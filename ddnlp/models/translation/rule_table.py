@@ -1,6 +1,5 @@
 """Rules as arrays, and the linear model over their derivations."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -13,7 +12,6 @@ from ddnlp.models.translation.features import Features, Vector
 from ddnlp.models.translation.language_model import LanguageModel
 
 WORD_PENALTY = "WordPenalty"
-PER_WORD = -1 / math.log(10)
 
 Ragged = tuple[NDArray[np.int32], NDArray[np.int32]]
 
@@ -60,7 +58,8 @@ def sum_rows(offsets: NDArray[np.int32], values: NDArray[np.float64]) -> Vector:
 class Scoring:
     """Each feature has one weight. `lm_name` has the value `lm_sign` log10 p.
 
-    `unknown_name`, if any, counts the words that the LM lacks.
+    `unknown_name`, if any, counts the words that the LM lacks. Each word adds `word_value`, if any,
+    to WordPenalty.
     """
 
     features: Features
@@ -68,7 +67,7 @@ class Scoring:
     lm_name: str
     lm_sign: int = 1
     unknown_name: str | None = None
-    counts_words: bool = False
+    word_value: float | None = None
 
     def weight(self, name: str | None) -> float:
         place = self.features.places.get(name or "")
@@ -87,7 +86,7 @@ class Scoring:
         return own + sum_rows(offsets, of_word[np.maximum(symbols, -1)])
 
     def word_scores(self, words: Sequence[str]) -> Vector:
-        scores = np.full(len(words), self.counts_words * PER_WORD * self.weight(WORD_PENALTY))
+        scores = np.full(len(words), (self.word_value or 0.0) * self.weight(WORD_PENALTY))
         if self.lm is not None:
             scores += self.weight(self.unknown_name) * (self.lm.numbers(words) == self.lm.unknown)
         return scores
@@ -98,8 +97,8 @@ class Scoring:
         for rule in rules:
             for name, value in zip(rule.names, rule.values, strict=True):
                 totals[name] += value
-        if self.counts_words:
-            totals[WORD_PENALTY] += PER_WORD * len(words)
+        if self.word_value is not None:
+            totals[WORD_PENALTY] += self.word_value * len(words)
         if self.lm is not None:
             totals[self.lm_name] += self.lm_sign * self.lm.score_sentence(words)
             if self.unknown_name is not None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ddnlp import _core
-from ddnlp.errors import RecordError
+from ddnlp.errors import RecordError, warn
 from ddnlp.formats.translation.forests import Forest
 from ddnlp.formats.translation.hiero_config import read_weights
 from ddnlp.formats.translation.rules import Rule
@@ -24,7 +24,7 @@ _LM_FEATURES = {"json": (CDEC_LM, 1, CDEC_UNKNOWN), "tforest": ("lm", -1, None)}
 
 
 class ForestDecoder:
-    """Threads may share it. `notes` lists the warnings of loading.
+    """Threads may share it.
 
     Under `costs` the weighted sum is minimised, and a score is minus that sum.
     """
@@ -38,22 +38,21 @@ class ForestDecoder:
         *,
         costs: bool = False,
     ) -> None:
-        self.notes: list[str] = []
-        given = {} if weights_file is None else read_weights(weights_file, self.notes.append)
+        given = {} if weights_file is None else read_weights(weights_file)
         rows = {name: [given.get(name, 0.0)] for name in [*given, *changes]}
         features = Features(rows).reweighted(changes)
         self._weights = features.named(features.weights)
         if costs:  # A cost weighs log10 p, and `lm` is already minus that.
             self._weights = {n: (w if n == "lm" else -w,) for n, (w,) in self._weights.items()}
-        self._lm = None if lm is None else LanguageModel.load(lm, self.notes.append)
+        self._lm = None if lm is None else LanguageModel.load(lm)
         self._limits = limits
         weighs_lm = any(name in rows for name, _, _ in _LM_FEATURES.values())
         if not rows:
-            self.notes.append("every derivation scores 0, since there is no --weights")
+            warn("every derivation scores 0, since there is no --weights")
         elif lm is not None and not weighs_lm:
-            self.notes.append(f"{lm} counts for nothing: give {CDEC_LM} or lm a weight")
+            warn(f"{lm} counts for nothing: give {CDEC_LM} or lm a weight")
         elif lm is None and weighs_lm:
-            self.notes.append("without --lm, only LM scores that the forests hold will count")
+            warn("without --lm, only LM scores that the forests hold will count")
 
     def translate(self, forest: Forest, options: Options, *, distinct: bool) -> Translation:
         if len(forest.edges) > _core.MAX_FOREST_EDGES:

@@ -34,11 +34,10 @@ class HieroSystem:
         dialect: Dialect,
         overrides: Overrides,
         weights_file: str | None,
-        warn: Callable[[str], None],
         only: InputFilter | None,
     ) -> "HieroSystem":
-        config = configure_hiero(path, dialect, overrides, weights_file, warn)
-        return cls(HieroModel.load(config, warn, only))
+        config = configure_hiero(path, dialect, overrides, weights_file)
+        return cls(HieroModel.load(config, only))
 
     @property
     def features(self) -> Features:
@@ -99,6 +98,9 @@ def search_forest(
         vector = scoring.vector(rules, words)
         score = float((vector * scoring.features.weights).sum())
         shown = tuple(map(spell, words))
-        return Derivation(shown, score, (), vector, scoring.features, lambda: tree.format(spell)[0])
+        copied = sum(str(parse.name(label)).startswith("copy:") for label in labels)
+        return Derivation(
+            shown, score, (), vector, scoring.features, lambda: tree.format(spell)[0], copied
+        )
 
     return Search(problem, read, parse.name)

@@ -5,7 +5,7 @@
 over sequences of phrase pairs that cover each source word once, within the distortion limit.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,10 +32,9 @@ class PhraseSystem:
         cls,
         ini: str | None,
         overrides: Overrides,
-        warn: Callable[[str], None],
         only: InputFilter | None,
     ) -> "PhraseSystem":
-        return cls(PhraseModel.load(configure_phrases(ini, overrides, warn), warn, only))
+        return cls(PhraseModel.load(configure_phrases(ini, overrides), only))
 
     @property
     def features(self) -> Features:
@@ -80,8 +79,7 @@ class PhraseSystem:
             segments = tuple(map(options.segment, chosen))
             vector = model.derivation_features(options, chosen, segments)
             output = tuple(word for segment in segments for word in segment.words)
-            return Derivation(
-                output, float((vector * weights).sum()), segments, vector, self.features
-            )
+            score, copied = float((vector * weights).sum()), model.count_copies(vector)
+            return Derivation(output, score, segments, vector, self.features, copied=copied)
 
         return Search(problem, read, options.name)

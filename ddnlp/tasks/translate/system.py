@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ddnlp import _core
 from ddnlp.formats.translation.nbest import Segment
@@ -20,6 +20,7 @@ class Derivation:
     _vector: Vector = field(repr=False)
     _features: Features = field(repr=False)
     _tree: Callable[[], str] | None = field(default=None, repr=False)
+    copied: int = 0  # Source words that were passed through untranslated.
 
     @property
     def tree(self) -> str | None:
@@ -46,6 +47,9 @@ class Translation(Certificate):
     def text(self) -> str:
         """The best translation, or an empty string if there is none."""
         return self.candidates[0].text if self.candidates else ""
+
+    def stats(self) -> dict[str, Any]:
+        return super().stats() | {"copied": self.candidates[0].copied if self.candidates else 0}
 
 
 class Search(NamedTuple):

@@ -1,12 +1,14 @@
 """Exact translation under any kind of model."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 
 from ddnlp import _core
-from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.errors import DdnlpError, RecordError, collecting_warnings, warn
+from ddnlp.formats.own.hashes import file_hash
 from ddnlp.formats.streams import PathLike, split_tokens
+from ddnlp.formats.translation.markup import ONLY_CDEC, split_markup
 from ddnlp.models.translation.config import Overrides, find_config, find_dialect
 from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.solve import paths
@@ -21,6 +23,11 @@ from ddnlp.tasks.translate.system import Search, System, Translation
 SOLVERS = (*paths.SOLVERS, "independent")
 
 Words = str | Sequence[str]
+
+_MANY_COPIES = (
+    "half or more of a sentence's words were copied untranslated; check that the input has the "
+    "model's language, tokens and letter case. --stats counts them as `copied`"
+)
 
 
 class Translator:
@@ -46,7 +53,6 @@ class Translator:
         beam_size: int | None = None,
         memory_limit: float = Limits.memory,
     ) -> None:
-        self.notes: list[str] = []
         self._limits = make_limits(beam_size, memory_limit)
         self._filter = None if sentences is None else InputFilter(map(_tokens, sentences))
         overrides = Overrides(
@@ -58,7 +64,8 @@ class Translator:
             folder_first=config is None,
         )
         ini = find_config(_name(model), _name(config), overrides)
-        system = _load(ini, overrides, _name(weights_file), self.notes.append, self._filter)
+        with collecting_warnings() as self.notes:
+            system = _load(ini, overrides, _name(weights_file), self._filter)
         self._is_hierarchical = isinstance(system, HieroSystem)
         if beam_size is None and isinstance(system, HieroSystem):
             pops = min(system.model.grammar.config.pop_limit, paths.MAX_BEAM)
@@ -97,11 +104,20 @@ class Translator:
     ) -> Translation:
         options = options or Options()
         self.check(options)
-        if isinstance(self._system, HieroSystem):
-            words = [*self._system.source(words)]
+        system, marked = self._system, split_markup(words).checked()
+        words = [*system.source(marked.words)] if isinstance(system, HieroSystem) else marked.words
         if words and not self._is_loaded_for(words):
             raise RecordError("the model was loaded for other sentences; load it for this one too")
-        return decode(self._system, words, options, self._limits, distinct=distinct, forced=forced)
+        if marked.grammars:
+            if not isinstance(system, HieroSystem):
+                raise RecordError(ONLY_CDEC)
+            system = HieroSystem(system.model.with_grammars(marked.grammars, words))
+        found = decode(system, words, options, self._limits, distinct=distinct, forced=forced)
+        if marked.grammars and found.proof is not None:
+            found.proof["grammars"] = [*map(file_hash, system.files[-len(marked.grammars) :])]
+        if found.candidates and found.candidates[0].copied >= max(2, len(words) / 2):
+            warn(_MANY_COPIES)
+        return found
 
 
 def decode(
@@ -154,17 +170,16 @@ def _load(
     config: str | None,
     overrides: Overrides,
     weights_file: str | None,
-    warn: Callable[[str], None],
     only: InputFilter | None,
 ) -> System:
     if config is not None and (dialect := find_dialect(config)):
-        return HieroSystem.load(config, dialect, overrides, weights_file, warn, only)
+        return HieroSystem.load(config, dialect, overrides, weights_file, only)
     if weights_file is not None:
         raise DdnlpError(
             "--weights goes with --forest, or a cdec or Joshua configuration; "
             "change a phrase-based model's weights with --weight"
         )
-    return PhraseSystem.load(config, overrides, warn, only)
+    return PhraseSystem.load(config, overrides, only)
 
 
 def _name(path: PathLike | None) -> str | None:

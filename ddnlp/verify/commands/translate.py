@@ -10,6 +10,7 @@ from ddnlp.formats.streams import display_name, legacy_blocks
 from ddnlp.formats.text.sentences import text_sentences
 from ddnlp.formats.translation import forests as forest_files
 from ddnlp.formats.translation.hiero_config import read_weights
+from ddnlp.formats.translation.markup import split_markup
 from ddnlp.formats.translation.nbest import format_nbest_line, format_segments
 from ddnlp.formats.translation.phrase_table import BARS
 from ddnlp.formats.translation.rules import joshua_escape, joshua_unescape
@@ -21,7 +22,7 @@ from ddnlp.verify.translation.forest_search import ForestSearch
 from ddnlp.verify.translation.forests import Edge, Forest, Grammar, Scorer
 from ddnlp.verify.translation.phrase_search import PhraseSearch
 from ddnlp.verify.translation.phrases import PhraseModel
-from ddnlp.verify.translation.scoring import Derivation, LanguageModel, ignore
+from ddnlp.verify.translation.scoring import Derivation, LanguageModel
 
 # Up to this distortion limit, true coverage bounds better than any multipliers, and is cheap.
 _NARROW_LIMIT = 6
@@ -41,7 +42,7 @@ class TranslateChecker(Checker[Any]):
         self.needs_all_records = not options["forest"]
         if options["forest"]:
             file, lm = header.model("weights_file"), header.model("lm")
-            weights = {} if file is None else read_weights(file, ignore)
+            weights = {} if file is None else read_weights(file)
             weights |= {name: weight for name, (weight,) in self._changes.items()}
             sign = -1 if options["costs"] else 1
             self._weights = {n: w if n == "lm" else sign * w for n, w in weights.items()}
@@ -50,7 +51,7 @@ class TranslateChecker(Checker[Any]):
     def read(self, path: str) -> Iterable[Any]:
         if self._options["forest"]:
             return forest_files.read_forests(path)
-        lines = chain.from_iterable(legacy_blocks(path, ignore, strict=False))
+        lines = chain.from_iterable(legacy_blocks(path, strict=False))
         return text_sentences(display_name(path), lines)
 
     def prepare(self, records: Sequence[tuple[Any, Claim]]) -> None:
@@ -61,14 +62,12 @@ class TranslateChecker(Checker[Any]):
         ini = configs.find_config(options["model"], options["config"], overrides)
         self._require_hashes([ini])
         if ini is not None and (dialect := configs.find_dialect(ini)):
-            hiero = configs.configure_hiero(
-                ini, dialect, overrides, options["weights_file"], ignore
-            )
+            hiero = configs.configure_hiero(ini, dialect, overrides, options["weights_file"])
             files = [hiero.lm, hiero.weights_file, *(grammar.file for grammar in hiero.grammars)]
             self._require_hashes(file.path for file in files if file)
             self._model = Grammar(hiero, {n: w for n, (w,) in self._changes.items()}, only)
         else:
-            config = configs.configure_phrases(ini, overrides, ignore)
+            config = configs.configure_phrases(ini, overrides)
             self._require_hashes(feature.path for feature in config.features.values())
             self._model = PhraseModel(config, self._changes, only)
 
@@ -77,7 +76,8 @@ class TranslateChecker(Checker[Any]):
             require(path in self.header.hashed, f"the proof has no hash of {path}")
 
     def _source(self, words: list[str]) -> list[str]:
-        """cdec's input may go on with a reference."""
+        """Without markup, and without the reference that cdec's input may go on with."""
+        words = split_markup(words).words
         is_cdec = isinstance(self._model, Grammar) and not self._model.is_joshua
         return words[: words.index(BARS)] if is_cdec and BARS in words else words
 
@@ -86,9 +86,12 @@ class TranslateChecker(Checker[Any]):
 
     def case(self, record: Any, claim: Claim) -> Case:
         if isinstance(self._model, PhraseModel):
-            rescore, refute = self._phrases(self._model, record.words, claim)
+            rescore, refute = self._phrases(self._model, self._source(record.words), claim)
         elif isinstance(self._model, Grammar):
-            rescore, refute = self._parsed(self._model, self._source(record.words))
+            grammar, words = self._model, self._source(record.words)
+            if written := split_markup(record.words).grammars:
+                grammar = grammar.with_grammars(written, claim.proof.get("grammars"), words)
+            rescore, refute = self._parsed(grammar, words)
         else:
             rescore, refute = self._given(record)
         found = [*map(rescore, claim.proof["derivations"])] if claim.has_answer else []

@@ -3,18 +3,18 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from ddnlp.formats.own.hashes import file_hash
 from ddnlp.formats.translation.arpa import UNKNOWN
 from ddnlp.formats.translation.hiero_config import HieroConfig
 from ddnlp.formats.translation.rule_trees import MARKERS, RuleTree
 from ddnlp.formats.translation.rules import Rule, RuleFilter, Slot, joshua_escape, read_rules
 from ddnlp.models.translation.config import RANKED_DECIMALS
+from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.verify.claims import require
-from ddnlp.verify.translation.scoring import Derivation, LanguageModel, Words, ignore
-
-_PER_WORD = -1 / math.log(10)
+from ddnlp.verify.translation.scoring import Derivation, LanguageModel, Words
 
 
 class Edge(NamedTuple):
@@ -39,7 +39,7 @@ class Scorer:
     lm_name: str
     lm_sign: int = 1
     unknown_name: str | None = None
-    counts_words: bool = False
+    word_value: float | None = None
 
     @property
     def lm_weight(self) -> float:
@@ -48,8 +48,8 @@ class Scorer:
     def values(self, rule: Rule) -> Iterator[tuple[str, float]]:
         yield from zip(rule.names, rule.values, strict=True)
         words = [symbol for symbol in rule.target if isinstance(symbol, str)]
-        if self.counts_words:
-            yield "WordPenalty", _PER_WORD * len(words)
+        if self.word_value is not None:
+            yield "WordPenalty", self.word_value * len(words)
         if self.lm and self.unknown_name:
             yield self.unknown_name, self.lm.known(words).count(UNKNOWN)
 
@@ -109,29 +109,45 @@ def runs(target: Sequence[str | int]) -> Iterator[Words | int]:
 class Grammar:
     """Each table is a trie of source sides. The key None leads to a side's named rules."""
 
-    def __init__(self, config: HieroConfig, changes: Mapping[str, float], only: RuleFilter) -> None:
+    def __init__(
+        self,
+        config: HieroConfig,
+        changes: Mapping[str, float],
+        only: InputFilter,
+        lm: LanguageModel | None = None,
+    ) -> None:
         self._config, self.is_joshua = config, config.dialect == "joshua"
         self._limits = [grammar.span_limit for grammar in config.grammars] + [-1]
         self._tries: list[dict[Any, Any]] = [{} for _ in self._limits]
-        vocabulary = {*only.words, *map(joshua_escape, only.words)}
+        vocabulary = {
+            w + config.copy_suffix for w in (*only.words, *map(joshua_escape, only.words))
+        }
         for table, name, rule in self._rules(only):
             node = self._tries[table]
             for symbol in rule.source:
                 node = node.setdefault(symbol, {})
             node.setdefault(None, []).append((name, rule))
             vocabulary.update(symbol for symbol in rule.target if isinstance(symbol, str))
-        self.scorer = Scorer(
-            config.weights | dict(changes),
-            None if config.lm is None else LanguageModel(config.lm.path, vocabulary),
-            "lm_0" if self.is_joshua else "LanguageModel",
-            unknown_name=None if self.is_joshua else "LanguageModel_OOV",
-            counts_words="WordPenalty" in config.penalties,
-        )
+        if lm is None and config.lm is not None:
+            known = None if only.names_grammars else vocabulary
+            lm = LanguageModel(config.lm.path, known, config.lm_order)
+        word_value = config.word_value if "WordPenalty" in config.penalties else None
+        lm_name, unknown_name = config.lm_names
+        weights = config.weights | dict(changes)
+        self.scorer = Scorer(weights, lm, lm_name, 1, unknown_name, word_value)
+
+    def with_grammars(self, written: list[str], hashes: object, words: list[str]) -> "Grammar":
+        """The grammar of one sentence, whose markup names files of its own."""
+        files = [*map(self._config.sentence_grammar, written)]
+        is_same = hashes == [file_hash(grammar.file.path) for grammar in files]
+        require(is_same, "the sentence's grammar has changed since the proof was made")
+        config = replace(self._config, grammars=[*self._config.grammars, *files])
+        return Grammar(config, self.scorer.weights, InputFilter([words]), self.scorer.lm)
 
     def _rules(self, only: RuleFilter) -> Iterator[tuple[int, str, Rule]]:
-        config = self._config
+        config, sign = self._config, -1 if self.is_joshua else 1
         for table, (file, prefix, _) in enumerate(config.grammars):
-            for rule in read_rules(file.path, prefix, -1 if self.is_joshua else 1, ignore, only):
+            for rule in read_rules(file.path, prefix, sign, only, may_be_empty=True):
                 yield table, f"{table + 1}:{rule.line}", self._marked(rule)
         if not self.is_joshua:
             whole, part = Slot(config.goal), Slot(config.default_label)
@@ -147,7 +163,7 @@ class Grammar:
         source = tuple(MARKERS.get(s, s) if isinstance(s, str) else s for s in rule.source)
         target = tuple(symbol for symbol in rule.target if symbol not in MARKERS)
         markers = (len(rule.target) - len(target)) * ("WordPenalty" in self._config.penalties)
-        values = [*rule.values, _PER_WORD * markers]
+        values = [*rule.values, self._config.word_value * markers]
         return Rule(rule.label, source, target, (*rule.names, "WordPenalty"), values)
 
     def _best(self, node: dict[Any, Any]) -> list[tuple[str, Rule]]:
@@ -171,9 +187,9 @@ class Grammar:
         is_copied = is_unknown if config.pass_through == "unknown" else config.pass_through == "all"
         if word in MARKERS.values() or not is_copied:
             return []
-        penalty = -100 * ("OOVPenalty" in config.penalties)
+        copy, penalty = word + config.copy_suffix, -100 * ("OOVPenalty" in config.penalties)
         name, value = ("OOVPenalty", penalty) if self.is_joshua else ("PassThrough", 1)
-        return [(f"copy:{word}", Rule(config.default_label, (word,), (word,), (name,), [value]))]
+        return [(f"copy:{word}", Rule(config.default_label, (word,), (copy,), (name,), [value]))]
 
     def parse(self, words: Sequence[str]) -> Forest:
         """A node is (label, start, end)."""

@@ -11,7 +11,7 @@ from ddnlp.formats.translation.nbest import Segment
 from ddnlp.formats.translation.phrase_table import SourceFilter, read_table
 from ddnlp.models.translation.config import RANKED_DECIMALS
 from ddnlp.verify.claims import require
-from ddnlp.verify.translation.scoring import Derivation, LanguageModel, Words, ignore
+from ddnlp.verify.translation.scoring import Derivation, LanguageModel, Words
 
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
 
@@ -51,14 +51,14 @@ class PhraseModel:
         self.limit = math.inf if config.distortion_limit is None else config.distortion_limit
         self._pairs: dict[str, list[tuple[str, list[float]]]] = {}
         vocabulary, table = {*only.words}, features["table"]
-        for source, target, scores in read_table(table.path, len(table.weights), ignore, only):
+        for source, target, scores in read_table(table.path, len(table.weights), only):
             self._pairs.setdefault(source, []).append((target, scores))
             vocabulary.update(split_tokens(target))
         self._turns = {}
         if "reordering" in features:
-            entries = read_table(features["reordering"].path, 6, ignore, only)
+            entries = read_table(features["reordering"].path, 6, only)
             self._turns = {(source, target): scores for source, target, scores in entries}
-        self.lm = LanguageModel(features["lm"].path, vocabulary)
+        self.lm = LanguageModel(features["lm"].path, vocabulary, features["lm"].order)
 
     def weigh(self, values: Values) -> float:
         pairs = (zip(self.weights.get(kind, ()), row, strict=False) for kind, row in values.items())

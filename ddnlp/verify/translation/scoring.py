@@ -25,10 +25,6 @@ class Derivation(NamedTuple):
     tree: str = ""
 
 
-def ignore(_: str) -> None:
-    """Notes about the models were given when they were decoded."""
-
-
 def require_small(size: float, most: float = MOST_ITEMS) -> None:
     require(size <= most, "the search under this bound is too large to repeat")
 
@@ -41,13 +37,15 @@ def require_listed(key: Hashable, score: float, limit: float, listed: Listed) ->
 class LanguageModel:
     """A back-off model, in log10. `longer[h]` has the words w such that h w begins an n-gram."""
 
-    def __init__(self, path: str, vocabulary: Container[str] | None) -> None:
-        arpa = read_arpa(path, ignore, vocabulary)
+    def __init__(
+        self, path: str, vocabulary: Container[str] | None, order: int | None = None
+    ) -> None:
+        arpa = read_arpa(path, vocabulary, order)
         self.listed: dict[Words, float] = {}
         self.backoffs: dict[Words, float] = {}
         self.longer: dict[Words, set[str]] = {}
-        for order in arpa.orders:
-            for row, score, backoff in zip(*(column.tolist() for column in order), strict=True):
+        for ngrams in arpa.orders:
+            for row, score, backoff in zip(*(column.tolist() for column in ngrams), strict=True):
                 if (ngram := tuple([arpa.words[word] for word in row])) in self.listed:
                     continue
                 self.listed[ngram] = score
