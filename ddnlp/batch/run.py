@@ -148,6 +148,10 @@ class _Run(Generic[R]):
                 is_whole = True
             if self.explainer is not None:
                 self.explainer.close()
+        if is_whole and (scores := self.description.options.get("scores")):
+            from ddnlp.formats.own.score_file import warn_of_surplus_scores
+
+            warn_of_surplus_scores(scores, progress.counts.total())
         progress.summarize()
         failures = progress.counts["error"] + progress.counts["unsolved"]
         return int(failures > 0 and settings.on_error != "ignore")

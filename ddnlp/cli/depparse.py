@@ -78,9 +78,15 @@ def depparse(
     from ddnlp.models.neural.scores import DEPENDENCY_KIND
     from ddnlp.tasks.depparse import DependencyParser
 
-    read = sentence_reader(
+    sentences = sentence_reader(
         input_format, tokenize, {"--keep-heads": ("conll",)} if keep_heads else {}
     )
+
+    def read(path: str) -> Iterator[Sentence]:
+        for sentence in sentences(path):
+            if not keep_heads:
+                conll.warn_of_enhanced_graph(sentence.block, sentence.file)
+            yield sentence
 
     def answer(sentence: Sentence, record_id: int, solve: _Solve) -> Answer:
         block = sentence.as_block(record_id)

@@ -26,10 +26,10 @@ ENCODING = click.Option(
 
 
 def format_option(*formats: str, of: str = "the files read") -> Callable[[Command], Command]:
-    """Add `input_format`: one of `formats`, or None to detect it. "conll" has two more names."""
+    """Add `input_format`: one of `formats`, or None to detect it. "conll" brings its kin."""
     meanings = {"auto": None} | {name: name for name in formats}
     if "conll" in formats:
-        meanings |= {"conllu": "conll", "conllx": "conll"}
+        meanings |= {"conllu": "conll", "conllx": "conll", "columns": "columns"}
     return click.option(
         "--input-format",
         type=click.Choice(list(meanings), case_sensitive=False),

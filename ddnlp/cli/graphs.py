@@ -30,9 +30,9 @@ _export_option = click.option(
 @click.option("--evidence", type=click.Path(dir_okay=False), help="Observed states, as in UAI.")
 @click.option(
     "--input-format",
-    type=click.Choice(["auto", "uai", "fg"], case_sensitive=False),
+    type=click.Choice(["auto", "uai", "lg", "fg"], case_sensitive=False),
     default="auto",
-    help="Default: told from the content.",
+    help="lg is UAI with logs. Default: told from the content, and lg by the name .LG.",
 )
 @click.option(
     "--marginals", is_flag=True, help="Add the relaxation's fractional solution to the stats."

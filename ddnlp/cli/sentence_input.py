@@ -6,18 +6,9 @@ import click
 
 from ddnlp.cli.decoding import Command
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.detect import FORMATS, Format
 from ddnlp.formats.text.sentences import Sentence, read_sentences
 from ddnlp.formats.text.treebank import require_format
-
-_FORMATS: dict[str, Format | None] = {
-    "auto": None,
-    "text": "text",
-    "ptb": "ptb",
-    "conll": "conll",
-    "conllu": "conll",
-    "conllx": "conll",
-}
 
 
 def sentence_options(command: Command) -> Command:
@@ -27,7 +18,7 @@ def sentence_options(command: Command) -> Command:
     )(command)
     return click.option(
         "--input-format",
-        type=click.Choice(list(_FORMATS), case_sensitive=False),
+        type=click.Choice(list(FORMATS), case_sensitive=False),
         default="auto",
         help="Default: detected for each file.",
     )(command)
@@ -38,7 +29,7 @@ def sentence_reader(
 ) -> Callable[[str], Iterator[Sentence]]:
     """A job's `read`. `needs` maps each --keep option in use to the formats that can serve it."""
     if tokenize:
-        if _FORMATS[input_format] not in (None, "text"):
+        if FORMATS[input_format] not in (None, "text"):
             raise DdnlpError(
                 f"--tokenize reads raw prose; drop it or --input-format {input_format}"
             )
@@ -49,7 +40,7 @@ def sentence_reader(
         return read_prose
 
     def read(path: str) -> Iterator[Sentence]:
-        for sentence in read_sentences(path, _FORMATS[input_format]):
+        for sentence in read_sentences(path, FORMATS[input_format]):
             if sentence.words:
                 for option, formats in needs.items():
                     require_format(sentence, formats, option)

@@ -1,5 +1,6 @@
 """Commands listed in a table and imported on use, so that none pays for another's imports."""
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib import import_module
@@ -23,6 +24,8 @@ def _say_warnings(context: click.Context, _: click.Parameter, quiet: bool) -> bo
             with suppress(OSError):
                 click.echo(f"{context.command_path}: {message}", err=True)
 
+    if quiet:  # huggingface_hub reads these when it is imported.
+        os.environ.update(HF_HUB_DISABLE_PROGRESS_BARS="1", HF_HUB_VERBOSITY="error")
     context.with_resource(saying_warnings(say))
     return quiet
 

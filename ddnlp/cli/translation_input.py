@@ -9,6 +9,7 @@ from itertools import chain
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import STDIN, display_name, expand_paths, legacy_blocks
+from ddnlp.formats.text import doubts
 from ddnlp.formats.text.sentences import Sentence, text_sentences
 
 # The index of a larger input's n-grams could outgrow the tables that it is to filter.
@@ -44,7 +45,8 @@ class TranslationInput:
 
     def _scan(self, file: str) -> Iterator[Sentence]:
         blocks = legacy_blocks(file, strict=False)
-        return text_sentences(display_name(file), chain.from_iterable(blocks))
+        name, checks = display_name(file), (doubts.numbered, doubts.untokenised)
+        return text_sentences(name, doubts.watched(chain.from_iterable(blocks), name, checks))
 
     def read(self, file: str) -> Iterator[Sentence]:
         """A job's `read`, which is called for each file in turn."""

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.errors import DdnlpError, RecordError, warn
 from ddnlp.evaluate.pairs import percent
 from ddnlp.formats.streams import STDIN, PathLike, display_name, scan_lines
 from ddnlp.formats.translation.links import Link, Links, parse_links
@@ -50,12 +50,14 @@ def score_alignment(
     if gold == predicted == STDIN:
         raise DdnlpError("only one of GOLD and PREDICTED can be standard input")
     score, golds, predictions, unmatched = AlignmentScore(), 0, 0, False
+    gold_indices: set[int] = set()
     lines = zip_longest(_numbered(gold, False), _numbered(predicted, True), fillvalue=(0, None))
     for (gold_line, expected), (number, found) in lines:
         golds += expected is not None
         predictions += found is not None
         if expected is not None and found is not None:
             links = _parse(gold, gold_line, expected, int(gold_from_one))
+            gold_indices.update(*links.possible)
             score.add(links, _parse(predicted, number, found, 0).possible)
         elif expected is not None or not prefix:  # Blank lines at a file's end do no harm.
             unmatched |= bool((expected or found or "").strip())
@@ -67,6 +69,11 @@ def score_alignment(
         )
     if not score.sentences:
         raise DdnlpError(f"{display_name(gold)}: there are no sentences to score")
+    if gold_indices and 0 not in gold_indices and not gold_from_one:
+        warn(
+            "GOLD never uses the index 0; if it counts words from 1, give --gold-from-one",
+            display_name(gold),
+        )
     return score
 
 

@@ -1,7 +1,9 @@
 """ROUGE recall by rouge-score: the mean over each document's references, then over documents."""
 
 import json
+import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import cache
 from statistics import fmean
 from typing import NamedTuple
 
@@ -12,6 +14,10 @@ from ddnlp.formats.streams import STDIN, display_name, read_lines
 from ddnlp.formats.text.documents import is_json_filler, json_object, json_strings, starts_as_json
 
 _MEASURES = ("rouge1", "rouge2", "rougeL")
+# In scripts that put no spaces between words, each character counts as a word.
+_UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}"
+_LETTER = r"[\p{L}\p{N}]\p{M}*"
+_WORD = rf"(?:(?![{_UNSPACED}]){_LETTER})+|{_LETTER}"
 
 
 class _Entry(NamedTuple):
@@ -20,9 +26,26 @@ class _Entry(NamedTuple):
     texts: list[str]
 
 
+class _Tokenizer:
+    """As rouge-score's own for ASCII, which drops every other letter."""
+
+    def __init__(self) -> None:
+        self._stem = cache(import_extra("nltk.stem.porter", "rouge").PorterStemmer().stem)
+
+    def tokenize(self, text: str) -> list[str]:
+        return [self._stem(w) if len(w) > 3 and w.isascii() else w for w in _words(text)]
+
+
+def _words(text: str) -> list[str]:
+    normal = unicodedata.normalize("NFKC", text).casefold()
+    words: list[str] = import_extra("regex", "rouge").findall(_WORD, normal)
+    return words
+
+
 def rouge_recall(pairs: Iterable[tuple[Sequence[str], str]]) -> dict[str, float]:
     """The figures for pairs of a document's references and its summary."""
-    scorer = import_extra("rouge_score.rouge_scorer", "rouge").RougeScorer(_MEASURES, True)
+    library = import_extra("rouge_score.rouge_scorer", "rouge")
+    scorer = library.RougeScorer(_MEASURES, tokenizer=_Tokenizer())
     scores = [[scorer.score(text, summary) for text in references] for references, summary in pairs]
     figures = {
         measure: 100 * fmean(fmean(score[measure].recall for score in row) for row in scores)
@@ -42,7 +65,7 @@ def score_summaries(
         raise DdnlpError(f"{gold}: there is no reference summary in it")
     for entries, path in ((references, gold), (summaries, predicted)):
         for entry in entries:
-            if any(len(text.split()) > MAX_ROUGE_WORDS for text in entry.texts):
+            if any(len(_words(text)) > MAX_ROUGE_WORDS for text in entry.texts):
                 raise DdnlpError(
                     f"{path}:{entry.line}: the summary has more than the limit of "
                     f"{MAX_ROUGE_WORDS:,} words; put a blank line between summaries"

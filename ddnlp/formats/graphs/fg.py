@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.graphs.tokens import FormatError, Tokens
-from ddnlp.formats.limits import MAX_GRAPH_COUNT, MAX_GRAPH_SCORE, MAX_TABLE_ENTRIES
+from ddnlp.formats.limits import MAX_GRAPH_COUNT, MAX_TABLE_ENTRIES
 
 Floats = NDArray[np.float64]
 Lines = Iterator[tuple[int, str]]
@@ -63,7 +63,7 @@ def parse_graph(first: tuple[int, str], lines: Lines) -> FactorGraph:
     variables = _count(first, "the number of variables")
     factors = _count(next_line("the number of factors"), "the number of factors")
     tokens = Tokens(next_line(f"all {variables} variables have a score") for _ in range(variables))
-    graph = FactorGraph(_scores(tokens, variables, "the list of scores"))
+    graph = FactorGraph(tokens.scores(variables, "the list of scores"))
     tokens.finish("the variables' scores")
     for _ in range(factors):
         line = next_line(f"all {factors} factors are given")
@@ -90,11 +90,12 @@ def _count(line: tuple[int, str], what: str) -> int:
     return count
 
 
-def _scores(tokens: Tokens, count: int, what: str) -> Floats:
-    scores = tokens.numbers(count, what, -math.inf, MAX_GRAPH_SCORE)
-    if ((scores < -MAX_GRAPH_SCORE) & (scores > -math.inf)).any():
-        raise tokens.error(f"{what} has a score below {-MAX_GRAPH_SCORE:g}; write -inf to forbid")
-    return scores
+def is_libdai(opening: list[str]) -> bool:
+    """libDAI's .fg: the number of factors; the first one's size, variables, states and entries."""
+    rows = [line.split() for line in opening]
+    size = rows[1][0] if len(rows) == 5 else ""
+    is_whole = all(field.isdecimal() for row in rows for field in row)
+    return is_whole and [str(len(row)) for row in rows] == ["1", "1", size, size, "1"]
 
 
 def _literals(tokens: Tokens, kind: str, variables: int) -> list[int]:
@@ -110,7 +111,7 @@ def _literals(tokens: Tokens, kind: str, variables: int) -> list[int]:
 
 def _fields(tokens: Tokens, kind: str, size: int) -> tuple[list[int], list[int], int, list[Floats]]:
     def table(*shape: int) -> Floats:
-        return _scores(tokens, math.prod(shape), f"a table of {kind}").reshape(shape)
+        return tokens.scores(math.prod(shape), f"a table of {kind}").reshape(shape)
 
     if kind == "PAIR":
         if size != 2:

@@ -1,8 +1,11 @@
 """Files of factor graphs and of tours, as records: a bad one spoils only itself."""
 
 import os
+import re
+from collections import deque
 from collections.abc import Iterator
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, islice
 from operator import itemgetter
 from typing import Generic, NamedTuple, TypeVar
 
@@ -13,6 +16,9 @@ from ddnlp.formats.streams import STDIN, BadLine, PathLike, display_name, scan_l
 
 Graph = uai.Network | fg.FactorGraph
 T = TypeVar("T", covariant=True)
+
+_LG_NAME = re.compile(r"\.lg(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_LIBDAI = "this is libDAI's .fg format, and only AD3's is read; convert the graph to UAI"
 
 
 class Instance(NamedTuple, Generic[T]):
@@ -32,27 +38,38 @@ class Instance(NamedTuple, Generic[T]):
 
 def read_graphs(path: PathLike, input_format: str = "auto") -> Iterator[Instance[Graph]]:
     """The one network of a UAI file, or each graph of an .fg file."""
-    name, with_blanks = display_name(path), _uncommented(path)
+    name, opening = display_name(path), list[str]()
+    has_logs = input_format == "lg" or bool(_LG_NAME.search(name))
+
+    def remembered(line: tuple[int, str]) -> tuple[int, str]:
+        if line[1] and len(opening) < 5:
+            opening.append(line[1])
+        return line
+
+    with_blanks = map(remembered, _uncommented(path))
     lines = filter(itemgetter(1), with_blanks)
     try:
         if name.lower().endswith(".evid"):
             raise FormatError(1, "this is an evidence file; give it to --evidence")
         if (first := next(lines, None)) is None:
             yield Instance(name, 1, 0, None)
-        elif input_format == "uai" or (input_format == "auto" and not _is_count(first)):
+        elif input_format in ("uai", "lg") or (input_format == "auto" and not _is_count(first)):
             if input_format == "auto" and first[1].split()[0].upper() not in uai.KINDS:
                 raise FormatError(
                     first[0],
                     "expected MARKOV or BAYES (UAI), or the number of variables (.fg), "
                     f"not {first[1][:40]!r}",
                 )
-            network = uai.parse_network(chain([first], lines))
+            network = uai.parse_network(chain([first], lines), has_logs)
             yield Instance(name, first[0], len(network.sizes), network)
         else:
             is_pipe = os.fspath(path) == STDIN or not os.path.isfile(path)
             yield from _factor_graphs(name, first, lines, with_blanks if is_pipe else lines)
     except FormatError as error:
-        yield Instance(name, error.line, 0, None, str(error))
+        with suppress(FormatError):
+            deque(islice(lines, 5 - len(opening)))  # This fills `opening`.
+        cause = _LIBDAI if fg.is_libdai(opening) else str(error)
+        yield Instance(name, error.line, 0, None, cause)
 
 
 def _factor_graphs(
@@ -88,7 +105,7 @@ def read_cities(path: PathLike) -> Instance[tsplib.Floats]:
     try:
         if (first := next(lines, None)) is None:
             return Instance(name, 1, 0, None)
-        distances = tsplib.parse_distances(chain([first], lines))
+        distances = tsplib.parse_distances(chain([first], lines), name)
     except FormatError as error:
         return Instance(name, error.line, 0, None, str(error))
     return Instance(name, first[0], len(distances), distances)

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.formats.limits import MAX_GRAPH_SCORE
+
 FIELDS_AT_ONCE = 1 << 18
 
 
@@ -95,6 +97,12 @@ class Tokens:
                 )
             raise self.error(f"{what} has {fields[place][:40]!r}, {why}", count - place)
         return values
+
+    def scores(self, count: int, what: str) -> NDArray[np.float64]:
+        scores = self.numbers(count, what, -np.inf, MAX_GRAPH_SCORE)
+        if ((scores < -MAX_GRAPH_SCORE) & (scores > -np.inf)).any():
+            raise self.error(f"{what} has a score below {-MAX_GRAPH_SCORE:g}; write -inf to forbid")
+        return scores
 
     def field(self, back: int) -> str:
         """The text that was read `back` fields ago, within the last `take`."""

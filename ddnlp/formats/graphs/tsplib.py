@@ -6,12 +6,17 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.errors import warn
 from ddnlp.formats.graphs.tokens import FormatError, Tokens
 from ddnlp.formats.limits import MAX_CITIES, MAX_DISTANCE
 
 Floats = NDArray[np.float64]
 
 
+_SWAMPED = (
+    "TSPLIB rounds distances to whole numbers, which swamps distances as small as these; "
+    "multiply the coordinates by 1000 or more, or give an EXPLICIT matrix"
+)
 _MOST_FIELDS = 2 * MAX_CITIES**2
 _KEYWORD = re.compile(r"\s*([A-Za-z_]{3,})\s*[:=]?\s*(.*)", re.DOTALL)
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION")
@@ -57,7 +62,7 @@ _METRICS: dict[str, tuple[int, Callable[[Floats], Floats]]] = {
 }
 
 
-def parse_distances(lines: Iterable[tuple[int, str]]) -> Floats:
+def parse_distances(lines: Iterable[tuple[int, str]], name: str) -> Floats:
     """The matrix of distances. Lines come stripped, and none is blank."""
     fields: dict[str, tuple[int, str]] = {}
     sections: dict[str, list[tuple[int, str]]] = {}
@@ -106,12 +111,23 @@ def parse_distances(lines: Iterable[tuple[int, str]]) -> Floats:
         distances = _matrix(data("EDGE_WEIGHT_SECTION"), cities, *required("EDGE_WEIGHT_FORMAT"))
     elif weights in _METRICS:
         axes, metric = _METRICS[weights]
-        distances = metric(_coordinates(data("NODE_COORD_SECTION"), cities, axes))
+        points = _coordinates(data("NODE_COORD_SECTION"), cities, axes)
+        distances = metric(points)
+        if weights != "GEO" and _is_swamped(points, distances, metric):
+            warn(_SWAMPED, name)
     else:
         known = ", ".join(["EXPLICIT", *_METRICS])
         raise FormatError(number, f"unknown EDGE_WEIGHT_TYPE {weights[:40]!r}; known are {known}")
     np.fill_diagonal(distances, 0)
     return distances
+
+
+def _is_swamped(points: Floats, distances: Floats, metric: Callable[[Floats], Floats]) -> bool:
+    """True if most cities are less than 1 from the nearest other point."""
+    if np.median(np.sort(distances)[:, min(1, len(points) - 1)]) > 1:
+        return False
+    finer = metric(1000 * points) if np.ptp(points) > 0.01 else 1.0 * _gaps(points).any(axis=2)
+    return bool(np.median(np.where(finer > 0, finer, np.inf).min(axis=1)) < 1000)
 
 
 def _coordinates(tokens: Tokens, cities: int, axes: int) -> Floats:

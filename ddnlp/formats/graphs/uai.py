@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate, chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,9 @@ class Network:
     tables: list[NDArray[np.float64]]
 
 
-def parse_network(lines: Iterable[tuple[int, str]]) -> Network:
+def parse_network(lines: Iterable[tuple[int, str]], has_logs: bool = False) -> Network:
+    """Under `has_logs` the entries are natural logs, as in toulbar2's .LG files."""
+    read_logs = Tokens.scores if has_logs else _logs
     tokens = Tokens(lines)
     kind = tokens.take(1, "the kind of network")[0]
     if kind.upper() not in KINDS:
@@ -45,7 +48,7 @@ def parse_network(lines: Iterable[tuple[int, str]]) -> Network:
         if (room := room - size) < 0:
             raise tokens.error(f"the tables have over the limit of {MAX_TABLE_ENTRIES:,} entries")
         pieces = [
-            _logs(tokens, name, min(size - done, FIELDS_AT_ONCE))
+            read_logs(tokens, min(size - done, FIELDS_AT_ONCE), name)
             for done in range(0, size, FIELDS_AT_ONCE)
         ]
         tables.append(np.concatenate(pieces) if pieces[1:] else pieces[0])
@@ -61,12 +64,13 @@ def _table_size(tokens: Tokens, name: str, shape: list[int]) -> int:
     return declared
 
 
-def _logs(tokens: Tokens, name: str, count: int) -> NDArray[np.float64]:
+def _logs(tokens: Tokens, count: int, name: str) -> NDArray[np.float64]:
     weights = tokens.numbers(count, name, -math.inf, sys.float_info.max)
     if weights.min() < 0:
         raise tokens.error(
             f"{name} has the entry {weights.min():g}, but UAI entries are weights and cannot be "
-            "negative; if the file holds log scores, exponentiate them first",
+            "negative; if the file holds log scores, exponentiate them first, "
+            "or give --input-format lg",
             count - int(weights.argmin()),
         )
     with np.errstate(divide="ignore"):
@@ -81,6 +85,11 @@ def _logs(tokens: Tokens, name: str, count: int) -> NDArray[np.float64]:
 
 def parse_evidence(lines: Iterable[tuple[int, str]]) -> dict[int, int]:
     """Each observed variable's state."""
+    lines = [*islice(lines, 2 * MAX_GRAPH_COUNT + 3)]
+    if (samples := _count_samples([text.split() for _, text in lines])) > 1:
+        raise FormatError(
+            lines[0][0], f"the file has {samples} samples of evidence; give one sample at a time"
+        )
     tokens = Tokens(lines)
     if not (fields := tokens.left(2 * MAX_GRAPH_COUNT + 3)):
         return {}
@@ -97,3 +106,14 @@ def parse_evidence(lines: Iterable[tuple[int, str]]) -> dict[int, int]:
     except FormatError as error:
         raise FormatError(error.line, f"{error}, and give one sample at a time") from None
     return evidence
+
+
+def _count_samples(lines: list[list[str]]) -> int:
+    """Several samples can read as one too, but only as samples does each begin a line."""
+    fields, starts = [*chain(*lines)], {*accumulate(map(len, lines))}
+    if len(starts) == len(fields) or not all(f.isdecimal() and len(f) < 10 for f in fields):
+        return 0
+    place, samples = 1, 0
+    while place < len(fields) and place in starts:
+        place, samples = place + 1 + 2 * int(fields[place]), samples + 1
+    return samples if (place, samples) == (len(fields), int(fields[0])) else 0

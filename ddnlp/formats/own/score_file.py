@@ -18,7 +18,7 @@ import numpy as np
 import safetensors
 from numpy.typing import NDArray
 
-from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.errors import DdnlpError, RecordError, warn
 from ddnlp.formats.limits import MAX_UNPACKED_BYTES
 from ddnlp.formats.streams import PathLike
 
@@ -29,10 +29,12 @@ _FAULTS = (OSError, ValueError, EOFError, MemoryError, RuntimeError, zipfile.Bad
 
 
 class ScoreFile:
-    """A record may have the arrays in `known`, and the file the lists of names in `lists`.
-    Threads may share it."""
+    """A record may have the arrays in `known` (None: any), and the file the lists of names in
+    `lists`. Threads may share it."""
 
-    def __init__(self, path: PathLike, known: Collection[str], lists: Collection[str] = ()) -> None:
+    def __init__(
+        self, path: PathLike, known: Collection[str] | None, lists: Collection[str] = ()
+    ) -> None:
         self.path, self._lock = str(path), threading.Lock()
         self._npz: Any = None
         try:
@@ -45,12 +47,13 @@ class ScoreFile:
         self._names: dict[int, list[str]] = {}
         for key in sorted(set(keys) - set(lists if self._npz else ())):
             match = _KEY.fullmatch(key)
-            if not match or match[2] not in known:
+            if known is not None and (not match or match[2] not in known):
                 raise DdnlpError(
                     f"{path}: it has an array named {key[:60]!r}. Name each RECORD/KIND, as in "
                     f"1/{next(iter(known))}: records count from 1, and KIND is {', '.join(known)}."
                 )
-            self._names.setdefault(int(match[1]), []).append(match[2])
+            if match:
+                self._names.setdefault(int(match[1]), []).append(match[2])
 
     def __len__(self) -> int:
         """The number of the last record."""
@@ -108,3 +111,13 @@ class ScoreFile:
             return array.reshape(entry["shape"])
         except _FAULTS as error:
             raise RecordError(f"{self.path}: cannot read {key}: {error}") from None
+
+
+def warn_of_surplus_scores(path: PathLike, records: int) -> None:
+    """For the end of a run over so many records."""
+    if (last := len(ScoreFile(path, None))) > records:
+        warn(
+            f"there are scores for record {last:,}, but the input ends at record {records:,}; "
+            "check that they were made for this input",
+            str(path),
+        )

@@ -7,8 +7,16 @@ from typing import Literal
 
 from ddnlp.formats.limits import MAX_HEADER_LINES, MAX_RECORD_CHARACTERS
 from ddnlp.formats.trees.brackets import COMMENT_STARTS, SPACE
+from ddnlp.formats.trees.columns import DOCUMENT_START
+from ddnlp.formats.trees.conll import GLOBAL_COLUMNS
 
-Format = Literal["ptb", "conll", "text"]
+Format = Literal["ptb", "conll", "columns", "text"]
+
+# The values of --input-format. None detects the format.
+FORMATS: dict[str, Format | None] = {
+    **{"auto": None, "text": "text", "ptb": "ptb"},
+    **{"conll": "conll", "conllu": "conll", "conllx": "conll", "columns": "columns"},
+}
 
 _MAX_OPENING_LINES = 20
 _SAMPLE_CHARACTERS = 20_000
@@ -48,6 +56,10 @@ def _detect(lines: Iterator[str]) -> Format:
     for line in lines:
         if in_block_comment or line.startswith("/*"):
             in_block_comment = "*/" not in line
+        elif GLOBAL_COLUMNS.match(line):
+            return "conll"
+        elif line.split(maxsplit=1)[:1] == [DOCUMENT_START]:
+            return "columns"
         elif line.startswith(COMMENT_STARTS):
             conll_comments |= bool(_CONLL_COMMENT.match(line))
         elif line.startswith("("):

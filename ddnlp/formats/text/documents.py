@@ -10,7 +10,8 @@ from typing import Any, Literal, NamedTuple
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_DOCUMENT_SENTENCES, MAX_RECORD_CHARACTERS
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
-from ddnlp.formats.text.detect import Format, detect_format, first_lines
+from ddnlp.formats.text import doubts
+from ddnlp.formats.text.detect import FORMATS, Format, detect_format, first_lines
 from ddnlp.formats.text.prose import prose_of_lines
 from ddnlp.formats.text.sentences import Sentence, sentences_of_lines
 from ddnlp.formats.text.tokenizer import token_spans
@@ -18,10 +19,7 @@ from ddnlp.formats.trees import conll
 
 DocumentFormat = Format | Literal["jsonl", "prose"]
 
-FORMAT_NAMES: dict[str, DocumentFormat | None] = {
-    **{"auto": None, "text": "text", "jsonl": "jsonl", "ptb": "ptb"},
-    **{"conll": "conll", "conllu": "conll", "conllx": "conll"},
-}
+FORMAT_NAMES: dict[str, DocumentFormat | None] = {**FORMATS, "jsonl": "jsonl"}
 
 _NEWDOC = re.compile(r"#\s*newdoc\b(?:\s*id\s*=\s*(.*\S))?")
 _JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"|\s*[\[{]\s*$')
@@ -148,12 +146,15 @@ def read_documents(
     None detects the format. So does "prose", which says how to read what is not JSON or CoNLL.
     """
     name, lines = display_name(path), scan_lines(path)
+    checks = [doubts.paragraphs, *[doubts.columns] * (input_format is None), doubts.numbered]
     if input_format is None or input_format == "prose":
         found, lines = _detect(lines)
         if input_format == "prose" and found in ("text", "ptb"):
             yield from _gather(name, prose_of_lines(name, lines))
             return
         input_format = found
+    if input_format == "text":
+        lines = doubts.watched(lines, name, checks)
     if input_format != "jsonl":
         yield from _gather(name, sentences_of_lines(name, lines, input_format))
         return

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from ddnlp.formats.limits import MAX_RECORD_WORDS
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines, split_tokens
+from ddnlp.formats.text import doubts
 from ddnlp.formats.text.detect import Format, detect_format
 from ddnlp.formats.trees import conll, ptb
+from ddnlp.formats.trees.columns import read_columns
 from ddnlp.formats.trees.tree import Bracket, Tree
 
 
@@ -65,22 +67,31 @@ def read_sentences(
     path: PathLike, input_format: Format | None = None, *, prefer_utf8: bool = False
 ) -> Iterator[Sentence]:
     """The records of one file, bad and blank ones included. None detects the format."""
-    name, lines = display_name(path), scan_lines(path, prefer_utf8=prefer_utf8)
-    if input_format is None:
-        input_format, lines = detect_format(lines)
-    yield from sentences_of_lines(name, lines, input_format)
+    input_format, lines = _open(path, input_format, doubts.prose, prefer_utf8)
+    yield from sentences_of_lines(display_name(path), lines, input_format)
 
 
 def read_words(
     path: PathLike, input_format: Format | None = None
 ) -> Iterator[tuple[int, list[str], str | None]]:
     """Each record's line, words and error. A line of text may be as long as a whole document."""
-    lines = scan_lines(path)
-    if input_format is None:
-        input_format, lines = detect_format(lines)
+    input_format, lines = _open(path, input_format, doubts.untokenised)
     if input_format == "text":
         return _text_records(lines)
     return ((s.line, s.words, s.error) for s in sentences_of_lines("", lines, input_format))
+
+
+def _open(
+    path: PathLike, input_format: Format | None, if_raw: doubts.Check, prefer_utf8: bool = False
+) -> tuple[Format, Iterator[str]]:
+    lines = scan_lines(path, prefer_utf8=prefer_utf8)
+    checks = [doubts.numbered, if_raw]
+    if input_format is None:
+        input_format, lines = detect_format(lines)
+        checks.insert(1, doubts.columns)
+    if input_format == "text":
+        lines = doubts.watched(lines, display_name(path), checks)
+    return input_format, lines
 
 
 def sentences_of_lines(name: str, lines: Iterable[str], input_format: Format) -> Iterator[Sentence]:
@@ -103,9 +114,22 @@ def _read_ptb(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
 
 
 def _read_conll(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
-    for block in conll.read_blocks(lines):
+    return _of_blocks(name, conll.read_blocks(lines))
+
+
+def _read_columns(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
+    return _of_blocks(name, read_columns(lines))
+
+
+def _of_blocks(name: str, blocks: Iterable[conll.Block]) -> Iterator[Sentence]:
+    for block in blocks:
         words = block.column(conll.FORM)
         yield Sentence(name, block.line, "conll", words, block.problem, block=block)
 
 
-_READERS = {"text": text_sentences, "ptb": _read_ptb, "conll": _read_conll}
+_READERS = {
+    "text": text_sentences,
+    "ptb": _read_ptb,
+    "conll": _read_conll,
+    "columns": _read_columns,
+}

@@ -13,6 +13,7 @@ from typing import IO, Literal, NamedTuple, TypeAlias
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
 from ddnlp.formats.streams import STDIN, BadLine, display_name, scan_blocks
+from ddnlp.formats.text import doubts
 from ddnlp.formats.translation.links import Link, Links, parse_links
 
 MAX_WORDS = limits.MAX_ALIGN_WORDS
@@ -180,8 +181,13 @@ class BitextReader:
         # Where the files can be read twice, a difference is found before any answer is written.
         if self._parallel and (self._rereadable or all(map(_is_regular, paths))):
             _require_equal(paths, [_count(chain.from_iterable(self._scan(p))) for p in paths])
-        main = self._scan(path)
-        others = {role: chain.from_iterable(self._scan(p)) for role, p in self._parallel.items()}
+        main = _watched(self._scan(path), path)
+        others = {
+            role: chain.from_iterable(
+                _watched(self._scan(p), p) if role == "target" else self._scan(p)
+            )
+            for role, p in self._parallel.items()
+        }
         counts = [_Count(0, 0)] * len(paths)
         for arrived in main:
             for start in range(0, len(arrived), _PAIRS_PER_BLOCK):
@@ -205,6 +211,17 @@ class BitextReader:
         descriptor = self._copies[path].fileno()
         os.lseek(descriptor, 0, os.SEEK_SET)
         return scan_blocks(path, descriptor)
+
+
+def _watched(blocks: Iterator[list[str]], path: str) -> Iterator[list[str]]:
+    sample: list[str] = []
+    for lines in blocks:
+        sample += lines[: doubts.SAMPLE_LINES]
+        yield lines
+        if len(sample) >= doubts.SAMPLE_LINES:
+            break
+    doubts.check_sample(sample, display_name(path), [doubts.numbered, doubts.untokenised])
+    yield from blocks
 
 
 def _is_regular(path: str) -> bool:

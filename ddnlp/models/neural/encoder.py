@@ -6,6 +6,7 @@ depend on which others were encoded with it.
 
 from __future__ import annotations
 
+import copy
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -43,8 +44,11 @@ class Encoder:
     """The encoder of this name or in this folder. Threads may share it.
 
     Layer 0 is the embeddings and -1 the last. `layers` may be a function of the encoder's depth.
-    Those above the highest are never loaded. An ONNX encoder has only its last layer to give, and
+    Those above the highest are not loaded, but for one in an encoder with a final norm.
+    An ONNX encoder has only its last layer to give, and
     gives it whatever is asked: `self.layers` says what the vectors are.
+
+    `norm_highest` applies any final norm to the highest layer asked for, as ddnlp 0.1.0 did.
     """
 
     def __init__(
@@ -54,6 +58,7 @@ class Encoder:
         *,
         revision: str | None = None,
         trainable: bool = False,
+        norm_highest: bool = False,
     ) -> None:
         self.name = os.fspath(name)
         self.device = choose_device()
@@ -80,6 +85,11 @@ class Encoder:
                 if self.is_onnx
                 else _torch_network(transformers, files, config, max(self.layers))
             )
+            # A final norm would be applied to the highest layer that is loaded.
+            is_cut = 0 < max(self.layers) < self.depth and not norm_highest
+            self.avoids_norm = is_cut and _has_final_norm(self.network)
+            if self.avoids_norm:
+                self.network = _torch_network(transformers, files, config, max(self.layers) + 1)
             if trainable:
                 self.network.to(self.device.place)
             elif not self.is_onnx:
@@ -178,6 +188,7 @@ def _window(config: Any, tokenizer: Any, splitter: Splitter) -> int:
 
 
 def _torch_network(transformers: Any, files: EncoderFiles, config: Any, highest: int) -> Any:
+    config = copy.deepcopy(config)
     config.num_hidden_layers = max(1, highest)
     config.use_cache = False
     if getattr(config, "layer_types", None):
@@ -195,6 +206,24 @@ def _torch_network(transformers: Any, files: EncoderFiles, config: Any, highest:
     if hasattr(network, "pooler"):
         network.pooler = None if config.model_type != "albert" else network.pooler
     return network.get_encoder() if config.is_encoder_decoder else network
+
+
+def _has_final_norm(network: Any) -> bool:
+    """True unless the last hidden state is seen to be the last block's own output."""
+    outputs = []
+    hooks = [
+        blocks[-1].register_forward_hook(lambda _, __, output: outputs.append(output))
+        for blocks in network.modules()
+        if isinstance(blocks, torch.nn.ModuleList) and len(blocks)
+    ]
+    with torch.no_grad():
+        last = network(input_ids=torch.arange(3, 7)[None], output_hidden_states=True).hidden_states[
+            -1
+        ]
+    for hook in hooks:
+        hook.remove()
+    tensors = (output[0] if isinstance(output, tuple) else output for output in outputs)
+    return not any(isinstance(own, torch.Tensor) and torch.equal(own, last) for own in tensors)
 
 
 def _onnx_session(files: EncoderFiles) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -65,20 +67,28 @@ def _snapshot(name: str, revision: str | None) -> str:
             "or a Hugging Face name such as FacebookAI/roberta-base."
         )
     hub = import_extra("huggingface_hub", "neural")
-    for cached in (True, False):
-        for patterns in _DOWNLOADS:
-            try:
-                folder = hub.snapshot_download(
-                    name, revision=revision, allow_patterns=patterns, local_files_only=cached
-                )
-            except Exception as error:  # Each version of the client has errors of its own.
-                if cached:
-                    continue
-                raise _not_downloaded(name, revision, error) from None
-            # Another program, or a broken download, may have left only the weights in the cache.
-            has_vocabulary = any(any(Path(folder).glob(own)) for own in _VOCABULARIES)
-            if _files_in(Path(folder), None) and (has_vocabulary or not cached):
-                return str(folder)
+
+    def snapshot(patterns: list[str], **more: bool) -> Path:
+        return Path(hub.snapshot_download(name, revision=revision, allow_patterns=patterns, **more))
+
+    cached = []
+    for patterns in _DOWNLOADS:
+        with suppress(Exception):  # Each version of the client has errors of its own.
+            cached.append(snapshot(patterns, local_files_only=True))
+    if revision is None:  # A download of one revision leaves no record of which is the newest.
+        repository = Path(hub.constants.HF_HUB_CACHE, f"models--{name.replace('/', '--')}")
+        cached += sorted(repository.glob("snapshots/*"), key=os.path.getmtime, reverse=True)
+    for folder in cached:
+        # Another program, or a broken download, may have left only the weights in the cache.
+        if _files_in(folder, None) and any(any(folder.glob(own)) for own in _VOCABULARIES):
+            return str(folder)
+    for patterns in _DOWNLOADS:
+        try:
+            folder = snapshot(patterns, local_files_only=False)
+        except Exception as error:
+            raise _not_downloaded(name, revision, error) from None
+        if _files_in(folder, None):
+            return str(folder)
     _refuse_weights(name)
 
 

@@ -123,6 +123,8 @@ class NeuralModel:
         lists["pointers"] = list(self.network.shape.pointers)
         arrays |= {name: pack_strings(strings) for name, strings in lists.items()}
         arrays |= {"layers": np.array(self.encoder.layers, np.int32), "probe": self.probe}
+        if self.encoder.avoids_norm:
+            arrays["avoids_norm"] = np.ones(1, np.uint8)
         kind = SPAN_KIND if self.names.labels else DEPENDENCY_KIND
         write_model(path, kind, VERSION, arrays, self.provenance)
 
@@ -258,7 +260,10 @@ def _matching_encoder(
 
     try:
         encoder = Encoder(
-            wanted, checked, revision=revision if wanted == name and revision else None
+            wanted,
+            checked,
+            revision=revision if wanted == name and revision else None,
+            norm_highest="avoids_norm" not in file.arrays,
         )
     except DdnlpError:
         if given is not None or revision or os.path.isdir(name):

@@ -34,7 +34,8 @@ def conll_answers(
 ) -> list[Answer]:
     """Rescore an output of CoNLL-U, and check the comments that --k-best adds."""
     answers = []
-    blocks = conll.read_blocks(claim.output.split("\n")) if claim.has_answer else ()
+    width = len(sentence.as_block(claim.id).rows[0])
+    blocks = conll.read_blocks(claim.output.split("\n"), width) if claim.has_answer else ()
     spellings = sentence.words, sentence.as_block(claim.id).column(conll.FORM)
     for rank, block in enumerate(blocks, 1):
         require(block.problem is None, f"the output is not CoNLL-U: {block.problem}")
