@@ -25,6 +25,7 @@ _REFUSED = re.compile(
     r"|addextrapassthroughfeatures|latticedecoding|segmentoovs|sourceannotations|lowercase|oovlist"
     r"|(constrain)?parse|useposlabels|rescoreforest|softsyntacticconstraintdecoding|moses"
 )
+_JOSHUA_LM_OPTIONS = ("-lm_file", "-lm_order", "-oov_feature", "-lm_type", "-minimizing")
 _LANGUAGE_MODELS = ("languagemodel", "stateminimizinglanguagemodel", "klanguagemodel")
 _PENALTIES = {name.lower(): name for name in ("WordPenalty", "OOVPenalty")}
 
@@ -223,7 +224,7 @@ def _add_feature(config: HieroConfig, words: list[str], place: str) -> None:
         for value in _options(rest, ("-value",) * has_value, place).values():
             config.word_value = dict(_weights(f"-value {value}", place))["-value"]
     elif name.lower() in _LANGUAGE_MODELS and config.dialect == "joshua":
-        options = _options(rest, ("-lm_file", "-lm_type", "-lm_order", "-oov_feature"), place)
+        options = _options(rest, _JOSHUA_LM_OPTIONS, place)
         _set_lm(config, options.get("-lm_file", "").split(), place)
         config.counts_unknown = "-oov_feature" in options
         if "-lm_order" in options:
