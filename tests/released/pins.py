@@ -89,9 +89,12 @@ def flags(command=command_line, name="ddnlp"):
 
 def parameters(function):
     """As [name, kind, default]. A default is pinned by its text, and None stands for none."""
+    listed = inspect.signature(function).parameters.values()
+    if any(own.name.startswith("_") and own.default is own.empty for own in listed):
+        return None  # Only the library can call it.
     return [
         [own.name, own.kind.name, None if own.default is own.empty else repr(own.default)]
-        for own in inspect.signature(function).parameters.values()
+        for own in listed
         if not own.name.startswith("_")
     ]
 
