@@ -15,7 +15,7 @@ from common import Usage, measure, target
 
 from ddnlp.evaluate.alignment import AlignmentScore
 from ddnlp.formats.translation.links import Link, parse_links
-from ddnlp.tasks.symmetrize import HEURISTICS, symmetrize
+from ddnlp.tasks.align.symmetrize import HEURISTICS, symmetrize
 
 PARTS = ("peers", "certificates", "threads", "scale")
 BIN = Path(sys.executable).parent

@@ -23,7 +23,7 @@ from ddnlp.models.alignment.corpus import Corpus
 from ddnlp.models.alignment.training import Pass, expect, train_aligner
 from ddnlp.models.dependency.templates import expand_templates
 from ddnlp.models.dependency.words import encode
-from ddnlp.tasks.graphs.load import graph_problem
+from ddnlp.tasks.map.load import graph_problem
 
 LANES = 8
 # An AD3 step reads and writes a slot's weight and marginal, and reads its part's number and mean.

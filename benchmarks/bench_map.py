@@ -15,7 +15,7 @@ from common import measure, target
 
 from ddnlp import Options, Problem, Result, TourProblem, load_graphs
 from ddnlp.formats.graphs.uai import Network
-from ddnlp.tasks.graphs.load import graph_problem
+from ddnlp.tasks.map.load import graph_problem
 
 PARTS = ["memory", "exact", "relaxed", "highs", "ad3", "toulbar2", "grids"]
 TOULBAR2 = """

@@ -21,8 +21,8 @@ from ddnlp.evaluate.brackets import BracketScore
 from ddnlp.evaluate.dependencies import AttachmentScore, score_dependencies
 from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, read_dependency_trees
 from ddnlp.formats.text.treebank import read_treebank
-from ddnlp.tasks.encoder_parsers import in_word_blocks
-from ddnlp.tasks.span_problem import Kept, parse_spans
+from ddnlp.tasks.parse_lex.encoder import in_word_blocks
+from ddnlp.tasks.parse_lex.spans import Kept, parse_spans
 
 DDNLP = [sys.executable, "-m", "ddnlp"]
 ENGLISH, MULTILINGUAL = "FacebookAI/roberta-base", "FacebookAI/xlm-roberta-base"

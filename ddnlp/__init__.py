@@ -31,23 +31,23 @@ if TYPE_CHECKING:
     from ddnlp.solve.problem import Problem
     from ddnlp.solve.result import Result, Solution
     from ddnlp.solve.variables import Variables
-    from ddnlp.tasks.align import Aligner
-    from ddnlp.tasks.align_scores import EncoderAligner, decode_alignment
-    from ddnlp.tasks.dependency_scores import DependencyBatch, decode_dependencies
-    from ddnlp.tasks.depparse import DependencyParse, DependencyParser
-    from ddnlp.tasks.encoder_parsers import EncoderDependencyParser, EncoderLexicalizedParser
-    from ddnlp.tasks.graphs.load import load_graphs
-    from ddnlp.tasks.link_problem import Alignment
-    from ddnlp.tasks.parse_lex import LexicalizedParser
-    from ddnlp.tasks.parse_tag import Parse, ParseTagger
-    from ddnlp.tasks.span_problem import HeadedParse, decode_spans
+    from ddnlp.tasks.align.task import Aligner
+    from ddnlp.tasks.align.scores import EncoderAligner, decode_alignment
+    from ddnlp.tasks.depparse.scores import DependencyBatch, decode_dependencies
+    from ddnlp.tasks.depparse.task import DependencyParse, DependencyParser
+    from ddnlp.tasks.parse_lex.encoder import EncoderDependencyParser, EncoderLexicalizedParser
+    from ddnlp.tasks.map.load import load_graphs
+    from ddnlp.tasks.align.problem import Alignment
+    from ddnlp.tasks.parse_lex.task import LexicalizedParser
+    from ddnlp.tasks.parse_tag.task import Parse, ParseTagger
+    from ddnlp.tasks.parse_lex.spans import HeadedParse, decode_spans
     from ddnlp.tasks.summarize.problem import Summary
-    from ddnlp.tasks.summarize.summarizer import Summarizer
-    from ddnlp.tasks.tag import Tagger, Tagging
-    from ddnlp.tasks.tag_corpus import CorpusTagger, CorpusTagging
+    from ddnlp.tasks.summarize.task import Summarizer
+    from ddnlp.tasks.tag.task import Tagger, Tagging
+    from ddnlp.tasks.tag.corpus import CorpusTagger, CorpusTagging
     from ddnlp.tasks.translate.system import Derivation, Translation
-    from ddnlp.tasks.translate.translator import Translator
-    from ddnlp.tasks.tsp import TourProblem
+    from ddnlp.tasks.translate.task import Translator
+    from ddnlp.tasks.tsp.task import TourProblem
     from ddnlp.verify.proof_file import check_proof
 
 __all__ = [
@@ -136,24 +136,24 @@ _MODULES = {
     "solve.problem": ("Problem",),
     "solve.result": ("Result", "Solution"),
     "solve.variables": ("Variables",),
-    "tasks.align": ("Aligner",),
-    "tasks.align_scores": ("EncoderAligner", "decode_alignment"),
-    "tasks.link_problem": ("Alignment",),
-    "tasks.graphs.load": ("load_graphs",),
-    "tasks.dependency_scores": ("DependencyBatch", "decode_dependencies"),
-    "tasks.depparse": ("DependencyParse", "DependencyParser"),
-    "tasks.encoder_parsers": ("EncoderDependencyParser", "EncoderLexicalizedParser"),
-    "tasks.span_problem": ("HeadedParse", "decode_spans"),
-    "tasks.parse_lex": ("LexicalizedParser",),
-    "tasks.parse_tag": ("Parse", "ParseTagger"),
+    "tasks.align.task": ("Aligner",),
+    "tasks.align.scores": ("EncoderAligner", "decode_alignment"),
+    "tasks.align.problem": ("Alignment",),
+    "tasks.map.load": ("load_graphs",),
+    "tasks.depparse.scores": ("DependencyBatch", "decode_dependencies"),
+    "tasks.depparse.task": ("DependencyParse", "DependencyParser"),
+    "tasks.parse_lex.encoder": ("EncoderDependencyParser", "EncoderLexicalizedParser"),
+    "tasks.parse_lex.spans": ("HeadedParse", "decode_spans"),
+    "tasks.parse_lex.task": ("LexicalizedParser",),
+    "tasks.parse_tag.task": ("Parse", "ParseTagger"),
     "tasks.summarize.problem": ("Summary",),
-    "tasks.summarize.summarizer": ("Summarizer",),
-    "tasks.tag": ("Tagger", "Tagging"),
-    "tasks.tag_corpus": ("CorpusTagger", "CorpusTagging"),
-    "tasks.tsp": ("TourProblem",),
+    "tasks.summarize.task": ("Summarizer",),
+    "tasks.tag.task": ("Tagger", "Tagging"),
+    "tasks.tag.corpus": ("CorpusTagger", "CorpusTagging"),
+    "tasks.tsp.task": ("TourProblem",),
     "verify.proof_file": ("check_proof",),
     "tasks.translate.system": ("Derivation", "Translation"),
-    "tasks.translate.translator": ("Translator",),
+    "tasks.translate.task": ("Translator",),
 }
 
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ddnlp.batch.job import Job
-from ddnlp.batch.outputs import STDOUT, plan_folder, refuse_overwrites
+from ddnlp.run.job import Job
+from ddnlp.run.outputs import STDOUT, plan_folder, refuse_overwrites
 from ddnlp.cli.align_decoders import LinkWriter, ScoreDecoder, Scorer, TableDecoder
 from ddnlp.cli.bitext_input import (
     bitext_options,
@@ -29,12 +29,12 @@ from ddnlp.models.alignment import link_scores
 from ddnlp.models.alignment.link_encoder import LinkEncoder
 from ddnlp.models.alignment.model import AlignmentModel
 from ddnlp.models.neural.hub import encoder_files
-from ddnlp.tasks.align import SOLVERS, Aligner, solves_in_blocks
-from ddnlp.tasks.link_problem import LINK_MODELS, LinkModel
-from ddnlp.tasks.symmetrize import HEURISTICS
+from ddnlp.tasks.align.task import SOLVERS, Aligner, solves_in_blocks
+from ddnlp.tasks.align.problem import LINK_MODELS, LinkModel
+from ddnlp.tasks.align.symmetrize import HEURISTICS
 
 if TYPE_CHECKING:
-    from ddnlp.batch.cluster import Cluster
+    from ddnlp.run.cluster import Cluster
 
 _NOT_FOR_WORKERS = ("train", "save_model", "lexicon", "train_lines", "source", "target")
 _links_file = click.Path(allow_dash=True, exists=True, dir_okay=False)

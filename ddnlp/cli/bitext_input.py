@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ddnlp.batch.outputs import open_output
-from ddnlp.batch.run import available_cores
+from ddnlp.run.outputs import open_output
+from ddnlp.run.run import available_cores
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.translation.bitext import BitextReader, SentencePair, TextPair
 
 if TYPE_CHECKING:
-    from ddnlp.batch.cluster import Cluster
+    from ddnlp.run.cluster import Cluster
     from ddnlp.models.alignment.model import AlignmentModel
 
 Command = TypeVar("Command", bound=Callable[..., Any])

@@ -10,7 +10,7 @@ from ddnlp.formats.streams import read_legacy_lines
 from ddnlp.solve.certificate import gap_is_closed
 from ddnlp.solve.options import Options
 from ddnlp.tasks.translate.system import Translation
-from ddnlp.tasks.translate.translator import Translator
+from ddnlp.tasks.translate.task import Translator
 
 _ALWAYS_SHOWN = {"search_error": "search errors", "tie": "ties", "unreachable": "unreachable"}
 _VERDICTS = {"same": "the same", **_ALWAYS_SHOWN, "better": "better", "undecided": "undecided"}

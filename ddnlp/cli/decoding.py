@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ddnlp.batch.description import Description, Model
-from ddnlp.batch.job import Job, R, Settings
-from ddnlp.batch.run import run
-from ddnlp.batch.signals import die_on_ctrl_c
+from ddnlp.run.description import Description, Model
+from ddnlp.run.job import Job, R, Settings
+from ddnlp.run.run import run
+from ddnlp.run.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.translation.model_paths import forget_found_files, found_encoders, found_files

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ddnlp.batch.job import Answer, Job
+from ddnlp.run.job import Answer, Job
 from ddnlp.cli.decoding import Decoding, decoding_command, format_score
 from ddnlp.cli.neural_options import (
     checked_words,
@@ -25,7 +25,7 @@ from ddnlp.solve.options import SOLVERS, Options
 
 if TYPE_CHECKING:
     from ddnlp.models.neural.scores import DependencyScores
-    from ddnlp.tasks.depparse import DependencyParse, LabelledTree
+    from ddnlp.tasks.depparse.task import DependencyParse, LabelledTree
 
     # From words, lemmas, tags, the heads to keep, and the options.
     _Solve = Callable[[Any, Any, Any, Any, Options], DependencyParse]
@@ -76,7 +76,7 @@ def depparse(
       echo 'The dog barks .' | ddnlp depparse --encoder FacebookAI/roberta-base
     """
     from ddnlp.models.neural.scores import DEPENDENCY_KIND
-    from ddnlp.tasks.depparse import DependencyParser
+    from ddnlp.tasks.depparse.task import DependencyParser
 
     sentences = sentence_reader(
         input_format, tokenize, {"--keep-heads": ("conll",)} if keep_heads else {}
@@ -123,8 +123,8 @@ def _network_solvers(
     model: str | None, encoder: str | None, scores: str | None, prune: bool, decomposition: str
 ) -> Callable[[list[Sentence], list[int]], Iterator[_Solve]]:
     from ddnlp.models.neural.given import GivenDependencyScores
-    from ddnlp.tasks.encoder_parsers import EncoderDependencyParser
-    from ddnlp.tasks.scored_depparse import TreeSearch
+    from ddnlp.tasks.parse_lex.encoder import EncoderDependencyParser
+    from ddnlp.tasks.depparse.scored import TreeSearch
 
     if scores is None:
         parser = EncoderDependencyParser(

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ddnlp.batch.job import Answer, Job, R
+from ddnlp.run.job import Answer, Job, R
 from ddnlp.cli.decoding import ON_WORKER
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.explain.walk import walk_through, without_steps

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from ddnlp.batch.job import Answer, Job
-from ddnlp.batch.outputs import refuse_overwrites
+from ddnlp.run.job import Answer, Job
+from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.graphs.instances import Graph, Instance, read_cities, read_evidence, read_graphs
@@ -15,8 +15,8 @@ from ddnlp.formats.streams import expand_paths
 from ddnlp.solve.options import SOLVERS
 from ddnlp.solve.problem import Problem, check_program_name
 from ddnlp.solve.variables import Floats
-from ddnlp.tasks.graphs.load import graph_problem
-from ddnlp.tasks.tsp import TourProblem
+from ddnlp.tasks.map.load import graph_problem
+from ddnlp.tasks.tsp.task import TourProblem
 
 _export_option = click.option(
     "--export",

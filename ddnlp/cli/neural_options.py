@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
-from ddnlp.batch.arrivals import in_blocks
-from ddnlp.batch.job import Answer
+from ddnlp.run.arrivals import in_blocks
+from ddnlp.run.job import Answer
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.text.sentences import Sentence
 
@@ -56,7 +56,7 @@ def ready_encoder(encoder: str | None) -> str | None:
 
 
 def checked_words(sentences: Sequence[Sentence], limit: int) -> list[list[str]]:
-    from ddnlp.tasks.tag import check_words
+    from ddnlp.tasks.tag.task import check_words
 
     for sentence in sentences:
         check_words(sentence.words, limit)
@@ -70,7 +70,7 @@ def in_batches(
     scores_file: str | None,
 ) -> dict[str, Any]:
     """The fields of a job that scores sentences together, where an encoder gains by that."""
-    from ddnlp.tasks.encoder_parsers import BLOCK_WORDS
+    from ddnlp.tasks.parse_lex.encoder import BLOCK_WORDS
 
     def decode_block(sentences: list[Sentence], ids: list[int]) -> list[Answer]:
         return list(map(answer, sentences, ids, score(sentences, ids)))

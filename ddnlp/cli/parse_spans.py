@@ -10,11 +10,11 @@ from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.neural.given import GivenSpanScores
 from ddnlp.models.neural.scores import SpanScores
 from ddnlp.solve.options import Options
-from ddnlp.tasks.dependency_problem import checked_weight
-from ddnlp.tasks.encoder_parsers import EncoderLexicalizedParser
-from ddnlp.tasks.parse_tag import Parse
-from ddnlp.tasks.span_problem import HeadedParse, Kept, parse_spans, relations_of
-from ddnlp.tasks.tag import check_words
+from ddnlp.tasks.depparse.problem import checked_weight
+from ddnlp.tasks.parse_lex.encoder import EncoderLexicalizedParser
+from ddnlp.tasks.parse_tag.task import Parse
+from ddnlp.tasks.parse_lex.spans import HeadedParse, Kept, parse_spans, relations_of
+from ddnlp.tasks.tag.task import check_words
 
 
 @dataclass(frozen=True)

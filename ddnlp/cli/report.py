@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from ddnlp.batch.outputs import STDOUT, refuse_overwrites
+from ddnlp.run.outputs import STDOUT, refuse_overwrites
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.own.stats import read_stats
 from ddnlp.formats.streams import STDIN, display_name, expand_paths

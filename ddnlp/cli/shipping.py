@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from ddnlp.batch.description import Description, Model
-from ddnlp.batch.job import Job
+from ddnlp.run.description import Description, Model
+from ddnlp.run.job import Job
 from ddnlp.cli.decoding import ON_WORKER, JobBuiltError
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.encodings import assumed_encoding, assuming

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ddnlp.batch.job import Answer, Job
-from ddnlp.batch.run import available_cores
+from ddnlp.run.job import Answer, Job
+from ddnlp.run.run import available_cores
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError, RecordError
@@ -84,7 +84,7 @@ def summarize(
       ddnlp summarize --budget 50 --tokenize story.txt
       ddnlp summarize --budget 100 --query 'battery life' --show-cuts reviews/
     """
-    from ddnlp.tasks.summarize.summarizer import Summarizer
+    from ddnlp.tasks.summarize.task import Summarizer
 
     if tokenize and FORMAT_NAMES[input_format] not in (None, "text"):
         raise DdnlpError(f"--tokenize reads raw prose; drop it or --input-format {input_format}")
@@ -170,8 +170,8 @@ def train_summarizer(
     Example:
       ddnlp train summarizer docs.jsonl -o my.summarizer
     """
-    from ddnlp.batch.outputs import refuse_overwrites
-    from ddnlp.tasks.summarize.summarizer import Summarizer
+    from ddnlp.run.outputs import refuse_overwrites
+    from ddnlp.tasks.summarize.task import Summarizer
 
     refuse_overwrites([training.output], expand_paths(filter(None, [trees, dependency])))
     documents = (document for path in training.data for document in read_documents(path, "jsonl"))

@@ -12,9 +12,9 @@ from typing import Any
 
 import click
 
-from ddnlp.batch.outputs import refuse_overwrites
-from ddnlp.batch.run import available_cores
-from ddnlp.batch.signals import on_stop
+from ddnlp.run.outputs import refuse_overwrites
+from ddnlp.run.run import available_cores
+from ddnlp.run.signals import on_stop
 from ddnlp.cli.bitext_input import main_inputs
 from ddnlp.cli.decoding import MAX_JOBS
 from ddnlp.cli.train_lm import ORDERS, lm_sentences

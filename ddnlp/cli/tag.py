@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import click
 
-from ddnlp.batch.job import Answer, Job
-from ddnlp.batch.run import available_cores
-from ddnlp.batch.worker import failure
+from ddnlp.run.job import Answer, Job
+from ddnlp.run.run import available_cores
+from ddnlp.run.worker import failure
 from ddnlp.cli.decoding import Decoding, decoding_command, format_score
 from ddnlp.cli.sentence_input import sentence_options, sentence_reader
 from ddnlp.errors import RecordError
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
-from ddnlp.tasks.tag import SOLVERS, Tagger, Tagging
+from ddnlp.tasks.tag.task import SOLVERS, Tagger, Tagging
 
 
 @click.command()
@@ -65,7 +65,7 @@ def tag(
 
     is_consistent = consistent or consistency_weight is not None
     if is_consistent:
-        from ddnlp.tasks.tag_corpus import CorpusTagger
+        from ddnlp.tasks.tag.corpus import CorpusTagger
 
         corpus_tagger = CorpusTagger(model, consistency_weight)
         corpus_tagger.check(decoding.options)

@@ -2,8 +2,8 @@
 
 import click
 
-from ddnlp.batch.outputs import refuse_overwrites
-from ddnlp.batch.run import open_cluster
+from ddnlp.run.outputs import refuse_overwrites
+from ddnlp.run.run import open_cluster
 from ddnlp.cli.bitext_input import (
     bitext_options,
     main_inputs,

@@ -5,7 +5,7 @@ from functools import partial
 
 import click
 
-from ddnlp.batch.outputs import refuse_overwrites
+from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.cli.file_input import format_option
 from ddnlp.cli.neural_options import check_training_options, training_options
 from ddnlp.cli.training import Training, training_command
@@ -71,7 +71,7 @@ def train_dependency(
     from ddnlp.models.grammar.head_rules import HeadRules
     from ddnlp.models.neural.examples import Example, Settings
     from ddnlp.models.neural.scores import POINTERS
-    from ddnlp.tasks.dependency_problem import relaxed_tree
+    from ddnlp.tasks.depparse.problem import relaxed_tree
 
     refuse_overwrites([training.output], expand_paths(filter(None, [dev, head_rules])))
     if head_rules is not None and not projective:

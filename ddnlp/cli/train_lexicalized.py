@@ -2,7 +2,7 @@
 
 import click
 
-from ddnlp.batch.outputs import refuse_overwrites
+from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.cli.file_input import format_option
 from ddnlp.cli.neural_options import check_training_options, training_options
 from ddnlp.cli.training import Training, training_command

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import click
 from tqdm import tqdm
 
-from ddnlp.batch.outputs import refuse_overwrites
+from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.cli.training import Training
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS

@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from ddnlp.batch.description import Description, Model
-from ddnlp.batch.identity import Identity, identify, is_file, state_path
-from ddnlp.batch.signals import die_on_ctrl_c
+from ddnlp.run.description import Description, Model
+from ddnlp.run.identity import Identity, identify, is_file, state_path
+from ddnlp.run.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.models.neural.hub import encoder_files
@@ -73,7 +73,7 @@ def training_command(trainer: Trainer, *, folder: bool = False) -> Callable[...,
         quiet: bool,
         **own: Any,
     ) -> int:
-        from ddnlp.batch.training import checkpoints
+        from ddnlp.run.training import checkpoints
 
         die_on_ctrl_c()
         training = Training(expand_paths(data or [STDIN]), output, credit, on_error, quiet)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ddnlp.batch.job import Answer, Job
+from ddnlp.run.job import Answer, Job
 from ddnlp.cli.comparison import Comparison
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.translation_input import TranslationInput
@@ -18,7 +18,7 @@ from ddnlp.models.translation.config import parse_changes
 from ddnlp.solve.paths import Limits, check_path_options
 from ddnlp.tasks.translate.forests import ForestDecoder
 from ddnlp.tasks.translate.system import Derivation
-from ddnlp.tasks.translate.translator import SOLVERS, Translator, make_limits
+from ddnlp.tasks.translate.task import SOLVERS, Translator, make_limits
 
 _file = click.Path(exists=True, dir_okay=False)
 

@@ -6,7 +6,7 @@ from ddnlp.cli.decoding import Command, Decoding, decoding_command
 from ddnlp.cli.sentence_input import sentence_options
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import ptb
-from ddnlp.tasks.parse_tag import SOLVERS, Parse
+from ddnlp.tasks.parse_tag.task import SOLVERS, Parse
 
 _STREAMS = (
     "INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a "

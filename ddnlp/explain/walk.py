@@ -17,14 +17,14 @@ from ddnlp.solve.options import Options
 from ddnlp.solve.recording import Recording, Solve
 from ddnlp.solve.result import Solution
 from ddnlp.solve.variables import Ints
-from ddnlp.tasks.dependency_problem import TreeProblem
-from ddnlp.tasks.graphs.problem import GraphProblem
-from ddnlp.tasks.link_problem import LinkProblem
-from ddnlp.tasks.parse_tag import ParseProblem
-from ddnlp.tasks.span_problem import SpanProblem
+from ddnlp.tasks.depparse.problem import TreeProblem
+from ddnlp.tasks.map.problem import GraphProblem
+from ddnlp.tasks.align.problem import LinkProblem
+from ddnlp.tasks.parse_tag.task import ParseProblem
+from ddnlp.tasks.parse_lex.spans import SpanProblem
 from ddnlp.tasks.summarize.problem import SummaryProblem
-from ddnlp.tasks.tag import TagProblem
-from ddnlp.tasks.tsp import TourProblem
+from ddnlp.tasks.tag.task import TagProblem
+from ddnlp.tasks.tsp.task import TourProblem
 
 MAX_MULTIPLIERS = 12
 

@@ -6,7 +6,7 @@ import tempfile
 import pytest
 
 from ddnlp import Aligner, DdnlpError, Options
-from ddnlp.tasks.symmetrize import symmetrize
+from ddnlp.tasks.align.symmetrize import symmetrize
 
 
 def test_training_recovers_the_links_of_an_invented_language(aligner, bitext, pairs):

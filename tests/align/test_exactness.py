@@ -11,7 +11,7 @@ from ddnlp import Aligner, Options, _core, decode_alignment
 from ddnlp.formats.translation.bitext import BitextReader
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import SOLVERS
-from ddnlp.tasks.link_problem import LINK_MODELS, LinkProblem
+from ddnlp.tasks.align.problem import LINK_MODELS, LinkProblem
 
 
 def random_scores(rng, words, width, adjacent, spreads=(0, 1, 3)):

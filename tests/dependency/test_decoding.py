@@ -7,8 +7,8 @@ from seeded import Awkward, seeds, stress, tally
 
 from ddnlp import Options, _core
 from ddnlp.solve.options import SOLVERS
-from ddnlp.tasks.dependency_problem import DECOMPOSITIONS, TreeProblem
-from ddnlp.tasks.dependency_scores import array_candidates
+from ddnlp.tasks.depparse.problem import DECOMPOSITIONS, TreeProblem
+from ddnlp.tasks.depparse.scores import array_candidates
 
 MODELS = {
     **{name: {"arcs", name} for name in DIMENSIONS},

@@ -13,7 +13,7 @@ from ddnlp.formats.text.dependencies import ABSENT, read_dependency_trees
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.templates import PARTS
 from ddnlp.models.dependency.training import Settings, train_dependency
-from ddnlp.tasks.dependency_problem import relaxed_tree
+from ddnlp.tasks.depparse.problem import relaxed_tree
 
 LATIN = Path(__file__).parents[3] / "shared" / "data" / "ud" / "la_circse"
 VERSION_1 = Path(__file__).parent / "data" / "version-1.dependency"

@@ -7,7 +7,7 @@ from unittest import mock
 
 from sample_runs import arguments_of, call, sample_of
 
-from ddnlp.batch import results
+from ddnlp.run import results
 from ddnlp.errors import DdnlpError
 from ddnlp.models import checkpoints
 from fuzz.records import damage_json_lines

@@ -16,7 +16,7 @@ from seeded import Awkward, seeds, stress, tally
 import ddnlp
 from ddnlp import Options
 from ddnlp.formats.graphs.instances import read_cities, read_graphs
-from ddnlp.tasks.graphs.load import graph_problem
+from ddnlp.tasks.map.load import graph_problem
 
 GRAPHS = Path(__file__).parents[3] / "shared" / "data" / "graphs"
 SOLVERS = ["ad3", "subgradient", "ilp"]

@@ -1,7 +1,7 @@
 from ddnlp.models.defaults import default_model
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
-from ddnlp.tasks.parse_tag import ParseTagger
+from ddnlp.tasks.parse_tag.task import ParseTagger
 
 
 def test_they_are_small_and_carry_their_credit():

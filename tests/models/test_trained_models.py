@@ -16,7 +16,7 @@ from ddnlp.models.grammar.pcfg_training import train_grammar
 from ddnlp.models.tagging.hmm_training import train_tagger
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.solve.options import Options
-from ddnlp.tasks.parse_tag import ParseTagger
+from ddnlp.tasks.parse_tag.task import ParseTagger
 
 TREEBANKS = Path(__file__).parents[3] / "shared/data/treebanks"
 ODD_WORDS = ["Will", "the", "THE", "zorbed", "3.14", "(", "þú", "İ", "a b", "", "x" * 500, "."]

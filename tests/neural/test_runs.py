@@ -86,7 +86,7 @@ def test_a_model_with_a_wrong_list_of_parts_is_refused(parts):
 
 
 def test_a_worker_gets_only_the_files_that_it_reads(tmp_path, monkeypatch):
-    from ddnlp.batch.worker import Wanted, Worker
+    from ddnlp.run.worker import Wanted, Worker
 
     def run_on_a_copy(job, settings, description, explainer, pack):
         shipment = pack()

@@ -10,7 +10,7 @@ from seeded import Awkward, seeds, stress, tally
 import ddnlp
 from ddnlp.formats.trees import ptb
 from ddnlp.models.neural.given import span_scores
-from ddnlp.tasks.span_problem import Kept, SpanProblem, parse_spans
+from ddnlp.tasks.parse_lex.spans import Kept, SpanProblem, parse_spans
 
 LABELS, TAGS = ["A", "B A"], ["s", "t"]
 

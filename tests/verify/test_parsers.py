@@ -13,7 +13,7 @@ from seeded import seeds
 
 from ddnlp import Problem, _core
 from ddnlp.formats.own.part_scores import pack_arcs
-from ddnlp.tasks.lexical_chart import LexicalChart
+from ddnlp.tasks.parse_tag.lexical_chart import LexicalChart
 
 TAG = "tag --tagger v2.tagger"
 PARSE_TAG = "parse-tag --grammar v1.pcfg --tagger v1.tagger"

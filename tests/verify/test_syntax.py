@@ -14,8 +14,8 @@ from ddnlp.formats.text.sentences import read_sentences
 from ddnlp.models.grammar.lexicalized import NONE, LexicalizedGrammar
 from ddnlp.models.tagging.maxent_core import compiled
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
-from ddnlp.tasks.dependency_problem import DECOMPOSITIONS, TreeProblem
-from ddnlp.tasks.dependency_scores import array_candidates
+from ddnlp.tasks.depparse.problem import DECOMPOSITIONS, TreeProblem
+from ddnlp.tasks.depparse.scores import array_candidates
 from ddnlp.verify.arborescence import Arborescence
 from ddnlp.verify.claims import Refuted
 from ddnlp.verify.problem import FREE, NO, OFF, ON, Problem

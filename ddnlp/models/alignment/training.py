@@ -51,7 +51,7 @@ class Expected(NamedTuple):
 
 
 class Cluster(Protocol):
-    """As in ddnlp.batch.cluster."""
+    """As in ddnlp.run.cluster."""
 
     @property
     def threads(self) -> int: ...

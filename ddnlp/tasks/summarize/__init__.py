@@ -1,1 +1,1 @@
-"""Compressive summarisation."""
+"""Select and shorten sentences, within a budget."""

@@ -1,1 +1,1 @@
-"""Translation: `translator` is the same for every kind of model, and each kind is a `System`."""
+"""Translate exactly, with a phrase-based or hierarchical model."""

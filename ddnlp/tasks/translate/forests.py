@@ -17,7 +17,7 @@ from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.translate.hierarchical import search_forest
 from ddnlp.tasks.translate.system import Translation
-from ddnlp.tasks.translate.translator import solve_search
+from ddnlp.tasks.translate.task import solve_search
 
 # By format: the LM's feature, the sign of log10 p in it, and the feature of unknown words.
 _LM_FEATURES = {"json": (CDEC_LM, 1, CDEC_UNKNOWN), "tforest": ("lm", -1, None)}

@@ -14,9 +14,9 @@ from ddnlp.models.translation.phrase_extraction import AlignedPair
 from ddnlp.models.translation.tuning import Candidates, tune
 from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits
-from ddnlp.tasks.align import Aligner
+from ddnlp.tasks.align.task import Aligner
 from ddnlp.tasks.translate.system import System
-from ddnlp.tasks.translate.translator import decode
+from ddnlp.tasks.translate.task import decode
 
 # Budgets count work and not time, so that the same data gives the same model.
 _ALIGNING = Options(time_limit=math.inf, max_iterations=100)

@@ -1,0 +1,61 @@
+"""The folder of a training run's checkpoints, and the check that they are this run's."""
+
+import contextlib
+import functools
+import json
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from ddnlp.run.identity import Identity, lock_state, require_same
+from ddnlp.errors import DdnlpError
+from ddnlp.models.checkpoints import keeping
+
+_IDENTITY = "run.json"
+
+
+@contextlib.contextmanager
+def checkpoints(
+    path: str, identity: Callable[[], Identity], resume: bool, output: str
+) -> Iterator[None]:
+    """The folder is made at the first checkpoint, and removed when the block ends well."""
+    folder, held = Path(path), contextlib.ExitStack()
+
+    def hold() -> bytes:
+        """What the folder's run has stored, unless that run is still going."""
+        with contextlib.suppress(FileNotFoundError if resume else OSError):
+            file = held.enter_context((folder / _IDENTITY).open("rb"))
+            lock_state(file, output)
+            return file.read()
+        return b""
+
+    @functools.cache
+    def can_save() -> bool:
+        if is_resumed:
+            return True
+        held.close()
+        hold()  # Another run may have begun since this one did.
+        held.close()
+        try:
+            line = json.dumps(identity()) + "\n"
+            if folder.exists():
+                (folder / _IDENTITY).unlink(missing_ok=True)
+                shutil.rmtree(folder)
+            folder.mkdir()
+            (folder / _IDENTITY).write_text(line)
+        except (DdnlpError, OSError):
+            if resume:
+                raise
+            return False
+        hold()
+        return True
+
+    with held:
+        stored = hold()
+        if is_resumed := resume and stored.endswith(b"\n"):
+            require_same(stored, identity(), output)
+        with keeping(folder, is_resumed, can_save):
+            yield
+    with contextlib.suppress(OSError):
+        (folder / _IDENTITY).unlink()  # First, so that a kill leaves no half of a state.
+        shutil.rmtree(folder)

@@ -1,0 +1,1 @@
+"""Align the words of parallel text, both directions as one."""

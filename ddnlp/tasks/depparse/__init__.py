@@ -1,0 +1,1 @@
+"""Parse into dependency trees."""

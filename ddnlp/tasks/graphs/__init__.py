@@ -1,1 +1,0 @@
-"""The most probable assignment of a factor graph read from a file."""

@@ -1,0 +1,1 @@
+"""Find the best assignment of a factor graph."""

@@ -1,0 +1,1 @@
+"""Parse constituents and dependencies together."""

@@ -1,0 +1,1 @@
+"""Parse with a PCFG and a tagger together."""

@@ -1,0 +1,126 @@
+"""A sentence's lexicalised parses, as a factor over its arcs or its tags."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ddnlp import _core
+from ddnlp.errors import RecordError
+from ddnlp.formats import limits
+from ddnlp.models.grammar.lexicalized import LEVELS, MOST_UNARIES, NONE, LexicalizedGrammar
+from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.solve.factors.parsing import ChartParser
+from ddnlp.solve.options import Options
+from ddnlp.solve.variables import Floats, Ints
+from ddnlp.tasks.tag.task import check_words, forbid_other_tags
+
+MAX_WORDS = limits.MAX_PARSE_LEX_WORDS
+# In nats below the best parse: of the plain grammar, and then of the lexicalised one.
+GUIDE_BEAM, CHART_BEAM = 6.0, 20.0
+GUIDE_EFFORT = 1.0  # The first narrows until its forest costs at most this many plain passes.
+
+
+class Deadline:
+    """One time limit over several steps."""
+
+    def __init__(self, seconds: float) -> None:
+        self._start, self._seconds = time.perf_counter(), seconds
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    def remaining(self) -> float:
+        return max(0.0, self._seconds - self.elapsed())
+
+    def limiting(self, options: Options) -> Options:
+        return replace(options, time_limit=self.remaining() or 1e-9)
+
+
+class LexicalChart:
+    """Threads may share this. core/lexicalized/chart.hpp numbers a forest's parts."""
+
+    def __init__(self, grammar: LexicalizedGrammar) -> None:
+        self.grammar = grammar
+        self.plain = chart_parser(grammar.plain)
+        self._model = _compile(grammar)
+
+    def forest(
+        self,
+        words: Sequence[str],
+        deadline: Deadline,
+        *,
+        over_tags: bool = False,
+        tags: Sequence[str | None] | None = None,
+    ) -> _core.LexicalizedForest | None:
+        """The parses that the heuristics leave, or None if time runs out."""
+        check_words(words, MAX_WORDS, allow_empty=False)
+        plain, emissions = self.grammar.plain, self.grammar.emissions(words)
+        forbid_other_tags(emissions, plain.tags, tags)
+        offsets, symbols, scores = plain.leaves(words)
+        if tags is not None:
+            places = np.repeat(np.arange(len(words)), np.diff(offsets))
+            kept = np.isfinite(emissions[places, plain.symbol_tag[symbols]])
+            offsets = np.append(0, kept.cumsum())[offsets].astype(np.int32)
+            symbols, scores = symbols[kept], scores[kept]
+        guide = self.plain.unattached((offsets, symbols, scores))
+        beams = GUIDE_BEAM, GUIDE_EFFORT, CHART_BEAM
+        forest = self._model.parse(
+            self.grammar.numbers(words), emissions, guide, *beams, over_tags, deadline.remaining()
+        )
+        if forest is None and deadline.remaining():
+            raise RecordError("the sentence's lexicalised chart would pass its limit; split it")
+        return forest
+
+    def inside(
+        self, words: Sequence[str], arc_scores: Floats, deadline: Deadline
+    ) -> _core.LexicalizedInside | None:
+        """Bounds on all parses, or None if time or room runs out.
+
+        `arc_scores`, by dependent and head, are at most 0.
+        """
+        numbers, emissions = self.grammar.numbers(words), self.grammar.emissions(words)
+        return self._model.inside(numbers, emissions, self._steps, arc_scores, deadline.remaining())
+
+    @cached_property
+    def _steps(self) -> Ints:
+        """The grammar's events for sisters, without the head tag and word."""
+        rows = self.grammar.events.modifiers[:, [0, 1, 2, 3, 4, 7, 8]]
+        return np.ascontiguousarray(np.unique(rows[(rows[:, [0, 5]] != NONE).all(1)], axis=0))
+
+
+def _compile(grammar: LexicalizedGrammar) -> _core.LexicalizedModel:
+    support = grammar.support()
+    levels = (np.array(own, np.int32) for own in LEVELS)
+    return _core.LexicalizedModel(
+        len(grammar.plain.tags),
+        len(grammar.plain.labels),
+        support.root,
+        support.glue,
+        MOST_UNARIES,
+        *(array for pair in zip(grammar.events, levels, strict=True) for array in pair),
+        *(flags.view(np.uint8) for flags in support[2:]),
+        grammar.ranks,
+    )
+
+
+def beam_entry(forest: _core.LexicalizedForest) -> dict[str, Any]:
+    """What a proof needs to build again a forest that the heuristics left."""
+    return {"constituents": forest.constituents().tolist(), "beam": CHART_BEAM}
+
+
+def chart_parser(grammar: Grammar) -> ChartParser:
+    return ChartParser(
+        start=grammar.start,
+        binary=grammar.binary,
+        binary_scores=grammar.binary_scores,
+        unary=grammar.unary,
+        unary_scores=grammar.unary_scores,
+        labels=grammar.labels,
+        symbol_label=grammar.symbol_label,
+        tags=grammar.tags,
+        symbol_tag=grammar.symbol_tag,
+    )

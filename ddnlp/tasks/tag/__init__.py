@@ -1,0 +1,1 @@
+"""Tag words with their parts of speech."""

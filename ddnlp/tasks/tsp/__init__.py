@@ -1,0 +1,1 @@
+"""Find the shortest tour of a set of cities."""
