@@ -1,7 +1,9 @@
 import pytest
+from sample_runs import call
 
 from ddnlp.errors import DdnlpError
 from ddnlp.evaluate.brackets import score_brackets
+from ddnlp.evaluate.rouge import rouge_recall
 from ddnlp.evaluate.tags import score_tags
 
 GOLD = "( (S (NP-SBJ (D the) (N dog)) (VP (V saw) (NP (N us)) (NP (-NONE- *))) (. .)))\n"
@@ -97,3 +99,36 @@ def test_a_stand_in_is_not_scored_by_its_copied_column(files):
     right, stand_in = CONLL.format("(", "VERB", "VB"), CONLL.format("_", "VERB", "_")
     figures = score_tags(*files(right * 2, stand_in + right)).figures()
     assert (figures["tags"], figures["failed"]) == (50, 1)
+
+
+@pytest.mark.parametrize(
+    ("gold", "predicted", "rouge1", "rouge2"),
+    [
+        ("Кошка спит дома", "кошка спит", 200 / 3, 50),
+        ("बिल्ली सो रही", "बिल्ली सो", 200 / 3, 50),
+        ("猫在睡觉。", "在睡觉", 75, 200 / 3),
+        ("caf\u00e9 ouvert", "cafe\u0301 ferm\u00e9", 50, 0),
+    ],
+)
+def test_rouge_scores_any_script(gold, predicted, rouge1, rouge2):
+    figures = rouge_recall([([gold], predicted)])
+    assert (figures["rouge1"], figures["rouge2"]) == pytest.approx((rouge1, rouge2))
+
+
+def test_rouge_of_ascii_is_the_librarys_own():
+    from rouge_score.rouge_scorer import RougeScorer
+
+    gold, predicted = "Cats_were running, in 1990's well-kept gardens", "was a cat's 1990 run well?"
+    for name, score in (
+        RougeScorer(["rouge1", "rouge2", "rougeL"], True).score(gold, predicted).items()
+    ):
+        assert rouge_recall([([gold], predicted)])[name] == pytest.approx(100 * score.recall)
+
+
+@pytest.mark.parametrize(
+    ("gold", "option", "is_said"),
+    [("1-1 2-2", (), True), ("1-1 2-2", ["--gold-from-one"], False), ("1-0 2-1", (), False)],
+)
+def test_gold_links_that_never_use_0_are_named(files, gold, option, is_said):
+    outcome = call("eval", "alignment", *files(gold, "0-0 1-1"), *option)
+    assert (outcome.status, "--gold-from-one" in outcome.messages) == (0, is_said)

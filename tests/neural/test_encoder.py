@@ -1,8 +1,13 @@
 import json
+import os
 import shutil
+import subprocess
+import sys
+from functools import partial
 
 import numpy as np
 import pytest
+from sample_runs import call
 
 from ddnlp.errors import DdnlpError
 
@@ -108,10 +113,10 @@ def test_a_failed_download_says_what_to_do(monkeypatch):
 def test_a_cache_without_the_tokenizer_is_completed(tiny, tmp_path, monkeypatch):
     from ddnlp.models.neural.hub import find_encoder
 
-    partial = shutil.copytree(tiny, tmp_path / "part", ignore=shutil.ignore_patterns("[tv]o*"))
+    part = shutil.copytree(tiny, tmp_path / "part", ignore=shutil.ignore_patterns("[tv]o*"))
     monkeypatch.setattr(
         "huggingface_hub.snapshot_download",
-        lambda *_, local_files_only, **__: partial if local_files_only else tiny,
+        lambda *_, local_files_only, **__: part if local_files_only else tiny,
     )
     assert find_encoder("some/encoder").folder == tiny
 
@@ -128,3 +133,63 @@ def test_a_real_encoder_is_the_same_as_safetensors_and_as_onnx(single):
     assert len(pair[0].revision) == 40
     first, second = (encoder.encode([["Unbelievably", ",", "it", "works"]])[0] for encoder in pair)
     assert first == pytest.approx(second, abs=1e-3)
+
+
+def test_a_revision_that_was_downloaded_is_found_offline(tiny, tmp_path, monkeypatch):
+    from ddnlp.models.neural.hub import find_encoder
+
+    folder = shutil.copytree(tiny, tmp_path / "models--some--encoder/snapshots" / ("a" * 40))
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path))
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
+    assert find_encoder("some/encoder")[::2] == (folder, "a" * 40)
+
+
+def test_quiet_hides_the_bar_of_a_download(tmp_path):
+    script = (
+        "import sys; from ddnlp.cli import ddnlp; ddnlp.main(sys.argv[1:], standalone_mode=False);"
+        "import huggingface_hub.utils as hub; print(hub.are_progress_bars_disabled())"
+    )
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("HF_HUB")}
+    for option, expected in (("-q", b"True"), ("-j1", b"False")):
+        command = [sys.executable, "-c", script, "tag", option]
+        done = subprocess.run(command, input=b"", capture_output=True, env=environment, check=True)
+        assert done.stdout.strip() == expected
+
+
+@pytest.fixture(params=["gpt2", "t5"])
+def normed(request, tiny, tmp_path):
+    """An encoder of four layers with a final norm, and its network."""
+    folder = shutil.copytree(tiny, tmp_path / "normed")
+    torch.manual_seed(0)
+    if request.param == "gpt2":
+        config = transformers.GPT2Config(vocab_size=120, n_embd=32, n_layer=4, n_head=2)
+    else:
+        config = transformers.T5Config(
+            vocab_size=120, d_model=32, d_ff=8, num_layers=4, num_heads=2
+        )
+    network = transformers.AutoModel.from_config(config).eval()
+    network.save_pretrained(folder)
+    return folder, network.get_encoder() if config.is_encoder_decoder else network
+
+
+def test_a_final_norm_touches_only_the_last_layer(normed, single):
+    folder, network = normed
+    ids = transformers.AutoTokenizer.from_pretrained(folder)("the dog barks")["input_ids"]
+    with torch.no_grad():
+        states = network(torch.tensor([ids]), output_hidden_states=True).hidden_states
+    for layer in (0, 2, 4):
+        (found,) = Encoder(folder, [layer]).encode([["the", "dog", "barks"]])
+        assert found[0] == pytest.approx(states[layer][0, 1:-1].numpy(), abs=1e-4)
+
+
+def test_layers_trained_on_a_normed_top_layer_still_get_it(normed, write, single, monkeypatch):
+    from ddnlp.models.neural import training
+    from ddnlp.models.neural.model import NeuralModel
+
+    write("trees", "(ROOT (NP (DT the) (NN dog)))\n")
+    for norm_highest in (True, False):  # As 0.1.0 trained, and as we do.
+        monkeypatch.setattr(training, "Encoder", partial(Encoder, norm_highest=norm_highest))
+        command = "train lexicalized trees --epochs 1 -o model --encoder"
+        assert call(*command.split(), normed[0]).status == 0
+        model = NeuralModel.load("model", "neural-lexicalized")
+        assert model.encoder.probe() == pytest.approx(model.probe, abs=1e-4)

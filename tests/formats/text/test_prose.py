@@ -10,7 +10,7 @@ from ddnlp.formats.text.prose import read_prose
 from ddnlp.formats.text.sentences import read_sentences
 from ddnlp.formats.text.tokenizer import tokenize
 
-EWT = Path(__file__).parents[3] / "shared/data/ud/en_ewt/dev.conllu.gz"
+EWT = Path(__file__).parents[4] / "shared/data/ud/en_ewt/dev.conllu.gz"
 SENTENCES = [
     "Dr. J. Smith left the U.S. in Jan. 2020 (see Fig. 2).",
     '"Why?" she asked.',

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 import safetensors.numpy
+from sample_runs import call
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.own.score_file import ScoreFile
@@ -55,3 +56,12 @@ def test_tensors_become_arrays(tmp_path):
     assert np.asarray(without_tensors([tensor, tensor])).tolist() == [values, values]
     save_file({"1/arcs": tensor.detach()}, tmp_path / "scores")
     assert ScoreFile(tmp_path / "scores", ["arcs"]).record(1)["arcs"].tolist() == values
+
+
+@pytest.mark.parametrize(("command", "name"), [("depparse", "arcs"), ("align", "links")])
+def test_a_surplus_record_is_named(write, command, name):
+    np.savez("scores.npz", **{f"{n}/{name}": np.zeros((2, 2)) for n in (1, 2)})
+    line = "a b ||| c d\n" if command == "align" else "a\n"
+    for records in (1, 2):
+        status, _, messages = call(command, "--scores", "scores.npz", write("in", line * records))
+        assert (status, "scores for record 2" in messages) == (0, records == 1)

@@ -12,7 +12,7 @@ from ddnlp.formats.text.treebank import read_tagged, read_treebank
 from ddnlp.formats.trees.ptb import escape, format_tree, read_entries, spans, unescape
 from ddnlp.formats.trees.tree import Tree
 
-TREEBANKS = Path(__file__).parents[3] / "shared/data/treebanks"
+TREEBANKS = Path(__file__).parents[4] / "shared/data/treebanks"
 BODY = "(S (NP (N dogs)) (VP (V bark)))"
 CLEAN = f"(ROOT {BODY})"
 INDENTED = "(S\n  (NP (N dogs))\n  (VP (V bark)))"

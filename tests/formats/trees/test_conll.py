@@ -7,7 +7,7 @@ import pytest
 from ddnlp.formats.streams import BadLine
 from ddnlp.formats.trees.conll import FORM, XPOS, block_of_words, format_block, read_blocks
 
-UD = Path(__file__).parents[3] / "shared/data/ud"
+UD = Path(__file__).parents[4] / "shared/data/ud"
 
 
 def row(number, form, upos="X", xpos="_"):
