@@ -31,20 +31,20 @@ if TYPE_CHECKING:
     from ddnlp.solve.problem import Problem
     from ddnlp.solve.result import Result, Solution
     from ddnlp.solve.variables import Variables
-    from ddnlp.tasks.align.task import Aligner
+    from ddnlp.tasks.align.problem import Alignment
     from ddnlp.tasks.align.scores import EncoderAligner, decode_alignment
+    from ddnlp.tasks.align.task import Aligner
     from ddnlp.tasks.depparse.scores import DependencyBatch, decode_dependencies
     from ddnlp.tasks.depparse.task import DependencyParse, DependencyParser
-    from ddnlp.tasks.parse_lex.encoder import EncoderDependencyParser, EncoderLexicalizedParser
     from ddnlp.tasks.map.load import load_graphs
-    from ddnlp.tasks.align.problem import Alignment
+    from ddnlp.tasks.parse_lex.encoder import EncoderDependencyParser, EncoderLexicalizedParser
+    from ddnlp.tasks.parse_lex.spans import HeadedParse, decode_spans
     from ddnlp.tasks.parse_lex.task import LexicalizedParser
     from ddnlp.tasks.parse_tag.task import Parse, ParseTagger
-    from ddnlp.tasks.parse_lex.spans import HeadedParse, decode_spans
     from ddnlp.tasks.summarize.problem import Summary
     from ddnlp.tasks.summarize.task import Summarizer
-    from ddnlp.tasks.tag.task import Tagger, Tagging
     from ddnlp.tasks.tag.corpus import CorpusTagger, CorpusTagging
+    from ddnlp.tasks.tag.task import Tagger, Tagging
     from ddnlp.tasks.translate.system import Derivation, Translation
     from ddnlp.tasks.translate.task import Translator
     from ddnlp.tasks.tsp.task import TourProblem

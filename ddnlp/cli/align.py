@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ddnlp.run.job import Job
-from ddnlp.run.outputs import STDOUT, plan_folder, refuse_overwrites
 from ddnlp.cli.align_decoders import LinkWriter, ScoreDecoder, Scorer, TableDecoder
 from ddnlp.cli.bitext_input import (
     bitext_options,
@@ -29,9 +27,11 @@ from ddnlp.models.alignment import link_scores
 from ddnlp.models.alignment.link_encoder import LinkEncoder
 from ddnlp.models.alignment.model import AlignmentModel
 from ddnlp.models.neural.hub import encoder_files
-from ddnlp.tasks.align.task import SOLVERS, Aligner, solves_in_blocks
+from ddnlp.run.job import Job
+from ddnlp.run.outputs import STDOUT, plan_folder, refuse_overwrites
 from ddnlp.tasks.align.problem import LINK_MODELS, LinkModel
 from ddnlp.tasks.align.symmetrize import HEURISTICS
+from ddnlp.tasks.align.task import SOLVERS, Aligner, solves_in_blocks
 
 if TYPE_CHECKING:
     from ddnlp.run.cluster import Cluster

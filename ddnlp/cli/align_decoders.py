@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ddnlp.run.job import Answer
 from ddnlp.cli.decoding import Decoding
 from ddnlp.formats.own.part_scores import pack_array
 from ddnlp.formats.translation.bitext import SentencePair
 from ddnlp.formats.translation.links import format_links
 from ddnlp.models.alignment.link_scores import Floats, LinkScores
-from ddnlp.tasks.align.task import Aligner
-from ddnlp.tasks.align.scores import decode_scores
+from ddnlp.run.job import Answer
 from ddnlp.tasks.align.problem import Alignment, LinkModel
+from ddnlp.tasks.align.scores import decode_scores
+from ddnlp.tasks.align.task import Aligner
 
 Scorer = Callable[[list[SentencePair], list[int]], list[LinkScores]]
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ddnlp.run.outputs import open_output
-from ddnlp.run.run import available_cores
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.translation.bitext import BitextReader, SentencePair, TextPair
+from ddnlp.run.outputs import open_output
+from ddnlp.run.run import available_cores
 
 if TYPE_CHECKING:
-    from ddnlp.run.cluster import Cluster
     from ddnlp.models.alignment.model import AlignmentModel
+    from ddnlp.run.cluster import Cluster
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

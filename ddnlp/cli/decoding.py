@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ddnlp.run.description import Description, Model
-from ddnlp.run.job import Job, R, Settings
-from ddnlp.run.run import run
-from ddnlp.run.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.translation.model_paths import forget_found_files, found_encoders, found_files
 from ddnlp.models.defaults import defaults_in_use, forget_defaults
+from ddnlp.run.description import Description, Model
+from ddnlp.run.job import Job, R, Settings
+from ddnlp.run.run import run
+from ddnlp.run.signals import die_on_ctrl_c
 from ddnlp.solve.options import STEP_RULES, Options
 
 if TYPE_CHECKING:

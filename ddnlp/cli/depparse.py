@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ddnlp.run.job import Answer, Job
 from ddnlp.cli.decoding import Decoding, decoding_command, format_score
 from ddnlp.cli.neural_options import (
     checked_words,
@@ -21,6 +20,7 @@ from ddnlp.cli.sentence_input import sentence_options, sentence_reader
 from ddnlp.formats.text.dependencies import ABSENT, MAX_WORDS, Tag, given_heads, lemmas_and_tags
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
+from ddnlp.run.job import Answer, Job
 from ddnlp.solve.options import SOLVERS, Options
 
 if TYPE_CHECKING:
@@ -123,8 +123,8 @@ def _network_solvers(
     model: str | None, encoder: str | None, scores: str | None, prune: bool, decomposition: str
 ) -> Callable[[list[Sentence], list[int]], Iterator[_Solve]]:
     from ddnlp.models.neural.given import GivenDependencyScores
-    from ddnlp.tasks.parse_lex.encoder import EncoderDependencyParser
     from ddnlp.tasks.depparse.scored import TreeSearch
+    from ddnlp.tasks.parse_lex.encoder import EncoderDependencyParser
 
     if scores is None:
         parser = EncoderDependencyParser(

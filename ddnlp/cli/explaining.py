@@ -8,11 +8,11 @@ from typing import Any
 
 import click
 
-from ddnlp.run.job import Answer, Job, R
 from ddnlp.cli.decoding import ON_WORKER
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.explain.walk import walk_through, without_steps
 from ddnlp.pages.html import render_page, save
+from ddnlp.run.job import Answer, Job, R
 from ddnlp.solve.options import Options
 from ddnlp.solve.recording import record
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from ddnlp.run.job import Answer, Job
-from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.graphs.instances import Graph, Instance, read_cities, read_evidence, read_graphs
 from ddnlp.formats.streams import expand_paths
+from ddnlp.run.job import Answer, Job
+from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.solve.options import SOLVERS
 from ddnlp.solve.problem import Problem, check_program_name
 from ddnlp.solve.variables import Floats

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import click
 
-from ddnlp.run.arrivals import in_blocks
-from ddnlp.run.job import Answer
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.text.sentences import Sentence
+from ddnlp.run.arrivals import in_blocks
+from ddnlp.run.job import Answer
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Scored = TypeVar("Scored")

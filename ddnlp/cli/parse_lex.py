@@ -6,8 +6,6 @@ from typing import Any
 
 import click
 
-from ddnlp.run.job import Answer, Job
-from ddnlp.run.run import available_cores
 from ddnlp.cli.decoding import Decoding, format_score
 from ddnlp.cli.neural_options import in_batches, network_options, uses_network
 from ddnlp.cli.parse_spans import SpanDecoder, SpanOptions, dependencies_of
@@ -21,6 +19,8 @@ from ddnlp.formats.text.treebank import read_treebank
 from ddnlp.formats.trees import conll, ptb
 from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.neural.scores import SPAN_KIND
+from ddnlp.run.job import Answer, Job
+from ddnlp.run.run import available_cores
 from ddnlp.tasks.parse_lex.task import LexicalizedParser
 from ddnlp.tasks.parse_tag.task import Parse
 

@@ -12,8 +12,8 @@ from ddnlp.models.neural.scores import SpanScores
 from ddnlp.solve.options import Options
 from ddnlp.tasks.depparse.problem import checked_weight
 from ddnlp.tasks.parse_lex.encoder import EncoderLexicalizedParser
-from ddnlp.tasks.parse_tag.task import Parse
 from ddnlp.tasks.parse_lex.spans import HeadedParse, Kept, parse_spans, relations_of
+from ddnlp.tasks.parse_tag.task import Parse
 from ddnlp.tasks.tag.task import check_words
 
 

@@ -4,12 +4,12 @@ from functools import partial
 
 import click
 
-from ddnlp.run.job import Answer, Job
 from ddnlp.cli.decoding import Decoding
 from ddnlp.cli.sentence_input import sentence_reader
 from ddnlp.cli.trees import tree_command, tree_lines, tree_stand_in
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import Sentence
+from ddnlp.run.job import Answer, Job
 from ddnlp.tasks.parse_tag.task import ParseTagger
 
 _MODEL = click.Path()

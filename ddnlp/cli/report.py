@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from ddnlp.run.outputs import STDOUT, refuse_overwrites
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.own.stats import read_stats
 from ddnlp.formats.streams import STDIN, display_name, expand_paths
@@ -17,6 +16,7 @@ from ddnlp.pages.report.page import report_page
 from ddnlp.pages.report.run import Run
 from ddnlp.pages.report.tables import tables
 from ddnlp.pages.report.text import format_tables, printable
+from ddnlp.run.outputs import STDOUT, refuse_overwrites
 
 MAX_RUNS = 50
 MAX_NAMED_LINES = 20

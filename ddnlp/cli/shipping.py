@@ -10,12 +10,12 @@ from typing import Any
 
 import click
 
-from ddnlp.run.description import Description, Model
-from ddnlp.run.job import Job
 from ddnlp.cli.decoding import ON_WORKER, JobBuiltError
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.encodings import assumed_encoding, assuming
 from ddnlp.formats.translation import model_paths
+from ddnlp.run.description import Description, Model
+from ddnlp.run.job import Job
 
 _ON_WORKERS = {"inputs": (), "jobs": 1, "quiet": True, "cluster": None, "resume": False}
 

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ddnlp.run.job import Answer, Job
-from ddnlp.run.run import available_cores
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import DdnlpError, RecordError
@@ -23,6 +21,8 @@ from ddnlp.formats.text.documents import (
     with_trees,
 )
 from ddnlp.models.defaults import default_model
+from ddnlp.run.job import Answer, Job
+from ddnlp.run.run import available_cores
 from ddnlp.solve.options import SOLVERS
 
 if TYPE_CHECKING:

@@ -12,9 +12,6 @@ from typing import Any
 
 import click
 
-from ddnlp.run.outputs import refuse_overwrites
-from ddnlp.run.run import available_cores
-from ddnlp.run.signals import on_stop
 from ddnlp.cli.bitext_input import main_inputs
 from ddnlp.cli.decoding import MAX_JOBS
 from ddnlp.cli.train_lm import ORDERS, lm_sentences
@@ -31,6 +28,9 @@ from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.models.translation.lm_training import DEFAULT_ORDER, train_lm
 from ddnlp.models.translation.phrase_extraction import AlignedPair
 from ddnlp.models.translation.tuning import DEFAULT_ROUNDS
+from ddnlp.run.outputs import refuse_overwrites
+from ddnlp.run.run import available_cores
+from ddnlp.run.signals import on_stop
 from ddnlp.solve.options import Options
 from ddnlp.tasks.translate.system import System
 from ddnlp.tasks.translate.training import align_corpus, tune_system

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import click
 
-from ddnlp.run.job import Answer, Job
-from ddnlp.run.run import available_cores
-from ddnlp.run.worker import failure
 from ddnlp.cli.decoding import Decoding, decoding_command, format_score
 from ddnlp.cli.sentence_input import sentence_options, sentence_reader
 from ddnlp.errors import RecordError
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
+from ddnlp.run.job import Answer, Job
+from ddnlp.run.run import available_cores
+from ddnlp.run.worker import failure
 from ddnlp.tasks.tag.task import SOLVERS, Tagger, Tagging
 
 

@@ -2,8 +2,6 @@
 
 import click
 
-from ddnlp.run.outputs import refuse_overwrites
-from ddnlp.run.run import open_cluster
 from ddnlp.cli.bitext_input import (
     bitext_options,
     main_inputs,
@@ -16,6 +14,8 @@ from ddnlp.cli.training import Training, training_command, warn
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import STDIN
 from ddnlp.formats.translation.bitext import BitextReader, Layout, SentencePair
+from ddnlp.run.outputs import refuse_overwrites
+from ddnlp.run.run import open_cluster
 
 
 @click.command()

@@ -5,7 +5,6 @@ from functools import partial
 
 import click
 
-from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.cli.file_input import format_option
 from ddnlp.cli.neural_options import check_training_options, training_options
 from ddnlp.cli.training import Training, training_command
@@ -14,6 +13,7 @@ from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.text.dependencies import read_dependency_trees
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.trees.tree import Tree
+from ddnlp.run.outputs import refuse_overwrites
 
 
 @click.command()

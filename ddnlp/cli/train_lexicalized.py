@@ -2,7 +2,6 @@
 
 import click
 
-from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.cli.file_input import format_option
 from ddnlp.cli.neural_options import check_training_options, training_options
 from ddnlp.cli.training import Training, training_command
@@ -10,6 +9,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.treebank import read_treebank
+from ddnlp.run.outputs import refuse_overwrites
 
 
 @click.command()

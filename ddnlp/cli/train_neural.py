@@ -7,7 +7,6 @@ from contextlib import contextmanager
 import click
 from tqdm import tqdm
 
-from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.cli.training import Training
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
@@ -17,6 +16,7 @@ from ddnlp.models.dependency.training import Reporter
 from ddnlp.models.grammar.head_rules import HeadRules
 from ddnlp.models.neural.examples import Example, Settings
 from ddnlp.models.neural.hub import encoder_files
+from ddnlp.run.outputs import refuse_overwrites
 
 
 @contextmanager

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from ddnlp.run.description import Description, Model
-from ddnlp.run.identity import Identity, identify, is_file, state_path
-from ddnlp.run.signals import die_on_ctrl_c
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.models.neural.hub import encoder_files
+from ddnlp.run.description import Description, Model
+from ddnlp.run.identity import Identity, identify, is_file, state_path
+from ddnlp.run.signals import die_on_ctrl_c
 
 _MOST_WARNINGS = 20
 _NO_EFFECT = ("jobs", "cluster", "lexicon", "cache")  # On the model.

@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from ddnlp.run.job import Answer, Job
 from ddnlp.cli.comparison import Comparison
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.translation_input import TranslationInput
@@ -15,6 +14,7 @@ from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.translation.forests import Forest, read_forests
 from ddnlp.formats.translation.nbest import format_nbest_line, format_segments
 from ddnlp.models.translation.config import parse_changes
+from ddnlp.run.job import Answer, Job
 from ddnlp.solve.paths import Limits, check_path_options
 from ddnlp.tasks.translate.forests import ForestDecoder
 from ddnlp.tasks.translate.system import Derivation

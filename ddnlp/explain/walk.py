@@ -17,11 +17,11 @@ from ddnlp.solve.options import Options
 from ddnlp.solve.recording import Recording, Solve
 from ddnlp.solve.result import Solution
 from ddnlp.solve.variables import Ints
+from ddnlp.tasks.align.problem import LinkProblem
 from ddnlp.tasks.depparse.problem import TreeProblem
 from ddnlp.tasks.map.problem import GraphProblem
-from ddnlp.tasks.align.problem import LinkProblem
-from ddnlp.tasks.parse_tag.task import ParseProblem
 from ddnlp.tasks.parse_lex.spans import SpanProblem
+from ddnlp.tasks.parse_tag.task import ParseProblem
 from ddnlp.tasks.summarize.problem import SummaryProblem
 from ddnlp.tasks.tag.task import TagProblem
 from ddnlp.tasks.tsp.task import TourProblem

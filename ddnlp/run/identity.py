@@ -5,10 +5,10 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
-from ddnlp.run.description import Description, Model
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.encodings import assumed_encoding
 from ddnlp.formats.streams import STDIN
+from ddnlp.run.description import Description, Model
 
 FORMAT, VERSION = "ddnlp-resume", 1
 START_AGAIN = "drop --resume to start again"

@@ -11,9 +11,9 @@ import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ddnlp.errors import DdnlpError
 from ddnlp.run.identity import Identity, lock_state, require_same
 from ddnlp.run.outputs import CHUNK_BYTES, Place, is_compressed
-from ddnlp.errors import DdnlpError
 
 
 class Mark(NamedTuple):

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from json.encoder import encode_basestring_ascii as quoted
 from typing import Any
 
-from ddnlp.run.description import Description
 from ddnlp.formats.encodings import assumed_encoding
 from ddnlp.formats.own.proofs import PROOF_FORMAT, PROOF_VERSION
+from ddnlp.run.description import Description
 
 _STATS = json.JSONEncoder(allow_nan=False)
 # Multipliers are most of a proof, so it goes without spaces.

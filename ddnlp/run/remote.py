@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, NamedTuple
 
+from ddnlp.errors import DdnlpError
 from ddnlp.run.arrivals import in_groups
 from ddnlp.run.cluster import Cluster
 from ddnlp.run.job import Job, R
 from ddnlp.run.worker import Decoded, NextFile, Outcome, Step, Wanted, Worker, records_of
-from ddnlp.errors import DdnlpError
 
 # A task costs Dask some milliseconds, and a longer one would idle the other workers at the end.
 _TASK_SECONDS = 0.5

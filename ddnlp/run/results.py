@@ -6,13 +6,13 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
+from ddnlp.errors import DdnlpError
 from ddnlp.run.job import Explainer, Settings
 from ddnlp.run.journal import Journal, Mark
 from ddnlp.run.lines import proof_end
 from ddnlp.run.outputs import STDOUT, Output, Place, is_compressed, open_output
 from ddnlp.run.progress import Progress
 from ddnlp.run.worker import Decoded, NextFile, add_to_digest
-from ddnlp.errors import DdnlpError
 
 MAX_OPENING_ERRORS = 100
 

@@ -8,6 +8,9 @@ from functools import cached_property, reduce
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Generic
 
+from ddnlp.errors import DdnlpError
+from ddnlp.extras import import_extra
+from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.run.description import Description
 from ddnlp.run.identity import Identity, identify, is_file, refusal, state_path
 from ddnlp.run.job import Explainer, Job, R, Settings
@@ -28,9 +31,6 @@ from ddnlp.run.worker import (
     input_hash,
     records_of,
 )
-from ddnlp.errors import DdnlpError
-from ddnlp.extras import import_extra
-from ddnlp.formats.streams import STDIN, expand_paths
 
 if TYPE_CHECKING:
     from ddnlp.run.cluster import Cluster

@@ -7,9 +7,9 @@ import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ddnlp.run.identity import Identity, lock_state, require_same
 from ddnlp.errors import DdnlpError
 from ddnlp.models.checkpoints import keeping
+from ddnlp.run.identity import Identity, lock_state, require_same
 
 _IDENTITY = "run.json"
 

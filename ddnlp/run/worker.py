@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Generic, NamedTuple
 
+from ddnlp.errors import RecordError
 from ddnlp.run.job import Answer, Job, R
 from ddnlp.run.lines import proof_line, stats_line
-from ddnlp.errors import RecordError
 from ddnlp.solve.certificate import Certificate
 
 _UNDECODED = Certificate(status="empty").stats()

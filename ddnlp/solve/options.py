@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.recording import snapshots_wanted
+from ddnlp.solve.recording import MAX_SNAPSHOTS, snapshots_wanted
 
 SOLVERS = ("subgradient", "ad3", "ilp")
 STEP_RULES = ("constant", "inverse", "sqrt", "adaptive", "halving", "polyak")
@@ -18,7 +18,7 @@ class Options:
 
     `solver` is an engine solver, a baseline that the task offers, or None for the task's fastest.
     `exact=False` runs the relaxation alone. `step_size` is "NAME" or "NAME:C". `proof=True`
-    fills in each result's `proof`.
+    fills in each result's `proof`, and `explain=True` records the first iterations.
     """
 
     solver: str | None = None
@@ -29,6 +29,7 @@ class Options:
     k_best: int = 1
     trace: bool = False
     proof: bool = False
+    explain: bool = False
 
     def __post_init__(self) -> None:
         for name, count in [("k_best", self.k_best), ("max_iterations", self.max_iterations or 0)]:
@@ -80,7 +81,7 @@ class Options:
             bool(self.trace),
             bool(self.proof),
         )
-        settings.take_snapshots(snapshots_wanted())
+        settings.take_snapshots(MAX_SNAPSHOTS if self.explain else snapshots_wanted())
         return settings
 
     def require_solver(self, offered: tuple[str, ...]) -> None:

@@ -19,7 +19,7 @@ from ddnlp.solve.factors.base import BaseFactor, Factor, Row, linear_row
 from ddnlp.solve.factors.logic import Xor
 from ddnlp.solve.ilp import NoLinearFormError, Program
 from ddnlp.solve.options import SOLVERS, Options
-from ddnlp.solve.recording import add_solve
+from ddnlp.solve.recording import add_solve, recorded
 from ddnlp.solve.result import Outcome, Result, Solution, judge
 from ddnlp.solve.variables import (
     Floats,
@@ -131,6 +131,9 @@ class Problem:
             trace=[_iteration(*point) for point in found.trace] if options.trace else None,
             proof={"steps": found.proof} if options.proof else None,
             solutions=found.solutions,
+            wanted=options.k_best,
+            rest_bound=found.rest_bound,
+            recorded=found.recorded,
             _marginals=found.marginals,
             _owner=self._owner,
             solve_seconds=time.perf_counter() - started,
@@ -183,6 +186,7 @@ class Problem:
             found.constraints,
             found.trace(),
             found.proof(),
+            recorded(self, found) if options.explain else None,
         )
 
     def _run_highs(self, options: Options) -> Outcome:

@@ -62,11 +62,14 @@ def snapshots_wanted() -> int:
     return 0 if _current.get() is None else MAX_SNAPSHOTS
 
 
+def recorded(problem: object, found: _core.Result) -> Solve:
+    parts, factors, taken = found.snapshots()
+    return Solve(problem, found, parts, factors, [Snapshot(*snapshot) for snapshot in taken])
+
+
 def add_solve(problem: object, found: _core.Result) -> None:
     if (recording := _current.get()) is not None:
-        parts, factors, taken = found.snapshots()
-        snapshots = [Snapshot(*snapshot) for snapshot in taken]
-        recording.solves.append(Solve(problem, found, parts, factors, snapshots))
+        recording.solves.append(recorded(problem, found))
 
 
 def add_reader(problem: object, read: Callable[[list[int]], Any]) -> None:

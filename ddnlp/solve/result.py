@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
 from ddnlp.solve.certificate import Certificate, Status, gap_is_closed
+from ddnlp.solve.recording import Solve
 from ddnlp.solve.variables import (
     Floats,
     Ints,
@@ -49,13 +50,20 @@ class Outcome(NamedTuple):
     constraints: int
     trace: Sequence[tuple[float, float, float, int, int]] = ()
     proof: Sequence[object] = ()
+    recorded: Solve | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Certificate):
-    """`solutions` holds the k best, best first, and `result[x]` reads the first of them."""
+    """`solutions` holds the k best, best first, and `result[x]` reads the first of them.
+
+    `wanted` is that k. No other answer beats both the last of them and `rest_bound`.
+    """
 
     solutions: list[Solution]
+    wanted: int = field(default=1, repr=False)
+    rest_bound: float = field(default=np.inf, repr=False)
+    recorded: Solve | None = field(default=None, repr=False)
     _marginals: Floats = field(repr=False)
     _owner: object = field(repr=False)
 

@@ -7,9 +7,9 @@ from unittest import mock
 
 from sample_runs import arguments_of, call, sample_of
 
-from ddnlp.run import results
 from ddnlp.errors import DdnlpError
 from ddnlp.models import checkpoints
+from ddnlp.run import results
 from fuzz.records import damage_json_lines
 from fuzz.text import damage_bytes
 

@@ -21,8 +21,8 @@ from ddnlp.models.dependency.words import encode
 from ddnlp.models.grammar.head_rules import HeadRules
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
-from ddnlp.tasks.parse_tag.lexical_chart import Deadline
 from ddnlp.tasks.parse_lex.task import _Objective
+from ddnlp.tasks.parse_tag.lexical_chart import Deadline
 
 TREEBANKS = {
     "flat": """

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from ddnlp.run.description import Description, Model
-from ddnlp.run.job import Answer, Job, Settings
-from ddnlp.run.run import run
 from ddnlp.formats.graphs.instances import read_graphs
 from ddnlp.formats.own.hashes import record_hash
 from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.run.description import Description, Model
+from ddnlp.run.job import Answer, Job, Settings
+from ddnlp.run.run import run
 
 STATS = {"status": "certified", "score": 1.0, "bound": 1.0, "pruned": False}
 JOB = Job(

@@ -14,12 +14,12 @@ from pathlib import Path
 
 import pytest
 
+from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.formats.text.sentences import read_sentences
 from ddnlp.run import compressed, results
 from ddnlp.run.description import Description, Model
 from ddnlp.run.job import Answer, Job, Settings
 from ddnlp.run.run import run
-from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.text.sentences import read_sentences
 
 TEXTS = {"a.txt": "one\nbad\n\ntwo\n", "b.txt": "", "c.txt": "three\nfour\nfive\n"}
 DECODED = [1, 2, 4, 5, 6, 7]

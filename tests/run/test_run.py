@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from ddnlp.run.job import Answer, Job, Settings
-from ddnlp.run.run import run
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.run.job import Answer, Job, Settings
+from ddnlp.run.run import run
 
 
 def shout(sentence, record_id):

@@ -19,7 +19,6 @@ from ddnlp.models.alignment.corpus import in_blocks
 from ddnlp.models.alignment.link_encoder import LinkEncoder
 from ddnlp.models.alignment.link_scores import LinkScores
 from ddnlp.solve.options import Options
-from ddnlp.tasks.align.task import Aligner, PairAligner
 from ddnlp.tasks.align.problem import (
     Alignment,
     Chains,
@@ -27,6 +26,7 @@ from ddnlp.tasks.align.problem import (
     decode_links,
     has_words,
 )
+from ddnlp.tasks.align.task import Aligner, PairAligner
 
 
 class EncoderAligner(PairAligner):

@@ -17,11 +17,11 @@ from ddnlp.models.defaults import default_model
 from ddnlp.models.neural.scores import DEPENDENCY_KIND, SPAN_KIND, DependencyScores, weighted
 from ddnlp.solve.options import Options
 from ddnlp.tasks.depparse import task as depparse
-from ddnlp.tasks.parse_tag import task as parse_tag
 from ddnlp.tasks.depparse.problem import checked_weight
-from ddnlp.tasks.depparse.task import Column, DependencyParse, annotation
 from ddnlp.tasks.depparse.scored import Heads, ScoredTreeProblem, TreeSearch
+from ddnlp.tasks.depparse.task import Column, DependencyParse, annotation
 from ddnlp.tasks.parse_lex.spans import HeadedParse, Kept, SpanProblem, parse_spans
+from ddnlp.tasks.parse_tag import task as parse_tag
 from ddnlp.tasks.tag.task import check_words
 
 if TYPE_CHECKING:

@@ -32,10 +32,10 @@ from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.recording import add_reader
 from ddnlp.tasks.depparse.problem import TreeProblem, checked_weight
+from ddnlp.tasks.parse_lex.unpruned import search_all_trees
 from ddnlp.tasks.parse_tag.lexical_chart import MAX_WORDS, Deadline, LexicalChart, beam_entry
 from ddnlp.tasks.parse_tag.task import SOLVERS, Parse
 from ddnlp.tasks.tag.task import check_words
-from ddnlp.tasks.parse_lex.unpruned import search_all_trees
 
 _FORCING = 1e4  # What the pipeline pays for each arc that is not the dependency parser's.
 
