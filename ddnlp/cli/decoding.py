@@ -137,6 +137,7 @@ def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
             values["k_best"] = values["k_best"] if ranked else 1
             values["exact"] = not values.pop("no_exact")
             values["proof"] = settings.proof is not None
+            values["explain"] = False
             options = Options(**{field.name: values.pop(field.name) for field in fields(Options)})
             if settings.proof is not None and options.solver == "ilp":
                 raise DdnlpError("HiGHS leaves no proof to check; drop --proof or --solver ilp")
