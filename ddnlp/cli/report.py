@@ -8,8 +8,8 @@ import click
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.own.stats import read_stats
+from ddnlp.formats.own.text_output import replace_file
 from ddnlp.formats.streams import STDIN, display_name, expand_paths
-from ddnlp.pages.html import save
 from ddnlp.pages.report import plots
 from ddnlp.pages.report.charts import charts
 from ddnlp.pages.report.page import report_page
@@ -83,11 +83,11 @@ def report(
     if folder is not None:
         _save_plots(runs, folder, files)
     if output is not None and kind in _PAGES:
-        save(output, report_page(runs))
+        replace_file(output, report_page(runs))
     elif output is not None and kind is not None:
         if not (drawn := charts(runs)):
             raise DdnlpError("every record is empty, so there is nothing to plot")
-        save(output, plots.plot(drawn, kind, titled=True))
+        replace_file(output, plots.plot(drawn, kind, titled=True))
     click.echo(format_tables(tables(runs)), nl=False)
     if skipped:
         click.echo(f"ddnlp report: bad lines left out: {skipped:,}", err=True)
@@ -109,4 +109,4 @@ def _save_plots(runs: Sequence[Run], folder: str, inputs: Sequence[str]) -> None
     refuse_overwrites(planned, inputs)
     os.makedirs(folder, exist_ok=True)
     for path, (chart, kind) in planned.items():
-        save(path, plots.plot([chart], kind, titled=False))
+        replace_file(path, plots.plot([chart], kind, titled=False))

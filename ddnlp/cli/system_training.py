@@ -17,7 +17,7 @@ from ddnlp.cli.decoding import MAX_JOBS
 from ddnlp.cli.train_lm import ORDERS, lm_sentences
 from ddnlp.cli.training import Trainer, Training, say, training_command
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.own.text_output import write_text_model
+from ddnlp.formats.own.text_output import write_text
 from ddnlp.formats.streams import STDIN
 from ddnlp.formats.translation.arpa import BEGIN, END, format_arpa
 from ddnlp.formats.translation.bitext import BitextReader, Pair, SentencePair
@@ -67,7 +67,7 @@ class SystemTraining:
 
     def write_lm(self) -> None:
         text = chain((pair[1] for pair in self.pairs), lm_sentences(self.lm_text, self.training))
-        write_text_model(self.path(LM_NAME), format_arpa(train_lm(text, self.order)))
+        write_text(self.path(LM_NAME), format_arpa(train_lm(text, self.order)))
 
     def tuned(
         self, load: Callable[[InputFilter], System], listing: Options | None = None

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import click
 
 from ddnlp.cli.system_training import LM_NAME, SystemTraining, system_command
-from ddnlp.formats.own.text_output import comment_lines, write_text_model
+from ddnlp.formats.own.text_output import comment_lines, write_text
 from ddnlp.models.translation.config import CDEC_CONFIG_NAME, WEIGHTS_NAME, Overrides
 from ddnlp.models.translation.features import Features
 from ddnlp.models.translation.hiero_model import CDEC_LM, CDEC_UNKNOWN, GLUE, PASS_THROUGH
@@ -60,7 +60,7 @@ def train_hiero(run: SystemTraining, max_span: int) -> str:
         f"feature_function=KLanguageModel {LM_NAME}",
     ]
     ini, comments = run.path(CDEC_CONFIG_NAME), comment_lines(f"{_HEADER}\n{run.training.credit}")
-    write_text_model(ini, [*comments, *(f"{line}\n" for line in settings)])
+    write_text(ini, [*comments, *(f"{line}\n" for line in settings)])
     if not run.dev:
         return f"{made}; the weights are untuned, since there is no --dev"
 
@@ -76,9 +76,9 @@ def train_hiero(run: SystemTraining, max_span: int) -> str:
 
 def _write_grammar(run: SystemTraining, span: int) -> int:
     grammar = ExtractedGrammar(run.aligned(), span)
-    write_text_model(run.path(_GRAMMAR), grammar.lines())
+    write_text(run.path(_GRAMMAR), grammar.lines())
     return len(grammar)
 
 
 def _write_weights(run: SystemTraining, weights: Mapping[str, float]) -> None:
-    write_text_model(run.path(WEIGHTS_NAME), (f"{n} {w!r}\n" for n, w in weights.items()))
+    write_text(run.path(WEIGHTS_NAME), (f"{n} {w!r}\n" for n, w in weights.items()))

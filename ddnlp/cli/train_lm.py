@@ -8,7 +8,7 @@ import click
 from ddnlp.cli.file_input import format_option
 from ddnlp.cli.training import Training, training_command
 from ddnlp.errors import RecordError
-from ddnlp.formats.own.text_output import comment_lines, write_text_model
+from ddnlp.formats.own.text_output import comment_lines, write_text
 from ddnlp.formats.streams import display_name
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import read_words
@@ -35,7 +35,7 @@ def train_lm(training: Training, input_format: Format | None, order: int) -> str
       ddnlp train lm news.en -o news.arpa.gz --order 5
     """
     model = lm_training.train_lm(lm_sentences(training.data, training, input_format), order)
-    write_text_model(training.output, chain(comment_lines(training.credit), format_arpa(model)))
+    write_text(training.output, chain(comment_lines(training.credit), format_arpa(model)))
     return ", ".join(
         f"{len(ngrams.scores):,} {n}-grams" for n, ngrams in enumerate(model.orders, 1)
     )

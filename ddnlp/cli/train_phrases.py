@@ -5,7 +5,7 @@ from itertools import chain, starmap
 import click
 
 from ddnlp.cli.system_training import LM_NAME, SystemTraining, system_command
-from ddnlp.formats.own.text_output import comment_lines, write_text_model
+from ddnlp.formats.own.text_output import comment_lines, write_text
 from ddnlp.formats.translation.moses_ini import DEFAULT_PHRASE_LENGTH, MosesConfig, format_moses_ini
 from ddnlp.formats.translation.phrase_table import format_entry
 from ddnlp.models.translation.config import (
@@ -59,11 +59,11 @@ def train_phrases(run: SystemTraining, max_phrase_length: int) -> str:
 
 def _write_tables(run: SystemTraining, longest: int) -> int:
     counts = PhraseCounts(run.aligned(), longest)
-    write_text_model(run.path(_TABLE), starmap(format_entry, counts.phrase_table()))
-    write_text_model(run.path(_REORDERING), starmap(format_entry, counts.reordering_table()))
+    write_text(run.path(_TABLE), starmap(format_entry, counts.phrase_table()))
+    write_text(run.path(_REORDERING), starmap(format_entry, counts.reordering_table()))
     return len(counts)
 
 
 def _write_config(run: SystemTraining, config: MosesConfig) -> None:
     comments = comment_lines(f"{_HEADER}\n{run.training.credit}")
-    write_text_model(run.path(CONFIG_NAME), chain(comments, format_moses_ini(config)))
+    write_text(run.path(CONFIG_NAME), chain(comments, format_moses_ini(config)))

@@ -1,30 +1,21 @@
-"""gzip, bzip2 and xz, told by content and unpacked as the bytes arrive."""
+"""Compressed input, unpacked by xopen as it arrives, within the limit on its growth."""
 
 import io
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_EXPANDED_BYTES, MAX_EXPANSION
 
-SIGNATURES = {
-    b"\x1f\x8b": "gzip",
-    b"\xfd7zXZ\x00": "xz",
-    **{b"BZh%d%b" % (n, block): "bzip2" for n in range(1, 10) for block in (b"1AY&", b"\x17rE8")},
-}
-
-# The readers ask for more input only after a read that gave less than this.
 _READ_BYTES = 1 << 16
+_READ_AHEAD = 1 << 19  # xopen's gzip takes so much before it gives anything.
 
 
 class _ChunkReader(io.RawIOBase):
-    """Chunks as a file whose reads return what has arrived instead of waiting for more."""
+    """Chunks as a file that counts its bytes. It has no name, so xopen goes by its content."""
 
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks = chunks
-        self._rest = b""
-        self.taken = 0
+    def __init__(self, head: bytes, chunks: Iterator[bytes]) -> None:
+        self._rest, self._chunks, self.taken = head, chunks, 0
 
     def readable(self) -> bool:
         return True
@@ -37,32 +28,44 @@ class _ChunkReader(io.RawIOBase):
         return size
 
 
-def decompress(chunks: Iterator[bytes], kind: str, name: str) -> Iterator[bytes]:
-    """Text is held back while it may be a bomb's, so that no time goes into decoding one."""
-    import bz2
-    import gzip
-    import lzma
+def may_be_compressed(head: bytes) -> bool:
+    """Importing xopen adds a tenth to a short run, so a file that starts as ASCII text skips it."""
+    return not head[:10].isascii() or head[4:10] == b"1AY&SY"  # bzip2's first block.
 
-    opener: Any = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}[kind]
-    source, size = _ChunkReader(chunks), 0
+
+def unpacked(head: bytes, chunks: Iterator[bytes], name: str, is_pipe: bool) -> Iterator[bytes]:
+    """Text is held back while it may be a bomb's, so that no time goes into decoding one."""
+    import gzip
+
+    from xopen import xopen
+
+    source, size = _ChunkReader(head, chunks), 0
     held: list[bytes] = []
     try:
-        with opener(source) as file:
-            while chunk := file.read1(_READ_BYTES):
-                held.append(chunk)
-                size += len(chunk)
-                if size <= MAX_EXPANSION * source.taken:
-                    if len(chunk) < _READ_BYTES or len(held) * _READ_BYTES > MAX_EXPANDED_BYTES:
-                        yield from held
-                        held.clear()
-                elif size > MAX_EXPANDED_BYTES:
-                    raise DdnlpError(
-                        f"{name}: the {kind} data grows more than the limit of {MAX_EXPANSION}-fold"
-                        f"; if it is real text, unpack it in a pipe: `{kind} -dc FILE | ddnlp ...`"
-                    )
-    except (EOFError, OSError, zlib.error, lzma.LZMAError):
+        file: Any
+        if is_pipe and head.startswith(b"\x1f\x8b"):  # xopen's gzip would wait for a full buffer.
+            file = gzip.open(source)  # noqa: SIM115
+        else:
+            file = xopen(io.BufferedReader(source), "rb", threads=0)
+        while size <= max(MAX_EXPANDED_BYTES, MAX_EXPANSION * source.taken):
+            if not (chunk := file.read1(_READ_BYTES)):
+                yield from held
+                return
+            held.append(chunk)
+            size += len(chunk)
+            # After a short read nothing is read ahead, and the next read may wait for input.
+            used = source.taken - (0 if len(chunk) < _READ_BYTES else _READ_AHEAD)
+            if size <= MAX_EXPANSION * used:
+                yield from held
+                held.clear()
+    except (DdnlpError, MemoryError):
+        raise
+    except Exception:  # Each format's library has errors of its own.
         yield from held
         raise DdnlpError(
-            f"{name}: the {kind} data is cut short or damaged; copy or compress the file again"
+            f"{name}: the compressed data is cut short or damaged; copy or compress the file again"
         ) from None
-    yield from held
+    raise DdnlpError(
+        f"{name}: the compressed data grows more than the limit of {MAX_EXPANSION}-fold; "
+        "if it is real text, unpack it in a pipe, as in `gzip -dc FILE | ddnlp ...`"
+    )

@@ -11,9 +11,11 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
-from ddnlp.errors import DdnlpError, warn
-from ddnlp.formats import encodings
-from ddnlp.formats.compression import SIGNATURES, decompress
+import webencodings
+
+from ddnlp.errors import DdnlpError
+from ddnlp.formats import encodings, legacy_encodings
+from ddnlp.formats.compression import may_be_compressed, unpacked
 from ddnlp.formats.limits import MAX_LINE_BYTES
 
 PathLike = str | os.PathLike[str]
@@ -21,9 +23,9 @@ PathLike = str | os.PathLike[str]
 STDIN = "-"
 
 _CHUNK_BYTES = 1 << 16
+_HEAD_BYTES = 32  # Enough for any signature or byte-order mark.
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive or an office document",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"%PDF-": "a PDF document",
     b"{\\rtf1": "rich text (RTF)",
     b"\xd0\xcf\x11\xe0": "an office document",
@@ -32,10 +34,7 @@ _FOREIGN = {
     b"version https://git-lfs": "a pointer of Git LFS, not its content (see `git lfs pull`)",
 }
 _LINE_END = re.compile("\r?\r?\n\ufeff?")  # Converting twice leaves two CRs.
-
-
-# Windows-1252 is Latin-1 with letters in place of most control codes.
-_LATIN_1 = {0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)}
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 class BinaryFileError(DdnlpError):
@@ -43,14 +42,17 @@ class BinaryFileError(DdnlpError):
 
 
 class BadLine(str):
-    """What could be read of a line that is undecodable or too long, with the reason."""
+    """What could be read of a line that is undecodable or too long, with the reason.
+
+    `escaped` is a line that is not UTF-8, with its invalid bytes as surrogates.
+    """
 
     problem: str
-    data: bytes
+    escaped: str
 
-    def __new__(cls, text: str, problem: str, data: bytes = b"") -> "BadLine":
+    def __new__(cls, text: str, problem: str, escaped: str = "") -> "BadLine":
         line = super().__new__(cls, text)
-        line.problem, line.data = problem, data
+        line.problem, line.escaped = problem, escaped
         return line
 
 
@@ -110,11 +112,9 @@ def legacy_blocks(path: PathLike, *, strict: bool = True) -> Iterator[list[str]]
             if not isinstance(line, BadLine):
                 continue
             place = f"{display_name(path)}:{done + k + 1}"
-            if line.data and encodings.assumed_encoding() is None:
-                lines[k] = line.data.decode("utf-8-sig", "surrogateescape").translate(_LATIN_1)
-                if not has_warned:
-                    warn(f"{place}: the text is not UTF-8; reading it as Latin-1 (see --encoding)")
-                    has_warned = True
+            if line.escaped and encodings.assumed_encoding() is None:
+                lines[k] = legacy_encodings.as_latin_1(line.escaped, None if has_warned else place)
+                has_warned = True
             elif strict:
                 raise DdnlpError(f"{place}: {line.problem}")
         done += len(lines)
@@ -135,22 +135,25 @@ def scan_blocks(
     `longest` is a limit on a line's bytes other than the usual one.
     """
     name = display_name(path)
-    yield from _split_lines(
-        _Text(_read_chunks(path, descriptor), name, prefer_utf8), name, longest or MAX_LINE_BYTES
-    )
+    head, chunks = _with_head(_read_chunks(path, descriptor))
+    if may_be_compressed(head):
+        is_pipe = os.fspath(path) == STDIN or not os.path.isfile(path)
+        head, chunks = _with_head(unpacked(head, chunks, name, is_pipe))
+    texts = _decoded(head, chain([head], chunks), name, prefer_utf8)
+    yield from _split_lines(texts, name, longest or MAX_LINE_BYTES)
 
 
-def _read_chunks(path: PathLike, descriptor: int | None = None) -> Iterator[bytes]:
-    """A file's bytes as they arrive, unpacked if they are compressed."""
-    name = display_name(path)
+def _read_chunks(path: PathLike, descriptor: int | None) -> Iterator[bytes]:
+    """A file's bytes as they arrive."""
     if descriptor is None and os.fspath(path) == STDIN:
         descriptor = 0
     try:
         opened = path if descriptor is None else descriptor
         with io.FileIO(opened, closefd=descriptor is None) as file:
-            yield from _unpacked(iter(lambda: file.read(_CHUNK_BYTES), b""), name)
+            yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
     except OSError as error:
-        raise DdnlpError(f"{name}: cannot be read: {error.strerror or error}") from None
+        cause = error.strerror or error
+        raise DdnlpError(f"{display_name(path)}: cannot be read: {cause}") from None
 
 
 def _walk(folder: str, ancestors: tuple[Path, ...]) -> Iterator[str]:
@@ -168,107 +171,84 @@ def _walk(folder: str, ancestors: tuple[Path, ...]) -> Iterator[str]:
         yield from _walk(path, (*ancestors, here)) if os.path.isdir(path) else [path]
 
 
-def _read_head(chunks: Iterator[bytes], signatures: Iterable[bytes]) -> bytes:
-    """The first bytes: no more chunks than it takes to tell the signatures apart."""
+def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """The first bytes, and the rest. A whole line is enough, since its sender may be waiting."""
     head = b""
-    while any(len(head) < len(start) and start.startswith(head) for start in signatures):
-        if (chunk := next(chunks, None)) is None:
-            break
+    while len(head) < _HEAD_BYTES and b"\n" not in head and (chunk := next(chunks, b"")):
         head += chunk
-    return head
+    return head, chunks
 
 
-def _unpacked(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    head = _read_head(chunks, SIGNATURES)
-    kind = next((kind for start, kind in SIGNATURES.items() if head.startswith(start)), None)
-    chunks = chain([head], chunks)
-    return chunks if kind is None else decompress(chunks, kind, name)
+def _decoded(head: bytes, chunks: Iterator[bytes], name: str, prefer_utf8: bool) -> Iterator[str]:
+    """A byte-order mark decides. Without one, text is in the named encoding, or else in UTF-8."""
+    named = encodings.assumed_encoding() or "utf-8"
+    _refuse_other_files(head, name, named)
+    if (texts := legacy_encodings.decoded(head, chunks, name, named, prefer_utf8)) is not None:
+        return texts
+    fallback = webencodings.Encoding(named, codecs.lookup(named))
+    decode = webencodings.IncrementalDecoder(fallback, encodings.ESCAPE).decode
+    # The library waits for a third byte, unless it is told that none will come.
+    first = decode(next(chunks), final=len(head) < 3)
+    return chain([first], map(decode, chunks), map(decode, [b""], [True]))
 
 
-class _Text:
-    """A file's bytes as UTF-8. `encoding` is what they were, as far as they have been read."""
-
-    def __init__(self, chunks: Iterator[bytes], name: str, prefer_utf8: bool) -> None:
-        self._chunks, self._name, self._prefer_utf8 = chunks, name, prefer_utf8
-        self.encoding = "utf-8"
-
-    def __iter__(self) -> Iterator[bytes]:
-        head = _read_head(self._chunks, encodings.MARKS)
-        chunks: Iterator[bytes] = chain([head], self._chunks)
-        encoding = encodings.encoding_of(head, self._prefer_utf8)
-        _refuse_foreign(head, self._name)
-        if encoding is None or not encodings.is_wide(encoding):
-            _refuse_binary(head, self._name)
-        while encoding is None:
-            if isinstance(found := encodings.settle(chunks), bytes):
-                yield found
-            else:
-                encoding, chunks = found
-        self.encoding = encoding
-        yield from encodings.to_utf8(chunks, encoding)
-
-
-def _refuse_foreign(head: bytes, name: str) -> None:
+def _refuse_other_files(head: bytes, name: str, named: str) -> None:
     for start, kind in _FOREIGN.items():
         if head.startswith(start):
             raise DdnlpError(f"{name}: the file is {kind}; unpack it or save it as UTF-8 text")
     if head[257:263] in (b"ustar\0", b"ustar ") and 0 in head[:257]:
         raise BinaryFileError(f"{name}: the file is a tar archive; unpack it, and name the folder")
-
-
-def _refuse_binary(head: bytes, name: str) -> None:
-    if head.count(0, 0, 1024) > 2:
+    is_wide = head.startswith(legacy_encodings.WIDE_MARKS) or named.startswith(("utf-16", "utf-32"))
+    if head.count(0, 0, 1024) > 2 and not is_wide:
         raise BinaryFileError(
             f"{name}: the file is binary, or UTF-16 without a byte-order mark; "
             "give text saved as UTF-8, or --encoding utf-16"
         )
 
 
-def _split_lines(text: _Text, name: str, longest: int) -> Iterator[list[str]]:
-    unfinished = bytearray()
-    skipping = has_line_feed = False
-    for chunk in text:
-        if skipping:
-            _, end, chunk = chunk.partition(b"\n")
-            skipping = not end
-        if len(unfinished) + len(chunk.partition(b"\n")[0]) > longest:
-            limit = f"{longest >> 20} MB"
-            yield [BadLine("", f"the line is longer than the limit of {limit}; break it up")]
-            unfinished.clear()
-            _, end, chunk = chunk.partition(b"\n")
-            skipping = not end
-        if size := chunk.rfind(b"\n") + 1:
-            has_line_feed = True
-            yield _decode_lines(bytes(unfinished) + chunk[:size], text.encoding)
-            unfinished.clear()
-        unfinished += chunk[size:]
-    if not has_line_feed and b"\r" in unfinished.rstrip(b"\r"):
+def _split_lines(texts: Iterator[str], name: str, longest: int) -> Iterator[list[str]]:
+    unfinished: list[str] = []
+    size, is_skipping, has_line_feed = 0, False, False
+    for text in texts:
+        first, end, rest = text.partition("\n")
+        if is_skipping or size + len(first) > longest:
+            if not is_skipping:
+                limit = f"{longest >> 20} MB"
+                yield [BadLine("", f"the line is longer than the limit of {limit}; break it up")]
+            unfinished, size, is_skipping, text = [], 0, not end, rest
+        if whole := text.rfind("\n") + 1:
+            yield _whole_lines("".join([*unfinished, text[:whole]]))
+            unfinished, size, has_line_feed = [], 0, True
+        unfinished.append(text[whole:])
+        size += len(text) - whole
+    last = "".join(unfinished)
+    if not has_line_feed and "\r" in last.rstrip("\r"):
         raise DdnlpError(f"{name}: the lines end in CR alone; save the file with LF or CRLF")
-    if unfinished and unfinished != codecs.BOM_UTF8:
-        yield _decode_lines(bytes(unfinished) + b"\n", text.encoding)
+    if last.removeprefix("\ufeff"):
+        yield _whole_lines(last + "\n")
 
 
-def _decode_lines(block: bytes, encoding: str) -> list[str]:
-    """Decode whole lines. Any of them may start with a byte-order mark, as after `cat`."""
+def _whole_lines(text: str) -> list[str]:
+    """Any of them may start with a byte-order mark, as after `cat`."""
+    is_plain = "\r" not in text and "\ufeff" not in text
+    lines = (text.split("\n") if is_plain else _LINE_END.split(text.removeprefix("\ufeff")))[:-1]
     try:
-        text = block.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return [_decode_line(line.rstrip(b"\r"), encoding) for line in block.split(b"\n")[:-1]]
-    plain = "\r" not in text and "\ufeff" not in text
-    return (text.split("\n") if plain else _LINE_END.split(text))[:-1]
+        text.encode()  # The quickest way to find a surrogate.
+    except UnicodeEncodeError:
+        return [*map(_checked_line, lines)]
+    return lines
 
 
-def _decode_line(line: bytes, encoding: str) -> str:
-    try:
-        return line.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        readable, byte = line.decode("utf-8-sig", "replace"), error.object[error.start]
-    if encoding != "utf-8":
+def _checked_line(line: str) -> str:
+    if not (invalid := _SURROGATE.findall(line)):
+        return line
+    if not all("\udc80" <= found <= "\udcff" for found in invalid):
         remedy = "save the file as UTF-8, or name its encoding with --encoding"
-        return BadLine(readable, f"the line is not valid {encoding}; {remedy}")
+        cause = f"the line is not valid {encodings.assumed_encoding() or 'Unicode'}"
+        return BadLine(_SURROGATE.sub("\ufffd", line), f"{cause}; {remedy}")
     return BadLine(
-        readable,
-        f"the byte 0x{byte:02X} is not valid UTF-8; name the file's encoding, "
+        line.encode("utf-8", "surrogateescape").decode("utf-8", "replace"),
+        f"the byte 0x{ord(invalid[0]) & 0xFF:02X} is not valid UTF-8; name the file's encoding, "
         "as in --encoding windows-1252",
         line,
     )

@@ -9,10 +9,8 @@ import hashlib
 import json
 from collections.abc import Sequence
 from importlib.resources import files
-from pathlib import Path
 
-from ddnlp.errors import DdnlpError
-from ddnlp.formats.own.modelfile import replace_file
+from ddnlp.formats.own.text_output import replace_file
 
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -44,11 +42,7 @@ def render_page(title: str, data: object, scripts: Sequence[str]) -> bytes:
 
 
 def save(path: str, content: bytes) -> None:
-    """Write the whole file or none."""
-    try:
-        replace_file(Path(path), content)
-    except OSError as error:
-        raise DdnlpError(f"{path}: cannot be written: {error.strerror}") from None
+    replace_file(path, content)
 
 
 def _asset(name: str) -> str:

@@ -18,7 +18,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from ddnlp.formats.graphs.instances import read_cities, read_evidence, read_graphs
 from ddnlp.formats.own.modelfile import Provenance, pack_strings, read_model, write_model
-from ddnlp.formats.own.text_output import write_text_model
+from ddnlp.formats.own.text_output import write_text
 from ddnlp.formats.text.documents import read_documents
 from ddnlp.formats.text.sentences import read_sentences
 from ddnlp.formats.translation import arpa, moses_ini
@@ -50,7 +50,7 @@ GAP = st.sampled_from([" ", "\t", "\n", "  \r\n\n"])
 @pytest.fixture(scope="module")
 def save():
     def write(text):
-        write_text_model(Path(folder, "file.gz"), [text])
+        write_text(Path(folder, "file.gz"), [text])
         return str(Path(folder, "file.gz"))
 
     with tempfile.TemporaryDirectory() as folder:

@@ -1,11 +1,14 @@
 import bz2
 import gzip
 import lzma
+import os
 
 import pytest
+from xopen import xopen
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, DdnlpWarning
 from ddnlp.formats import streams
+from ddnlp.formats.encodings import assuming
 from ddnlp.formats.streams import BadLine, expand_paths, read_lines, scan_lines
 
 LINES = ["Þú 𝒳 .", "", "a\u2028b\x85c\x0cd", "last"]
@@ -41,6 +44,34 @@ def test_joined_archives_are_read_and_cut_ones_refused(save, pack):
     assert list(read_lines(save(pack(b"a\n") + pack(b"b\n")))) == ["a", "b"]
     with pytest.raises(DdnlpError, match="cut short"):
         list(read_lines(save(pack(TEXT.encode())[:-6])))
+
+
+def test_zstd_is_read_too(tmp_path):
+    with xopen(tmp_path / "input", "wt", threads=0, format="zst") as file:
+        file.write(TEXT)
+    assert list(read_lines(tmp_path / "input")) == LINES
+
+
+def test_only_a_guess_of_ours_is_warned_of(save, recwarn):
+    for form in ("plain", "mark and CRLF", "utf-16-be"):
+        list(read_lines(save(SAVED[form])))
+    with assuming("utf-32"):
+        list(read_lines(save(SAVED["utf-32-le"])))
+    assert not recwarn
+    with pytest.warns(DdnlpWarning, match="--encoding utf-32"):
+        list(read_lines(save(SAVED["utf-32-le"])))
+    with pytest.warns(DdnlpWarning, match="--encoding utf-16-be"), assuming("utf-16"):
+        list(read_lines(save(TEXT.encode("utf-16-be"))))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("line", ["", "a", "é and more"])
+def test_a_line_is_handed_over_while_its_pipe_is_open(line, pack):
+    reader, writer = os.pipe()
+    os.write(writer, pack(f"{line}\n".encode()))
+    os.set_blocking(reader, False)  # A second read gives None, where it would wait.
+    assert next(streams.scan_blocks("pipe", reader)) == [line]
+    os.close(reader), os.close(writer)
 
 
 @pytest.mark.parametrize(

@@ -145,3 +145,11 @@ def _rename(node, old, new):
     if isinstance(node, str):
         return new if node == old else node
     return node._replace(children=tuple(_rename(child, old, new) for child in node.children))
+
+
+def test_a_model_may_come_through_a_pipe(toy):
+    reader, writer = os.pipe()
+    os.write(writer, toy.read_bytes())
+    os.close(writer)
+    assert read_model(f"/dev/fd/{reader}", "toy", 2).strings("names") == ["é\n", "", "\0"]
+    os.close(reader)

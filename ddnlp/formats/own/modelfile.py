@@ -6,11 +6,13 @@ The metadata holds `format` ("ddnlp"), `kind`, `version` (of that kind's arrays)
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
-import uuid
+import shutil
+import tempfile
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_MODEL_COST, MAX_MODEL_NUMBER
+from ddnlp.formats.own.text_output import replace_file
 from ddnlp.formats.streams import PathLike
 
 Arrays = dict[str, NDArray[Any]]
@@ -104,21 +107,21 @@ def pack_strings(strings: Sequence[str]) -> NDArray[np.uint8]:
 
 
 def is_model_file(path: PathLike) -> bool:
-    """Whether the file begins as safetensors do. Only regular files are looked at, since a look
-    at a pipe would use up its first bytes."""
-    if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
+    """True if the file begins as safetensors do. A pipe is not read, and gives False."""
+    if _is_pipe(path):
         return False
-    return _begins_as_model(_read(path, _SIZE_BYTES + 1))
+    with _reading(path), open(path, "rb") as file:
+        head = file.read(_SIZE_BYTES + 1)
+    # A header's size is under 2^32, and so ends in four zero bytes, which no text does.
+    return len(head) > 4 and b"\0\0\0\0{".startswith(head[4:])
 
 
 def is_model_of_kind(path: PathLike, kind: str) -> bool:
-    """A look at the header alone. Reading the file finds its faults."""
+    """By the header alone."""
     if not is_model_file(path):
         return False
-    size = int.from_bytes(_read(path, _SIZE_BYTES), "little")
-    header, _ = _split(_read(path, _SIZE_BYTES + min(size, os.path.getsize(path))), str(path))
-    metadata = header.get("__metadata__")
-    return isinstance(metadata, dict) and metadata.get("kind") == kind
+    with _reading(path), safetensors.safe_open(path, "numpy") as file:
+        return bool((file.metadata() or {}).get("kind") == kind)
 
 
 def write_model(
@@ -126,8 +129,9 @@ def write_model(
 ) -> None:
     """Write the file whole or not at all. Equal arguments give equal bytes."""
     data = safetensors.numpy.save({name: np.ascontiguousarray(a) for name, a in arrays.items()})
-    header, body = _split(data, str(path))
     # The library writes metadata in a random order, so we add it ourselves.
+    end = _SIZE_BYTES + int.from_bytes(data[:_SIZE_BYTES], "little")
+    header, body = json.loads(data[_SIZE_BYTES:end]), memoryview(data)[end:]
     header["__metadata__"] = {
         "format": "ddnlp",
         "kind": kind,
@@ -138,97 +142,65 @@ def write_model(
     }
     text = json.dumps(header, sort_keys=True, separators=(",", ":")).encode()
     text += b" " * (-len(text) % _SIZE_BYTES)
-    try:
-        replace_file(Path(path), len(text).to_bytes(_SIZE_BYTES, "little") + text + body)
-    except OSError as error:
-        raise DdnlpError(f"{path}: cannot write the model: {error.strerror}.") from error
+    replace_file(path, len(text).to_bytes(_SIZE_BYTES, "little") + text + body)
 
 
 def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
     """Read a model of this kind, in any version up to the newest that the caller knows."""
-    name, data = str(path), _read(path, if_model=True)
+    name = str(path)
     foreign = DdnlpError(f"{name}: this is not a ddnlp model. `ddnlp train {kind}` makes one.")
-    if not _begins_as_model(data):
-        raise foreign
-    header, body = _split(data, name)
-    metadata = header.pop("__metadata__", None)
-    if not isinstance(metadata, dict) or metadata.get("format") != "ddnlp":
-        raise foreign
-    try:
-        found, version = str(metadata["kind"])[:40], int(metadata["version"])
+    with _reading(path), contextlib.ExitStack() as stack:
+        if _is_pipe(path):  # The library maps its file.
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "model")
+            with open(path, "rb") as pipe, open(path := copy, "wb") as kept:
+                kept.write(head := pipe.read(_SIZE_BYTES + 1))
+                if head.endswith(b"{"):
+                    shutil.copyfileobj(pipe, kept)
+        if not is_model_file(path):
+            raise foreign
+        file = stack.enter_context(safetensors.safe_open(path, "numpy"))
+        if (metadata := file.metadata() or {}).get("format") != "ddnlp":
+            raise foreign
+        found, version = metadata["kind"][:40], int(metadata["version"])
+        if found != kind:
+            raise DdnlpError(
+                f"{name}: this is {_with_article(found)} model, but {_with_article(kind)} model "
+                f"is needed here. `ddnlp train {kind}` makes one."
+            )
+        if version > newest_version:
+            raise DdnlpError(
+                f"{name}: the model has the later format version {version}, and this ddnlp reads "
+                f"up to version {newest_version}. Upgrade ddnlp, or train the model again."
+            )
         provenance = Provenance(dict(json.loads(metadata["options"])), metadata["credit"])
-        size = int(max((entry["data_offsets"][1] for entry in header.values()), default=0))
-    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise _damaged(name, "its header is incomplete") from error
-    if found != kind:
-        raise DdnlpError(
-            f"{name}: this is {_with_article(found)} model, but {_with_article(kind)} model is "
-            f"needed here. `ddnlp train {kind}` makes one."
-        )
-    if version > newest_version:
-        raise DdnlpError(
-            f"{name}: the model has the later format version {version}, and this ddnlp reads "
-            f"up to version {newest_version}. Upgrade ddnlp, or train the model again."
-        )
-    if len(body) < size:
-        raise _cut_short(name)
-    if metadata.get("checksum") != str(zlib.crc32(body)):
+        arrays, checksum = {key: file.get_tensor(key) for key in file.offset_keys()}, 0
+    for array in arrays.values():
+        checksum = zlib.crc32(array, checksum)
+    if metadata.get("checksum") != str(checksum):
         raise _damaged(name, "its checksum is wrong")
-    try:
-        arrays = safetensors.numpy.load(data)
-    except (safetensors.SafetensorError, KeyError) as error:
-        raise _damaged(name, "its header does not describe its arrays") from error
     return ModelFile(name, version, provenance, arrays)
 
 
-def _with_article(kind: str) -> str:
-    return f"{'an' if str(kind).startswith(tuple('aeiou')) else 'a'} {kind}"
+def _is_pipe(path: PathLike) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
-def _begins_as_model(data: bytes) -> bool:
-    """A header's size is under 2^32, and so ends in four zero bytes, which no text does."""
-    return len(data) > 4 and b"\0\0\0\0{".startswith(data[4 : _SIZE_BYTES + 1])
-
-
-def _split(data: bytes, name: str) -> tuple[dict[str, Any], memoryview]:
-    end = _SIZE_BYTES + int.from_bytes(data[:_SIZE_BYTES], "little")
-    if len(data) < end:
-        raise _cut_short(name)
+@contextlib.contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
     try:
-        return json.loads(data[_SIZE_BYTES:end]), memoryview(data)[end:]
-    except (ValueError, RecursionError) as error:
-        raise _damaged(name, "its header is not JSON") from error
-
-
-def _read(path: PathLike, size: int = -1, if_model: bool = False) -> bytes:
-    """Under `if_model`, no more than the first bytes of another kind of file, which may be huge."""
-    try:
-        with open(path, "rb") as file:
-            if if_model and not _begins_as_model(head := file.peek()) and len(head) > _SIZE_BYTES:
-                return head
-            return file.read(size)
+        yield
+    except DdnlpError:
+        raise
     except OSError as error:
-        raise DdnlpError(f"{path}: cannot read the model: {error.strerror}.") from error
+        raise DdnlpError(f"{path}: cannot read the model: {error.strerror or error}.") from error
+    except safetensors.SafetensorError as error:
+        raise DdnlpError(f"{path}: the model file is cut short or damaged. {_REMEDY}") from error
+    except (AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
+        raise _damaged(str(path), "its header is incomplete") from error
 
 
-def replace_file(path: Path, data: bytes) -> None:
-    if path.exists() and not path.is_file():  # A device or a pipe must not be renamed over.
-        path.write_bytes(data)
-        return
-    path = path.resolve()
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def _cut_short(name: str) -> DdnlpError:
-    return DdnlpError(f"{name}: the model file is cut short. {_REMEDY}")
+def _with_article(kind: str) -> str:
+    return f"{'an' if kind.startswith(tuple('aeiou')) else 'a'} {kind}"
 
 
 def _damaged(name: str, fault: str) -> DdnlpError:

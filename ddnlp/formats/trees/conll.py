@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import dropwhile
-from operator import not_
+
+from conllu.parser import parse_line
 
 from ddnlp.errors import warn
 from ddnlp.formats.limits import MAX_RECORD_CHARACTERS, MAX_RECORD_WORDS
-from ddnlp.formats.streams import BadLine
+from ddnlp.formats.streams import BadLine, split_tokens
 from ddnlp.formats.trees.ptb import escape
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
@@ -19,7 +19,6 @@ TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS}
 _EMPTY_TEXT = "# text ="
 _NOT_A_WORD = re.compile(r"[0-9]+[-.][0-9]+")
 GLOBAL_COLUMNS = re.compile(r"#\s*global\.columns\s*=(.*)")
-_SPACES = re.compile(r" +")
 # What would end a cell or a row, or be trimmed from it.
 _UNWRITABLE = re.compile(r"[\t\n\r]|^ | $|(?<= ) ")
 
@@ -99,7 +98,8 @@ def warn_of_enhanced_graph(block: Block | None, file: str) -> None:
 
 def read_blocks(lines: Iterable[str], width: int = len(COLUMNS)) -> Iterator[Block]:
     """Each sentence as soon as its blank line has been read. Rows have `width` columns at first."""
-    names: list[str] = []  # Of the file's columns, if they are not the standard ones.
+    names = [*COLUMNS, *map(str, range(len(COLUMNS), width))]
+    is_standard = True  # The file's first ten columns are the standard ones.
     block = Block()
     late_comments: list[str] = []  # After a row: this sentence's, unless a blank line is missing.
     number = size = 0
@@ -109,12 +109,11 @@ def read_blocks(lines: Iterable[str], width: int = len(COLUMNS)) -> Iterator[Blo
             block.fail(f"the sentence has over the limit of {MAX_RECORD_CHARACTERS:,} characters")
             block.line = block.line or number
             continue
+        # For a well-formed word, `conllu` gives the same cells as this, in five times the time.
         row = line.split("\t")
-        is_next_word = row[ID] == str(len(block.word_rows) + 1)
-        is_tidy = (
-            len(row) == width and not names and all(row) and line[-1] != " " and type(line) is str
-        )
-        if is_next_word and is_tidy and len(block.rows) < MAX_RECORD_WORDS:  # Nearly every line.
+        is_next_word = is_standard and row[ID] == str(len(block.word_rows) + 1)
+        is_tidy = len(row) == len(names) and all(row) and line[-1] != " " and type(line) is str
+        if is_next_word and is_tidy and len(block.rows) < MAX_RECORD_WORDS:
             block.line = block.line or number
             block.rows.append(row)
             block.word_rows.append(row)
@@ -128,30 +127,32 @@ def read_blocks(lines: Iterable[str], width: int = len(COLUMNS)) -> Iterator[Blo
                 block, size = Block(), 0
             continue
         if content.startswith("#"):
+            comment = content if content == _EMPTY_TEXT else line.lstrip(" \t")
             if header := GLOBAL_COLUMNS.match(content):
-                names = header[1].upper().split()
-                extras = [name for name in header[1].split() if name.upper() not in COLUMNS]
-                width = len(COLUMNS) + len(extras)
-                if tuple(names) == COLUMNS:
-                    names = []
-                elif "FORM" not in names or len({*names}) < len(names):
+                given = [n.upper() if n.upper() in COLUMNS else n for n in header[1].split()]
+                if "FORM" not in given or len({*given}) < len(given):
                     block.fail(f"line {number} must name FORM, and no column twice")
-                else:
-                    line = f"# global.columns = {' '.join([*COLUMNS, *extras])}"
+                elif given != names:
+                    names, is_standard = given, tuple(given[: len(COLUMNS)]) == COLUMNS
+                    comment = f"# global.columns = {' '.join(dict.fromkeys([*COLUMNS, *names]))}"
             comments = late_comments if block.rows else block.comments
             if len(comments) < MAX_RECORD_WORDS:
-                comments.append(content if content == _EMPTY_TEXT else line.lstrip(" \t"))
+                comments.append(comment)
             else:
                 block.fail(f"the sentence has more than the limit of {MAX_RECORD_WORDS:,} comments")
         elif content:
-            row = _split_row(line, len(names) or width)
-            if names:
-                row = _in_standard_order(block, row, names, number)
+            row, count = _parse_row(line, names, len(block.word_rows) + 1)
             if len(block.word_rows) > 1 and (row[ID] == "1" or row[ID].startswith("1-")):
                 yield block
                 block = Block(number - len(late_comments), late_comments)
                 late_comments, size = [], len(line)
-            _add_row(block, row, number, line, width)
+            # CoNLL-X may lack its last two columns, and a plain file may follow CoNLL-U Plus.
+            if count != len(names) and not (is_standard and count in (8, 10)):
+                remedy = "" if "\t" in line else "; if the file is text, give --input-format text"
+                needed = f"CoNLL needs {len(names)}, separated by tabs"
+                block.fail(f"line {number} has {count} columns; {needed}{remedy}")
+                row = line.split("\t")
+            _add_row(block, row, number)
         block.line = block.line or number
         if isinstance(line, BadLine):
             block.fail(f"line {number}: {line.problem}")
@@ -160,41 +161,32 @@ def read_blocks(lines: Iterable[str], width: int = len(COLUMNS)) -> Iterator[Blo
         yield block
 
 
-def _split_row(line: str, width: int) -> list[str]:
-    """The columns of a row that an editor or a spreadsheet may have touched."""
-    row = line.split("\t") if "\t" in line.strip(" \t") else _SPACES.split(line.strip(" \t"))
-    row = [*dropwhile(not_, (value.strip(" ") for value in row))]
-    while len(row) > width and not row[-1]:
-        row.pop()
-    if (len(row), width) == (8, 10):  # CoNLL-X without its two projective columns.
-        row += ["_", "_"]
-    return [value or ("" if index == FORM else "_") for index, value in enumerate(row)]
+def _raw_cell(cells: list[str], index: int) -> str:
+    return cells[index].replace("\n", " ").strip(" ")
 
 
-def _in_standard_order(block: Block, row: list[str], names: list[str], number: int) -> list[str]:
-    """A row of CoNLL-U Plus. A standard column that the file lacks is `_`."""
-    if len(row) != len(names) and (len(row), tuple(names[:10])) != (10, COLUMNS):
-        block.fail(f"line {number} has {len(row)} columns, but global.columns names {len(names)}")
-    cells = {"ID": str(len(block.word_rows) + 1)} | dict(zip(names, row, strict=False))
-    others = (name for name in names if name not in COLUMNS)
-    return [cells.get(name) or "_" * (name != "FORM") for name in (*COLUMNS, *others)]
+def _parse_row(line: str, names: list[str], word: int) -> tuple[list[str], int]:
+    """The row in the standard order, with `_` for what it lacks; and its number of cells."""
+    if "\t" not in line.strip(" \t"):
+        line = "\t".join(split_tokens(line))
+    line = line.lstrip(" \t")
+    count = max(line.rstrip(" \t").count("\t") + 1, min(line.count("\t") + 1, len(names)))
+    # The library would take two spaces for a tab.
+    cells = parse_line(line.replace(" ", "\n") + "\t", names, dict.fromkeys(names, _raw_cell))
+    defaults = dict.fromkeys([*COLUMNS, *names], "_") | {"ID": str(word), "FORM": ""}
+    return [cells.get(name) or default for name, default in defaults.items()], count
 
 
-def _add_row(block: Block, row: list[str], number: int, line: str, width: int) -> None:
+def _add_row(block: Block, row: list[str], number: int) -> None:
     if len(block.rows) >= MAX_RECORD_WORDS:
         block.fail(f"the sentence has more than the limit of {MAX_RECORD_WORDS:,} rows")
         return
-    if len(row) != width:
-        remedy = "" if "\t" in line else "; if the file is text, give --input-format text"
-        cause = f"line {number} has {len(row)} columns; CoNLL needs {width}, separated by tabs"
-        block.fail(cause + remedy)
-        row = line.split("\t")
-    elif not row[FORM]:
-        block.fail(f"line {number} has no word in its second column")
+    if not (has_word := len(row) > FORM and row[FORM]):
+        block.fail(f"line {number} has no word in its FORM column")
     block.rows.append(row)
     if _NOT_A_WORD.fullmatch(row[ID]):
         return
     if row[ID] != (expected := str(len(block.word_rows) + 1)):
         block.fail(f"line {number} has the ID {row[ID][:20]!r}, not {expected}; renumber the rows")
-    if len(row) > FORM and row[FORM]:
+    if has_word:
         block.word_rows.append(row)

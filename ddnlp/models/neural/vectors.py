@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.own.modelfile import replace_file
+from ddnlp.formats.own.text_output import replace_file
 from ddnlp.models.neural.encoder import Encoder
 from ddnlp.models.neural.runtime import torch
 

@@ -39,7 +39,7 @@ def test_conllu_plus_is_read_by_its_header(write, names, rows):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("ID FORM\n1\ta\tb", "3 columns, but global.columns names 2"), ("ID\n1", "must name FORM")],
+    [("ID FORM\n1\ta\tb", "3 columns; CoNLL needs 2"), ("ID\n1", "must name FORM")],
 )
 def test_rows_must_fit_the_header(write, text, cause):
     (sentence,) = read_sentences(write("in", f"# global.columns = {text}\n"))

@@ -1,4 +1,5 @@
 import gzip
+import re
 from pathlib import Path
 
 import conllu
@@ -93,3 +94,11 @@ def test_spacing_of_raw_text_is_recorded():
 def test_real_treebanks_round_trip(name):
     text = gzip.decompress((UD / name / "dev.conllu.gz").read_bytes()).decode()
     assert "".join(map(format_block, read(text))) == text
+    # A space at the end of each row sends it through the library, past the short cut.
+    untidy = re.sub(r"(?m)^\d.*", r"\g<0> ", text)
+    assert "".join(map(format_block, read(untidy))) == text
+
+
+def test_two_spaces_inside_a_cell_are_no_separator():
+    [block] = read(row("1-2", "a  b") + SIMPLE)
+    assert (block.rows[0][FORM], block.problem) == ("a  b", None)
