@@ -4,13 +4,13 @@
 
 #include <charconv>
 
-#include "align/counts.hpp"
-#include "align/joint.hpp"
-#include "align/posteriors.hpp"
-#include "align/word_index.hpp"
 #include "bindings/bindings.hpp"
 #include "bindings/proof.hpp"
-#include "solvers/solve.hpp"
+#include "engine/solve.hpp"
+#include "tasks/align/counts.hpp"
+#include "tasks/align/joint.hpp"
+#include "tasks/align/posteriors.hpp"
+#include "tasks/align/word_index.hpp"
 
 namespace ddnlp {
 

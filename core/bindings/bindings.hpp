@@ -11,7 +11,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "factor.hpp"
+#include "engine/factor.hpp"
 
 namespace ddnlp {
 

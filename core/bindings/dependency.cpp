@@ -5,10 +5,10 @@
 #include <bit>
 
 #include "bindings/bindings.hpp"
-#include "dependency/decomposition.hpp"
-#include "dependency/linear.hpp"
-#include "dependency/marginals.hpp"
-#include "dependency/pruner.hpp"
+#include "tasks/dependency/decomposition.hpp"
+#include "tasks/dependency/linear.hpp"
+#include "tasks/dependency/marginals.hpp"
+#include "tasks/dependency/pruner.hpp"
 
 namespace ddnlp::dependency {
 

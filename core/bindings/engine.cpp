@@ -4,8 +4,8 @@
 
 #include "bindings/bindings.hpp"
 #include "bindings/proof.hpp"
-#include "solvers/active_set.hpp"
-#include "solvers/solve.hpp"
+#include "engine/active_set.hpp"
+#include "engine/solve.hpp"
 
 namespace ddnlp {
 

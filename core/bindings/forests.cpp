@@ -5,10 +5,10 @@
 #include "bindings/bindings.hpp"
 #include "bindings/language_model.hpp"
 #include "factors/hypergraph_factor.hpp"
-#include "forests/automata.hpp"
-#include "forests/chart.hpp"
-#include "forests/extraction.hpp"
-#include "solvers/forest_solver.hpp"
+#include "search/forests/forest_solver.hpp"
+#include "tasks/hiero/automata.hpp"
+#include "tasks/hiero/chart.hpp"
+#include "tasks/hiero/extraction.hpp"
 
 namespace ddnlp::forests {
 

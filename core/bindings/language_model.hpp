@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "lm/ngram_model.hpp"
+#include "tasks/lm/ngram_model.hpp"
 
 namespace ddnlp {
 

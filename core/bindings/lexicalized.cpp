@@ -2,7 +2,7 @@
 
 #include "bindings/bindings.hpp"
 #include "factors/hypergraph_factor.hpp"
-#include "lexicalized/forest.hpp"
+#include "tasks/lexicalized/forest.hpp"
 
 namespace ddnlp::lexicalized {
 

@@ -2,7 +2,7 @@
 #include <nanobind/stl/optional.h>
 
 #include "bindings/bindings.hpp"
-#include "solvers/solve.hpp"
+#include "engine/solve.hpp"
 
 namespace ddnlp {
 

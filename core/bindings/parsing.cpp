@@ -4,7 +4,7 @@
 #include "factors/cky/cky_factor.hpp"
 #include "factors/cky/plain.hpp"
 #include "factors/trigram.hpp"
-#include "tagging/consistency.hpp"
+#include "tasks/tagging/consistency.hpp"
 
 namespace ddnlp {
 

@@ -2,7 +2,7 @@
 
 #include "bindings/bindings.hpp"
 #include "factors/hypergraph_factor.hpp"
-#include "solvers/path_solver.hpp"
+#include "search/paths/path_solver.hpp"
 
 namespace ddnlp {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bindings/bindings.hpp"
-#include "solvers/proof.hpp"
+#include "engine/proof.hpp"
 
 namespace ddnlp {
 

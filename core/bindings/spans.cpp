@@ -1,5 +1,5 @@
 #include "bindings/bindings.hpp"
-#include "spans/headed_chart.hpp"
+#include "tasks/spans/headed_chart.hpp"
 
 void ddnlp::bind_spans(nb::module_& module) {
   module.def("headed_chart", [](const Array<int>& cells, const Array<int>& needed,

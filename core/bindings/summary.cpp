@@ -1,11 +1,11 @@
 #include "bindings/bindings.hpp"
-#include "summary/graph.hpp"
+#include "tasks/summary/graph.hpp"
 
 namespace ddnlp {
 
 namespace {
 
-// The problem's first parts are those of summary/graph.hpp.
+// The problem's first parts are those of tasks/summary/graph.hpp.
 void add_summary(Problem& problem, const Array<int>& parents, const Array<int>& words,
                  const Array<int>& pairs, const Array<int>& offsets, const Array<int>& tokens,
                  int budget, int max_sentences, bool as_knapsack, bool as_rows) {

@@ -1,8 +1,8 @@
 // Many small factors at once: a call from Python for each would cost more than solving them.
 #include "bindings/bindings.hpp"
+#include "engine/problem.hpp"
 #include "factors/logic.hpp"
 #include "factors/table.hpp"
-#include "problem.hpp"
 
 namespace ddnlp {
 

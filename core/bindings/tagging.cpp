@@ -2,7 +2,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "bindings/bindings.hpp"
-#include "tagging/features.hpp"
+#include "tasks/tagging/features.hpp"
 
 namespace ddnlp {
 

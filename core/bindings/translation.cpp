@@ -4,7 +4,7 @@
 
 #include "bindings/bindings.hpp"
 #include "bindings/language_model.hpp"
-#include "phrases/phrase_problem.hpp"
+#include "tasks/phrases/phrase_problem.hpp"
 
 namespace ddnlp {
 

@@ -1,7 +1,7 @@
 #include "bindings/bindings.hpp"
+#include "engine/problem.hpp"
 #include "factors/one_tree.hpp"
-#include "problem.hpp"
-#include "tsp/tour_search.hpp"
+#include "tasks/tsp/tour_search.hpp"
 
 namespace ddnlp {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "factor.hpp"
+#include "engine/factor.hpp"
 
 namespace ddnlp {
 

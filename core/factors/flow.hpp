@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "linear_program.hpp"
+#include "engine/linear_program.hpp"
 
 namespace ddnlp {
 

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "factor.hpp"
+#include "engine/factor.hpp"
 
 namespace ddnlp {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "projection.hpp"
+#include "engine/projection.hpp"
 
 namespace ddnlp {
 

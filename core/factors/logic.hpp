@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "factor.hpp"
+#include "engine/factor.hpp"
 
 namespace ddnlp {
 

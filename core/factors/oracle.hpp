@@ -3,7 +3,7 @@
 #include <functional>
 #include <vector>
 
-#include "factor.hpp"
+#include "engine/factor.hpp"
 
 namespace ddnlp {
 

@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "factor.hpp"
+#include "engine/factor.hpp"
 
 namespace ddnlp {
 

@@ -10,7 +10,7 @@
 #include <memory>
 #include <vector>
 
-#include "factor.hpp"
+#include "engine/factor.hpp"
 
 namespace ddnlp {
 

@@ -28,7 +28,7 @@ class SummaryView(View):
         for number, first, pieces in problem._scored.sentences:
             for form, piece in zip(problem._source[number].forms, pieces.of_token, strict=True):
                 self._pieces[first + piece] += form + " "
-        # The rows of core/summary/graph.cpp, before those of the concepts.
+        # The rows of core/tasks/summary/graph.cpp, before those of the concepts.
         self._limits = ["the word budget"] * (not problem._as_knapsack)
         self._limits += ["the most sentences"] * (problem._cap < len(problem._scored.sentences))
         self._limits.append("at least one sentence")

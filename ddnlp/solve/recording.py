@@ -15,7 +15,7 @@ MAX_SNAPSHOTS = 100
 
 
 class Snapshot(NamedTuple):
-    """One iteration; core/solvers/snapshots.hpp says what each field means."""
+    """One iteration; core/engine/snapshots.hpp says what each field means."""
 
     iteration: int
     point: int

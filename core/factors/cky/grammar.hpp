@@ -5,7 +5,7 @@
 #include <mutex>
 #include <vector>
 
-#include "factor.hpp"
+#include "engine/factor.hpp"
 
 namespace ddnlp {
 

@@ -1,6 +1,6 @@
 """The best dependency tree over scored candidates, as a problem for the engine.
 
-Parts: word h heads word m. core/dependency/decomposition.hpp says which factors score what.
+Parts: word h heads word m. core/tasks/dependency/decomposition.hpp says which factors score what.
 """
 
 from typing import Any

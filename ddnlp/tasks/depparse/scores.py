@@ -87,7 +87,7 @@ def decode_dependencies(
 
 
 def array_candidates(words: int, scores: Mapping[str, Floats]) -> _core.Candidates | None:
-    """Candidates from an array for each kind of part, indexed as in core/dependency/parts.hpp."""
+    """Candidates from an array for each kind of part, indexed as in the core's parts.hpp."""
     return _core.array_candidates(words, [scores.get(part) for part in PARTS])
 
 

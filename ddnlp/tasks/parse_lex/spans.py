@@ -3,7 +3,7 @@
     maximise  labelled spans + tags + weight * arcs
 
 Parts: a span has a label; a word has a tag; word h heads word m. The one factor is the chart in
-core/spans/headed_chart.hpp. No heuristic prunes it.
+core/tasks/spans/headed_chart.hpp. No heuristic prunes it.
 """
 
 from __future__ import annotations

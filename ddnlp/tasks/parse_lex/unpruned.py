@@ -2,7 +2,7 @@
 
 A tree scores chart(tree) + rest(tree), and no rest is above R. With an answer of score P in hand,
 a tree whose chart score is below P - R cannot win. One exhaustive pass without edges
-(core/lexicalized/inside.hpp) finds the constituents of the other trees.
+(core/tasks/lexicalized/inside.hpp) finds the constituents of the other trees.
 """
 
 import math

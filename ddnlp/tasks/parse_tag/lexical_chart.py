@@ -41,7 +41,7 @@ class Deadline:
 
 
 class LexicalChart:
-    """Threads may share this. core/lexicalized/chart.hpp numbers a forest's parts."""
+    """Threads may share this. core/tasks/lexicalized/chart.hpp numbers a forest's parts."""
 
     def __init__(self, grammar: LexicalizedGrammar) -> None:
         self.grammar = grammar

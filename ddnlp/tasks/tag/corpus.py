@@ -3,7 +3,7 @@
     maximise  the sentences' scores - penalty * the rare words that lack their type's commonest tag
 
 Parts: word i has tag t. Factors: the tag sequences of each sentence, and one for each type.
-core/tagging/consistency.hpp says what is settled before the engine starts.
+core/tasks/tagging/consistency.hpp says what is settled before the engine starts.
 """
 
 import os

@@ -1,0 +1,260 @@
+#include "engine/ad3.hpp"
+
+#include <algorithm>
+
+#include "engine/projection.hpp"
+
+namespace ddnlp {
+
+namespace {
+// A change in a marginal below this wakes nothing.
+constexpr double kStill = 1e-8;
+// An inexact step is made up for by the next ones, which start from its active set.
+constexpr int kProposalsPerStep = 2;
+constexpr double kFirstPenalty = 0.3, kResidualRatio = 5;
+// A branch is split once so many iterations close less than this share of its gap.
+constexpr int kRootWindow = 40, kBranchWindow = 10;
+constexpr double kLeastProgress = 0.1;
+}  // namespace
+
+Ad3::Ad3(Dual& dual)
+    : dual_(dual),
+      problem_(dual.problem()),
+      slot_part_(problem_.scopes.items()),
+      consensus_(problem_.part_count()),
+      active_sets_(problem_.factor_count()),
+      moving_(problem_.part_count()),
+      unpublished_(problem_.part_count()) {
+  for (int f = 0; f < problem_.factor_count(); ++f)
+    block_starts_.push_back(problem_.scopes.start(f));
+  for (int row = 0; row < problem_.row_count(); ++row) {
+    block_starts_.push_back(length(slot_part_));
+    for (const Term& term : problem_.rows[row]) slot_part_.push_back(term.index);
+  }
+  awake_.resize(block_starts_.size());
+  block_starts_.push_back(length(slot_part_));
+  int largest = 0;
+  links_ = Lists<Link>::grouped(problem_.part_count(), [&](auto put) {
+    for (int block = 0; block < length(awake_); ++block) {
+      largest = std::max(largest, first_slot(block + 1) - first_slot(block));
+      for (int slot = first_slot(block); slot < first_slot(block + 1); ++slot) {
+        put(slot_part_[slot], Link{slot, block});
+      }
+    }
+  });
+  weights_.resize(slot_part_.size());
+  local_.resize(slot_part_.size());
+  for (auto* buffer : {&point_, &projected_, &scratch_}) buffer->resize(largest);
+}
+
+void Ad3::start(const WarmStart& warm) {
+  has_marginals_ = !warm.marginals.empty();
+  if (has_marginals_) std::ranges::copy(warm.marginals, consensus_.begin());
+  penalty_ = warm.step;
+  iteration_ = next_bound_ = adaptations_ = mark_iteration_ = 0;
+  next_adaptation_ = 5;
+  lowest_ = mark_ = kInfinity;
+}
+
+// Takes up the dual's weights, once its factors have answered.
+void Ad3::begin() {
+  std::ranges::copy(dual_.state().weights, weights_.begin());
+  multipliers_ = dual_.state().multipliers;
+  for (int row = 0, slot = problem_.slot_count(); row < problem_.row_count(); ++row) {
+    for (const Term& term : problem_.rows[row])
+      weights_[slot++] = multipliers_[row] * term.coefficient;
+  }
+  if (!has_marginals_) {
+    for (int part = 0; part < problem_.part_count(); ++part)
+      consensus_[part] = dual_.mean_use(part);
+  }
+  if (penalty_ == 0) {
+    // The scale of the scores: what the answers earn for each part that they use.
+    double earned = 0, used = 0;
+    for (int f = 0; f < problem_.factor_count(); ++f) {
+      earned += std::abs(dual_.answer(f).own);
+      for (int part : dual_.answer(f).parts) earned += std::abs(weights_[first_slot(f) + part]);
+      used += std::max(1, length(dual_.answer(f).parts));
+    }
+    penalty_ = earned > 0 ? std::max(kFirstPenalty * earned / used, 1e-100) : 1;
+  }
+  known_fixings_.clear();
+  notice_fixings();
+}
+
+void Ad3::notice_fixings() {
+  if (known_fixings_ == dual_.state().fixed) return;
+  known_fixings_ = dual_.state().fixed;
+  for (int part = 0; part < problem_.part_count(); ++part) {
+    if (dual_.fixed(part) != Fix::kFree) consensus_[part] = dual_.fixed(part) == Fix::kOn;
+  }
+  for (int f = 0; f < problem_.factor_count(); ++f) {
+    if (active_sets_[f]) active_sets_[f]->restrict(dual_.query(f).fixed);
+  }
+  wake_all();
+}
+
+void Ad3::wake(int block) {
+  if (!std::exchange(awake_[block], true)) awake_blocks_.push_back(block);
+}
+
+void Ad3::wake_all() {
+  for (int block = 0; block < length(awake_); ++block) wake(block);
+  for (int part = 0; part < problem_.part_count(); ++part) {
+    if (!std::exchange(moving_[part], true)) moving_parts_.push_back(part);
+  }
+}
+
+void Ad3::project_factor(int f, int size) {
+  const Query point{std::span(point_).first(size), dual_.query(f).fixed, dual_.clock()};
+  const auto projected = std::span(projected_).first(size);
+  auto& active_set = active_sets_[f];
+  if (!active_set && dual_.factor(f).project(point, penalty_, projected)) return;
+  if (!active_set) active_set = std::make_unique<ActiveSet>();
+  const int proposals = dual_.factor(f).costly() ? 1 : kProposalsPerStep;
+  if (!active_set->project(dual_.factor(f), point, penalty_, proposals, projected,
+                           std::span(scratch_).first(size))) {
+    wake(f);
+  }
+}
+
+void Ad3::project_row(int row, int size) {
+  // Negating the parts with negative coefficients leaves a knapsack.
+  const auto terms = problem_.rows[row];
+  SmallBuffer<Term> buffer(size);
+  double room = problem_.limits[row], load = 0;
+  for (int i = 0; i < size; ++i) {
+    const auto [part, coefficient] = terms[i];
+    if (dual_.fixed(part) != Fix::kFree) {
+      projected_[i] = consensus_[part];
+      room -= coefficient * projected_[i];
+      continue;
+    }
+    buffer.push({i, std::abs(coefficient)});
+    scratch_[i] = coefficient < 0 ? 1 - point_[i] : point_[i];
+    room -= std::min(coefficient, 0.0);
+    load += std::abs(coefficient) * clip(scratch_[i]);
+  }
+  const auto free = buffer.items();
+  double shift = 0;
+  if (load > room || problem_.is_equality[row]) {
+    shift = shift_to_total(
+        length(free), [&](int i) { return scratch_[free[i].index]; },
+        [&](int i) { return free[i].coefficient; }, room);
+  }
+  for (const Term& term : free) {
+    projected_[term.index] = clip(point_[term.index] - shift * terms[term.index].coefficient);
+  }
+  multipliers_[row] = penalty_ * shift;
+}
+
+void Ad3::project_awake_blocks() {
+  visited_blocks_.swap(awake_blocks_);
+  awake_blocks_.clear();
+  const double inverse_penalty = 1 / penalty_;
+  for (int visited = 1; const int block : visited_blocks_) {
+    if (visited++ % 1024 == 0) dual_.clock().check();
+    awake_[block] = false;
+    const int first = first_slot(block), size = first_slot(block + 1) - first;
+    for (int i = 0; i < size; ++i) {
+      point_[i] = consensus_[slot_part_[first + i]] + weights_[first + i] * inverse_penalty;
+    }
+    if (block < problem_.factor_count()) {
+      project_factor(block, size);
+    } else {
+      project_row(block - problem_.factor_count(), size);
+    }
+    for (int i = 0; i < size; ++i) {
+      if (projected_[i] == local_[first + i]) continue;
+      local_[first + i] = projected_[i];
+      const int part = slot_part_[first + i];
+      if (!std::exchange(moving_[part], true)) moving_parts_.push_back(part);
+    }
+  }
+}
+
+int Ad3::solved() const {
+  const auto is_factor = [&](int block) { return block < problem_.factor_count(); };
+  return static_cast<int>(std::ranges::count_if(visited_blocks_, is_factor));
+}
+
+void Ad3::update_consensus() {
+  visited_parts_.swap(moving_parts_);
+  moving_parts_.clear();
+  primal_residual_ = dual_residual_ = 0;
+  for (const int part : visited_parts_) {
+    moving_[part] = false;
+    if (dual_.fixed(part) != Fix::kFree) continue;
+    const auto links = links_[part];
+    double mean = 0, spread = 0;
+    for (const Link& link : links) mean += local_[link.slot];
+    mean /= length(links);
+    for (const Link& link : links) spread += std::pow(local_[link.slot] - mean, 2);
+    const double change = mean - consensus_[part];
+    if (spread + change * change < kStill * kStill) continue;
+    primal_residual_ += spread;
+    dual_residual_ += length(links) * change * change;
+    consensus_[part] += change;
+    for (const Link& link : links) {
+      weights_[link.slot] -= penalty_ * (local_[link.slot] - mean);
+      wake(link.block);
+    }
+    moving_[part] = unpublished_[part] = true;
+    moving_parts_.push_back(part);
+  }
+}
+
+void Ad3::adapt_penalty() {
+  // Keeps the two residuals within a factor of each other (Boyd et al., 2011). The changes grow
+  // rarer, since convergence is only known for a penalty that settles.
+  if (iteration_ < next_adaptation_) return;
+  const bool raise = primal_residual_ > kResidualRatio * dual_residual_;
+  if (raise || dual_residual_ > kResidualRatio * primal_residual_) {
+    penalty_ *= raise ? 2 : 0.5;
+    ++adaptations_;
+    wake_all();
+  }
+  next_adaptation_ = iteration_ + 2 + adaptations_ * adaptations_ / 4;
+}
+
+bool Ad3::has_stalled(double value, double target, Patience patience) {
+  lowest_ = std::min(lowest_, value);
+  if (iteration_ > 0 && std::max(primal_residual_, dual_residual_) <= 1e-12 * length(slot_part_))
+    return true;
+  if (patience == Patience::kConverge) return false;
+  if (iteration_ - mark_iteration_ < (patience == Patience::kRoot ? kRootWindow : kBranchWindow))
+    return false;
+  const double progress = mark_ - lowest_;
+  mark_ = lowest_;
+  mark_iteration_ = iteration_;
+  // Without a target the dual may fall for ever, as it does on a branch with no answer.
+  if (target == kForbidden)
+    return progress < 1e-5 * std::abs(lowest_) || iteration_ > 10 * kRootWindow;
+  return progress < kLeastProgress * (lowest_ - target);
+}
+
+bool Ad3::advance(double value, double target, Patience patience) {
+  if (iteration_ == 0) begin();
+  if (bound_is_due()) {
+    if (has_stalled(value, target, patience)) return false;
+    notice_fixings();
+    // A bound costs about as much as a step.
+    next_bound_ = iteration_ + std::min(2 + iteration_ / 4, patience == Patience::kBranch ? 5 : 20);
+  }
+  project_awake_blocks();
+  update_consensus();
+  ++iteration_;
+  adapt_penalty();
+  return true;
+}
+
+void Ad3::publish() {
+  if (iteration_ == 0) return;
+  for (int row = 0; row < problem_.row_count(); ++row) dual_.set_multiplier(row, multipliers_[row]);
+  for (int part = 0; part < problem_.part_count(); ++part) {
+    if (!std::exchange(unpublished_[part], false)) continue;
+    for (const int slot : dual_.layout().slots[part]) dual_.set_weight(slot, weights_[slot]);
+  }
+}
+
+}  // namespace ddnlp

@@ -1,0 +1,66 @@
+// AD3: the alternating directions method of multipliers on the dual (Martins et al., 2015).
+//
+//   q[factor] = the factor's marginals nearest to p + weights / penalty
+//   p[part]   = the mean of q over the factors and rows that have the part
+//   weights  -= penalty * (q - p)
+//
+// A row takes part like a factor, with the knapsack polytope's projection. A factor is skipped
+// while its weights and p stand still.
+#pragma once
+
+#include "engine/active_set.hpp"
+#include "engine/relaxation.hpp"
+
+namespace ddnlp {
+
+class Ad3 final : public Relaxation {
+ public:
+  explicit Ad3(Dual& dual);
+
+  void start(const WarmStart& warm) override;
+  bool advance(double value, double target, Patience patience) override;
+  [[nodiscard]] bool bound_is_due() const override { return iteration_ >= next_bound_; }
+  void publish() override;
+  [[nodiscard]] double step() const override { return penalty_; }
+  [[nodiscard]] int solved() const override;
+  std::span<const double> marginals() override { return consensus_; }
+
+ private:
+  // Blocks are the factors, then the rows. Their slots are numbered likewise.
+  [[nodiscard]] int first_slot(int block) const { return block_starts_[block]; }
+  void begin();
+  void notice_fixings();
+  void wake(int block);
+  void wake_all();
+  void project_factor(int f, int size);
+  void project_row(int row, int size);
+  void project_awake_blocks();
+  void update_consensus();
+  void adapt_penalty();
+  bool has_stalled(double value, double target, Patience patience);
+
+  Dual& dual_;
+  const Problem& problem_;
+  std::vector<int> block_starts_, slot_part_;
+  struct Link {
+    int slot, block;
+  };
+  Lists<Link> links_;  // By part.
+
+  std::vector<double> weights_, local_;  // By slot.
+  std::vector<double> consensus_;        // By part.
+  std::vector<double> multipliers_;      // By row.
+  std::vector<Fix> known_fixings_;
+  std::vector<std::unique_ptr<ActiveSet>> active_sets_;
+  double penalty_ = 0, primal_residual_ = 0, dual_residual_ = 0;
+
+  std::vector<char> awake_, moving_, unpublished_;
+  std::vector<int> awake_blocks_, visited_blocks_, moving_parts_, visited_parts_;
+  std::vector<double> point_, projected_, scratch_;
+
+  bool has_marginals_ = false;
+  int iteration_ = 0, next_bound_ = 0, next_adaptation_ = 0, adaptations_ = 0, mark_iteration_ = 0;
+  double lowest_ = 0, mark_ = 0;
+};
+
+}  // namespace ddnlp

@@ -1,0 +1,132 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "engine/branching.hpp"
+#include "engine/incumbents.hpp"
+#include "engine/prover.hpp"
+#include "engine/solve.hpp"
+#include "engine/subproblem.hpp"
+
+namespace ddnlp {
+
+// Runs a relaxation on a branch and prunes by its bound. Where it stalls, the branch is solved as
+// smaller or tighter problems, or else split in two. The bounds stay valid if the budget ends at
+// any point.
+//
+// search.cpp has the tree, search_cores.cpp the loop around it for costly factors,
+// search_subproblems.cpp the searches within a search, and search_local.cpp the local search.
+class Search {
+ public:
+  // What a search shares with those of its subproblems.
+  struct Shared {
+    const Options& options;
+    Clock& clock;
+    Result& result;  // Its counts and trace.
+    Brancher brancher;
+    const Incumbents* top = nullptr;
+  };
+
+  Search(Problem problem, Shared& shared, ProofLog* log = nullptr);
+  void run();
+
+  [[nodiscard]] const Incumbents& incumbents() const { return incumbents_; }
+  // No other answer scores above both this and the incumbents' threshold.
+  [[nodiscard]] double rest_bound() const { return std::min(proved_bound_, tree_bound()); }
+  std::vector<double> root_marginals();
+  // Takes from the log the steps that show it.
+  std::vector<ProofStep> take_proof();
+  // The factors, with the costly ones pruned against the answers that a search finds.
+  std::vector<std::shared_ptr<Factor>> cheap_factors();
+
+ private:
+  // What the two halves of a split branch share.
+  struct Fork {
+    DualState state;
+    WarmStart warm;
+    double value;
+    ProofNode* node;
+  };
+  struct Branch {
+    double bound;
+    std::int64_t id;
+    std::shared_ptr<const Fork> fork;
+    int part;
+    Fix value;
+    // Among equal bounds the newest comes first, which leads down to an answer.
+    bool operator<(const Branch& other) const {
+      return std::pair(bound, id) < std::pair(other.bound, other.id);
+    }
+  };
+
+  void solve_through_cores();
+  // The current tree has shown this of the whole problem.
+  void record_proved(double bound);
+
+  void branch_and_bound();
+  std::optional<Branch> next_branch();
+  // Iterates on the current branch. Returns true if that closes it.
+  bool relax(Patience patience);
+  bool prune(double value);
+  bool prune_at_lowest_dual();
+  void split();
+  void count_iteration();
+  double evaluate();
+  void trace(double value);
+  void look_for_answers(bool round);
+  [[nodiscard]] bool is_closed() const { return incumbents_.closes(branch_bound_); }
+  [[nodiscard]] double slack(double value) const;
+  [[nodiscard]] double tree_bound() const;
+  Relaxation& relaxation();
+  WarmStart warm_start();
+
+  Search(Subproblem subproblem, const Search& parent, ProofLog* log);
+  [[nodiscard]] bool may_use_subproblems() const;
+  // Each returns true if it has dealt with the current branch.
+  bool solve_as_subproblems(bool at_root);
+  bool solve_by_elimination(bool is_last_resort);
+  // Returns true if it has dealt with the whole tree.
+  bool restart_tightened(const Fork& root);
+  // Returns a bound on the answers that obey the dual's fixings, and offers the best. It is
+  // logged if `proves`; local search fixes parts that no proof accounts for.
+  double solve_pieces(std::vector<Subproblem> pieces, double constant, std::int64_t last_iteration,
+                      bool at_root, bool proves);
+  void search_neighbourhood();
+  void improve_best_answer();
+  [[nodiscard]] std::vector<char> best_parts() const;
+
+  Shared& shared_;
+  const Options& options_;
+  const Layout layout_;
+  const Problem& problem_;
+  Dual dual_;
+  Incumbents incumbents_;
+  Prover prover_;
+  std::unique_ptr<Relaxation> relaxation_;
+
+  // Its place in the search that started it.
+  std::vector<int> origin_, names_;
+  WarmStart root_warm_;
+  bool is_top_ = true, is_heuristic_ = false, is_tightened_ = false;
+  bool holds_root_ = true;  // No branching has led to it, so it is worth more effort.
+  std::int64_t last_iteration_;
+  double trace_offset_ = 0;
+
+  // The best-first queue, and the depth-first stack that takes over when memory is short.
+  std::vector<Branch> queue_, stack_;
+  std::int64_t branch_id_ = 0;
+  // Bounds on the current branch, the closed ones, and the answers that the core leaves out.
+  double branch_bound_ = kInfinity, closed_bound_ = kForbidden, outside_bound_ = kForbidden;
+  double proved_bound_ = kInfinity;
+  ProofNode* proved_root_ = nullptr;
+  // Where the current branch's dual was lowest, and where the root's was.
+  double lowest_ = kInfinity;
+  std::vector<double> best_weights_, best_multipliers_, root_weights_, root_multipliers_;
+  std::vector<double> root_marginals_;
+  // Heuristics are tried less often the longer they fail.
+  std::int64_t bounds_seen_ = 0, next_rounding_ = 0, failed_roundings_ = 0, next_neighbourhood_ = 0,
+               next_dive_ = 8;
+};
+
+}  // namespace ddnlp

@@ -1,0 +1,73 @@
+// A costly factor is solved once, and only what comes within some slack of its maximum is searched:
+// the core. If the best answer there beats all that was left out, it is the best of all. If not,
+// the core is widened to the gap that is now known; and where that would be too large, the factor
+// is solved again under the core's multipliers, which leave a smaller gap.
+#include <algorithm>
+
+#include "engine/pruning.hpp"
+#include "engine/search.hpp"
+
+namespace ddnlp {
+
+namespace {
+constexpr double kFirstCoreSlack = 6;
+}
+
+void Search::solve_through_cores() {
+  double core_slack = kFirstCoreSlack, effort = 1;
+  for (bool moved = true;;) {
+    branch_bound_ = kInfinity;
+    closed_bound_ = outside_bound_ = kForbidden;
+    branch_id_ = 0;
+    if (moved) count_iteration();
+    const double value = evaluate();
+    record_proved(branch_bound_);
+    if (moved) trace(value);
+    if (moved && !is_closed()) look_for_answers(true);
+    if (incumbents_.closes(proved_bound_)) return;
+
+    const DualState whole = dual_.state();
+    core_slack = std::min(core_slack, slack(value));
+    auto least_loss = prune_factors(dual_, core_slack, options_.k_best, effort);
+    if (!least_loss && !moved) {
+      dual_.load_weights(root_weights_, root_multipliers_);
+      effort *= 2;
+      core_slack = kFirstCoreSlack * effort;
+      moved = true;
+      prover_.restart();
+      continue;
+    }
+    while (!least_loss) {
+      least_loss = prune_factors(dual_, core_slack /= 2, options_.k_best, effort *= 2);
+    }
+    // With all that the core leaves out under the final bound, this is a pruning like any other.
+    prover_.add_pruning(problem_.round_down(value));
+    const double margin = dual_.margin();
+    outside_bound_ = value + margin - *least_loss;
+    incumbents_.forget_offers();
+    branch_and_bound();
+    record_proved(tree_bound());
+    if (incumbents_.closes(proved_bound_) || outside_bound_ == kForbidden ||
+        core_slack >= value + margin - incumbents_.threshold()) {
+      return;
+    }
+
+    const bool gap_is_known = incumbents_.threshold() != kForbidden && options_.k_best == 1;
+    core_slack = gap_is_known ? kInfinity : std::max(1.5 * core_slack, *least_loss * (1 + 1e-9));
+    dual_.load(whole);
+    moved = false;
+    prover_.restart();
+  }
+}
+
+std::vector<std::shared_ptr<Factor>> Search::cheap_factors() {
+  const DualState whole = dual_.state();
+  run();
+  if (incumbents_.best() == kForbidden && rest_bound() == kForbidden) return {};
+  dual_.load(whole);
+  const double value = dual_.evaluate();
+  prune_factors(dual_, slack(value) + problem_.score_step, options_.k_best);
+  return dual_.state().factors;
+}
+
+}  // namespace ddnlp

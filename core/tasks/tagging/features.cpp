@@ -1,0 +1,139 @@
+#include "tasks/tagging/features.hpp"
+
+#include <algorithm>
+#include <bit>
+
+namespace ddnlp::tagging {
+
+namespace {
+
+constexpr int kVerbReach = 8;
+
+std::uint64_t absorb(std::uint64_t state, std::uint64_t value) {
+  state = (state ^ value) * 0x9E3779B97F4A7C15;
+  return state ^ state >> 29;
+}
+
+Key finish(std::uint64_t state) { return static_cast<Key>(absorb(state, 0) >> 32); }
+
+// The nearest verb in this direction, or else the boundary.
+const Word& nearest_verb(std::span<Word* const> row, int from, int step) {
+  for (int i = from + step, n = 0; i > 0 && i < length(row) && n < kVerbReach; i += step, ++n) {
+    if (row[i]->is_verbal) return *row[i];
+  }
+  return *row[0];
+}
+
+}  // namespace
+
+Key key_of(std::string_view text) {
+  std::uint64_t state = 1;
+  for (unsigned char byte : text) state = absorb(state, byte);
+  return finish(state);
+}
+
+Lists<Key> combined_features(std::span<Word* const> row) {
+  const int words = length(row) - 2 * kReach;
+  const auto capitals = std::ranges::count_if(row, &Word::is_capitalised);
+  const auto headline = static_cast<Key>(3 * capitals / std::max(words, 1) * 2 + (words < 7));
+  Lists<Key> found;
+  for (int i = kReach; i < kReach + words; ++i) {
+    const Word &a = *row[i - 2], &b = *row[i - 1], &w = *row[i], &d = *row[i + 1], &e = *row[i + 2];
+    const Word &verb = nearest_verb(row, i, -1), &later_verb = nearest_verb(row, i, 1);
+    // Tells an opening quote from a closing one.
+    Key repeats = 0;
+    for (int j = std::max(0, i - 100); j < i; ++j) repeats ^= row[j]->name == w.name;
+    std::uint64_t number = 0;
+    const auto combine = [&](auto... keys) {
+      std::uint64_t state = absorb(0, ++number);
+      ((state = absorb(state, keys)), ...);
+      found.push(finish(state));
+    };
+    combine(b.name, w.name);
+    combine(w.name, d.name);
+    combine(b.usual, w.name);
+    combine(w.name, d.kind);
+    combine(b.name, w.kind);
+    combine(w.kind, d.name);
+    combine(b.kind, w.kind);
+    combine(w.kind, d.kind);
+    combine(b.usual, w.kind, d.usual);
+    combine(w.kind, d.usual, e.usual);
+    combine(a.usual, b.usual, w.kind);
+    combine(b.usual, d.usual);
+    combine(b.usual, w.ending);
+    combine(w.ending, d.usual);
+    combine(b.casing, w.casing, d.casing);
+    combine(w.casing, w.usual, d.casing);
+    combine(w.casing, headline);
+    combine(w.casing, w.usual, headline);
+    combine(w.name, repeats);
+    combine(verb.name, w.kind);
+    combine(verb.name);
+    combine(verb.usual, w.usual);
+    combine(w.usual, later_verb.usual, Key{&verb == row[0]});
+    combine(w.name, later_verb.usual);
+    found.close();
+  }
+  return found;
+}
+
+Lists<Key> all_features(std::span<Word* const> row) {
+  const Lists<Key> combined = combined_features(row);
+  Lists<Key> found;
+  for (int i = 0; i < length(combined); ++i) {
+    for (int place = 0; place < kWindow; ++place) {
+      for (Key key : row[i + place]->features[place]) found.push(key);
+    }
+    found.add(combined[i]);
+  }
+  return found;
+}
+
+FeatureTable::FeatureTable(int width, std::span<const Key> keys, SparseWeights rows)
+    : width_(width),
+      slots_(std::bit_ceil(keys.size() * 3 / 2 + 1)),
+      offsets_(rows.offsets.begin(), rows.offsets.end()),
+      tags_(rows.tags.begin(), rows.tags.end()),
+      weights_(rows.weights.begin(), rows.weights.end()) {
+  for (int row = 0; row < length(keys); ++row) slots_[slot_of(keys[row])] = {keys[row], row};
+}
+
+std::size_t FeatureTable::slot_of(Key key) const {
+  const std::size_t mask = slots_.size() - 1;
+  std::size_t slot = key & mask;
+  while (slots_[slot].row >= 0 && slots_[slot].key != key) slot = (slot + 1) & mask;
+  return slot;
+}
+
+template <class Score>
+void FeatureTable::add(std::span<const Key> keys, Score* by_tag) const {
+  const SparseWeights rows{offsets_, tags_, weights_};
+  for (Key key : keys) __builtin_prefetch(&slots_[key & (slots_.size() - 1)]);
+  for (Key key : keys) {
+    if (const int row = slots_[slot_of(key)].row; row >= 0) rows.add(row, by_tag);
+  }
+}
+
+std::vector<double> FeatureTable::scores(std::span<Word* const> row) const {
+  for (Word* word : row) {
+    if (length(word->scores) == kWindow * width_) continue;
+    word->scores.assign(kWindow * width_, 0);
+    for (int place = 0; place < kWindow; ++place) {
+      add(word->features[place], &word->scores[place * width_]);
+    }
+  }
+  const Lists<Key> combined = combined_features(row);
+  std::vector<double> scores(combined.size() * width_);
+  for (int i = 0; i < length(combined); ++i) {
+    double* by_tag = &scores[static_cast<std::size_t>(i) * width_];
+    for (int place = 0; place < kWindow; ++place) {
+      const float* given = &row[i + place]->scores[place * width_];
+      for (int tag = 0; tag < width_; ++tag) by_tag[tag] += given[tag];
+    }
+    add(combined[i], by_tag);
+  }
+  return scores;
+}
+
+}  // namespace ddnlp::tagging

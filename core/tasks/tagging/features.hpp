@@ -1,0 +1,61 @@
+// The maxent tagger's features, as 32-bit keys. Python describes each form once; here the
+// descriptions of a sentence's words are combined. Stored files rest on these keys.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "lists.hpp"
+#include "tasks/tagging/crf.hpp"
+
+namespace ddnlp::tagging {
+
+using Key = std::uint32_t;
+
+Key key_of(std::string_view text);
+
+// A word is seen from this many places on each side.
+inline constexpr int kReach = 2, kWindow = 2 * kReach + 1;
+
+struct Word {
+  // What combines with the neighbours; ddnlp/models/tagging/maxent_features.py says what each
+  // holds.
+  Key name, kind, usual, casing, ending;
+  bool is_verbal, is_capitalised;
+  // By place in the window, from the left: the features that it gives to the word in the middle.
+  Lists<Key> features;
+  std::vector<float> scores;  // Their sums by place and tag, once a FeatureTable has seen it.
+};
+
+// `row` is a sentence with kReach boundary words at each end. Lists each word's combined features.
+Lists<Key> combined_features(std::span<Word* const> row);
+// Likewise, with the features of single words too.
+Lists<Key> all_features(std::span<Word* const> row);
+
+// Weights by key and tag.
+class FeatureTable {
+ public:
+  FeatureTable(int width, std::span<const Key> keys, SparseWeights rows);
+
+  // By word and tag. A Word must meet one table only.
+  [[nodiscard]] std::vector<double> scores(std::span<Word* const> row) const;
+
+ private:
+  struct Slot {
+    Key key;
+    int row = -1;
+  };
+  [[nodiscard]] std::size_t slot_of(Key key) const;
+  template <class Score>
+  void add(std::span<const Key> keys, Score* by_tag) const;
+
+  int width_;
+  std::vector<Slot> slots_;  // Open addressing.
+  std::vector<int> offsets_, tags_;
+  std::vector<float> weights_;
+};
+
+}  // namespace ddnlp::tagging
