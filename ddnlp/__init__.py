@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from ddnlp.tasks.translate.system import Derivation, Translation
     from ddnlp.tasks.translate.task import Translator
     from ddnlp.tasks.tsp.task import TourProblem
+    from ddnlp.verify.generic import check_result
     from ddnlp.verify.proof_file import check_proof
 
 __all__ = [
@@ -100,6 +101,7 @@ __all__ = [
     "Xor",
     "XorOut",
     "check_proof",
+    "check_result",
     "decode_alignment",
     "decode_dependencies",
     "decode_spans",
@@ -151,6 +153,7 @@ _MODULES = {
     "tasks.tag.task": ("Tagger", "Tagging"),
     "tasks.tag.corpus": ("CorpusTagger", "CorpusTagging"),
     "tasks.tsp.task": ("TourProblem",),
+    "verify.generic": ("check_result",),
     "verify.proof_file": ("check_proof",),
     "tasks.translate.system": ("Derivation", "Translation"),
     "tasks.translate.task": ("Translator",),

@@ -45,7 +45,7 @@ def array_scores(links, adjacent, jumps):
     def direction(main, beside):
         width = main.shape[1]
         steps = [jumps[2 + max(-2, min(2, d))] for d in range(-width - 1, width + 2)]
-        return main, beside, np.zeros(len(main)), np.array(steps)
+        return main, beside, np.zeros(len(main), int), np.array(steps)
 
     adjacent = np.zeros(0) if adjacent is None else np.where(links > -np.inf, adjacent, -np.inf)
     both = joint_scores(direction(links.T, adjacent.T), direction(links, adjacent))

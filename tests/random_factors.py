@@ -4,18 +4,25 @@ A maker takes a generator and variables, uses some of them, and returns the fact
 of the variables that it uses, and a function from their 0/1 values to its own score.
 """
 
+import math
+from contextvars import ContextVar
+from fractions import Fraction
 from itertools import combinations, pairwise, product
 
 import numpy as np
-from seeded import tally
+from seeded import exact, tally
 
 import ddnlp
 
 NO = -np.inf
+# Draws the factors' own scores, where a test wants another kind.
+OWN_SCORES = ContextVar("own scores", default=None)
 
 
 def draw_scores(rng, shape, forbid=0.05):
     """Half the time small integers, so that ties are common."""
+    if (draw := OWN_SCORES.get()) is not None:
+        return draw(shape)
     whole = rng.random() < 0.5
     scores = rng.integers(-2, 3, shape).astype(float) if whole else rng.normal(0, 1.5, shape)
     return np.where(rng.random(shape) < forbid, NO, scores)
@@ -42,7 +49,7 @@ def logic(build, holds, least=1):
 
 def pair(rng, x):
     places, score = pick(rng, x, 2, 2), float(draw_scores(rng, ()))
-    return ddnlp.Pair(*x[places], score), places, lambda v: score if all(v) else 0.0
+    return ddnlp.Pair(*x[places], score), places, lambda v: exact(score) if all(v) else 0.0
 
 
 def parity(rng, x):
@@ -79,7 +86,7 @@ def markov_tree(rng, x):
     for rank, v in enumerate(order[1:], 1):
         parents[v] = order[rng.integers(rank)]
     tables = [draw_scores(rng, (len(groups[p]), len(groups[v]))) for v, p in enumerate(parents)]
-    own = with_states(lambda s: sum(tables[v][s[parents[v]], s[v]] for v in order[1:]))
+    own = with_states(lambda s: sum(exact(tables[v][s[parents[v]], s[v]]) for v in order[1:]))
     return ddnlp.MarkovTree(groups, parents, tables), places, own
 
 
@@ -90,7 +97,7 @@ def sequence(rng, x):
         rows = np.reshape(values, (3, 2))
         if (rows.sum(axis=1) != 1).any():
             return NO
-        return sum(moves[s, t] for s, t in pairwise(rows.argmax(axis=1)))
+        return sum(exact(moves[s, t]) for s, t in pairwise(rows.argmax(axis=1)))
 
     return ddnlp.Sequence(x[places.reshape(3, 2)], moves), places, own
 
@@ -122,7 +129,7 @@ def head_automaton(rng, x):
     siblings = draw_scores(rng, (len(places) + 2,) * 2)
 
     def own(values):
-        return sum(siblings[a, b] for a, b in pairwise(np.flatnonzero([1, *values, 1])))
+        return sum(exact(siblings[a, b]) for a, b in pairwise(np.flatnonzero([1, *values, 1])))
 
     return ddnlp.HeadAutomaton(x[places], siblings), places, own
 
@@ -139,7 +146,9 @@ def hypergraph(rng, x):
             for below in product(*(derivations[tail] for tail in tails)):
                 used = sorted(uses + [place for other, _ in below for place in other])
                 if len(set(used)) == len(used):
-                    derivations[node].append((used, score + sum(value for _, value in below)))
+                    derivations[node].append(
+                        (used, exact(score) + sum(value for _, value in below))
+                    )
 
     def own(values):
         on = np.flatnonzero(values).tolist()
@@ -156,7 +165,11 @@ class Listed(ddnlp.Factor):
         self.answers = answers
 
     def best(self, scores):
-        return max(self.answers.items(), key=lambda item: scores @ item[0] + item[1], default=None)
+        return max(
+            self.answers.items(),
+            key=lambda item: math.fsum([*scores * item[0], item[1]]),
+            default=None,
+        )
 
 
 def oracle(rng, x):
@@ -201,7 +214,7 @@ MAKERS = {
 }
 
 
-def random_problem(seed, kinds, size=9, scale=1.0, on_factor=lambda places, own: None, scores=None):
+def random_problem(seed, kinds, size=9, scale=1.0, scores=None):
     """A problem, its variables, and the score of every setting of them that is allowed."""
     rng = np.random.default_rng(seed)
     problem = ddnlp.Problem()
@@ -209,12 +222,12 @@ def random_problem(seed, kinds, size=9, scale=1.0, on_factor=lambda places, own:
         scores = draw_scores(rng, size, forbid=0.02) * scale
     x = problem.binary(scores)
     settings = np.array(list(product((0, 1), repeat=size)))
-    totals = np.where(settings == 1, scores, 0).sum(axis=1)
+    totals = np.where(settings == 1, exact(scores), Fraction(0)).sum(axis=1)
     for kind in rng.choice(kinds, rng.integers(1, 5)).tolist() + ["pair"] * rng.integers(0, 12):
         factor, places, own = MAKERS[kind](rng, x)
         problem.add(factor)
-        on_factor(places, own)
-        table = np.array([own(values) for values in product((0, 1), repeat=len(places))])
+        table = [own(values) for values in product((0, 1), repeat=len(places))]
+        table = np.array([score if score == NO else Fraction(score) for score in table], object)
         totals = totals + table[settings[:, places] @ 2 ** np.arange(len(places))[::-1]]
     if rng.random() < 0.3:
         weights, limit = rng.integers(-2, 4, size), rng.integers(0, 5)

@@ -10,6 +10,7 @@ import os
 import pickle
 from collections import Counter
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -35,6 +36,11 @@ def tally(*instance):
     digests.add(hashlib.blake2b(pickle.dumps(instance), digest_size=8).hexdigest())
 
 
+def exact(scores):
+    """As fractions, whose sums do not round. Minus infinity stays a float."""
+    return np.frompyfunc(lambda s: Fraction(s) if s > -math.inf else s, 1, 1)(np.float64(scores))
+
+
 class Awkward:
     """Draws one instance's scores, of the kind that its seed selects."""
 
@@ -48,14 +54,19 @@ class Awkward:
         "masks",
         "mixed sizes",
         "all equal",
+        "cancelling",
+        "cancelling",
     )
 
-    def __init__(self, seed, limit=math.inf):
+    def __init__(self, seed, limit=1e30, kind=None):
         """`limit` is the size of the largest score that the task accepts."""
         self._limit = limit
         self.seed, self.rng = seed, np.random.default_rng(seed)
-        self.kind = self.KINDS[seed % len(self.KINDS)]
+        self.kind = kind or self.KINDS[seed % len(self.KINDS)]
         self._share, self._pick = self.choice([0, 0, 0.05, 0.25]), int(self.rng.integers(3))
+        if self.kind == "cancelling":
+            self._huge = limit ** self.rng.uniform(0.25, 1.05) / 2
+            self._huge, self._small = min(self._huge, limit / 2), self.choice([1, 1e-4])
         self.largest = 0.0  # Of the scores drawn, masks apart.
         self.has_masks = self.kind == "masks"
 
@@ -80,6 +91,9 @@ class Awkward:
                 values = real * 10.0 ** rng.integers(-7, (3, 6, 10)[pick], shape)
             case "all equal":
                 values = np.full(shape, (0, -1, 0.1)[pick], float)
+            case "cancelling":  # Multiples of one huge number, among ordinary scores.
+                is_huge = rng.random(shape) < (0.3, 0.6, 0.9)[pick]
+                values = np.where(is_huge, whole * self._huge, 0) + real * self._small
             case _:
                 values = real
         self.largest = min(self._limit, np.abs(values).max(initial=self.largest))
@@ -113,7 +127,9 @@ class Awkward:
         truth = {answer: score for answer, score in truth.items() if score > -math.inf}
         ranked = sorted(truth.values(), reverse=True)
         # Past this size, rounding alone is wider than the tolerance, and no search can close.
-        can_close = self.largest < 1e8 and not self.has_masks
+        can_close = (
+            self.largest < (1e3 if self.kind == "cancelling" else 1e8) and not self.has_masks
+        )
         room = {"time_limit": 60} if can_close else {"max_iterations": 300, "time_limit": 0.3}
 
         def checked(options):
@@ -149,7 +165,11 @@ class Awkward:
 def check_claims(certificate, found, truth, ranked, k_best=1, largest=0.0, worse=()):
     """Every answer is valid and rightly scored, and the bound and the status are true."""
 
-    def noise(score):  # Sums in another order differ in their last digits.
+    def noise(score):
+        if ranked and isinstance(ranked[0], Fraction):
+            # The rounding of the score itself, and 1% of the certificate's tolerance.
+            return 4e-16 * abs(score) + min(1e-5, 1e-8 * max(1, abs(score)))
+        # Sums of doubles in another order differ in their last digits.
         return 1e-13 * (abs(score) + largest + 1)
 
     events["results"] += 1

@@ -7,7 +7,15 @@ import pytest
 
 pytest.register_assert_rewrite("seeded")
 
-_COLUMNS = ("instances", "results", "unfinished", "mid-branch", "failures", "CPU seconds")
+_COLUMNS = (
+    "instances",
+    "results",
+    "unfinished",
+    "mid-branch",
+    "false claims",
+    "failures",
+    "CPU seconds",
+)
 _digests, _counts = defaultdict(set), defaultdict(Counter)
 
 

@@ -60,14 +60,21 @@ class ArrayScorer final : public PartScorer {
   const std::vector<std::optional<Strided>>& arrays_;
 };
 
+// Throws OutOfBudget once the time has run out.
 class WeightedScorer final : public PartScorer {
  public:
-  WeightedScorer(PartScorer& scorer, double weight) : scorer_(scorer), weight_(weight) {}
-  double score(const Part& part) override { return weight_ * scorer_.score(part); }
+  WeightedScorer(PartScorer& scorer, double weight, double seconds)
+      : scorer_(scorer), weight_(weight), clock_(seconds) {}
+  double score(const Part& part) override {
+    if (++calls_ % 65536 == 0) clock_.check();
+    return weight_ * scorer_.score(part);
+  }
 
  private:
   PartScorer& scorer_;
   double weight_;
+  Clock clock_;
+  std::int64_t calls_ = 0;
 };
 
 template <class Work>
@@ -253,7 +260,7 @@ void bind_scorer(nb::module_& module) {
           "candidates",
           [apply](const TreeScorer& self, const Weights& table, const Sentence& sentence,
                   const Array<bool>& allowed, const std::optional<Array<int>>& gold, float dropout,
-                  std::uint32_t seed, double weight) {
+                  std::uint32_t seed, double weight, double seconds) {
             const Released released;
             const int words = sentence.words();
             const auto mask = square(allowed, words);
@@ -263,11 +270,11 @@ void bind_scorer(nb::module_& module) {
             Arcs arcs(words, [&](int h, int m) {
               return mask[h * (words + 1) + m] || (gold && heads[m] == h);
             });
-            WeightedScorer weighted(scorer, weight);
+            WeightedScorer weighted(scorer, weight, seconds);
             return score_candidates(std::move(arcs), scorer.kinds(), weighted);
           },
           "table"_a, "sentence"_a, "allowed"_a, "gold"_a.none() = nb::none(), "dropout"_a = 0,
-          "seed"_a = 0, "weight"_a = 1)
+          "seed"_a = 0, "weight"_a = 1, "seconds"_a = kInfinity)
       .def("score",
            [apply](const TreeScorer& self, const Weights& table, const Sentence& sentence,
                    const Array<int>& heads) {

@@ -11,11 +11,6 @@ namespace ddnlp {
 
 namespace {
 
-template <class T>
-auto as_numpy(std::span<const T> values) {
-  return to_numpy(std::vector(values.begin(), values.end()));
-}
-
 void add_variables(Problem& problem, const Array<double>& scores) {
   for (const double score : view(scores)) {
     problem.scores.push_back(score == kForbidden ? 0 : score);
@@ -23,15 +18,30 @@ void add_variables(Problem& problem, const Array<double>& scores) {
   }
 }
 
-void add_row(Problem& problem, const Array<int>& parts, const Array<double>& coefficients,
-             double limit, bool equality) {
-  require(parts.size() == coefficients.size(), "a row needs one coefficient a part");
+// Constraint r has the terms from starts[r] up to starts[r + 1], over distinct parts.
+void add_rows(Problem& problem, const Array<int>& starts, const Array<int>& parts,
+              const Array<double>& coefficients, const Array<double>& limits,
+              const Array<bool>& is_equality) {
+  const auto lists = to_lists(view(starts), view(parts));
+  require(parts.size() == coefficients.size() && lists.size() == limits.size() &&
+              lists.size() == is_equality.size(),
+          "the constraints' arrays differ in length");
   require_range(view(parts), problem.part_count());
-  std::vector<Term> terms;
-  for (std::size_t i = 0; i < parts.size(); ++i) {
-    terms.push_back({parts.data()[i], coefficients.data()[i]});
+  const double* coefficient = coefficients.data();
+  for (int row = 0; row < length(lists); ++row) {
+    std::vector<Term> terms;
+    for (const int part : lists[row]) terms.push_back({part, *coefficient++});
+    problem.add_row(std::move(terms), limits.data()[row], is_equality.data()[row]);
   }
-  problem.add_row(std::move(terms), limit, equality);
+}
+
+// No values here can make a bound wrong. Those that do not fit the problem are left out.
+void start_from(Problem& problem, const Array<double>& weights, const Array<double>& multipliers,
+                const Array<double>& marginals, double step) {
+  problem.first_weights = copy(weights);
+  problem.first_multipliers = copy(multipliers);
+  problem.first_multipliers.resize(problem.row_count());
+  if (length(marginals) == problem.part_count()) problem.warm = {copy(marginals), step};
 }
 
 void fix(Problem& problem, const Array<int>& parts, bool on) {
@@ -60,26 +70,12 @@ nb::object probe(Problem& problem, int f, const Array<double>& scores, double pe
   factor.max_marginals(query, on, off);
   if (!factor.project(query, penalty, step))
     ActiveSet().project(factor, query, penalty, 1000, step, scratch);
-  return nb::make_tuple(answer.own, answer.parts, to_numpy(on), to_numpy(off), to_numpy(step));
+  return nb::make_tuple(double{answer.own}, answer.parts, to_numpy(on), to_numpy(off),
+                        to_numpy(step));
 }
 
-// The problem is used up. `scorer` and `repair` outlive the call, so the core can borrow them.
-Result run(Problem& problem, const Options& options, double time_limit, bool interruptible,
-           nb::handle scorer, nb::handle repair) {
-  if (!scorer.is_none()) {
-    problem.scorer = [scorer](std::span<const int> on, std::span<const int> labels, double score) {
-      const nb::gil_scoped_acquire gil;
-      return nb::cast<double>(scorer(as_numpy(on), as_numpy(labels), score));
-    };
-  }
-  if (!repair.is_none()) {
-    problem.repair = [repair, parts = problem.part_count()](std::span<const double> marginals) {
-      const nb::gil_scoped_acquire gil;
-      auto on = nb::cast<std::optional<std::vector<int>>>(repair(as_numpy(marginals)));
-      if (on) require_range(*on, parts);
-      return on;
-    };
-  }
+// The problem is used up.
+Result run(Problem& problem, const Options& options, double time_limit, bool interruptible) {
   const nb::gil_scoped_release released;
   Clock clock(time_limit, signal_poll(interruptible));
   return solve(std::exchange(problem, {}), options, clock);
@@ -88,7 +84,6 @@ Result run(Problem& problem, const Options& options, double time_limit, bool int
 }  // namespace
 
 void bind_engine(nb::module_& module) {
-  using namespace nb::literals;
   nb::class_<FactorHandle>(module, "Factor");
 
   nb::class_<Options>(module, "Options")
@@ -111,6 +106,11 @@ void bind_engine(nb::module_& module) {
       .def_ro("branches", &Result::branches)
       .def_ro("constraints", &Result::constraints)
       .def("marginals", [](const Result& result) { return to_numpy(result.marginals); })
+      .def("dual_point",
+           [](const Result& result) {
+             return nb::make_tuple(to_numpy(result.weights), to_numpy(result.multipliers),
+                                   result.step);
+           })
       .def("snapshots",
            [](const Result& result) {
              const Snapshots& all = result.snapshots;
@@ -144,6 +144,7 @@ void bind_engine(nb::module_& module) {
       .def_rw("labelled_factor", &Problem::labelled_factor)
       .def_rw("score_step", &Problem::score_step)
       .def_prop_ro("part_count", &Problem::part_count)
+      .def_prop_ro("row_count", &Problem::row_count)
       .def("probe", &probe)
       .def("add_variables", &add_variables)
       .def("add_factor",
@@ -152,10 +153,15 @@ void bind_engine(nb::module_& module) {
              require_range(view(scope), problem.part_count());
              problem.add_factor(handle.factor, view(scope));
            })
-      .def("add_row", &add_row)
+      .def("add_rows", &add_rows)
+      .def("add_hint",
+           [](Problem& problem, const Array<int>& on) {
+             require_range(view(on), problem.part_count());
+             problem.hints.add(view(on));
+           })
+      .def("start_from", &start_from)
       .def("fix", &fix)
-      .def("solve", &run, "options"_a, "time_limit"_a, "interruptible"_a, "scorer"_a.none(),
-           "repair"_a.none());
+      .def("solve", &run);
 }
 
 }  // namespace ddnlp

@@ -3,6 +3,13 @@
 NB_MODULE(_core, module) {
   // Decoding threads may still hold objects when the interpreter exits.
   nanobind::set_leak_warnings(false);
+  nanobind::register_exception_translator([](const std::exception_ptr& thrown, void*) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const ddnlp::OutOfBudget&) {
+      PyErr_SetString(PyExc_TimeoutError, "the time limit has ended");
+    }
+  });
   ddnlp::bind_engine(module);
   ddnlp::bind_factors(module);
   ddnlp::bind_align(module);

@@ -3,12 +3,26 @@
 #include <algorithm>
 #include <chrono>
 #include <functional>
+#include <new>
 #include <utility>
 
 namespace ddnlp {
 
 // Thrown when time, iterations or memory run out. The solver catches it and reports what it has.
 struct OutOfBudget {};
+
+// Returns false if time, iterations or memory ran out. The bounds and answers so far stand.
+template <class Work>
+bool within_budget(Work work) {
+  try {
+    work();
+    return true;
+  } catch (const OutOfBudget&) {
+    return false;
+  } catch (const std::bad_alloc&) {
+    return false;
+  }
+}
 
 // The time limit of one solve.
 class Clock {
@@ -32,6 +46,11 @@ class Clock {
     }
   }
 
+  // For finding some answer once the budget has ended: the time left, or a little more.
+  [[nodiscard]] Clock overtime() const {
+    return Clock(std::max({remaining(), kOvertimeShare * seconds(), kLeastOvertime}), poll_);
+  }
+
   // Lifts the limit while it lives.
   class Grace {
    public:
@@ -44,7 +63,8 @@ class Clock {
   };
 
  private:
-  static constexpr double kPollInterval = 0.05;
+  // In seconds, but for the share. Chosen by hand.
+  static constexpr double kPollInterval = 0.05, kOvertimeShare = 0.05, kLeastOvertime = 0.1;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   double limit_;
   double next_poll_ = kPollInterval;

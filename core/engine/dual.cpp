@@ -4,6 +4,19 @@
 
 namespace ddnlp {
 
+namespace {
+
+// At least the total size of the terms of any answer whose value is near this one.
+double magnitude_of(const Factor& factor, const Query& query, double own, double value) {
+  double gain = std::max(factor.own_gain(), own);
+  for (int part = 0; part < length(query.scores); ++part) {
+    gain += query.fixed[part] == Fix::kOff ? 0 : std::max(query.scores[part], 0.0);
+  }
+  return 2 * gain + std::abs(value);
+}
+
+}  // namespace
+
 Dual::Dual(const Layout& layout, Clock& clock)
     : layout_(layout),
       clock_(clock),
@@ -27,6 +40,9 @@ Dual::Dual(const Layout& layout, Clock& clock)
   for (int row = 0; row < length(problem().first_multipliers); ++row) {
     set_multiplier(row, problem().first_multipliers[row]);
   }
+  if (length(problem().first_weights) != problem().slot_count()) return;
+  for (int slot = 0; slot < problem().slot_count(); ++slot)
+    set_weight(slot, problem().first_weights[slot]);
 }
 
 Query Dual::query(int f) const {
@@ -101,13 +117,8 @@ double Dual::evaluate() {
   }
   unbalanced_.clear();
   solved_ = 0;
-  // The long sums are compensated (Kahan), so their error does not grow with the problem.
-  double total = 0, error = 0, magnitude = 0;
-  const auto add = [&](double term) {
-    const double sum = total + (term - error);
-    error = (sum - total) - (term - error);
-    total = sum;
-  };
+  Sum total;
+  double magnitude = 0;
   for (int f = 0; f < problem().factor_count(); ++f) {
     if (stale_[f]) {
       if (f % 1024 == 1023) clock_.check();
@@ -120,23 +131,22 @@ double Dual::evaluate() {
         return kForbidden;
       }
       values_[f] = answer.value(asked.scores);
-      magnitudes_[f] = std::abs(answer.own);
-      for (int part : answer.parts) {
-        ++uses_[first + part];
-        magnitudes_[f] += std::abs(asked.scores[part]);
-      }
+      for (int part : answer.parts) ++uses_[first + part];
+      magnitudes_[f] = magnitude_of(factor(f), asked, answer.own, values_[f]);
       stale_[f] = false;
       ++solved_;
     }
-    add(values_[f]);
+    total += values_[f];
     magnitude += magnitudes_[f];
   }
   margin_ = 0;
   for (int row = 0; row < problem().row_count(); ++row) {
     const double multiplier = state_.multipliers[row];
-    add(multiplier * problem().limits[row]);
+    if (multiplier == 0) continue;
+    total += multiplier * problem().limits[row];
     magnitude += std::abs(multiplier * problem().limits[row]);
-    margin_ += std::abs(multiplier) * layout_.tolerance(row);
+    // Once for answers that miss the limit, and once for rounding in the parts' weights.
+    margin_ += 2 * std::abs(multiplier) * layout_.tolerance(row);
   }
   margin_ += rounding_margin(magnitude);
   compare_answers();

@@ -51,6 +51,8 @@ class Dual {
   // weights or fixings changed are solved again. The accessors below describe the last call.
   double evaluate();
   [[nodiscard]] const Answer& answer(int f) const { return answers_[f]; }
+  // True if the factor has changed since it gave that answer.
+  [[nodiscard]] bool is_stale(int f) const { return stale_[f]; }
   [[nodiscard]] double value(int f) const { return values_[f]; }
   [[nodiscard]] double margin() const { return margin_; }
   [[nodiscard]] int solved() const { return solved_; }  // How many factors it solved again.

@@ -298,11 +298,12 @@ class Eliminator {
     rank_.resize(order.size());
     for (int i = 0; i < length(order); ++i) rank_[order[i]] = i;
     std::vector<std::vector<Dense>> buckets(order.size());
-    double total = 0;
+    Sum total;
     for (int part = 0; part < problem_.part_count(); ++part) {
       if (dual_.fixed(part) == Fix::kOn) total += problem_.scores[part];
     }
     double magnitude = std::abs(total);
+    for (const auto& factor : dual_.state().factors) magnitude += 2 * factor->own_gain();
     const auto file = [&](Dense table) {
       if (table.variables.empty()) {
         total += table.scores[0];
@@ -318,10 +319,10 @@ class Eliminator {
         bucket.push_back(std::move(table));
       }
     };
-    // The best answer's positive terms are at most these, and its negative ones no more than these
-    // and the total together.
-    for (Dense& table : tables_) {
-      magnitude += 2 * std::max(0.0, std::ranges::max(table.scores));
+    // The factors' tables come first, and then the variables' own scores.
+    for (int t = 0; Dense & table : tables_) {
+      if (t++ >= problem_.factor_count())
+        magnitude += 2 * std::max(0.0, std::ranges::max(table.scores));
       file(std::move(table));
     }
 

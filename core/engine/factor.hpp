@@ -11,15 +11,13 @@
 
 #include "engine/clock.hpp"
 #include "engine/linear_program.hpp"
+#include "engine/rounding.hpp"
 #include "lists.hpp"
 
 namespace ddnlp {
 
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kForbidden = -kInfinity;
-
-// Room for double-precision rounding in a sum whose terms add up to `magnitude` in size.
-inline double rounding_margin(double magnitude) { return 1e-14 * std::abs(magnitude); }
 
 enum class Fix : std::int8_t { kFree, kOff, kOn };
 
@@ -31,7 +29,7 @@ struct Query {
 };
 
 struct Answer {
-  double own = 0;           // The factor's own terms, without the query's scores.
+  Sum own;                  // The factor's own terms, without the query's scores.
   std::vector<int> parts;   // The parts used. A relaxation may list a free part several times.
   std::vector<int> labels;  // Structure that the parts do not show, such as a tree's brackets.
 
@@ -84,6 +82,15 @@ class Factor {
   // exactly once, or returns false if there is none. The dual bound is a sum of these maxima,
   // so they must be exact.
   virtual bool maximize(const Query& query, Answer& answer) = 0;
+
+  // At least the sum of the positive own terms of any one answer. Margins for rounding rest on it.
+  [[nodiscard]] virtual double own_gain() const { return 0; }
+
+  // The answer with the highest own score, given a fixing for every part. A factor with several
+  // such answers, whose own terms may be large, must compare them exactly.
+  virtual bool maximize_own(std::span<const Fix> fixed, Clock& clock, Answer& answer) {
+    return maximize({std::vector<double>(fixed.size()), fixed, clock}, answer);
+  }
 
   // True if maximize() is too slow to iterate on. The engine then works on prune()'s result.
   [[nodiscard]] virtual bool costly() const { return false; }

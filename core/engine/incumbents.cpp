@@ -4,15 +4,12 @@
 
 namespace ddnlp {
 
-Incumbents::Incumbents(const Layout& layout, int keep) : layout_(layout), keep_(keep) {}
-
 bool Incumbents::closes(double bound) const {
   return bound == kForbidden || bound - threshold() <= tolerance_up_to(threshold());
 }
 
 double Incumbents::tolerance_up_to(double bound) const {
-  const double size = std::max({1.0, threshold(), -bound});
-  return tolerance_.value_or(0.5 * std::min(1e-3, 1e-6 * size));
+  return tolerance_.value_or(closing_gap(std::max(threshold(), -bound)));
 }
 
 void Incumbents::offer(const Dual& dual, std::span<const int> parts) {
@@ -53,7 +50,7 @@ Query Incumbents::conditioned(const Dual& dual, int f) {
 bool Incumbents::extend(const Dual& dual, int f, bool solve_costly) {
   const auto scope = layout_.problem.scopes[f];
   const int first = layout_.problem.scopes.start(f);
-  bool fits = true;
+  bool fits = !dual.is_stale(f);
   for (int local = 0; local < length(scope) && fits; ++local) {
     const Fix wanted = assignment_[scope[local]];
     const int uses = dual.uses(first + local);
@@ -87,18 +84,19 @@ void Incumbents::finish(const Dual& dual) {
     if ((problem.is_equality[row] ? std::abs(excess) : excess) > layout_.tolerance(row)) return;
   }
   std::vector<int> parts;
-  double score = own_;
+  Sum score;
   for (int part = 0; part < problem.part_count(); ++part) {
     if (assignment_[part] != Fix::kOn) continue;
     parts.push_back(part);
     score += problem.scores[part];
   }
+  if (is_noticeable(dual.margin(), score + own_)) rescore_factors(dual);
+  score += own_;
   const auto consider = [&](const Answer& answer) {
-    const double relaxed = score + answer.own;
-    if (relaxed <= threshold()) return false;
-    keep({problem.scorer ? problem.scorer(parts, answer.labels, relaxed) : relaxed, parts,
-          answer.labels});
-    return relaxed > threshold();
+    const double total = Sum(score) += answer.own;
+    if (total <= threshold()) return false;
+    BestList::offer({total, parts, answer.labels});
+    return total > threshold();
   };
   const int f = problem.labelled_factor;
   if (!consider(labelled_) || f < 0 || dual.factor(f).costly() || enumerated_.contains(parts)) {
@@ -108,21 +106,15 @@ void Incumbents::finish(const Dual& dual) {
   enumerated_.insert(parts);
 }
 
-void Incumbents::keep(Solution solution) {
-  if (solution.score <= threshold()) return;
-  if (keep_ > 1 && !keys_.emplace(solution.parts, solution.labels).second) {
-    // Two derivations that look alike are one answer, with the better score.
-    const auto same = std::ranges::find_if(kept_, [&](const Solution& other) {
-      return other.parts == solution.parts && other.labels == solution.labels;
-    });
-    if (same->score >= solution.score) return;
-    kept_.erase(same);
+void Incumbents::rescore_factors(const Dual& dual) {
+  // A chart's answers come here again from its pruned forest.
+  if (std::ranges::any_of(dual.state().factors, &Factor::costly)) return;
+  own_ = 0;
+  for (int f = 0; f < layout_.problem.factor_count(); ++f) {
+    if (f == layout_.problem.labelled_factor) continue;
+    dual.factor(f).maximize_own(conditioned(dual, f).fixed, dual.clock(), scratch_);
+    own_ += scratch_.own;
   }
-  kept_.insert(std::move(solution));
-  if (length(kept_) <= keep_) return;
-  const auto worst = std::prev(kept_.end());
-  keys_.erase({worst->parts, worst->labels});
-  kept_.erase(worst);
 }
 
 }  // namespace ddnlp

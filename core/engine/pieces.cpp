@@ -21,6 +21,8 @@ class Restricted final : public Factor {
 
   [[nodiscard]] int size() const override { return length(outer_); }
 
+  [[nodiscard]] double own_gain() const override { return whole_->own_gain(); }
+
   bool maximize(const Query& query, Answer& answer) override {
     if (!whole_->maximize(widen(query), answer)) return false;
     narrow(answer.parts);
@@ -164,9 +166,9 @@ std::vector<Subproblem> Pieces::build(const WarmStart& warm, double& constant) c
   const Problem& whole = dual_.problem();
   std::vector<Subproblem> pieces(count());
   std::vector<int> number(whole.part_count(), -1), parts;
-  constant = 0;
+  Sum settled;
   for (int part = 0; part < whole.part_count(); ++part) {
-    if (dual_.fixed(part) == Fix::kOn) constant += whole.scores[part];
+    if (dual_.fixed(part) == Fix::kOn) settled += whole.scores[part];
     if (piece_of_[part] < 0) continue;
     Subproblem& piece = pieces[piece_of_[part]];
     number[part] = length(piece.origin);
@@ -191,7 +193,7 @@ std::vector<Subproblem> Pieces::build(const WarmStart& warm, double& constant) c
   for (int f = 0; f < whole.factor_count(); ++f) {
     Subproblem* piece = gather(whole.scopes[f]);
     if (!piece) {
-      constant += dual_.answer(f).own;
+      settled += dual_.answer(f).own;
       continue;
     }
     const Query query = dual_.query(f);
@@ -227,6 +229,7 @@ std::vector<Subproblem> Pieces::build(const WarmStart& warm, double& constant) c
     piece.problem.tolerances.push_back(whole.tolerances[row]);
     piece.multipliers.push_back(dual_.state().multipliers[row]);
   }
+  constant = settled;
   if (whole.repair && whole.repairs_subproblems && count() > 0) {
     hand_down_repair(dual_, number, pieces[std::ranges::max_element(sizes_) - sizes_.begin()]);
   }

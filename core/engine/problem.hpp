@@ -9,6 +9,12 @@
 
 namespace ddnlp {
 
+// What a relaxation inherits besides its weights. Empty, with step 0, at the very start.
+struct WarmStart {
+  std::vector<double> marginals;
+  double step = 0;
+};
+
 // Maximise the scores of the parts that are on plus the factors' own terms, where factors that
 // share a part agree on it and the linear constraints hold. In an answer every part is 0 or 1.
 struct Problem {
@@ -25,6 +31,11 @@ struct Problem {
   std::vector<double> tolerances;  // How far a row may be missed, for rounding in its coefficients.
   // Optional. Where the multipliers of the first rows start, in place of 0.
   std::vector<double> first_multipliers;
+  // Optional. Where an earlier solve left the weights, if it had as many slots, and the relaxation.
+  std::vector<double> first_weights;
+  WarmStart warm;
+  // Optional. The parts that are on in answers that may still be valid.
+  Lists<int> hints;
 
   // Optional. The states of multi-valued variables: disjoint sets of parts, of each of which some
   // factor over the whole set has exactly one on.
@@ -35,10 +46,6 @@ struct Problem {
   // The factor whose labels are part of an answer, so that k best answers may differ in them alone.
   int labelled_factor = -1;
 
-  // Optional, from the task. The true score of the answer with these parts on and these labels: at
-  // most the `relaxed` score that the factors give it, or kForbidden to reject it.
-  std::function<double(std::span<const int> parts, std::span<const int> labels, double relaxed)>
-      scorer;
   // Optional, from the task. Given how much each part is used, from 0 to 1, proposes the parts of
   // an answer. The engine checks and scores the proposal.
   std::function<std::optional<std::vector<int>>(std::span<const double> marginals)> repair;

@@ -6,12 +6,6 @@
 
 namespace ddnlp {
 
-// What a branch inherits besides its weights. Empty, with step 0, at the very start.
-struct WarmStart {
-  std::vector<double> marginals;
-  double step = 0;
-};
-
 // How long to go on: briefly in a branch, longer at the root, or to the end if no search follows.
 enum class Patience { kBranch, kRoot, kConverge };
 

@@ -25,7 +25,7 @@ Result solve(Problem problem, const Options& options, Clock& clock) {
   search.run();
   result.solutions = search.incumbents().solutions();
   result.rest_bound = search.rest_bound();
-  result.marginals = search.root_marginals();
+  search.report_root(result);
   result.proof = search.take_proof();
   return result;
 }
@@ -45,6 +45,7 @@ Search::Search(Problem problem, Shared& shared, ProofLog* log)
       dual_(layout_, shared.clock),
       incumbents_(layout_, options_.k_best),
       prover_(dual_, log),
+      root_warm_(problem_.warm),
       last_iteration_(options_.max_iterations > 0 ? options_.max_iterations
                                                   : std::numeric_limits<std::int64_t>::max()) {
   if (!shared.top) shared.top = &incumbents_;
@@ -72,7 +73,7 @@ WarmStart Search::warm_start() {
 }
 
 void Search::run() {
-  try {
+  within_budget([&] {
     if (!options_.exact) {
       relax(Patience::kConverge);
     } else if (std::ranges::any_of(problem_.factors, &Factor::costly)) {
@@ -80,12 +81,24 @@ void Search::run() {
     } else {
       branch_and_bound();
     }
-  } catch (const OutOfBudget&) {
-    // The bounds and answers so far stand.
-  } catch (const std::bad_alloc&) {
-    // Memory is a budget too.
-  }
+  });
   prover_.finish();
+  if (is_top_ && shared_.clock.remaining() == 0 && incumbents_.best() == kForbidden &&
+      rest_bound() != kForbidden) {
+    shared_.clock = shared_.clock.overtime();
+    within_budget([&] { find_any_answer(); });
+  }
+}
+
+// The dual need not be evaluated.
+void Search::find_any_answer() {
+  const WarmStart warm = warm_start();
+  if (const auto parts = problem_.repair ? problem_.repair(warm.marginals) : std::nullopt) {
+    incumbents_.offer(dual_, *parts);
+  }
+  if (incumbents_.best() == kForbidden) incumbents_.offer_completion(dual_, 0);
+  if (incumbents_.best() != kForbidden) return;
+  if (const auto parts = dive(dual_, warm.marginals)) incumbents_.offer(dual_, *parts);
 }
 
 std::vector<ProofStep> Search::take_proof() {
@@ -100,15 +113,21 @@ void Search::record_proved(double bound) {
   proved_root_ = prover_.root();
 }
 
-std::vector<double> Search::root_marginals() {
+void Search::report_root(Result& result) {
+  const bool is_past_root = !root_weights_.empty();
+  result.weights = std::move(is_past_root ? root_weights_ : best_weights_);
+  result.multipliers = std::move(is_past_root ? root_multipliers_ : best_multipliers_);
+  result.step = root_end_.marginals.empty() && relaxation_ ? relaxation_->step() : root_end_.step;
   // A relaxation that closes at the root has the best answer as a solution.
   const Solution* best = incumbents_.best_solution();
-  if (best && root_marginals_.empty() && incumbents_.closes(rest_bound())) {
-    std::vector<double> marginals(problem_.part_count());
-    for (int part : best->parts) marginals[part] = 1;
-    return marginals;
+  if (!root_end_.marginals.empty()) {
+    result.marginals = std::move(root_end_.marginals);
+  } else if (best && incumbents_.closes(rest_bound())) {
+    result.marginals.resize(problem_.part_count());
+    for (int part : best->parts) result.marginals[part] = 1;
+  } else {
+    result.marginals = warm_start().marginals;
   }
-  return root_marginals_.empty() ? warm_start().marginals : root_marginals_;
 }
 
 double Search::tree_bound() const {
@@ -122,11 +141,15 @@ double Search::slack(double value) const {
   return value + dual_.margin() - (incumbents_.threshold() + problem_.score_step);
 }
 
+void Search::offer_hints() {
+  for (int hint = 0; hint < length(problem_.hints); ++hint)
+    incumbents_.offer(dual_, problem_.hints[hint]);
+}
+
 void Search::count_iteration() {
   if (shared_.result.iterations >= last_iteration_) throw OutOfBudget{};
   if (prover_.log() && prover_.log()->is_full()) throw OutOfBudget{};
-  shared_.clock.check();
-  ++shared_.result.iterations;
+  ddnlp::count_iteration(shared_.result, 0, shared_.clock);
 }
 
 double Search::evaluate() {
@@ -151,6 +174,7 @@ void Search::trace(double value) {
 }
 
 void Search::look_for_answers(bool round) {
+  if (!std::exchange(has_seen_hints_, true)) offer_hints();
   const double before = incumbents_.threshold();
   if (dual_.violations() == 0) {
     incumbents_.offer(dual_, dual_.used_parts());
@@ -204,7 +228,7 @@ void Search::branch_and_bound() {
     } else if (is_top_) {
       root_weights_ = best_weights_;
       root_multipliers_ = best_multipliers_;
-      if (!done) root_marginals_ = warm_start().marginals;
+      if (!done) root_end_ = warm_start();
     }
     if (done || prune_at_lowest_dual() || solve_as_subproblems(!branch)) {
       closed_bound_ = std::max(closed_bound_, branch_bound_);
@@ -252,7 +276,7 @@ bool Search::relax(Patience patience) {
       if (!first) relaxation_->publish();
       value = evaluate();
       trace(value);
-      if (value < lowest_) {
+      if (first || value < lowest_) {
         lowest_ = value;
         best_weights_ = dual_.state().weights;
         best_multipliers_ = dual_.state().multipliers;

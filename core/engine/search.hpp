@@ -34,7 +34,8 @@ class Search {
   [[nodiscard]] const Incumbents& incumbents() const { return incumbents_; }
   // No other answer scores above both this and the incumbents' threshold.
   [[nodiscard]] double rest_bound() const { return std::min(proved_bound_, tree_bound()); }
-  std::vector<double> root_marginals();
+  // Writes the marginals and the dual point of the root relaxation.
+  void report_root(Result& result);
   // Takes from the log the steps that show it.
   std::vector<ProofStep> take_proof();
   // The factors, with the costly ones pruned against the answers that a search finds.
@@ -71,6 +72,8 @@ class Search {
   bool prune(double value);
   bool prune_at_lowest_dual();
   void split();
+  void offer_hints();
+  void find_any_answer();
   void count_iteration();
   double evaluate();
   void trace(double value);
@@ -108,7 +111,7 @@ class Search {
   // Its place in the search that started it.
   std::vector<int> origin_, names_;
   WarmStart root_warm_;
-  bool is_top_ = true, is_heuristic_ = false, is_tightened_ = false;
+  bool is_top_ = true, is_heuristic_ = false, is_tightened_ = false, has_seen_hints_ = false;
   bool holds_root_ = true;  // No branching has led to it, so it is worth more effort.
   std::int64_t last_iteration_;
   double trace_offset_ = 0;
@@ -123,7 +126,7 @@ class Search {
   // Where the current branch's dual was lowest, and where the root's was.
   double lowest_ = kInfinity;
   std::vector<double> best_weights_, best_multipliers_, root_weights_, root_multipliers_;
-  std::vector<double> root_marginals_;
+  WarmStart root_end_;
   // Heuristics are tried less often the longer they fail.
   std::int64_t bounds_seen_ = 0, next_rounding_ = 0, failed_roundings_ = 0, next_neighbourhood_ = 0,
                next_dive_ = 8;

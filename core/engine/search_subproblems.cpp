@@ -61,8 +61,8 @@ Search::Search(Subproblem subproblem, const Search& parent, ProofLog* log)
   evaluate();
 }
 
-// Scores of pieces add up only if the factors' scores are the true ones, and only for the best.
-bool Search::may_use_subproblems() const { return options_.k_best == 1 && !problem_.scorer; }
+// Scores of pieces add up only for the one best answer.
+bool Search::may_use_subproblems() const { return options_.k_best == 1; }
 
 bool Search::solve_by_elimination(bool is_last_resort) {
   // Added parts are functions of the others, which elimination would not see.

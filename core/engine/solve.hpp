@@ -42,11 +42,21 @@ struct Result {
   // kForbidden proves that the list is complete.
   double rest_bound = kInfinity;
   std::vector<double> marginals;  // The root relaxation's estimate, by part.
+  // Where the root relaxation stood, for a later solve to start from.
+  std::vector<double> weights, multipliers;
+  double step = 0;
   std::int64_t iterations = 0, branches = 0, constraints = 0;
   std::vector<TracePoint> trace;
   std::vector<ProofStep> proof;  // Of `rest_bound`.
   Snapshots snapshots;           // Of the whole problem, not of its pieces.
 };
+
+// Counts one iteration of any solver, or throws OutOfBudget if there is no room for it.
+inline void count_iteration(Result& result, std::int64_t limit, Clock& clock) {
+  if (limit > 0 && result.iterations >= limit) throw OutOfBudget{};
+  clock.check();
+  ++result.iterations;
+}
 
 Result solve(Problem problem, const Options& options, Clock& clock);
 

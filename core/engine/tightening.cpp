@@ -34,6 +34,8 @@ class Tightener {
     tight.problem.factors.clear();
     tight.problem.scopes = {};
     tight.problem.repair = {};
+    tight.problem.first_weights.clear();
+    tight.problem.hints = {};
     tight.problem.fixed = dual_.state().fixed;
     std::vector<int> first_part(whole_.factor_count(), -1), scope;
     for (const auto& [cycle, table] : clusters) {

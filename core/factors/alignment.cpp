@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "factors/hypergraph_factor.hpp"
+
 namespace ddnlp::align {
 
 namespace {
@@ -21,6 +23,12 @@ ChainFactor::ChainFactor(std::shared_ptr<const Chain> chain)
   const auto [lowest, highest] = std::ranges::minmax(chain_.jumps);
   best_jump_ = highest;
   jump_range_ = highest - lowest;
+  const auto top = [](const std::vector<double>& scores) {
+    return std::reduce(scores.begin(), scores.end(), 0.0,
+                       [](double a, double b) { return std::max(a, b); });
+  };
+  own_gain_ = (chain_.words + 1) *
+              (top(chain_.link) + 2 * top(chain_.adjacent) + top(chain_.null) + top(chain_.jumps));
   const auto is_far = [&](int distance) {
     return chain_.jump(-distance) == chain_.jumps.front() &&
            chain_.jump(distance) == chain_.jumps.back();
@@ -191,7 +199,8 @@ bool ChainFactor::maximize(const Query& query, Answer& answer) {
       continue;
     }
     const int p = states_[s].position, part = j * chain_.width + p;
-    answer.own += chain_.link[part] + chain_.jump(next - p);
+    answer.own += chain_.link[part];
+    answer.own += chain_.jump(next - p);
     answer.parts.push_back(part);
     for (const int side : {-1, 1}) {
       if (!takes(query, j, p + side)) continue;
@@ -203,6 +212,15 @@ bool ChainFactor::maximize(const Query& query, Answer& answer) {
   }
   answer.own += chain_.jump(next + 1);
   return true;
+}
+
+// The links alone do not say which of them are main links.
+bool ChainFactor::maximize_own(std::span<const Fix> fixed, Clock& clock, Answer& answer) {
+  if (chain_.adjacent.empty() || !is_noticeable(rounding_margin(own_gain_), 0)) {
+    return Factor::maximize_own(fixed, clock, answer);
+  }
+  return HypergraphFactor(size(), unfold({std::vector<double>(size()), fixed, clock}))
+      .maximize_own(fixed, clock, answer);
 }
 
 void ChainFactor::max_marginals(const Query& query, std::span<double> on, std::span<double> off) {
@@ -263,7 +281,8 @@ std::shared_ptr<const Hypergraph> ChainFactor::unfold(const Query& query) {
   const auto is_open = [&](int word, int p) {
     return p >= 0 && p < width && query.fixed[word * width + p] != Fix::kOff;
   };
-  if (double{1} * size() * (width + 5) > kMaxEdges) throw OutOfBudget{};
+  const double open = size() - std::ranges::count(query.fixed, Fix::kOff);
+  if (size() + open * (width + 4) > kMaxEdges) throw OutOfBudget{};
   EdgeList edges;
   edges.add(before(0, -1), {}, {}, 0);
   for (int j = 0; j < chain_.words; ++j) {

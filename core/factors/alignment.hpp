@@ -1,9 +1,9 @@
 // One direction of a word alignment. Each word links to one position or to none, and the state is
 // the position last linked to, from -1 (the start) to `width` (the end):
 //
-//   best[j, p] = max(best[j-1, p] + null[j],  choice[j, p] + max over q of best[j-1, q] +
-//   jump[p-q]) choice[j, p] = link[j, p] + the adjacent scores of whichever of p - 1 and p + 1 it
-//   also takes
+//   best[j, p] = max(best[j-1, p] + null[j], choice[j, p] + max_q (best[j-1, q] + jump[p-q]))
+//
+//   choice[j, p] = link[j, p] + the adjacent scores of those of p - 1 and p + 1 that it takes
 //
 // A state that trails the best by more than the range of the jump scores can never catch up, and
 // is dropped. The maximum stays exact, and a word costs the few states left instead of the width.
@@ -32,7 +32,9 @@ class ChainFactor final : public Factor {
   explicit ChainFactor(std::shared_ptr<const Chain> chain);
 
   [[nodiscard]] int size() const override { return chain_.words * chain_.width; }
+  [[nodiscard]] double own_gain() const override { return own_gain_; }
   bool maximize(const Query& query, Answer& answer) override;
+  bool maximize_own(std::span<const Fix> fixed, Clock& clock, Answer& answer) override;
   void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
   std::shared_ptr<const Hypergraph> unfold(const Query& query) override;
 
@@ -82,7 +84,7 @@ class ChainFactor final : public Factor {
   std::shared_ptr<const Chain> owner_;
   const Chain& chain_;
   int near_;  // All longer jumps in one direction score the same.
-  double best_jump_, jump_range_;
+  double best_jump_, jump_range_, own_gain_;
   std::vector<Choice> choices_;
   std::vector<Row> rows_;
   std::vector<double> gains_, through_;

@@ -54,6 +54,14 @@ Hypergraph::Hypergraph(int node_count, int root, const EdgeList& edges) {
     edges_ = {};
     first_edge_ = {0};
   }
+  if (std::ranges::none_of(edges_.weights, [](double weight) { return weight > 0; })) return;
+  std::vector<double> gains(this->node_count());
+  for (int e = 0; e < edges_.size(); ++e) {
+    double gain = std::max(edges_.weights[e], 0.0);
+    for (int tail : edges_.tails[e]) gain += gains[tail];
+    gains[edges_.heads[e]] = std::max(gains[edges_.heads[e]], gain);
+  }
+  gain_ = gains.back();
 }
 
 Hypergraph Hypergraph::using_once(int part, Clock& clock) const {
@@ -130,6 +138,20 @@ bool Viterbi::run(const Hypergraph& graph, const Query& query) {
   }
   return inside_.back() != kForbidden &&
          forced_uses_.back() >= std::ranges::count(query.fixed, Fix::kOn);
+}
+
+void Viterbi::choose_exactly() {
+  const EdgeList& edges = graph_->edges();
+  std::vector<Sum> inside(graph_->node_count(), kForbidden);
+  for (int e = 0; e < edges.size(); ++e) {
+    if (edge_inside_[e] == kForbidden) continue;
+    Sum value = edges.weights[e];
+    for (int tail : edges.tails[e]) value += inside[tail];
+    Sum& best = inside[edges.heads[e]];
+    if (best != kForbidden && !value.exceeds(best)) continue;
+    best = value;
+    best_edge_[edges.heads[e]] = e;
+  }
 }
 
 template <class Choose>

@@ -41,6 +41,8 @@ class Hypergraph {
   [[nodiscard]] const EdgeList& edges() const { return edges_; }
   // The edges of a node are first_edge(node) to first_edge(node + 1) - 1.
   [[nodiscard]] int first_edge(int node) const { return first_edge_[node]; }
+  // The highest sum of the positive weights in one derivation.
+  [[nodiscard]] double gain() const { return gain_; }
 
   // The same derivations, less those that do not use `part` exactly once.
   [[nodiscard]] Hypergraph using_once(int part, Clock& clock) const;
@@ -48,6 +50,7 @@ class Hypergraph {
  private:
   EdgeList edges_;
   std::vector<int> first_edge_{0};
+  double gain_ = 0;
 };
 
 // The most edges that a factor may build while solving: about 400 MB with its working arrays.
@@ -64,6 +67,8 @@ class Viterbi {
   // uses a forced part twice. `graph` must outlive the calls below.
   bool run(const Hypergraph& graph, const Query& query);
 
+  // After run(), chooses the best edges again by exact sums of their own weights alone.
+  void choose_exactly();
   void best(Answer& answer) const;
   // For each edge, the best value of a derivation that has it.
   const std::vector<double>& edge_marginals();

@@ -14,12 +14,13 @@ int HypergraphFactor::repeated_forced_part(const Query& query, const Answer& ans
   return twice == forced_.end() ? -1 : *twice;
 }
 
-bool HypergraphFactor::maximize(const Query& query, Answer& answer) {
+bool HypergraphFactor::solve(const Query& query, bool exactly, Answer& answer) {
   if (std::ranges::any_of(used_once_, [&](int part) { return query.fixed[part] != Fix::kOn; })) {
     used_once_.clear();
     tightened_.reset();
   }
   while (viterbi_.run(current(), query)) {
+    if (exactly) viterbi_.choose_exactly();
     viterbi_.best(answer);
     const int repeated = repeated_forced_part(query, answer);
     if (repeated < 0) return true;

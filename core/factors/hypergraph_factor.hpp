@@ -16,7 +16,11 @@ class HypergraphFactor final : public Factor {
       : HypergraphFactor(size, std::make_shared<Hypergraph>(node_count, root, edges)) {}
 
   [[nodiscard]] int size() const override { return size_; }
-  bool maximize(const Query& query, Answer& answer) override;
+  [[nodiscard]] double own_gain() const override { return graph_->gain(); }
+  bool maximize(const Query& query, Answer& answer) override { return solve(query, false, answer); }
+  bool maximize_own(std::span<const Fix> fixed, Clock& clock, Answer& answer) override {
+    return solve({std::vector<double>(fixed.size()), fixed, clock}, true, answer);
+  }
   void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
   Pruned prune(const Query& query, const PruneRequest& request) override;
   void enumerate(const Query& query, const std::function<bool(const Answer&)>& visit) override;
@@ -24,6 +28,7 @@ class HypergraphFactor final : public Factor {
 
  private:
   [[nodiscard]] const Hypergraph& current() const { return tightened_ ? *tightened_ : *graph_; }
+  bool solve(const Query& query, bool exactly, Answer& answer);
   // A forced part that `answer` uses more than once, or -1.
   int repeated_forced_part(const Query& query, const Answer& answer);
 

@@ -46,6 +46,7 @@ class PairFactor final : public Factor {
   explicit PairFactor(double score) : score_(score) {}
 
   [[nodiscard]] int size() const override { return 2; }
+  [[nodiscard]] double own_gain() const override { return std::max(score_, 0.0); }
   bool maximize(const Query& query, Answer& answer) override;
   void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
   bool project(const Query& query, double penalty, std::span<double> marginals) override;

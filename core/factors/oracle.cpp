@@ -27,6 +27,9 @@ bool OracleFactor::obeys_under(double penalty, const Query& query, Answer& answe
 }
 
 bool OracleFactor::maximize(const Query& query, Answer& answer) {
+  if (!std::exchange(is_probed_, true) && best_(std::vector<double>(size()), answer)) {
+    own_gain_ = std::max<double>(answer.own, 0);
+  }
   // The smallest penalty that works, so that it does not drown the scores in rounding.
   double penalty = 16;
   if (obeys_under(penalty, query, answer)) return true;

@@ -20,6 +20,8 @@ class OracleFactor final : public Factor {
   OracleFactor(int size, Best best) : scores_(size), best_(std::move(best)) {}
 
   [[nodiscard]] int size() const override { return length(scores_); }
+  // Known after the first maximize().
+  [[nodiscard]] double own_gain() const override { return own_gain_; }
   bool maximize(const Query& query, Answer& answer) override;
 
  private:
@@ -27,6 +29,8 @@ class OracleFactor final : public Factor {
 
   std::vector<double> scores_;
   Best best_;
+  double own_gain_ = 0;
+  bool is_probed_ = false;
 };
 
 }  // namespace ddnlp

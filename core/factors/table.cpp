@@ -12,6 +12,7 @@ TableFactor::TableFactor(int size, std::shared_ptr<const Table> table)
       table_(std::move(table)) {
   for (int row = 0; row < table_->size(); ++row) {
     if (length(table_->parts[row]) != width_) width_ = 0;
+    own_gain_ = std::max(own_gain_, table_->own[row]);
   }
 }
 

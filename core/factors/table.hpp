@@ -13,6 +13,7 @@ class TableFactor final : public Factor {
   TableFactor(int size, std::shared_ptr<const Table> table);
 
   [[nodiscard]] int size() const override { return size_; }
+  [[nodiscard]] double own_gain() const override { return own_gain_; }
   bool maximize(const Query& query, Answer& answer) override;
   void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
   Pruned prune(const Query& query, const PruneRequest& request) override;
@@ -28,6 +29,7 @@ class TableFactor final : public Factor {
   int size_;
   int width_;  // The parts in every row, or 0 if rows differ.
   std::shared_ptr<const Table> table_;
+  double own_gain_ = 0;
 };
 
 }  // namespace ddnlp

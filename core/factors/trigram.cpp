@@ -40,6 +40,8 @@ Trigrams::Trigrams(int tags, std::span<const double> bigram, std::span<const dou
       gain_[context] = std::max(gain_[context], scores[k] - bigram[pair(triples[3 * k + 1], tag)]);
     }
   });
+  best_move_ = std::max(0.0, std::ranges::max(backoff_)) + std::max(0.0, std::ranges::max(bigram_));
+  for (const double score : scores) best_move_ = std::max(best_move_, score);
 }
 
 double Trigrams::move(int a, int b, int c) const {
@@ -53,7 +55,13 @@ TrigramFactor::TrigramFactor(std::shared_ptr<const Trigrams> model,
                              std::span<const double> emissions)
     : model_(std::move(model)),
       emissions_(emissions.begin(), emissions.end()),
-      words_(length(emissions) / model_->tags()) {}
+      words_(length(emissions) / model_->tags()),
+      own_gain_((words_ + 1) * model_->best_move_) {
+  for (int word = 0; word < words_; ++word) {
+    own_gain_ +=
+        std::max(0.0, std::ranges::max(emissions.subspan(word * model_->tags(), model_->tags())));
+  }
+}
 
 double TrigramFactor::move(int column, int a, int b, int c) const {
   if (column == last_column()) return 0;

@@ -36,6 +36,7 @@ class Trigrams {
   std::vector<double> bigram_, backoff_;
   Lists<Listed> listed_;
   std::vector<double> gain_;  // By context: the most that move(a, b, c) exceeds bigram[b, c].
+  double best_move_;          // No move's positive terms add up to more.
 };
 
 // Word `word` gets the tag c after a and b. Two more steps follow the last word, over boundaries.
@@ -50,6 +51,7 @@ class TrigramFactor final : public Factor {
   TrigramFactor(std::shared_ptr<const Trigrams> model, std::span<const double> emissions);
 
   [[nodiscard]] int size() const override { return length(emissions_); }
+  [[nodiscard]] double own_gain() const override { return own_gain_; }
   bool maximize(const Query& query, Answer& answer) override;
   Pruned prune(const Query& query, const PruneRequest& request) override;
   std::shared_ptr<const Hypergraph> unfold(const Query& query) override;
@@ -75,6 +77,7 @@ class TrigramFactor final : public Factor {
   std::shared_ptr<const Trigrams> model_;
   std::vector<double> emissions_;
   int words_;
+  double own_gain_;
   Lists<int> candidates_;
   std::vector<int> first_state_;
   std::vector<double> best_;

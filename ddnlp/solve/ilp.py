@@ -10,6 +10,7 @@ import math
 import os
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,9 @@ MAX_COST = 1e12
 # at the least of the latter, and it then gets the next.
 MIP_TOLERANCE = 1e-9
 DUAL_TOLERANCES = (1e-10, 1e-9, 1e-8, 1e-7)
+# The share of the positive costs by which HiGHS's bound may be off where they cancel. Chosen by
+# hand, at 100 times the engine's margin.
+ROUNDING = 1e-12
 # For scoring the solution that HiGHS has when its time ends.
 GRACE_SECONDS = 0.2
 
@@ -59,6 +63,7 @@ class Program:
             raise RecordError(
                 f"HiGHS cannot take scores above {MAX_COST:g} in size; forbid with -inf instead"
             )
+        self._rounding = ROUNDING * float(costs.clip(0).sum())
         self._integer_columns = np.flatnonzero(integer).astype(np.int32)
         self._highs = highs = self._highspy.Highs()
         for option, value in [("output_flag", False), ("mip_rel_gap", 0.0), ("mip_abs_gap", 0.0)]:
@@ -105,13 +110,16 @@ class Program:
                 break
             if len(solutions) == options.k_best:
                 last = solutions[-1].score
-                if bound <= last + MIP_TOLERANCE or gap_is_closed(last, bound + self._overlooked()):
+                is_tied = bound + self._rounding <= last + MIP_TOLERANCE
+                if is_tied or gap_is_closed(last, bound + self._overlooked()):
                     break
             if whole:
                 self._exclude(np.round(values))
             self._require_integers()
         bound += self._overlooked()
-        return Outcome(solutions, bound, marginals, self._iterations, self._branches, self._cuts)
+        return Outcome(
+            solutions, bound, marginals, self._iterations, self._branches, self._cuts, by_highs=True
+        )
 
     def write(self, path: str | os.PathLike[str], options: Options) -> None:
         """Write an LP or MPS file, with the lazy rows that it takes to reach the optimum."""
@@ -125,7 +133,7 @@ class Program:
             raise DdnlpError(f"{os.fspath(path)}: cannot be written")
 
     def _overlooked(self) -> float:
-        return MIP_TOLERANCE + self._tolerances[0] * self._size
+        return MIP_TOLERANCE + self._tolerances[0] * self._size + self._rounding
 
     def _close_lazy_rows(self) -> None:
         while True:
@@ -152,13 +160,26 @@ class Program:
             for option in ("simplex_iteration_limit", "mip_max_nodes"):
                 highs.setOptionValue(option, min(max_iterations, 2**31 - 1))
         highs.setOptionValue("dual_feasibility_tolerance", self._tolerances[0])
-        highs.run()
+        if self._is_integer:
+            # HiGHS would take the last solution as a start, and complete it by a solve of its own.
+            highs.clearSolver()
+        # HiGHS keeps a pool of workers for each thread, and fails if the caller's has another size.
+        with ThreadPoolExecutor(1) as thread:
+            is_error = thread.submit(highs.run).result() == self._highspy.HighsStatus.kError
         status, info = highs.getModelStatus(), highs.getInfo()
-        has_failed = status in (statuses.kSolveError, statuses.kUnknown, statuses.kNotset)
+        has_failed = is_error or status in (
+            statuses.kSolveError,
+            statuses.kUnknown,
+            statuses.kNotset,
+        )
         if has_failed and len(self._tolerances) > 1:
             del self._tolerances[0]
             highs.clearSolver()
             return self._run(max_iterations)
+        if has_failed:
+            raise RecordError(
+                f"HiGHS failed ({highs.modelStatusToString(status)}); use another solver"
+            )
         self._iterations += max(info.simplex_iteration_count, 0)
         self._branches += max(info.mip_node_count - 1, 0)
         # Every column is bounded through the rows, so "unbounded or infeasible" is the latter.

@@ -13,9 +13,9 @@ from ddnlp.solve import options as engine
 from ddnlp.solve.certificate import Certificate, Iteration
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options
-from ddnlp.solve.problem import Problem, _iteration
+from ddnlp.solve.problem import Problem
 from ddnlp.solve.recording import add_solve
-from ddnlp.solve.result import judge
+from ddnlp.solve.result import iteration, judge
 
 SOLVERS = (*engine.SOLVERS, "beam")
 MAX_BEAM = 1_000_000
@@ -23,7 +23,8 @@ MAX_BEAM = 1_000_000
 # The core solves a forest with the same options and the same results.
 _Problem = _core.PathProblem | _core.ForestProblem
 _METHODS = {None: 0, "subgradient": 1, "beam": 2}
-# What answers, and in how much extra time, when a solver of factors cannot.
+# If AD3 or HiGHS finds no translation, fall back to beam search, with at least 5% of the time
+# limit. Both numbers were chosen by hand.
 _SAFETY_BEAM, _GRACE_SHARE = 100, 0.05
 
 
@@ -101,16 +102,13 @@ def _search(problem: _Problem, options: Options, limits: Limits, distinct: bool)
         _is_interruptible(),
     )
     add_solve(problem, found)
-    solutions = found.solutions()
-    # With the last score in it, the bound fails if the task's scorer finds that score too high.
-    last = solutions[-1][0] if len(solutions) == options.k_best else -math.inf
     return Paths(
-        labels=[labels for _, _, labels in solutions],
-        rest_bound=max(found.rest_bound, last),
+        labels=[labels for _, _, labels in found.solutions()],
+        rest_bound=found.rest_bound,
         iterations=found.iterations,
         constraints=found.constraints,
         pruned=options.solver == "beam",
-        trace=[_iteration(*point) for point in found.trace()] if options.trace else None,
+        trace=[iteration(*point) for point in found.trace()] if options.trace else None,
     )
 
 

@@ -1,12 +1,12 @@
 """A problem: 0/1 variables with scores, factors over them, and linear constraints."""
 
-import functools
 import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable
-from typing import Literal, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,79 +14,115 @@ from numpy.typing import ArrayLike
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
-from ddnlp.solve.certificate import Iteration
-from ddnlp.solve.factors.base import BaseFactor, Factor, Row, linear_row
-from ddnlp.solve.factors.logic import Xor
+from ddnlp.solve.constraints import Block, ConstraintsLike, Rows, blocks_of, linear_row
+from ddnlp.solve.distinct import solve_distinct
+from ddnlp.solve.factors.base import BaseFactor, Factor
+from ddnlp.solve.factors.logic import Counts
 from ddnlp.solve.ilp import NoLinearFormError, Program
+from ddnlp.solve.linear import Relation, require_constraints
 from ddnlp.solve.options import SOLVERS, Options
+from ddnlp.solve.pool import Pool
 from ddnlp.solve.recording import add_solve, recorded
-from ddnlp.solve.result import Outcome, Result, Solution, judge
-from ddnlp.solve.variables import (
-    Floats,
-    Ints,
-    Variables,
-    VariablesLike,
-    checked_scores,
-    codes_of,
-    flatten,
-    gather,
-)
+from ddnlp.solve.result import DualPoint, Outcome, Result, Solution, iteration, judge
+from ddnlp.solve.rounds import solve_in_rounds
+from ddnlp.solve.scores import Floats, Ints, checked_scores, shaped_scores
+from ddnlp.solve.variables import Variables, VariablesLike, codes_of, gather, numbers_of
 
-AnyFactor = TypeVar("AnyFactor", bound=BaseFactor)
+Added = TypeVar("Added", bound=BaseFactor | ConstraintsLike)
+Callback = Callable[[Solution], ConstraintsLike | None]
+Labels = Sequence[Sequence[Any]]
 
 _OUTLINE_SEARCH = Options(solver="subgradient", max_iterations=20_000)
 
 
 class Problem:
-    """Maximise the scores of the variables that are on, plus the factors' own scores."""
+    """Maximise the scores of the variables that are on, plus the factors' own scores.
+
+    `named` has the arrays of variables that were given a name.
+    """
 
     def __init__(self) -> None:
-        self._owner = object()
+        self._owner = os.urandom(8)  # Marks its variables, also after pickling.
         self._size = 0
         self._scores: list[Floats] = []
         self._factors: list[BaseFactor] = []
-        self._rows: list[Row] = []
+        self._rows: list[Rows] = []
+        self._blocks: list[Block] = []
+        self._block_size = 0
+        self._callbacks: list[Callback] = []
         self._groups: list[tuple[Ints, Ints]] = []
         self._fixings: list[tuple[Ints, bool]] = []
-        # What a task may supply; core/problem.hpp says what each means.
+        self._distinct: Ints | None = None
+        self._is_rescored = False
+        self.named: dict[str, Variables] = {}
+        # What a task may set; core/engine/problem.hpp says what the second means.
         self.default_solver = "ad3"
         self.labelled_factor = -1
-        self._scorer: Callable[[Ints, Ints, float], float] | None = None
-        self._repair: Callable[[Floats], list[int] | None] | None = None
 
-    def binary(self, scores: ArrayLike) -> Variables:
-        """New variables, shaped like `scores`. Each earns its score when on; -inf keeps it off."""
-        return self._add_variables(checked_scores(scores))
+    def binary(
+        self, scores: ArrayLike, *, name: str | None = None, axes: Labels | None = None
+    ) -> Variables:
+        """New variables, shaped like `scores`. Each earns its score when on; -inf keeps it off.
 
-    def categorical(self, scores: ArrayLike) -> Variables:
+        A solution can be read by `name`. `axes` has a sequence of labels for each axis.
+        """
+        return self._add_variables(checked_scores(scores), name, axes)
+
+    def categorical(
+        self, scores: ArrayLike, *, name: str | None = None, axes: Labels | None = None
+    ) -> Variables:
         """New multi-valued variables: exactly one along the last axis of `scores` is on."""
         values = checked_scores(scores)
         if values.ndim == 0 or values.shape[-1] == 0:
             raise DdnlpError(f"the last axis must list the states, but the shape is {values.shape}")
-        variables = self._add_variables(values)
-        rows = variables.codes.reshape(-1, values.shape[-1])
-        for row in rows:
-            self.add(Xor(Variables(self._owner, row)))
-        self._groups.append(flatten(rows.tolist()))
+        variables, states = self._add_variables(values, name, axes), values.shape[-1]
+        variables.is_categorical = True
+        self._factors.append(Counts(variables, 1, 1, rows=values.size // states))
+        offsets = np.arange(0, values.size + 1, states, dtype=np.int32)
+        self._groups.append((offsets, variables.codes.ravel()))
         return variables
 
-    def _add_variables(self, scores: Floats) -> Variables:
+    def _add_variables(
+        self, scores: Floats, name: str | None = None, axes: Labels | None = None
+    ) -> Variables:
+        if name in self.named:
+            raise DdnlpError(f"the problem already has variables with the name {name!r}")
+        if axes is not None and (lengths := tuple(map(len, axes))) != scores.shape:
+            raise DdnlpError(f"axes has {lengths} labels, but scores has the shape {scores.shape}")
         first, self._size = self._size, self._size + scores.size
         self._scores.append(scores)
         numbers = np.arange(first, self._size, dtype=np.int32)
-        return Variables(self._owner, numbers.reshape(scores.shape))
+        variables = Variables(self._owner, numbers.reshape(scores.shape))
+        variables.name, variables.axes = name, None if axes is None else tuple(axes)
+        if name is not None:
+            self.named = self.named | {name: variables}  # Results keep the earlier dictionary.
+        return variables
 
-    def add(self, factor: AnyFactor) -> AnyFactor:
+    def add(self, factor: Added, *, name: str | None = None) -> Added:
+        """Add a factor; or a comparison such as `x[a] + x[b] <= 1`, which is one constraint for
+        each element; or a list of comparisons. `conflict` calls constraints by their `name`."""
         if not isinstance(factor, BaseFactor):
-            raise DdnlpError(f"expected a factor, not {type(factor).__name__}")
-        codes_of(factor._variables, self._owner)
-        self._factors.append(factor)
+            blocks = blocks_of(factor, self._owner, name or f"constraints {len(self._blocks)}")
+            size = self._block_size + sum(block.excess.size for block in blocks)
+            require_constraints(size)
+            self._blocks += blocks
+            self._block_size = size
+            return factor
+        codes = codes_of(factor._variables, self._owner)
+        own: BaseFactor = factor
+        if places := factor._needs_copies():
+            copies, codes = self.binary(np.zeros(len(places))), codes.copy()
+            ties = np.stack([codes[places], ~copies.codes], 1)
+            codes[places] = copies.codes
+            self._factors.append(Counts(Variables(self._owner, ties), 1, 1, rows=len(places)))
+            own = factor._over(Variables(self._owner, codes))
+        self._factors.append(own)
         return factor
 
     def constrain(
         self,
         variables: VariablesLike,
-        relation: Literal["<=", "==", ">="],
+        relation: Relation,
         limit: float,
         *,
         coefficients: ArrayLike = 1.0,
@@ -95,6 +131,14 @@ class Problem:
         codes_of(gather(variables), self._owner)
         self._rows.append(linear_row(variables, relation, limit, coefficients))
 
+    def generate(self, callback: Callback) -> None:
+        """For constraints that are too many to list. `callback(solution)` sees each answer before
+        it counts, and returns comparisons that hold of every valid answer, or None. The answer
+        counts unless it violates one of them. The same answer must get the same comparisons."""
+        if not callable(callback):
+            raise DdnlpError(f"callback must be a function, not {type(callback).__name__}")
+        self._callbacks.append(callback)
+
     def fix(self, variables: VariablesLike, value: bool | int = True) -> None:
         """Force the variables on, or off."""
         if np.ndim(value) or value not in (0, 1):
@@ -102,40 +146,61 @@ class Problem:
         codes = codes_of(gather(variables), self._owner)
         self._fixings += [(codes[codes >= 0], bool(value)), (~codes[codes < 0], not value)]
 
-    def solve(self, options: Options | None = None) -> Result:
-        """Find the best answer, or the k best, and prove it. Other threads run meanwhile."""
-        started = time.perf_counter()
+    def distinguish(self, variables: VariablesLike) -> None:
+        """The k best answers must differ in these variables. Each has the best of the others."""
+        self._distinct = np.unique(numbers_of(codes_of(gather(variables), self._owner)))
+
+    def rescore(self, variables: Variables, scores: ArrayLike) -> None:
+        """Give the variables new scores, shaped like them."""
+        codes = codes_of(gather(variables), self._owner)
+        if (codes < 0).any():
+            raise DdnlpError("variables must not be negated to be given scores")
+        changed = self._all_scores()
+        changed[codes] = shaped_scores(scores, np.shape(variables.codes), "scores").ravel()
+        self._scores, self._is_rescored = [changed], True
+
+    def _all_scores(self) -> Floats:
+        return np.concatenate([[], *(scores.ravel() for scores in self._scores)])
+
+    def solve(self, options: Options | None = None, *, start: Result | None = None) -> Result:
+        """Find the best answer, or the k best, and prove it. Other threads run meanwhile.
+
+        `start`, an earlier result, lends its multipliers, its answers and its constraints in play.
+        """
         options = options or Options()
         options.require_solver(SOLVERS)
         if options.solver == "ilp":
             import_extra("highspy", "ilp")
-            started = time.perf_counter()
-        if self._rows_conflict(options):
-            found = Outcome([], -math.inf, np.zeros(self._size), 0, 0, 0)
-        elif options.solver == "ilp":
-            found = self._run_highs(options)
+        started = time.perf_counter()
+        last, earlier = (None, None) if start is None else start.resumed(self._owner)
+        pool = Pool(self._blocks, self._generated if self._callbacks else None, earlier)
+        if self._rows_conflict(pool, options):
+            found = Outcome([], -math.inf, np.zeros(self._size))
+        elif self._distinct is not None and options.k_best > 1:
+            found = solve_distinct(partial(self._search, pool), self._distinct, options, last)
         else:
-            problem = self._build()
-            found = self._run(
-                problem, options, options.time_limit - (time.perf_counter() - started)
-            )
+            found = self._search(pool, options, [], last)
         scores = [solution.score for solution in found.solutions]
         status, bound = judge(scores, found.rest_bound, options.k_best)
         return Result(
             status=status,
             score=scores[0] if scores else None,
-            bound=bound,
+            bound=None if bound is None else max(bound, found.bound),
             iterations=found.iterations,
             branches=found.branches,
             constraints=found.constraints,
-            trace=[_iteration(*point) for point in found.trace] if options.trace else None,
-            proof={"steps": found.proof} if options.proof else None,
+            trace=[iteration(*point) for point in found.trace] if options.trace else None,
+            proof=dict(found.proof) if options.proof else None,
             solutions=found.solutions,
             wanted=options.k_best,
             rest_bound=found.rest_bound,
             recorded=found.recorded,
+            used_highs=found.by_highs,
             _marginals=found.marginals,
             _owner=self._owner,
+            _named=self.named,
+            _point=found.point,
+            _pool=pool,
             solve_seconds=time.perf_counter() - started,
         )
 
@@ -145,60 +210,118 @@ class Problem:
         With `exact=False` in the options, it is the relaxation.
         """
         check_program_name(path)
-        options = options or Options()
+        if self._callbacks:
+            raise DdnlpError("a file cannot hold the constraints that a callback generates")
+        options, rows = options or Options(), [block.rows() for block in self._blocks]
         try:
-            self._program(options, keep=0).write(path, options)
+            self._program(rows, options, keep=0).write(path, options)
         except TimeoutError:
             raise RecordError("the time limit ended before the LP was written; raise it") from None
+
+    def plain(self) -> dict[str, Any]:
+        """The problem as arrays and tuples, for ddnlp/verify/generic.py."""
+        if type(self)._build is not Problem._build:
+            raise DdnlpError(f"{type(self).__name__} has factors that are not the library's")
+        return {
+            "scores": self._all_scores(),
+            "fixed": [*self._fixings],
+            "factors": [factor._plain() for factor in self._factors],
+            "groups": [*self._groups],
+            "constraints": [tuple(rows) for rows in self._rows],
+            "blocks": [tuple(block.rows()) for block in self._blocks],
+            "generate": self._plain_generated,
+            "distinct": self._distinct,
+        }
+
+    def _plain_generated(self, on: Sequence[int]) -> list[tuple[Any, ...]]:
+        return [tuple(block.rows()) for block in self._generated(np.array(on, np.int32))]
+
+    def _generated(self, on: Ints) -> list[Block]:
+        solution = self._solution(math.nan, on, [])
+        given = (callback(solution) for callback in self._callbacks)
+        return [b for some in given if some is not None for b in blocks_of(some, self._owner, "")]
+
+    def _solution(self, score: float, on: Ints, derivation: list[int]) -> Solution:
+        return Solution(score, on, derivation, self._owner, self._size, self.named)
 
     def _outline(self) -> Iterable[BaseFactor]:
         """Cheap factors that a task's costly ones imply, such as one tag for each word."""
         return ()
 
-    def _rows_conflict(self, options: Options) -> bool:
-        """Whether the outline rules the rows out. A chart could tell only from all its parses."""
-        if not self._rows or not options.exact or options.proof:
+    def _rows_conflict(self, pool: Pool, options: Options) -> bool:
+        """True if the user's constraints already fail under the outline. The chart would have to
+        list every parse to find that."""
+        if not (self._rows or pool.rows) or not options.exact or options.proof:
             return False
         bare = Problem()
+        bare._rows, bare._fixings = self._rows + pool.rows, self._fixings
         in_rows = np.zeros(self._size, bool)
-        in_rows[np.concatenate([row.parts for row in self._rows])] = True
-        bare._factors = [factor for factor in self._outline() if in_rows[factor._scope].any()]
+        in_rows[np.concatenate([rows.parts for rows in bare._rows])] = True
+        bare._factors = [f for f in self._outline() if in_rows[f._variables.codes].any()]
         if not bare._factors:
             return False
         bare._scores = [np.where(scores == -np.inf, scores, 0) for scores in self._scores]
-        bare._rows, bare._fixings = self._rows, self._fixings
         settings = _OUTLINE_SEARCH.for_core(self.default_solver)
-        found = bare._build().solve(settings, options.time_limit / 10, False, None, None)
+        found = bare._build().solve(settings, options.time_limit / 10, False)
         return found.rest_bound == -math.inf and not found.solutions()
 
-    def _run(self, problem: _core.Problem, options: Options, time_limit: float) -> Outcome:
+    def _search(
+        self, pool: Pool, options: Options, more: list[Rows], last: Outcome | None
+    ) -> Outcome:
+        attempt = partial(self._attempt, pool, more)
+        return (
+            solve_in_rounds(attempt, pool, options, last)
+            if pool.holds_back
+            else attempt(options, last)
+        )
+
+    def _attempt(
+        self, pool: Pool, more: list[Rows], options: Options, last: Outcome | None
+    ) -> Outcome:
+        """Solve with `more` constraints, and then those of the pool that are in play."""
+        if options.solver == "ilp":
+            return self._run_highs(more + pool.rows, options)
+        started = time.perf_counter()
+        problem = self._build_with(more)
+        base_rows = problem.row_count
+        for rows in pool.rows:
+            problem.add_rows(*rows)
+        if last is not None:
+            _start_from(last, problem, base_rows)
+        seconds = options.time_limit - (time.perf_counter() - started)
+        found = self._run(problem, options, seconds, base_rows)
+        return found._replace(proof={**found.proof, **pool.for_proof()}) if options.proof else found
+
+    def _run(
+        self, problem: _core.Problem, options: Options, seconds: float, base_rows: int = 0
+    ) -> Outcome:
         # Only the main thread receives signals.
         interruptible = threading.current_thread() is threading.main_thread()
-        settings = options.for_core(self.default_solver)
-        found = problem.solve(settings, time_limit, interruptible, self._scorer, self._repair)
+        found = problem.solve(options.for_core(self.default_solver), seconds, interruptible)
         add_solve(self, found)
         return Outcome(
-            [Solution(*solution, self._owner, self._size) for solution in found.solutions()],
+            [self._solution(*solution) for solution in found.solutions()],
             found.rest_bound,
             found.marginals(),
             found.iterations,
             found.branches,
             found.constraints,
             found.trace(),
-            found.proof(),
+            {"steps": found.proof()},
+            DualPoint(*found.dual_point(), base_rows),
             recorded(self, found) if options.explain else None,
         )
 
-    def _run_highs(self, options: Options) -> Outcome:
+    def _run_highs(self, rows: list[Rows], options: Options) -> Outcome:
         try:
-            program = self._program(options, keep=options.k_best if options.exact else 0)
+            program = self._program(rows, options, keep=options.k_best if options.exact else 0)
         except TimeoutError:
-            return Outcome([], math.inf, np.zeros(self._size), 0, 0, 0)
-        return program.solve(options, functools.partial(self._score, options.k_best))
+            return Outcome([], math.inf, np.zeros(self._size))
+        return program.solve(options, partial(self._score, rows, options.k_best))
 
-    def _program(self, options: Options, *, keep: int) -> Program:
+    def _program(self, rows: list[Rows], options: Options, *, keep: int) -> Program:
         try:
-            return Program(self._build(), keep=keep, time_limit=options.time_limit)
+            return Program(self._build_with(rows), keep=keep, time_limit=options.time_limit)
         except NoLinearFormError:
             own = (type(f).__name__ for f in self._factors if isinstance(f, Factor))
             name = next(own, f"of {type(self).__name__}")
@@ -206,15 +329,23 @@ class Problem:
                 f"the factor {name} has no LP form; use the solver 'ad3' or 'subgradient'"
             ) from None
 
-    def _score(self, k_best: int, values: Floats, time_limit: float) -> Outcome:
+    def _score(self, rows: list[Rows], k_best: int, values: Floats, seconds: float) -> Outcome:
         """The best answers in which the variables have these 0/1 values."""
-        problem = self._build()
+        problem = self._build_with(rows)
         for on in (False, True):
             problem.fix(np.flatnonzero(values == on).astype(np.int32), on)
-        settings = Options(solver="subgradient", k_best=k_best)
-        return self._run(problem, settings, time_limit)
+        return self._run(problem, Options(solver="subgradient", k_best=k_best), seconds)
+
+    def _build_with(self, more: list[Rows]) -> _core.Problem:
+        problem = self._build()
+        if self._is_rescored:
+            problem.score_step = 0  # A task may have relied on its own scores being whole numbers.
+        for rows in more:
+            problem.add_rows(*rows)
+        return problem
 
     def _build(self) -> _core.Problem:
+        """The core's problem, without the comparisons. A task may extend it."""
         problem = _core.Problem()
         problem.labelled_factor = self.labelled_factor
         for scores in self._scores:
@@ -225,23 +356,23 @@ class Problem:
             factor._attach(problem)
         for groups in self._groups:
             _core.add_groups(problem, *groups)
-        for row in self._rows:
-            problem.add_row(*row)
+        for rows in self._rows:
+            problem.add_rows(*rows)
         return problem
+
+
+def _start_from(last: Outcome, problem: _core.Problem, base_rows: int) -> None:
+    for solution in last.solutions:
+        problem.add_hint(solution.on)
+    if last.point is None:
+        return
+    weights, multipliers, step, earlier_rows = last.point
+    base = np.zeros(base_rows)
+    kept = multipliers[: min(earlier_rows, base_rows)]
+    base[: len(kept)] = kept
+    problem.start_from(weights, np.append(base, multipliers[earlier_rows:]), last.marginals, step)
 
 
 def check_program_name(path: str | os.PathLike[str]) -> None:
     if not os.fspath(path).endswith((".lp", ".mps")):
         raise DdnlpError(f"{os.fspath(path)}: the name must end in .lp or .mps, to tell the format")
-
-
-def _iteration(
-    dual: float, primal: float, step: float, disagreements: int, branch: int
-) -> Iteration:
-    return {
-        "dual": dual if math.isfinite(dual) else None,
-        "primal": primal if math.isfinite(primal) else None,
-        "step": step,
-        "disagreements": disagreements,
-        "branch": branch,
-    }

@@ -1,14 +1,20 @@
 """The answers to a problem, with their certificate."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from operator import getitem
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.certificate import Certificate, Status, gap_is_closed
+from ddnlp.solve.certificate import Certificate, Iteration, Status, gap_is_closed
+from ddnlp.solve.linear import Linear
+from ddnlp.solve.pool import Pool
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.variables import (
     Floats,
@@ -20,12 +26,15 @@ from ddnlp.solve.variables import (
     numbers_of,
 )
 
+Readable: TypeAlias = "VariablesLike | Linear | str"
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """One answer. `solution[x]` gives the 0/1 values of the variables `x`, in their shape.
 
-    `on` numbers the variables that are on. `derivation` has the labelled factor's edge labels.
+    `x` may also be a name, or an expression. `on` numbers the variables that are on. `derivation`
+    has the labelled factor's edge labels.
     """
 
     score: float
@@ -33,24 +42,72 @@ class Solution:
     derivation: list[int] = field(repr=False)
     _owner: object = field(repr=False)
     _size: int = field(repr=False, default=2**31)
+    _named: Mapping[str, Variables] = field(repr=False, default_factory=dict)
 
-    def __getitem__(self, variables: VariablesLike) -> NDArray[np.int64]:
-        codes = _solved_codes(variables, self._owner, self._size)
-        return np.asarray(np.isin(numbers_of(codes), self.on) != (codes < 0), dtype=np.int64)
+    def __getitem__(self, variables: Readable) -> NDArray[Any]:
+        if isinstance(variables, Linear):
+            for term in variables.terms:
+                codes = term.numbers if term.sums is None else term.sums.literals
+                _solved_codes(Variables(variables.owner, codes), self._owner, self._size)
+            return variables.value(self.values)
+        codes = _solved_codes(_looked_up(variables, self._named), self._owner, self._size)
+        numbers = numbers_of(codes)
+        is_on = np.zeros(max(numbers.max(initial=0), self.on.max(initial=0)) + 1, bool)
+        is_on[self.on] = True
+        return np.asarray(is_on[numbers] != (codes < 0), dtype=np.int64)
+
+    @property
+    def values(self) -> Floats:
+        """Of all the variables, in the order in which they were made."""
+        values = np.zeros(self._size)
+        values[self.on[self.on < self._size]] = 1
+        return values
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for two solutions if they are the same answer."""
+        return self.on.tobytes(), *self.derivation
+
+    def labels(self, variables: str | Variables) -> Any:
+        """For categorical variables, the label of each one's state, as nested lists. For binary
+        ones, a tuple of labels for each that is on. Without axes, the labels are indices."""
+        array = _looked_up(variables, self._named)
+        values = self[array]
+        axes = getattr(array, "axes", None) or [range(size) for size in values.shape]
+        if not getattr(array, "is_categorical", False):
+            return [tuple(map(getitem, axes, place)) for place in np.argwhere(values).tolist()]
+        states = np.fromiter(axes[-1], object, len(axes[-1]))
+        return states[values.argmax(-1)[..., None]][..., 0].tolist()
+
+    def plain(self) -> list[int]:
+        """The answer as ddnlp/verify/generic.py takes it, ready for JSON."""
+        return list(self.on.tolist())
+
+
+class DualPoint(NamedTuple):
+    """Where the relaxation stood. The first `base_rows` multipliers are not a pool's."""
+
+    weights: Floats
+    multipliers: Floats
+    step: float
+    base_rows: int
 
 
 class Outcome(NamedTuple):
-    """What a solver found. No answer beside the k best `solutions` beats `rest_bound` too."""
+    """Every answer not in `solutions` scores at most max(`rest_bound`, the k-th score)."""
 
     solutions: list[Solution]
     rest_bound: float
     marginals: Floats
-    iterations: int
-    branches: int
-    constraints: int
+    iterations: int = 0
+    branches: int = 0
+    constraints: int = 0
     trace: Sequence[tuple[float, float, float, int, int]] = ()
-    proof: Sequence[object] = ()
+    proof: Mapping[str, Any] = {"steps": []}
+    point: DualPoint | None = None
     recorded: Solve | None = None
+    by_highs: bool = False
+    bound: float = -math.inf  # The least bound to report, where the best answer has one of its own.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,23 +115,41 @@ class Result(Certificate):
     """`solutions` holds the k best, best first, and `result[x]` reads the first of them.
 
     `wanted` is that k. No other answer beats both the last of them and `rest_bound`.
+    `used_highs` says whether HiGHS did some of the search.
     """
 
     solutions: list[Solution]
     wanted: int = field(default=1, repr=False)
     rest_bound: float = field(default=np.inf, repr=False)
     recorded: Solve | None = field(default=None, repr=False)
+    used_highs: bool = False
     _marginals: Floats = field(repr=False)
     _owner: object = field(repr=False)
+    _named: Mapping[str, Variables] = field(repr=False, default_factory=dict)
+    _point: DualPoint | None = field(repr=False, default=None)
+    _pool: Pool | None = field(repr=False, default=None)
 
-    def __getitem__(self, variables: VariablesLike) -> NDArray[np.int64]:
+    def __getitem__(self, variables: Readable) -> NDArray[Any]:
+        return self._best()[variables]
+
+    def labels(self, variables: str | Variables) -> Any:
+        return self._best().labels(variables)
+
+    def _best(self) -> Solution:
         if not self.solutions:
-            raise DdnlpError(f"there is no answer to read: the status is {self.status}")
-        return self.solutions[0][variables]
+            advice = "; Problem.conflict says why" * (self.status == "infeasible")
+            raise DdnlpError(f"there is no answer to read: the status is {self.status}{advice}")
+        return self.solutions[0]
 
-    def marginals(self, variables: VariablesLike) -> Floats:
+    def resumed(self, owner: object) -> tuple[Outcome, Pool | None]:
+        """What a later solve of the same problem starts from."""
+        if owner != self._owner:
+            raise DdnlpError("start must be a result of the same problem")
+        return Outcome(self.solutions, np.inf, self._marginals, point=self._point), self._pool
+
+    def marginals(self, variables: VariablesLike | str) -> Floats:
         """The variables' values in the relaxation, which may be fractional."""
-        codes = _solved_codes(variables, self._owner, len(self._marginals))
+        codes = _solved_codes(_looked_up(variables, self._named), self._owner, len(self._marginals))
         values = self._marginals[numbers_of(codes)]
         return np.where(codes < 0, 1 - values, values)
 
@@ -84,6 +159,15 @@ class Result(Certificate):
 
 
 _CERTIFICATE_FIELDS = tuple(entry.name for entry in fields(Certificate))
+
+
+def _looked_up(variables: VariablesLike | str, named: Mapping[str, Variables]) -> VariablesLike:
+    if not isinstance(variables, str):
+        return variables
+    if variables not in named:
+        known = ", ".join(map(repr, named)) or "none"
+        raise DdnlpError(f"no variables have the name {variables!r}; the names are: {known}")
+    return named[variables]
 
 
 def _solved_codes(variables: VariablesLike, owner: object, size: int) -> Ints:
@@ -104,3 +188,15 @@ def judge(scores: list[float], rest_bound: float, wanted: int) -> tuple[Status, 
         gap_is_closed(scores[-1], rest_bound) if len(scores) == wanted else rest_bound == -np.inf
     )
     return "certified" if closed else "uncertified", finite_bound
+
+
+def iteration(
+    dual: float, primal: float, step: float, disagreements: int, branch: int
+) -> Iteration:
+    return {
+        "dual": dual if math.isfinite(dual) else None,
+        "primal": primal if math.isfinite(primal) else None,
+        "step": step,
+        "disagreements": disagreements,
+        "branch": branch,
+    }

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.verify.claims import Listed, allowance, require
+from ddnlp.verify.claims import Listed, allowance, require, rounding
 from ddnlp.verify.problem import FREE, NO, NO_PART, OFF, ON, Factor, Floats, Ints, Problem
 from ddnlp.verify.tables import Stack, Table
 
@@ -51,6 +51,10 @@ class Branch:
         self._tolerances = np.array([row.tolerance for row in rows], float)
 
         slots = np.bincount(self._part_of, minlength=size)
+        longest = max(map(len, self.scopes), default=0)
+        self._depth = 2 * longest + (slots + np.bincount(self._row_parts, minlength=size)).max(
+            initial=0
+        )
         self._last_slots = slots.cumsum() - 1
         self._point = np.append(np.zeros(len(rows)), np.repeat(problem.scores / slots, slots))
 
@@ -109,9 +113,18 @@ class Branch:
         )
         weights[self._last_slots] = self.problem.scores - taken
         constants = multipliers * self._limits + np.abs(multipliers) * self._tolerances
-        magnitude = weights[self.fixed[self._part_of] != OFF].clip(0).sum() + abs(constants).sum()
+        magnitude = (
+            2 * weights[self.fixed[self._part_of] != OFF].clip(0).sum() + abs(constants).sum()
+        )
         magnitude += np.abs(prices[self.fixed[self._row_parts] != OFF]).sum()
         return weights, math.fsum(constants), magnitude
+
+    def margin(self, magnitude: float) -> float:
+        """Room for rounding in sums of the factors' own terms and of others of this total size."""
+        magnitude += 2 * sum(block.gain for block in self._blocks)
+        # Where terms are huge, a score could be swallowed in every addition.
+        is_huge = rounding(magnitude) > allowance(self.limit)
+        return rounding(magnitude, self._depth * is_huge)
 
     def closes_by_bound(self) -> bool:
         """Whether L is within the limit. If not, prune by it, which may leave nothing too."""
@@ -121,10 +134,7 @@ class Branch:
             block.maximum(some, self.fixed[parts])
             for block, (some, parts) in zip(self._blocks, own, strict=True)
         ]
-        margin = 1e-15 * (magnitude + sum(map(abs, maxima)))
-        if margin > allowance(self.limit):
-            # Huge multipliers could swallow a score in every addition.
-            margin *= len(weights)
+        margin = self.margin(magnitude + sum(abs(best) for best in maxima if best > NO))
         bound = NO if NO in maxima else math.fsum([*maxima, constant, margin])
         known, self._known = self._known, NO
         require(bound >= known - 3 * allowance(known), "the problem does not hold its own answer")
@@ -183,15 +193,16 @@ class Branch:
         on = np.flatnonzero(self.fixed == ON)
         if not self._propagate():
             return
-        own = [
-            block.maximum(np.zeros(len(slots)), self.fixed[self._part_of[slots]])
-            for block, slots in zip(self._blocks, self._slots, strict=True)
-        ]
-        score = math.fsum([*own, *self.problem.scores[on]])
-        if score <= self.limit:
+        settings = [self.fixed[self._part_of[slots]] for slots in self._slots]
+        blocks, scores = [*zip(self._blocks, settings, strict=True)], self.problem.scores[on]
+        own = [block.maximum(np.zeros(len(setting)), setting) for block, setting in blocks]
+        if NO in own or math.fsum([*own, *scores, self.margin(sum(map(abs, own)))]) <= self.limit:
             return
-        find = self.problem.answers
-        found = find(self.fixed, self.factors(), self.limit) if find else [((*on.tolist(),), score)]
+        if find := self.problem.answers:
+            found = find(self.fixed, self.factors(), self.limit)
+        else:
+            own = [term for block, setting in blocks for term in block.terms(setting)]
+            found = [((*on.tolist(),), math.fsum([*own, *scores]))]
         for key, score in found:
             is_covered = score <= max(self.limit, self.listed.get(key, NO))
             require(is_covered, f"an answer that is not listed scores {score!r}")

@@ -35,6 +35,20 @@ def allowance(score: float) -> float:
     return max(tolerance(score) / 100, 1e-12 * abs(score)) if math.isfinite(score) else 0.0
 
 
+def rounding(magnitude: float, depth: int = 0) -> float:
+    """The most that sums can be off by, whose terms add up to `magnitude` in size and go through
+    up to `depth` additions each."""
+    return max(1e-15, 1.2e-16 * depth) * magnitude
+
+
+def require_precision(gain: float, score: float) -> None:
+    """For a sum in double precision whose positive terms may add up to `gain`."""
+    require(
+        not math.isfinite(score) or rounding(2 * gain) <= allowance(score),
+        "large scores cancel here, and double precision cannot check the claim",
+    )
+
+
 def number(value: Any) -> float:
     require(type(value) in (int, float) and abs(value) < 1e150, f"{value!r} is not a usable number")
     return float(value)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ddnlp.verify.branch import Branch
 from ddnlp.verify.claims import require
-from ddnlp.verify.problem import FREE, NO, NO_PART, ON, Floats, Ints
+from ddnlp.verify.problem import FREE, NO, NO_PART, OFF, ON, Floats, Ints
 
 _LARGEST_MESSAGE = 2**25
 
@@ -60,7 +60,9 @@ def eliminate(branch: Branch, order: Ints) -> float:
                 total = total + table[state].reshape(shape)
             message = np.maximum(message, total)
         file(others, message)
-    return math.fsum(constants)
+    if (best := math.fsum(constants)) == NO:
+        return NO
+    return best + branch.margin(2 * scores[fixed != OFF].clip(0).sum() + abs(best))
 
 
 def _dense(rows: Ints, own: Floats, scope: Ints, variable_of: Ints, states: list[Ints]) -> Dense:

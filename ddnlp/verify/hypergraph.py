@@ -8,6 +8,10 @@
 
 import heapq
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from copy import copy
+from fractions import Fraction
+from functools import cached_property
+from graphlib import TopologicalSorter
 from itertools import count
 from typing import NamedTuple
 
@@ -45,6 +49,21 @@ class Hypergraph(Factor):
         self._nodes = len(numbers)
         self._places = np.array([edge.place for edge in self.edges], np.int64)
         self._scores = np.array([edge.score for edge in self.edges], np.float64)
+        if (self._scores > 0).any():
+            # Around a cycle the positive terms alone would gain without end.
+            positive = np.where(self._scores > NO, self._scores.clip(0), NO)
+            total = self._inside(positive)[0][0] if self._is_ordered else positive.clip(0).sum()
+            self.gain = max(float(total), 0.0)
+
+    def terms(self, setting: Fixed) -> list[float]:
+        values = self._values(np.zeros(len(setting)), setting)
+        exact = np.array([v if v == NO else Fraction(v) for v in values.tolist()], object)
+        rest: Fraction | float = self._inside(exact)[0][0]
+        terms = [float(rest)]
+        while terms[-1] not in (0, NO):
+            rest -= Fraction(terms[-1])
+            terms.append(float(rest))
+        return terms
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
         return self._inside(self._values(weights, fixed))[0][0]
@@ -58,6 +77,39 @@ class Hypergraph(Factor):
         kept = np.flatnonzero(self._through(weights, fixed) > floor).tolist()
         is_whole = len(kept) == len(self.edges)
         return self if is_whole else Hypergraph(self._root, (self.edges[e] for e in kept))
+
+    def without_repeats(self, fixed: Fixed) -> "Hypergraph":
+        """The derivations that use no forced place twice. The edges must be in order."""
+        graph = self
+        for place in self._repeated:
+            if fixed[place] == ON and place in graph._repeated:
+                graph = graph._using_once(place)
+        return graph
+
+    @cached_property
+    def _repeated(self) -> list[int]:
+        """The places that some derivation of some node uses twice."""
+        below, twice = [0] * self._nodes, 0  # Sets of places, as bits.
+        for (head, tails), place in zip(self._ends, self._places.tolist(), strict=True):
+            seen = 0 if place == NO_PART else 1 << place
+            for tail in tails:
+                twice |= seen & below[tail]
+                seen |= below[tail]
+            below[head] |= seen
+        return [place for place in range(twice.bit_length()) if twice >> place & 1]
+
+    def _using_once(self, place: int) -> "Hypergraph":
+        """The node (v, n) derives v with n uses of the place."""
+        edges, derived = [], set[Hashable]()
+        for edge in self.edges:
+            own = int(edge.place == place)
+            for user in range(-1, 0 if own else len(edge.tails)):
+                tails = tuple((tail, int(n == user)) for n, tail in enumerate(edge.tails))
+                if derived.issuperset(tails):
+                    derived.add(head := (edge.head, own + (user >= 0)))
+                    edges.append(edge._replace(head=head, tails=tails))
+        require(len(edges) < _MOST_STEPS, "a factor has too many edges")
+        return Hypergraph((self._root, 1), edges)
 
     def derivations(self, fixed: Fixed, floor: float) -> Iterator[tuple[Hashable, float]]:
         """Those whose own score is above the floor, best first, by their labels in preorder."""
@@ -127,6 +179,33 @@ class Hypergraph(Factor):
                             best[tail], changed = value, True
             if self._is_ordered or not changed:
                 return np.array(through)
+
+
+class RepeatingHypergraph(Factor):
+    """An acyclic hypergraph, its edges in any order, whose derivations may use a place twice."""
+
+    def __init__(self, root: Hashable, edges: Iterable[Edge]) -> None:
+        into: dict[Hashable, list[Edge]] = {}
+        for edge in edges:
+            into.setdefault(edge.head, []).append(edge)
+        below = {head: [tail for edge in own for tail in edge.tails] for head, own in into.items()}
+        order = TopologicalSorter(below).static_order()
+        self._graph = Hypergraph(root, (edge for node in order for edge in into.get(node, ())))
+        self.gain = self._graph.gain
+
+    def maximum(self, weights: Floats, fixed: Fixed) -> float:
+        return self._graph.without_repeats(fixed).maximum(weights, fixed)
+
+    def terms(self, setting: Fixed) -> list[float]:
+        return self._graph.without_repeats(setting).terms(setting)
+
+    def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
+        return self._graph.without_repeats(fixed).max_marginals(weights, fixed, floor)
+
+    def pruned(self, weights: Floats, fixed: Fixed, floor: float) -> Factor:
+        kept = copy(self)
+        kept._graph = self._graph.without_repeats(fixed).pruned(weights, fixed, floor)
+        return kept
 
 
 def labelled_answers(

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ddnlp.verify.claims import Answer, require
+from ddnlp.verify.claims import Answer, require, require_precision
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -31,11 +31,22 @@ class Factor(ABC):
     An answer's value is that score plus the `weights` of the places that it uses. It obeys `fixed`
     if it uses no place that is OFF and each one that is ON exactly once. Only `maximum` is needed
     for soundness; a proof checks only if the others drop as much as the solver's factor did.
+
+    `gain` is at least the sum of the positive terms in any one answer's own score. Rounding errors
+    follow it, however small the score itself is.
     """
+
+    gain = 0.0
 
     @abstractmethod
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
         """The highest value of an answer that obeys `fixed`, or -inf if there is none."""
+
+    def terms(self, setting: Fixed) -> list[float]:
+        """With every place fixed: numbers whose exact sum is the best own score."""
+        own = self.maximum(np.zeros(len(setting)), setting)
+        require_precision(self.gain, own)
+        return [own]
 
     def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
         """Upper bounds on the values of answers with each free place used, and with it unused.
@@ -84,6 +95,10 @@ def tag_gains(weights: Floats, fixed: Fixed, words: int) -> Floats:
 class _Restricted(Factor):
     def __init__(self, whole: Factor, fixed: Fixed) -> None:
         self._whole, self._fixed, self._open = whole, fixed, np.flatnonzero(fixed == FREE)
+        self.gain = whole.gain
+
+    def terms(self, setting: Fixed) -> list[float]:
+        return self._whole.terms(self._widen(np.zeros(len(setting)), setting)[1])
 
     def _widen(self, weights: Floats, fixed: Fixed) -> tuple[Floats, Fixed]:
         all_weights, all_fixed = np.zeros(len(self._fixed)), self._fixed.copy()
@@ -170,5 +185,5 @@ class Problem:
             if (abs(excess) if is_equality else excess) > slack:
                 return NO
         pairs = zip(self.factors, self.scopes, strict=True)
-        own = [factor.maximum(np.zeros(len(scope)), setting[scope]) for factor, scope in pairs]
+        own = [term for factor, scope in pairs for term in factor.terms(setting[scope])]
         return math.fsum([*own, *self.scores[setting == ON]])

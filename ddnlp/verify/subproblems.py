@@ -68,7 +68,9 @@ def pieces(branch: Branch, described: Sequence[Any]) -> Sequence[Branch | None]:
     spare = 0.0
     if NO not in bounds:
         require((branch.fixed[piece_of == _OUTSIDE] != FREE).all(), "a free part is in no piece")
-        spare = branch.limit - math.fsum(bounds + constants)
+        # The constants of factors are rounded sums, and so is each bound with its share of `spare`.
+        margin = branch.margin(sum(map(abs, bounds + constants)))
+        spare = branch.limit - math.fsum([*bounds, *constants, margin])
         require(spare >= 0, "the pieces' bounds add up to more than the bound claimed")
     return [
         Branch(problem, bound if bound == NO else bound + spare / len(bounds), {})
@@ -117,4 +119,6 @@ def with_clusters(branch: Branch, members: Sequence[Any], clusters: Sequence[Any
             decided.update(branch.scopes[f].tolist())
         rows = np.reshape([chosen for _, chosen in choices], (len(choices), len(cluster)))
         tight.add(Table(len(scope), rows, np.zeros(len(rows))), scope)
-    return Branch(tight, branch.limit, {})
+    # The members' own scores are now rounded sums.
+    margin = branch.margin(0) if any(not isinstance(f, Table) for f in branch.factors()) else 0
+    return Branch(tight, branch.limit - margin, {})

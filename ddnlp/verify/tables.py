@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -16,6 +17,10 @@ class Table(Factor):
 
     def __init__(self, size: int, rows: ArrayLike, own: ArrayLike) -> None:
         self.size, self.rows, self.own = size, np.asarray(rows, np.int64), np.asarray(own, float)
+        self.gain = float(self.own.max(initial=0))
+
+    def terms(self, setting: Fixed) -> list[float]:
+        return [float(self.listing(setting)[1].max(initial=NO))]
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
         rows, own = self.listing(fixed)
@@ -60,6 +65,7 @@ class Stack(Factor):
         self._starts, self._rows, self._own, self._table_of = starts, rows, own, table_of
         self._first_rows = np.searchsorted(table_of, np.arange(len(starts)))
         self._owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        self.gain = float(self._best(own).clip(0).sum())
 
     @classmethod
     def of(cls, tables: Sequence[Table]) -> Stack:
@@ -95,11 +101,14 @@ class Stack(Factor):
         best = self._best(values)
         if (best == NO).any():
             return np.full(len(values), NO)
-        through: Floats = best.sum() - (best[self._table_of] - values)
+        through: Floats = math.fsum(best.tolist()) - (best[self._table_of] - values)
         return through
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
-        return float(self._best(self._values(weights, fixed)).sum())
+        return math.fsum(self._best(self._values(weights, fixed)).tolist())
+
+    def terms(self, setting: Fixed) -> list[float]:
+        return list(self._best(self._values(np.zeros(len(setting)), setting)).tolist())
 
     def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
         through = self._through_rows(weights, fixed)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from link_truth import array_scores, derivations, joint_scores
-from seeded import Awkward, seeds, stress, tally
+from seeded import Awkward, exact, seeds, stress, tally
 
 from ddnlp import Aligner, Options, _core, decode_alignment
 from ddnlp.formats.translation.bitext import BitextReader
@@ -65,7 +65,7 @@ def test_k_best_under_fixings_match_enumeration(adjacent):
 
 @stress("align")
 def test_a_users_awkward_scores_and_budgets():
-    for seed in seeds(9, 1000):
+    for seed in seeds(11, 1000):
         draw = Awkward(seed, limit=1e9)
         has_adjacent = draw.rng.random() < 0.3
         sides = draw.choice([1, 2, 3, 3]), draw.choice([2, 3, 4]) - has_adjacent
@@ -78,7 +78,7 @@ def test_a_users_awkward_scores_and_budgets():
             found = decode_alignment(*arrays, options=options)
             return found, [(score, frozenset(links)) for score, links in found.candidates]
 
-        draw.check(solve, array_scores(*arrays))
+        draw.check(solve, array_scores(*(None if own is None else exact(own) for own in arrays)))
 
 
 @pytest.mark.parametrize("adjacent", [False, True])

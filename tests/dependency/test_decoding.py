@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from dependency_truth import DIMENSIONS, all_trees, is_tree, random_scores, tree_score
-from seeded import Awkward, seeds, stress, tally
+from seeded import Awkward, exact, seeds, stress, tally
 
 from ddnlp import Options, _core
 from ddnlp.solve.options import SOLVERS
@@ -77,7 +77,7 @@ def test_the_relaxation_alone_gives_a_tree_and_a_true_bound(model, decomposition
 
 @stress("depparse")
 def test_awkward_scores_and_budgets():
-    for seed in seeds(9, 800):
+    for seed in seeds(11, 800):
         draw = Awkward(seed)
         model = draw.choice([*MODELS, *["second", "third"] * 3])
         words, projective = draw.choice([1, 2, 3, 3, 3, 4, 4, 4]), draw.choice([False, False, True])
@@ -90,7 +90,10 @@ def test_awkward_scores_and_budgets():
             result = problem.solve(options)
             return result, [(s.score, tuple(problem._tree(s).tolist())) for s in result.solutions]
 
-        draw.check(solve, {tree: tree_score(tree, scores) for tree in all_trees(words, projective)})
+        fractions = {name: exact(array) for name, array in scores.items()}
+        draw.check(
+            solve, {tree: tree_score(tree, fractions) for tree in all_trees(words, projective)}
+        )
 
 
 @stress("depparse")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from seeded import Awkward, seeds, stress, tally
+from seeded import Awkward, exact, seeds, stress, tally
 
 import ddnlp
 from ddnlp import Options
@@ -78,7 +78,7 @@ def with_states(found):
 
 @stress("map")
 def test_networks_under_awkward_scores_and_budgets(tmp_path):
-    for seed in seeds(9, 600):
+    for seed in seeds(11, 600):
         draw = Awkward(seed)
         sizes = draw.rng.integers(1, 4, draw.choice([1, 3, 5, 6]))
         count = len(sizes)
@@ -104,7 +104,7 @@ def test_networks_under_awkward_scores_and_budgets(tmp_path):
 
 @stress("map")
 def test_frustrated_factor_graphs_under_awkward_scores_and_budgets(tmp_path):
-    for seed in seeds(9, 600):
+    for seed in seeds(11, 600):
         draw = Awkward(seed)
         size = draw.choice([2, 5, 7, 8])
         ends = np.array(np.triu_indices(size, 1))
@@ -115,7 +115,7 @@ def test_frustrated_factor_graphs_under_awkward_scores_and_budgets(tmp_path):
         (problem,) = ddnlp.load_graphs(saved(tmp_path, text))
         on = np.indices([2] * size).reshape(size, -1)
         on = on[:, on.sum(0) <= budget]
-        totals = gains @ on + bonds @ on[ends].prod(0)
+        totals = exact(gains) @ on + exact(bonds) @ on[ends].prod(0)
         draw.check(
             lambda options, problem=problem: with_states(problem.read(problem.solve(options))),
             dict(zip(map(tuple, on.T.tolist()), totals, strict=True)),
@@ -218,12 +218,12 @@ def all_tours(cities):
 
 def tour_scores(distances):
     tours = all_tours(len(distances))
-    return dict(zip(tours, -distances[tours, np.roll(tours, 1, 1)].sum(1), strict=True))
+    return dict(zip(tours, -exact(distances)[tours, np.roll(tours, 1, 1)].sum(1), strict=True))
 
 
 @stress("tsp")
 def test_tours_under_awkward_scores_and_budgets():
-    for seed in seeds(9, 1500):
+    for seed in seeds(11, 1500):
         draw = Awkward(seed)
         cities = draw.choice([1, 2, 3, 4, 5, 5, 6, 6, 6, 7, 7, 8])
         half = np.triu(-draw.scores((cities, cities), forbid=False), 1)
@@ -244,7 +244,7 @@ def test_tours_match_enumeration(seed):
     cities = 1 + seed % 8
     half = rng.integers(-2, 9, (cities, cities)) if seed % 3 else rng.random((cities, cities))
     distances = (half + half.T) * (1 - np.eye(cities))
-    best = sorted(tour_scores(distances).values(), reverse=True)
+    best = sorted(map(float, tour_scores(distances).values()), reverse=True)
     problem = ddnlp.TourProblem(distances)
     tally(distances)
     for solver, k_best in product(SOLVERS, (1, 4)):

@@ -5,7 +5,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
-from seeded import Awkward, seeds, stress, tally
+from seeded import Awkward, exact, seeds, stress, tally
 
 import ddnlp
 from ddnlp.formats.trees import ptb
@@ -113,7 +113,7 @@ def test_the_k_best_are_those_of_enumeration(k, heads_count):
 
 @stress("spans")
 def test_awkward_scores_and_budgets():
-    for seed in seeds(9, 700):
+    for seed in seeds(11, 700):
         draw = Awkward(seed)
         n = draw.choice([1, 2, 2, 3, 3, 3])
         words, labels = [f"w{i}" for i in range(n)], LABELS[: 1 if n == 3 else 2]
@@ -126,7 +126,8 @@ def test_awkward_scores_and_budgets():
             parse = parse_spans(words, scores, 1.0, Kept(), options, heads_count=True)
             return parse, list(zip((s for s, _ in parse.candidates), listed(parse), strict=True))
 
-        draw.check(solve, every_analysis(words, arrays, labels))
+        fractions = {name: exact(array) for name, array in arrays.items()}
+        draw.check(solve, every_analysis(words, fractions, labels, 1))
 
 
 def has_phrase(text, label, start, end):

@@ -163,7 +163,7 @@ def awkward_models(draw):
 
 @stress("parse-tag")
 def test_awkward_scores_and_budgets(tmp_path):
-    for seed in seeds(9, 250):
+    for seed in seeds(11, 250):
         draw = Awkward(seed)
         rules, transitions, emissions = awkward_models(draw)
         weight = draw.choice([1e-9, 0.3, 1, 1, 40, 1e5])

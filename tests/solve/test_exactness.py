@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import seeded
-from random_factors import MAKERS, draw_scores, random_problem
+from random_factors import MAKERS, OWN_SCORES, draw_scores, random_problem
 from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
@@ -89,10 +89,12 @@ def test_large_penalties_used_as_masks(mask):
 
 
 def test_awkward_scores_and_budgets():
-    for seed in seeds(9, 500):
+    for seed in seeds(22, 500):
         draw = Awkward(seed)
         kinds = KINDS if seed % 2 else LINEAR_KINDS
+        token = OWN_SCORES.set(draw.scores)
         problem, x, allowed = random_problem(seed, kinds, size=7, scores=draw.scores(7))
+        OWN_SCORES.reset(token)
 
         def solve(options, problem=problem, x=x):
             return (result := problem.solve(options)), listed(result, x)

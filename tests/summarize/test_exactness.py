@@ -105,7 +105,7 @@ def awkward_case(draw):
 
 
 def test_highs_solves_scores_too_large_for_its_least_tolerance():
-    case = awkward_case(Awkward(3830))
+    case = awkward_case(Awkward(3830, kind="offset"))
     result = problem_of(*case).solve(Options(solver="ilp"))
     assert result.certified
     assert result.score == pytest.approx(max(all_scores(*case).values()), rel=0, abs=1e-3)
@@ -113,7 +113,7 @@ def test_highs_solves_scores_too_large_for_its_least_tolerance():
 
 @stress("summarize")
 def test_awkward_scores_and_budgets():
-    for seed in seeds(9, 1200):
+    for seed in seeds(11, 1200):
         case = awkward_case(draw := Awkward(seed))
 
         def solve(options, problem=problem_of(*case)):  # noqa: B008

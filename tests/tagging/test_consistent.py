@@ -89,7 +89,7 @@ def test_equals_enumeration(seed, tmp_path):
 
 @stress("tag")
 def test_one_sentence_under_awkward_scores_and_budgets(tmp_path):
-    for seed in seeds(9, 400):
+    for seed in seeds(11, 400):
         draw = Awkward(seed)
         hmm = RandomHmm(draw, tmp_path / "hmm")
         for length in range(1, 5):
@@ -105,7 +105,7 @@ def test_one_sentence_under_awkward_scores_and_budgets(tmp_path):
 
 @stress("tag-consistent")
 def test_a_component_under_awkward_scores_and_budgets(tmp_path):
-    for seed in seeds(9, 700):
+    for seed in seeds(11, 700):
         draw = Awkward(seed)
         hmm = RandomHmm(draw, tmp_path / "hmm")
         lengths = draw.choice([(1,), (1, 1), (4,), (3, 2), (2, 2, 1), (2, 1, 1, 1)])
@@ -132,7 +132,7 @@ def test_a_detour_on_the_edge_of_being_dropped_leaves_scores_right(tmp_path):
     """At one weight, rounding keeps some steps of a detour and drops the others."""
     edges = 0
     for seed in seeds(20, 40):
-        draw = Awkward(9 * seed + 1)
+        draw = Awkward(9 * seed + 1, kind="plain")
         hmm, words = RandomHmm(draw, tmp_path / "hmm"), [*"pqpr"]
         table, model = hmm.taggings(words), hmm.tagger._model
 

@@ -125,7 +125,7 @@ def test_shortened_contexts_still_bound_the_language_model(seed, tmp_path):
 
 @stress("translate")
 def test_awkward_weights_and_budgets(tmp_path):
-    for seed in seeds(9, 100):
+    for seed in seeds(11, 100):
         draw, toy = Awkward(seed, limit=1e6), Toy.random(seed // 2)
         for name, row in toy.weights.items():
             toy.weights[name] = draw.scores(len(row), forbid=False).tolist()

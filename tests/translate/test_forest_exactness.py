@@ -134,7 +134,7 @@ def test_solvers_of_factors_agree(solver, tmp_path):
 
 @stress("forests")
 def test_awkward_scores_and_budgets(tmp_path):
-    for seed in seeds(9, 250):
+    for seed in seeds(11, 250):
         awkward = Awkward(seed, limit=1e6)
         decoder, forest, truth = random_forest(seed, tmp_path, awkward)
         awkward.largest = 1000 * max(

@@ -7,46 +7,42 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from plain_problems import check, check_result, claim_of, table_of, twin
 from random_factors import MAKERS, draw_scores, random_problem
 from seeded import seeds
 
 import ddnlp
 from ddnlp import Options
-from ddnlp.verify.claims import Refuted
+from ddnlp.verify.claims import Claim, Refuted, settle
+from ddnlp.verify.generic import case_of, check_result, problem_of
 from ddnlp.verify.problem import Problem
 from ddnlp.verify.steps import refute
-from ddnlp.verify.tables import dense
+from ddnlp.verify.tables import Table, dense
 
-KINDS = sorted(MAKERS)
+KINDS = sorted(MAKERS.keys() - {"oracle"})
 
 
 def small_problem(seed, scale=1.0):
-    meanings = []
-
-    def note(places, own):
-        meanings.append((table_of(own, len(places)), places))
-
-    problem, _, allowed = random_problem(seed, KINDS, scale=scale, on_factor=note)
+    problem, _, allowed = random_problem(seed, KINDS, scale=scale)
     ranked = sorted(allowed, key=allowed.get, reverse=True)
-    return problem, twin(problem, meanings), [(np.flatnonzero(v), allowed[v]) for v in ranked]
+    answers = [(np.flatnonzero(values).tolist(), float(allowed[values])) for values in ranked]
+    return problem, problem_of(problem.plain()), answers
 
 
 def spin_glass(seed, size, states, density, *, blocks=1, row=False):
     rng = np.random.default_rng(seed)
     problem = ddnlp.Problem()
     x = problem.categorical(draw_scores(rng, (blocks * size, states), forbid=0) / 4)
-    places = np.arange(2 * states).reshape(2, states)
-    meanings = [(dense(places[:1], np.zeros(states)), row) for row in x.codes]
     for first in range(0, blocks * size, size):
         for a, b in combinations(range(first, first + size), 2):
             if rng.random() < density:
-                table = rng.normal() * np.eye(states)
-                problem.add(ddnlp.Dense([x[a], x[b]], table))
-                meanings.append((dense(places, table), x.codes[[a, b]]))
+                problem.add(ddnlp.Dense([x[a], x[b]], rng.normal() * np.eye(states)))
         if row:
             problem.constrain(x[first : first + size, 0], "<=", size // 2 - 1)
-    return problem, twin(problem, meanings)
+    return problem, problem_of(problem.plain())
+
+
+def claim_of(result, k_best=1):
+    return Claim(1, result.status, result.score, result.bound, False, "", result.proof, k_best)
 
 
 def kinds_of(result):
@@ -56,13 +52,13 @@ def kinds_of(result):
 @pytest.mark.parametrize("block", seeds(4))
 def test_every_claim_under_every_budget_has_a_proof(block):
     for seed in range(20 * block, 20 * block + 20):
-        problem, plain, _ = small_problem(seed)
+        problem, _, _ = small_problem(seed)
         budgets = [{}, {"k_best": 4}, {"exact": False, "max_iterations": 50}]
         budgets += [{"max_iterations": n, "k_best": 1 + seed % 2} for n in (1, 7, 60)]
         for solver in ("ad3", "subgradient"):
             for budget in budgets:
                 result = problem.solve(Options(solver=solver, proof=True, **budget))
-                assert check_result(plain, result, budget.get("k_best", 1))
+                assert check_result(problem, result, k_best=budget.get("k_best"))
                 without = problem.solve(Options(solver=solver, **budget))
                 assert without.proof is None and "proof" not in without.stats()
                 assert (result.score, result.bound) == (without.score, without.bound)
@@ -72,9 +68,9 @@ def test_every_claim_under_every_budget_has_a_proof(block):
 @pytest.mark.parametrize("scale", [1e-9, 1e6, 1e14])
 def test_huge_and_tiny_scores(scale):
     for seed in seeds(20):
-        problem, plain, _ = small_problem(seed, scale)
+        problem, _, _ = small_problem(seed, scale)
         for solver in ("ad3", "subgradient"):
-            assert check_result(plain, problem.solve(Options(solver=solver, proof=True)))
+            assert check_result(problem, problem.solve(Options(solver=solver, proof=True)))
 
 
 def test_pieces_elimination_and_clusters_have_proofs():
@@ -87,11 +83,11 @@ def test_pieces_elimination_and_clusters_have_proofs():
     ]
     for seed in seeds(4):
         *shape, blocks, row = shapes[seed % 4]
-        problem, plain = spin_glass(seed, *shape, blocks=blocks, row=row)
+        problem, _ = spin_glass(seed, *shape, blocks=blocks, row=row)
         for solver in ("ad3", "subgradient"):
             for limit in (None, 200, 900):
                 result = problem.solve(Options(solver=solver, max_iterations=limit, proof=True))
-                assert check_result(plain, result)
+                assert check_result(problem, result)
                 seen += kinds_of(result)
     assert seen.keys() == {"dual", "split", "pieces", "eliminate", "clusters", "end"}
 
@@ -142,7 +138,7 @@ def test_no_steps_show_a_bound_below_the_optimum():
 def test_false_claims_are_caught():
     tried = 0
     for seed in seeds(40):
-        problem, plain, ranked = small_problem(seed)
+        problem, _, ranked = small_problem(seed)
         if len(ranked) < 5 or min(-np.diff([score for _, score in ranked[:4]])) < 1e-3:
             continue
         tried += 1
@@ -164,7 +160,7 @@ def test_false_claims_are_caught():
             (three, [parts[0], parts[1], parts[1]], "twice"),
         ]:
             with pytest.raises(Refuted, match=complaint):
-                check(plain, claim, answers)
+                settle(claim, case_of(problem.plain(), claim, answers))
     assert tried >= 5
 
 
@@ -188,7 +184,7 @@ def test_a_missing_branch_or_other_multipliers_leave_the_gap_open():
 def test_a_checker_whose_problem_lacks_the_answer_proves_nothing():
     problem, plain = spin_glass(2, 6, 2, 0.8)
     result = problem.solve(Options(proof=True))
-    plain.add(table_of(lambda values: -np.inf, 1), [0])
+    plain.add(Table(1, [[0]], [-np.inf]), [0])
     with pytest.raises(Refuted, match="its own answer"):
         refute(plain, result.proof["steps"], result.bound, {"best": result.score})
 

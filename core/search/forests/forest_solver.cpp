@@ -19,26 +19,27 @@ class ForestSolver {
         automaton_(automaton),
         options_(options),
         path_options_(path_options),
-        budget_{clock, kCountedShare * path_options.bytes} {}
+        budget_{clock, kCountedShare * path_options.bytes},
+        found_(options.k_best) {}
 
   Result run() {
-    if (!finishes([&] { solve(); })) {
+    if (!within_budget([&] { solve(); })) {
       // Whatever the budget, there is to be an answer.
-      Clock grace(std::max(budget_.clock.remaining(), kGraceShare * budget_.clock.seconds()));
+      Clock grace = budget_.clock.overtime();
       Clock unlimited(kInfinity);
-      if (!finishes([&] { offer_cubes(kFirstPops, {grace, budget_.bytes}); })) {
+      if (!within_budget([&] { offer_cubes(kFirstPops, {grace, budget_.bytes}); })) {
         offer(cube_prune(whole_, automaton_, 1, 1, false, {unlimited, kInfinity}));
       }
     }
-    return std::move(result_);
+    return finished(std::move(result_), found_, whole_.graph.gain());
   }
 
   Intersection intersection() {
     Intersection made;
-    finishes([&] {
+    within_budget([&] {
       offer_cubes(kFirstPops, budget_);
       Clock share = relaxation_clock();
-      finishes([&] { lengthen_paths(share); });
+      within_budget([&] { lengthen_paths(share); });
       made = {intersect(forest(), automaton_, budget_), forest().graph.edges().size()};
     });
     return made;
@@ -46,20 +47,9 @@ class ForestSolver {
 
  private:
   static constexpr int kFirstPops = 100, kIterationsPerDescent = 100, kWatchedIterations = 10;
-  static constexpr double kGraceShare = 0.05, kRelaxationShare = 0.5;
+  static constexpr double kRelaxationShare = 0.5;
   // A growing array needs room for its next, doubled copy too.
   static constexpr double kCountedShare = 0.4;
-
-  template <class Work>
-  static bool finishes(Work work) {
-    try {
-      work();
-      return true;
-    } catch (const OutOfBudget&) {
-    } catch (const std::bad_alloc&) {
-    }
-    return false;
-  }
 
   void solve() {
     if (path_options_.method == PathMethod::kBeam) {
@@ -80,24 +70,14 @@ class ForestSolver {
 
   [[nodiscard]] const Forest& forest() const { return pruned_ ? *pruned_ : whole_; }
   [[nodiscard]] int deepest() const { return std::max(1, automaton_.memory()); }
-  [[nodiscard]] double best() const {
-    return result_.solutions.empty() ? kForbidden : result_.solutions[0].score;
-  }
-  [[nodiscard]] double threshold() const {
-    return length(result_.solutions) < options_.k_best ? kForbidden
-                                                       : result_.solutions.back().score;
-  }
+  [[nodiscard]] double best() const { return found_.best(); }
   [[nodiscard]] bool is_near(double score) const {
-    return result_.rest_bound - score <=
-           0.5 * std::min(1e-3, 1e-6 * std::max(1.0, std::abs(score)));
+    return result_.rest_bound - score <= closing_gap(std::abs(score));
   }
-  [[nodiscard]] bool is_closed() const { return is_near(threshold()); }
+  [[nodiscard]] bool is_closed() const { return is_near(found_.threshold()); }
 
   void count_iteration() {
-    if (options_.max_iterations > 0 && result_.iterations >= options_.max_iterations) {
-      throw OutOfBudget{};
-    }
-    ++result_.iterations;
+    ddnlp::count_iteration(result_, options_.max_iterations, budget_.clock);
   }
 
   void record(double bound, int violations) {
@@ -107,9 +87,10 @@ class ForestSolver {
 
   // Lists are not merged: the one with the better scores, from the top down, is kept.
   void offer(std::vector<Solution> list) {
-    if (std::ranges::lexicographical_compare(result_.solutions, list, {}, &Solution::score,
+    if (std::ranges::lexicographical_compare(found_.solutions(), list, {}, &Solution::score,
                                              &Solution::score)) {
-      result_.solutions = std::move(list);
+      found_.clear();
+      for (Solution& solution : list) found_.offer(std::move(solution));
     }
   }
 
@@ -142,9 +123,11 @@ class ForestSolver {
       record(std::min(first_bound, result_.rest_bound), 0);
       count_iteration();
     };
-    if (!finishes([&] {
+    if (!within_budget([&] {
           count_iteration();
-          result_.solutions = {best_in_chart(forest(), patterns, pause)};
+          Solution found = best_in_chart(forest(), patterns, pause);
+          found_.clear();
+          found_.offer(std::move(found));
         })) {
       record(optimistic_bound(), 0);
       throw OutOfBudget{};
@@ -160,11 +143,11 @@ class ForestSolver {
                             result_.trace.push_back({at.bound(), best(), 0, 0, 0});
                           count_iteration();
                         });
-    const bool is_done = finishes([&] {
+    const bool is_done = within_budget([&] {
       count_iteration();
       search.run();
     });
-    if (is_done) result_.solutions.clear();
+    if (is_done) found_.clear();
     const auto found = search.found();
     offer(found);
     // Another list may yet take this one's place, and lack what it holds.
@@ -178,11 +161,11 @@ class ForestSolver {
 
   void tighten() {
     Clock share = relaxation_clock();
-    if (!finishes([&] { lengthen_paths(share); })) return;
+    if (!within_budget([&] { lengthen_paths(share); })) return;
     // A list is never closed by a bound on the best.
     if (is_near(best()) || options_.k_best > 1) return;
     std::optional<Forest> unsplit = pruned_;
-    finishes([&] { refine_partition(share); });
+    within_budget([&] { refine_partition(share); });
     pruned_ = std::move(unsplit);
   }
 
@@ -222,7 +205,7 @@ class ForestSolver {
     std::array<std::vector<Confusion>, 1 + kWatchedIterations> watched;  // The first, and the last.
     double lowest = kInfinity;
     bool has_halved = false;
-    const bool is_done = finishes([&] {
+    const bool is_done = within_budget([&] {
       for (int iteration = 1;; ++iteration) {
         count_iteration();
         const double value = dual.evaluate();
@@ -254,7 +237,7 @@ class ForestSolver {
     return has_halved;
   }
 
-  [[nodiscard]] bool reaches(double ceiling) const { return ceiling >= threshold(); }
+  [[nodiscard]] bool reaches(double ceiling) const { return ceiling >= found_.threshold(); }
 
   // Each edge that is kept has its former number as its part.
   void prune(std::span<const double> ceilings) {
@@ -278,6 +261,7 @@ class ForestSolver {
   std::optional<Forest> pruned_;  // It keeps every derivation that reaches the threshold.
   LeafPaths::Tolls tolls_;
   std::vector<Confusion> confusions_;
+  BestList found_;
   Result result_;
 };
 

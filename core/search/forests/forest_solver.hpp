@@ -1,9 +1,8 @@
 // Solves a forest under an automaton, with the options of a problem of paths:
 //
 //   kFastest     best_in_chart, or ForestSearch for a list or an automaton without patterns
-//   kRelaxation  the dual of LeafPaths, which prunes the forest. When it stalls, the paths grow by
-//   a
-//                word, and at full length the partition is refined; kFastest finishes what is left
+//   kRelaxation  the dual of LeafPaths, which prunes the forest. When it stalls, the paths grow
+//                by a word, and then the partition is refined; kFastest finishes what is left
 //   kBeam        cube pruning, with the width as its pop limit
 #pragma once
 

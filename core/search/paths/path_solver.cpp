@@ -14,29 +14,15 @@ namespace {
 constexpr int kExpansionsPerRound = 1000;
 // A search that lasts this long gets a beam's answer, in case the budget ends first.
 constexpr int kRoundsBeforeBeam = 8, kSafetyBeam = 50;
-// A loose bound guides a beam badly. When the budget ends, beams with the task's estimates may take
-// what time is left, or this share more.
+// A loose bound guides a beam badly. When the budget ends, beams with the task's estimates run in
+// the clock's overtime.
 constexpr int kNarrowBeam = 10;
-constexpr double kGraceShare = 0.05;
 constexpr double kNarrowerShare = 0.5;
 // Chang and Collins' schedule of hard constraints.
 constexpr int kConstraintsPerStall = 3, kMostConstraints = 9;
 constexpr int kMostIterationsPerStall = 100;
 // A growing array needs room for its next, doubled copy too.
 constexpr double kCountedShare = 0.55;
-
-// Returns false if time, iterations or memory ran out. The bound and the answers so far stand.
-template <class Work>
-bool within_budget(Work work) {
-  try {
-    work();
-    return true;
-  } catch (const OutOfBudget&) {
-    return false;
-  } catch (const std::bad_alloc&) {
-    return false;
-  }
-}
 
 // The relaxation, as the one factor of a problem whose rows ask for each part once.
 class RelaxedPaths final : public Factor {
@@ -81,15 +67,14 @@ class PathSolver {
     offer_beam(*problem_.estimated(), 1, {unlimited, kInfinity});
     if (!within_budget([&] { solve(); }) && !has_safe_answer_ &&
         path_options_.method != PathMethod::kBeam) {
-      Clock grace(std::max(budget_.clock.remaining(), kGraceShare * budget_.clock.seconds()));
+      Clock grace = budget_.clock.overtime();
       within_budget([&] {
         for (const int width : {kNarrowBeam, kSafetyBeam}) {
           offer_beam(*problem_.estimated(), width, {grace, budget_.bytes});
         }
       });
     }
-    result_.solutions = found_.solutions();
-    return std::move(result_);
+    return finished(std::move(result_), found_, problem_.gain());
   }
 
   std::shared_ptr<const Hypergraph> unfold() {
@@ -130,11 +115,7 @@ class PathSolver {
   void lower_bound_to(double bound) { result_.rest_bound = std::min(result_.rest_bound, bound); }
 
   void count_iteration() {
-    if (options_.max_iterations > 0 && result_.iterations >= options_.max_iterations) {
-      throw OutOfBudget{};
-    }
-    budget_.clock.check();
-    ++result_.iterations;
+    ddnlp::count_iteration(result_, options_.max_iterations, budget_.clock);
   }
 
   void trace(double bound, int violations) {
@@ -217,8 +198,7 @@ class PathSolver {
 
   [[nodiscard]] bool found_is_best() const {
     return result_.rest_bound == kForbidden ||
-           result_.rest_bound - found_.best() <=
-               0.5 * std::min(1e-3, 1e-6 * std::max(1.0, std::abs(found_.best())));
+           result_.rest_bound - found_.best() <= closing_gap(std::abs(found_.best()));
   }
 
   // Iterates until the dual stalls, and leaves it at its lowest. Returns how badly each part was

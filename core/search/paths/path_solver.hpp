@@ -27,6 +27,8 @@ class PathProblem {
   virtual ~PathProblem() = default;
   // By label, the symbols that it writes.
   [[nodiscard]] virtual const Lists<int>& outputs() const = 0;
+  // At least the sum of the positive scores along any one path.
+  [[nodiscard]] virtual double gain() const = 0;
   // The answers, with estimates for a beam.
   virtual Space estimated() = 0;
   // The answers, with upper bounds that are tighter and dearer at each level from 0 up.

@@ -4,27 +4,23 @@
 
 namespace ddnlp {
 
-std::vector<int> BestPaths::identity(const std::vector<int>& labels) const {
-  if (!outputs_) return labels;
-  std::vector<int> symbols;
-  for (const int label : labels) {
-    for (const int symbol : (*outputs_)[label]) symbols.push_back(symbol);
-  }
-  return symbols;
-}
+BestPaths::BestPaths(int keep, const Lists<int>* outputs)
+    : BestList(keep,
+               [outputs](const Solution& path) {
+                 if (!outputs) return path.labels;
+                 std::vector<int> symbols;
+                 for (const int label : path.labels) {
+                   for (const int symbol : (*outputs)[label]) symbols.push_back(symbol);
+                 }
+                 return symbols;
+               }),
+      outputs_(outputs) {}
 
-void BestPaths::offer(double score, std::vector<int> labels) {
-  if (score <= threshold()) return;
-  const auto [place, is_new] = places_.try_emplace(identity(labels));
-  if (!is_new) {
-    if (place->second->score >= score) return;
-    kept_.erase(place->second);
-  }
-  place->second = kept_.insert({score, {}, std::move(labels)});
-  if (length(kept_) <= keep_) return;
-  const auto worst = std::prev(kept_.end());
-  places_.erase(identity(worst->labels));
-  kept_.erase(worst);
+Result finished(Result result, const BestList& found, double gain) {
+  result.solutions = found.solutions();
+  // With the last score in it, the bound fails if the task's scorer finds that score too high.
+  result.rest_bound = std::max(result.rest_bound, found.threshold()) + rounding_margin(2 * gain);
+  return result;
 }
 
 std::vector<int> PathTree::labels(int path, int last_label) const {

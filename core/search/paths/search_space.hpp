@@ -3,11 +3,9 @@
 #pragma once
 
 #include <array>
-#include <map>
-#include <set>
 #include <vector>
 
-#include "engine/solve.hpp"
+#include "engine/best_list.hpp"
 #include "numbering.hpp"
 
 namespace ddnlp {
@@ -53,41 +51,27 @@ struct SearchBudget {
 
 // The k best paths found so far. Given `outputs`, the symbols that each label writes, paths that
 // write the same symbols are one answer.
-class BestPaths {
+class BestPaths : public BestList {
  public:
-  explicit BestPaths(int keep, const Lists<int>* outputs = nullptr)
-      : keep_(keep), outputs_(outputs) {}
+  explicit BestPaths(int keep, const Lists<int>* outputs = nullptr);
 
-  [[nodiscard]] int keep() const { return keep_; }
   [[nodiscard]] const Lists<int>* outputs() const { return outputs_; }
-  [[nodiscard]] double best() const { return kept_.empty() ? kForbidden : kept_.begin()->score; }
-  // What a path must beat to matter: the k-th best score.
-  [[nodiscard]] double threshold() const {
-    return length(kept_) < keep_ ? kForbidden : kept_.rbegin()->score;
-  }
   // True if nothing under this bound can matter. The slack only keeps rounding from reopening ties.
   [[nodiscard]] bool closes(double bound) const {
     return bound == kForbidden ||
            bound - threshold() <= std::min(1e-4, 1e-10 * std::max(1.0, std::abs(bound)));
   }
-  [[nodiscard]] std::vector<Solution> solutions() const { return {kept_.begin(), kept_.end()}; }
-  [[nodiscard]] std::size_t bytes() const {
-    return kept_.empty() ? 0 : kept_.size() * (250 + 3 * bytes_of(kept_.begin()->labels));
+  void offer(double score, std::vector<int> labels) {
+    BestList::offer({score, {}, std::move(labels)});
   }
 
-  void offer(double score, std::vector<int> labels);
-
  private:
-  struct Better {
-    bool operator()(const Solution& a, const Solution& b) const { return a.score > b.score; }
-  };
-  [[nodiscard]] std::vector<int> identity(const std::vector<int>& labels) const;
-
-  int keep_;
   const Lists<int>* outputs_;
-  std::multiset<Solution, Better> kept_;
-  std::map<std::vector<int>, std::multiset<Solution, Better>::iterator> places_;
 };
+
+// The list and its bound as a result. `gain` is at least the sum of any answer's positive scores:
+// where large ones cancel, rounding may have hidden a better answer.
+Result finished(Result result, const BestList& found, double gain);
 
 // Paths that share their beginnings. Path 0 is the empty one.
 class PathTree {

@@ -45,7 +45,13 @@ Candidates::Candidates(Arcs allowed, Kinds scored, PartScorer& scorer)
   // The chains point into this, so it must never move.
   chain_scores_.reserve(static_cast<std::size_t>(count_chains(arcs, kinds)) + 2);
   for (int h = 1; h <= arcs.words; ++h) {
-    for (const int side : {kRight, kLeft}) score_chain(h, side, scorer);
+    for (const int side : {kRight, kLeft}) {
+      const std::size_t first = chain_scores_.size();
+      score_chain(h, side, scorer);
+      double& highest = chains[h][side].highest;
+      for (double score : std::span(chain_scores_).subspan(first))
+        highest = std::max(highest, score);
+    }
   }
   score_pairs(scorer);
   if (!kinds.has(kPath)) return;

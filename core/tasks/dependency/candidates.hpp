@@ -25,6 +25,7 @@ struct Chain {
   }
 
   int arcs = 0;
+  double highest = 0;  // Of its scores, and 0.
   const double *siblings = nullptr, *grandparents = nullptr;
   const double *grand_siblings = nullptr, *tri_siblings = nullptr;
 };

@@ -120,7 +120,10 @@ void HeadAutomaton::trace(int side, int g, Answer& answer) const {
     if (best_[side][Chain::pair(other, k)] > best_[side][Chain::pair(j, k)]) j = other;
   }
   while (true) {
-    answer.own += step(side, g, states[j], states[k]);
+    const int a = states[j].number, b = states[k].number;
+    answer.own += chains_[side].sibling(a, b);
+    answer.own += chains_[side].grand_sibling(g, a, b);
+    answer.own += chains_[side].grandparent(g, b);
     if (j == 0) return;
     answer.parts.push_back(first_part_[side] + states[j].number - 1);
     const int i = back_[side][triples ? Chain::pair(j, k) : j];

@@ -23,6 +23,11 @@ class HeadAutomaton final : public Factor {
   [[nodiscard]] std::vector<int> scope() const;
 
   [[nodiscard]] int size() const override { return first_part_[kLeft] + chains_[kLeft].arcs; }
+  // A step has up to four scores.
+  [[nodiscard]] double own_gain() const override {
+    return 4 * (chains_[kRight].stop() * chains_[kRight].highest +
+                chains_[kLeft].stop() * chains_[kLeft].highest);
+  }
   bool maximize(const Query& query, Answer& answer) override;
   void max_marginals(const Query& query, std::span<double> on, std::span<double> off) override;
   [[nodiscard]] std::shared_ptr<const Hypergraph> unfold(const Query& query) override;

@@ -59,6 +59,18 @@ std::unique_ptr<PathProblem> PhraseProblem::narrower() const {
   return std::make_unique<PhraseProblem>(std::move(narrow));
 }
 
+double PhraseProblem::gain() const {
+  const auto best = [](const ByOrientation& scores) {
+    return std::max(0.0, std::ranges::max(scores));
+  };
+  double most = 0;
+  for (const Option& option : sentence_.options) {
+    most =
+        std::max(most, std::max(option.score, 0.0) + best(option.backward) + best(option.forward));
+  }
+  return sentence_.words * (most + std::max(0.0, sentence_.jump_score(sentence_.words, 0)));
+}
+
 std::vector<double> PhraseProblem::part_estimates() const {
   // Each word's share of the estimate for the whole sentence, counted from both ends.
   std::vector<double> estimates;

@@ -15,6 +15,7 @@ class PhraseProblem final : public PathProblem {
   explicit PhraseProblem(Sentence sentence) : sentence_(std::move(sentence)), future_(sentence_) {}
 
   const Lists<int>& outputs() const override { return sentence_.targets; }
+  double gain() const override;
   Space estimated() override;
   Bounded bounded(int level, const SearchBudget& budget) override;
   std::unique_ptr<PathProblem> narrower() const override;

@@ -304,11 +304,13 @@ std::shared_ptr<Hypergraph> Chart::forest(double floor, double& dropped) const {
 class HeadedChartFactor final : public Factor {
  public:
   explicit HeadedChartFactor(std::shared_ptr<const Choices> choices)
-      : choices_(std::move(choices)) {}
+      : choices_(std::move(choices)),
+        own_gain_(choices_->words * std::max(0.0, std::ranges::max(choices_->arcs))) {}
 
   [[nodiscard]] int size() const override {
     return length(choices_->cells) + (choices_->first_arc == kNone ? 0 : length(choices_->arcs));
   }
+  [[nodiscard]] double own_gain() const override { return own_gain_; }
   [[nodiscard]] bool costly() const override { return true; }
 
   bool maximize(const Query& query, Answer& answer) override {
@@ -348,6 +350,7 @@ class HeadedChartFactor final : public Factor {
   }
 
   std::shared_ptr<const Choices> choices_;
+  double own_gain_;
 };
 
 }  // namespace

@@ -1,55 +1,71 @@
-"""What every factor has, the factor that a user writes, and linear constraints."""
+"""What every factor has, and the factor that a user writes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.variables import (
-    Floats,
-    Ints,
-    Variables,
-    VariablesLike,
-    checked_scores,
-    gather,
-    numbers_of,
-)
+from ddnlp.solve.variables import Floats, Ints, Variables, VariablesLike, checked_scores, gather
+
+# A kind of factor, its variables' codes, and the data that ddnlp/verify/generic.py reads.
+Plain = tuple[Any, ...]
 
 
 class BaseFactor(ABC):
-    """A description of a factor. Each solve builds its own, so threads may share this one."""
+    """A description of a factor. Each solve builds its own, so threads may share this one.
+
+    Its members are private so that they cannot clash with those of a user's subclass.
+    """
 
     _allows_negation = False
 
     def __init__(self, variables: VariablesLike) -> None:
         self._variables = gather(variables)
-        codes = self._variables.codes
-        if not self._allows_negation and (codes < 0).any():
-            raise DdnlpError(f"{type(self).__name__} cannot take negated variables")
-        self._scope = numbers_of(codes)
-        ordered = np.sort(self._scope)
-        if (ordered[1:] == ordered[:-1]).any():
-            raise DdnlpError(f"{type(self).__name__} was given the same variable twice")
+
+    def _over(self, literals: Variables) -> Self:
+        """The same factor over other variables."""
+        twin = copy(self)
+        twin._variables = literals
+        return twin
+
+    def _needs_copies(self) -> list[int]:
+        """The places of variables that it cannot take: repeated ones, and perhaps negated ones."""
+        seen: set[int] = set()
+        places = []
+        for place, code in enumerate(self._variables.codes.tolist()):
+            if max(code, ~code) in seen or (code < 0 and not self._allows_negation):
+                places.append(place)
+            seen.add(max(code, ~code))
+        return places
 
     @abstractmethod
     def _attach(self, problem: _core.Problem) -> None:
         """Add the factor to the core's problem."""
+
+    def _plain(self) -> Plain:
+        raise DdnlpError(
+            f"the factor {type(self).__name__} is not one of the library's, "
+            "so the checker has no code of its own for it"
+        )
 
 
 class CoreFactor(BaseFactor):
     """A task's own dynamic program, over distinct variables that the task has made itself."""
 
     def __init__(self, variables: Variables, build: Callable[[], _core.Factor]) -> None:
-        self._variables = variables
-        self._scope = variables.codes.ravel()
+        super().__init__(variables)
         self._builder = build
 
+    def _needs_copies(self) -> list[int]:
+        return []
+
     def _attach(self, problem: _core.Problem) -> None:
-        problem.add_factor(self._builder(), self._scope)
+        problem.add_factor(self._builder(), self._variables.codes)
 
 
 class Factor(BaseFactor):
@@ -79,34 +95,6 @@ class Factor(BaseFactor):
         return None if own == -np.inf else (np.flatnonzero(values).astype(np.int32), float(own))
 
     def _attach(self, problem: _core.Problem) -> None:
-        problem.add_factor(_core.oracle(self._scope.size, self), self._scope)
+        problem.add_factor(_core.oracle(self._variables.size, self), self._variables.codes)
 
 
-class Row(NamedTuple):
-    parts: Ints
-    coefficients: Floats
-    limit: float
-    is_equality: bool
-
-
-def linear_row(
-    literals: VariablesLike, relation: str, limit: float, coefficients: ArrayLike
-) -> Row:
-    """A constraint on literals as the core takes it: on distinct variables, at most or equal."""
-    if relation not in ("<=", "==", ">="):
-        raise DdnlpError(f"the relation must be '<=', '==' or '>=', not {relation!r}")
-    weights = checked_scores(coefficients, "coefficients", finite=True)
-    codes, shape = gather(literals).codes, getattr(literals, "shape", ())
-    if weights.ndim > 1 and len(shape) > 1 and weights.shape != shape:
-        raise DdnlpError(f"coefficients must have the shape {shape}, not {weights.shape}")
-    if np.ndim(limit):
-        raise DdnlpError("the limit must be one number")
-    if weights.ndim and weights.size != codes.size:
-        raise DdnlpError(f"there are {weights.size} coefficients for {codes.size} variables")
-    sign = -1.0 if relation == ">=" else 1.0
-    weights = np.broadcast_to(sign * weights.ravel(), codes.shape)
-    # A negated variable stands for 1 - x.
-    limit = sign * float(checked_scores(limit, "the limit", finite=True)) - weights[codes < 0].sum()
-    parts, places = np.unique(numbers_of(codes), return_inverse=True)
-    merged = np.bincount(places, np.where(codes < 0, -weights, weights)).astype(np.float64)
-    return Row(parts, merged, limit, relation == "==")

@@ -9,13 +9,28 @@ from numpy.typing import ArrayLike, NDArray
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats import limits
-from ddnlp.solve.factors.base import BaseFactor
-from ddnlp.solve.variables import Floats, VariablesLike, checked_scores, flatten
+from ddnlp.solve.factors.base import BaseFactor, Plain
+from ddnlp.solve.variables import Floats, Ints, VariablesLike, checked_scores, flatten
 
 MAX_EDGES = limits.MAX_HYPEREDGES
 NOTHING = -1
 
 Nodes = NDArray[np.int64]
+
+
+class Graph:
+    """A hypergraph as arrays, which pickle, and as the core has it.
+
+    The arrays give each edge's head and score, the offsets and items of the lists of its tails, and
+    those of the places that it uses.
+    """
+
+    def __init__(self, nodes: int, root: int, heads: Ints, scores: Floats, *lists: Ints) -> None:
+        self.arrays = nodes, root, heads, scores, *lists
+        self.factor = _core.Hypergraph(nodes, root, heads, scores, *lists).factor
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Graph, self.arrays
 
 
 class GraphBuilder:
@@ -52,7 +67,7 @@ class GraphBuilder:
         self._rows.append(rows.reshape(-1, 4))
         self._scores.append(scores.ravel())
 
-    def build(self, root: Nodes) -> _core.Hypergraph:
+    def build(self, root: Nodes) -> Graph:
         rows = np.concatenate(self._rows)
         lists = []
         for columns in (rows[:, 1:3], rows[:, 3:]):
@@ -60,7 +75,7 @@ class GraphBuilder:
             offsets = np.concatenate([[0], present.sum(axis=1).cumsum()]).astype(np.int32)
             lists += [offsets, columns[present]]
         heads, scores = np.ascontiguousarray(rows[:, 0]), np.concatenate(self._scores)
-        return _core.Hypergraph(self._node_count, int(root), heads, scores, *lists)
+        return Graph(self._node_count, int(root), heads, scores, *lists)
 
 
 def _require_size(count: int) -> None:
@@ -71,10 +86,13 @@ def _require_size(count: int) -> None:
 class GraphFactor(BaseFactor):
     """A factor whose subclass sets `_graph`, with edges that use places in the flat variables."""
 
-    _graph: _core.Hypergraph
+    _graph: Graph
 
     def _attach(self, problem: _core.Problem) -> None:
-        problem.add_factor(self._graph.factor(self._scope.size), self._scope)
+        problem.add_factor(self._graph.factor(self._variables.size), self._variables.codes)
+
+    def _plain(self) -> Plain:
+        return "hypergraph", self._variables.codes, *self._graph.arrays[1:]
 
 
 class Edge(NamedTuple):
@@ -105,13 +123,13 @@ class Hypergraph(GraphFactor):
         except KeyError as error:
             raise DdnlpError(f"no edge has the node {error.args[0]!r} as its head") from None
         for edge in edges:
-            if not all(0 <= place < self._scope.size for place in edge.uses):
-                raise DdnlpError(f"{edge} uses a place outside the {self._scope.size} variables")
+            if not all(0 <= place < self._variables.size for place in edge.uses):
+                raise DdnlpError(f"{edge} uses a place outside the {self._variables.size} variables")
         heads = np.array([nodes[edge.head] for edge in edges], np.int32)
         scores = checked_scores([edge.score for edge in edges], "the score of edge")
         uses = flatten([edge.uses for edge in edges])
         try:
-            self._graph = _core.Hypergraph(
+            self._graph = Graph(
                 len(nodes), root_number, heads, scores, *flatten(tails), *uses
             )
         except ValueError as error:

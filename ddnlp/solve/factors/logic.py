@@ -1,4 +1,7 @@
-"""Hard constraints on literals, and the pair factor. A literal is a variable `x` or `~x`."""
+"""Hard constraints on literals, and the pair factor. A literal is a variable `x` or `~x`.
+
+`each` applies a factor to every row of an array, whose last axis holds the literals.
+"""
 
 import operator
 
@@ -7,50 +10,70 @@ from numpy.typing import ArrayLike
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.factors.base import BaseFactor, linear_row
-from ddnlp.solve.variables import Variables, VariablesLike, checked_scores, gather
+from ddnlp.solve.constraints import linear_row
+from ddnlp.solve.factors.base import BaseFactor, Plain
+from ddnlp.solve.linear import Comparison
+from ddnlp.solve.variables import Variables, VariablesLike, checked_scores, gather, shaped_scores
 
 # Stands for the least count in the core's description of an OR-with-output.
 OR_OUT = -1
 
 
-class _Logic(BaseFactor):
+class Counts(BaseFactor):
+    """The literals form `rows` equal runs, and in each from `least` to `most` are true."""
+
     _allows_negation = True
 
-    def __init__(self, literals: VariablesLike, least: int, most: int | None) -> None:
+    def __init__(self, literals: VariablesLike, least: int, most: int | None, rows: int = 1) -> None:
         super().__init__(literals)
-        size = self._scope.size
-        self._counts = np.array(
-            [min(least, size + 1), size if most is None else min(most, size)], np.int32
-        )
+        width = self._variables.size // max(rows, 1)
+        self._rows, self._width = rows, width
+        self._counts = min(least, width + 1), width if most is None else min(most, width)
 
     def _attach(self, problem: _core.Problem) -> None:
-        offsets = np.array([0, self._scope.size], np.int32)
-        _core.add_logic(problem, offsets, self._variables.codes, self._counts)
+        offsets = np.arange(self._rows + 1, dtype=np.int32) * self._width
+        counts = np.array(self._counts * self._rows, np.int32)
+        _core.add_logic(problem, offsets, self._variables.codes, counts)
+
+    def _plain(self) -> Plain:
+        rows = self._variables.codes.reshape(self._rows, self._width)
+        return ("or-out", rows) if self._counts[0] == OR_OUT else ("count", rows, *self._counts)
 
 
-class Xor(_Logic):
+class Xor(Counts):
     """Exactly one literal is true."""
 
     def __init__(self, literals: VariablesLike) -> None:
         super().__init__(literals, 1, 1)
 
+    @staticmethod
+    def each(rows: Variables) -> Comparison:
+        return rows.sum(-1) == 1
 
-class AtMostOne(_Logic):
+
+class AtMostOne(Counts):
     """At most one literal is true."""
 
     def __init__(self, literals: VariablesLike) -> None:
         super().__init__(literals, 0, 1)
 
+    @staticmethod
+    def each(rows: Variables) -> Comparison:
+        return rows.sum(-1) <= 1
 
-class Or(_Logic):
+
+class Or(Counts):
     """At least one literal is true. `Or([~a, b])` says that a implies b."""
 
     def __init__(self, literals: VariablesLike) -> None:
         super().__init__(literals, 1, None)
 
+    @staticmethod
+    def each(rows: Variables) -> Comparison:
+        return rows.sum(-1) >= 1
 
-class Budget(_Logic):
+
+class Budget(Counts):
     """At most `count` literals are true, or exactly that many."""
 
     def __init__(self, literals: VariablesLike, count: int, *, exactly: bool = False) -> None:
@@ -58,52 +81,94 @@ class Budget(_Logic):
             raise DdnlpError(f"a budget must be a whole number of at least 0, not {count!r}")
         super().__init__(literals, operator.index(count) if exactly else 0, operator.index(count))
 
+    @staticmethod
+    def each(rows: Variables, count: ArrayLike, *, exactly: bool = False) -> Comparison:
+        return rows.sum(-1) == count if exactly else rows.sum(-1) <= count
 
-class XorOut(_Logic):
+
+class XorOut(Counts):
     """At most one input is true, and the output says whether one is."""
 
     def __init__(self, inputs: VariablesLike, output: Variables) -> None:
         super().__init__([inputs, ~_single(output)], 1, 1)
 
+    @staticmethod
+    def each(rows: Variables, outputs: Variables) -> Comparison:
+        return rows.sum(-1) == outputs
 
-class OrOut(_Logic):
+
+class OrOut(Counts):
     """The output is true if any input is."""
 
     def __init__(self, inputs: VariablesLike, output: Variables) -> None:
         super().__init__([inputs, _single(output)], OR_OUT, None)
 
+    @staticmethod
+    def each(rows: Variables, outputs: Variables) -> list[Comparison]:
+        return [rows <= outputs[..., None], outputs <= rows.sum(-1)]
 
-class AndOut(_Logic):
+
+class AndOut(Counts):
     """The output is true if all inputs are."""
 
     def __init__(self, inputs: VariablesLike, output: Variables) -> None:
         super().__init__([~gather(inputs), ~_single(output)], OR_OUT, None)
 
+    @staticmethod
+    def each(rows: Variables, outputs: Variables) -> list[Comparison]:
+        return OrOut.each(~rows, ~outputs)
+
 
 class Knapsack(BaseFactor):
     """The `costs` of the true literals add up to at most `limit`."""
-
-    _allows_negation = True
 
     def __init__(self, literals: VariablesLike, costs: ArrayLike, limit: float) -> None:
         super().__init__(literals)
         self._row = linear_row(literals, "<=", limit, costs)
 
+    def _needs_copies(self) -> list[int]:
+        return []
+
     def _attach(self, problem: _core.Problem) -> None:
-        problem.add_row(*self._row)
+        problem.add_rows(*self._row)
+
+    def _plain(self) -> Plain:
+        return "constraints", tuple(self._row)
 
 
-class Pair(BaseFactor):
-    """Earns `score` when both variables are on."""
+class Pairs(BaseFactor):
+    """Row r of `literals` has two, and earns `scores[r]` when both are true."""
+
+    def __init__(self, literals: VariablesLike, scores: ArrayLike) -> None:
+        super().__init__(literals)
+        self._scores = checked_scores(scores, "the pair's score").ravel()
+
+    def _needs_copies(self) -> list[int]:
+        pairs = self._variables.codes.reshape(-1, 2)
+        is_unfit = pairs < 0
+        is_unfit[:, 1] |= pairs[:, 0] == pairs[:, 1]
+        return np.flatnonzero(is_unfit).tolist()
+
+    def _attach(self, problem: _core.Problem) -> None:
+        _core.add_pairs(problem, self._variables.codes, self._scores)
+
+    def _plain(self) -> Plain:
+        return "pairs", self._variables.codes.reshape(-1, 2), self._scores
+
+
+class Pair(Pairs):
+    """Earns `score` when both literals are true."""
 
     def __init__(self, first: Variables, second: Variables, score: float) -> None:
-        super().__init__([_single(first), _single(second)])
-        self._score = checked_scores(score, "the pair's score").ravel()
-        if self._score.size != 1:
-            raise DdnlpError(f"a pair has one score, not {self._score.size}")
+        super().__init__([_single(first), _single(second)], score)
+        if self._scores.size != 1:
+            raise DdnlpError(f"a pair has one score, not {self._scores.size}")
 
-    def _attach(self, problem: _core.Problem) -> None:
-        _core.add_pairs(problem, self._scope, self._score)
+    @staticmethod
+    def each(rows: Variables, scores: ArrayLike) -> Pairs:
+        if rows.shape[-1:] != (2,):
+            raise DdnlpError(f"the last axis must hold two literals, but the shape is {rows.shape}")
+        return Pairs(rows, shaped_scores(scores, rows.shape[:-1], "scores"))
 
 
 def _single(variable: Variables) -> Variables:

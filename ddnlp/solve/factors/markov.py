@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.factors.base import BaseFactor
+from ddnlp.solve.factors.base import BaseFactor, Plain
 from ddnlp.solve.factors.hypergraph import GraphBuilder, GraphFactor, Nodes
 from ddnlp.solve.variables import Floats, Variables, checked_scores, flatten, gather, shaped_scores
 
@@ -29,7 +29,10 @@ class Dense(BaseFactor):
     def _attach(self, problem: _core.Problem) -> None:
         offsets = np.array([0, *accumulate(self._sizes)], np.int32)
         scope = flatten([range(len(self._sizes))])
-        _core.add_tables(problem, offsets, self._scope, *scope, self._scores)
+        _core.add_tables(problem, offsets, self._variables.codes, *scope, self._scores)
+
+    def _plain(self) -> Plain:
+        return "dense", self._variables.codes, self._sizes, self._scores
 
 
 class MarkovTree(GraphFactor):
@@ -81,22 +84,26 @@ def add_tree(
     parents: abc.Sequence[int],
     tables: abc.Mapping[int, Floats],
     *,
-    own: abc.Mapping[int, Floats] | None = None,
+    own: abc.Sequence[tuple[int, Floats]] = (),
     most: int | None = None,
 ) -> Nodes:
     """Add the labellings of a tree, where variable v in state s uses `places[v][s]`.
 
-        inside[v, s] = own[v][s] + sum over children c of max_t (tables[c][s, t] + inside[c, t])
+        inside[v, s] = own[v, s] + sum over children c of max_t (tables[c][s, t] + inside[c, t])
 
+    `own` pairs variables with scores of their states.
     Returns one node. With `most`, it returns one for each count of variables in state 0 up to that.
     """
     inside = []
-    for v, used in enumerate(places):
+    for used in places:
         nodes = graph.nodes(len(used), 2 if most else 1)
         states = np.arange(int(most == 0), len(used))
-        scores = own[v][states] if own and v in own else 0.0
-        graph.add(nodes[states, (states == 0) * int(bool(most))], score=scores, use=used[states])
+        graph.add(nodes[states, (states == 0) * int(bool(most))], use=used[states])
         inside.append(nodes)
+    # Each score has an edge of its own, since a sum of two would round.
+    for v, scores in own:
+        below, inside[v] = inside[v], graph.nodes(*inside[v].shape)
+        graph.add(inside[v], below, score=scores[:, None])
     root, *others = parents_first(parents)
     for child in reversed(others):
         above, below = inside[parents[child]], inside[child]

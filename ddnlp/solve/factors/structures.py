@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.factors.base import BaseFactor
+from ddnlp.solve.factors.base import BaseFactor, Plain
 from ddnlp.solve.factors.hypergraph import NOTHING, GraphBuilder, GraphFactor, Nodes
 from ddnlp.solve.variables import Floats, Variables, VariablesLike, shaped_scores
 
@@ -18,8 +18,8 @@ class Arborescence(BaseFactor):
     ) -> None:
         super().__init__(arcs)
         pairs = np.asarray(ends)
-        if pairs.size != 2 * self._scope.size or (pairs.size and pairs.shape[-1] != 2):
-            raise DdnlpError(f"ends must have the shape ({self._scope.size}, 2), not {pairs.shape}")
+        if pairs.size != 2 * self._variables.size or (pairs.size and pairs.shape[-1] != 2):
+            raise DdnlpError(f"ends must have the shape ({self._variables.size}, 2), not {pairs.shape}")
         if nodes < 1 or (
             pairs.size and (pairs.dtype.kind not in "iu" or pairs.min() < 0 or pairs.max() >= nodes)
         ):
@@ -27,7 +27,10 @@ class Arborescence(BaseFactor):
         self._arguments = nodes, pairs.astype(np.int32, order="C"), bool(single_root)
 
     def _attach(self, problem: _core.Problem) -> None:
-        problem.add_factor(_core.arborescence(*self._arguments), self._scope)
+        problem.add_factor(_core.arborescence(*self._arguments), self._variables.codes)
+
+    def _plain(self) -> Plain:
+        return "arborescence", self._variables.codes, *self._arguments
 
 
 class DependencyTree(Arborescence):
@@ -75,7 +78,7 @@ class HeadAutomaton(GraphFactor):
 
     def __init__(self, modifiers: VariablesLike, siblings: ArrayLike) -> None:
         super().__init__(modifiers)
-        count = self._scope.size
+        count = self._variables.size
         scores = shaped_scores(siblings, (count + 2, count + 2), "siblings")
         graph = GraphBuilder()
         nodes = add_sibling_chains(graph, np.arange(count), scores, np.zeros((1, count)))
@@ -92,11 +95,11 @@ def add_sibling_chains(graph: GraphBuilder, places: Nodes, siblings: Floats, own
     """
     nodes = graph.nodes(len(own), len(places) + 2)
     before, after = np.triu_indices(len(places) + 2, 1)
-    padded = np.zeros(nodes.shape)
-    padded[:, 1:-1] = own
-    used = np.concatenate([[NOTHING], places, [NOTHING]])[after]
-    scores = siblings[before, after] + padded[:, after]
-    graph.add(nodes[:, after], nodes[:, before], score=scores, use=used)
+    # Each score has an edge of its own, since a sum of two would round.
+    reached = graph.nodes(*nodes.shape)
+    graph.add(reached[:, after], nodes[:, before], score=siblings[before, after])
+    graph.add(nodes[:, 1:-1], reached[:, 1:-1], score=own, use=places)
+    graph.add(nodes[:, -1], reached[:, -1])
     return nodes
 
 
@@ -106,10 +109,10 @@ class Parity(GraphFactor):
     def __init__(self, variables: VariablesLike, *, odd: bool = False) -> None:
         super().__init__(variables)
         graph = GraphBuilder()
-        nodes = graph.nodes(self._scope.size + 1, 2)
+        nodes = graph.nodes(self._variables.size + 1, 2)
         graph.add(nodes[0, 0])
         graph.add(nodes[1:], nodes[:-1])
-        graph.add(nodes[1:], nodes[:-1, ::-1], use=np.arange(self._scope.size)[:, None])
+        graph.add(nodes[1:], nodes[:-1, ::-1], use=np.arange(self._variables.size)[:, None])
         self._graph = graph.build(nodes[-1, int(odd)])
 
 

@@ -77,12 +77,11 @@ def _counts(factor: Logic) -> tuple[int, int]:
 
 def _add_tree(graph: GraphBuilder, root: Nodes, structure: Structure) -> None:
     kind, sizes, tables = structure.kind, structure.sizes, structure.tables
-    parents, own = structure.links, {}
+    parents, own = structure.links, []
     if kind.startswith("SEQUENCE"):
         parents = list(range(-1, len(sizes) - 1))
         start, *tables, stop = tables
-        own[0] = start[0]
-        own[len(sizes) - 1] = own.get(len(sizes) - 1, 0.0) + stop[:, 0]
+        own = [(0, start[0]), (len(sizes) - 1, stop[:, 0])]
     most = {"SEQUENCE_BUDGET": structure.number, "GENERAL_TREE_COUNTS": len(sizes)}.get(kind)
     by_child = dict(enumerate(tables, 1))
     totals = add_tree(graph, state_places(sizes), parents, by_child, own=own, most=most)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.formats.graphs.uai import Network
-from ddnlp.solve.factors.hypergraph import NOTHING, GraphBuilder
+from ddnlp.solve.factors.hypergraph import NOTHING, Graph, GraphBuilder
 from ddnlp.solve.factors.markov import add_tree
 from ddnlp.solve.variables import Floats, Ints, flatten
 from ddnlp.tasks.map.problem import GraphProblem
@@ -29,7 +29,7 @@ class NetworkProblem(GraphProblem):
                 tables.append((scope, scores))
         self._add_groups({variable for scope, _ in tables for variable in scope})
 
-        self._trees: list[tuple[_core.Hypergraph, Ints]] = []
+        self._trees: list[tuple[Graph, Ints]] = []
         if cover_with_trees and all(len(scope) == 2 for scope, _ in tables):
             while tables:
                 tables = self._take_forest(tables)

@@ -87,7 +87,7 @@ class SummaryProblem(Problem):
             "an earlier sentence, or lacks that token"
         )
 
-    def solve(self, options: Options | None = None) -> Result:
+    def solve(self, options: Options | None = None, *, start: Result | None = None) -> Result:
         options = options or Options()
         solver = options.solver_or(self.default_solver)
         if not options.exact and options.max_iterations is None:
@@ -96,7 +96,7 @@ class SummaryProblem(Problem):
         shaped._as_knapsack = solver == "subgradient" and self._fits_knapsack
         # Rows would list a summary again with one of its concepts off.
         shaped._as_rows = solver != "ad3" and options.k_best == 1
-        return Problem.solve(shaped, options)
+        return Problem.solve(shaped, options, start=start)
 
     def read(self, result: Result) -> Summary:
         certificate = result.certificate()

@@ -107,6 +107,11 @@ class Chain(Factor):
             jumps[width + 1] = jumps.min()
         positions = np.arange(width + 2)
         self._jumps = jumps[positions[1:] - positions[:-1, None] + width + 1]  # From q to p.
+        beside = np.zeros(1) if self._adjacent is None else self._adjacent
+        highest = [
+            float(own.max(initial=0)) for own in (self._link, beside, beside, self._null, jumps)
+        ]
+        self.gain = (len(shift) + 1) * sum(highest)
 
     def _choices(self, weights: Floats, fixed: Fixed) -> tuple[Floats, Floats, Floats]:
         """Each word's value with no link, and with each main link; and each neighbour's gain."""

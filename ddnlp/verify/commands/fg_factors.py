@@ -1,6 +1,6 @@
 """The factors of an .fg file, as docs/graphs.md defines them: structures, logic, and then pairs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, product
 
 from ddnlp.formats.graphs.fg import TREE_KINDS, FactorGraph, Structure
@@ -47,7 +47,7 @@ def _factor(structure: Structure) -> Factor:
 def tree_edges(
     places: Sequence[Sequence[int]],
     links: Sequence[Link],
-    own: Mapping[int, Floats] | None = None,
+    own: Sequence[tuple[int, Floats]] = (),
     most: int | None = None,
 ) -> Iterator[Edge]:
     """The labellings of a tree below variable 0, whose `links` come from the top down.
@@ -57,8 +57,11 @@ def tree_edges(
     """
     for v, used in enumerate(places):
         for s, place in enumerate(used):
-            score = own[v][s] if own and v in own else 0.0
-            yield Edge((v, 0, s, int(most is not None and s == 0)), (), place, score)
+            # Each score has an edge of its own, since a sum of two would round.
+            earned = [((n, s), scores[s]) for n, (other, scores) in enumerate(own) if other == v]
+            yield from (Edge(node, score=score) for node, score in earned)
+            tails = tuple(node for node, _ in earned)
+            yield Edge((v, 0, s, int(most is not None and s == 0)), tails, place)
     joined, counts = [0] * len(places), [min(most or 0, 1) + 1] * len(places)
     for parent, child, table in reversed(links):
         width = min(counts[parent] + counts[child] - 1, (most or 0) + 1)
@@ -66,8 +69,8 @@ def tree_edges(
             for t, score in enumerate(table[s].tolist()):
                 yield Edge(("link", child, s, c), ((child, joined[child], t, c),), NO_PART, score)
             for before in range(min(counts[parent], width - c)):
-                tails = (parent, joined[parent], s, before), ("link", child, s, c)
-                yield Edge((parent, joined[parent] + 1, s, before + c), tails)
+                both = (parent, joined[parent], s, before), ("link", child, s, c)
+                yield Edge((parent, joined[parent] + 1, s, before + c), both)
         joined[parent], counts[parent] = joined[parent] + 1, width
     for s, c in product(range(len(places[0])), range(counts[0])):
         yield Edge(("count", c), ((0, joined[0], s, c),))
@@ -75,12 +78,11 @@ def tree_edges(
 
 def _tree(structure: Structure, places: Sequence[range]) -> Iterator[Edge]:
     kind, parents, tables, length = structure.kind, structure.links, structure.tables, len(places)
-    own: dict[int, Floats] = {}
+    own: list[tuple[int, Floats]] = []
     if kind.startswith("SEQUENCE"):
         parents = [*range(-1, length - 1)]
         start, *tables, stop = tables
-        own[0] = start[0]
-        own[length - 1] = own.get(length - 1, 0.0) + stop[:, 0]
+        own = [(0, start[0]), (length - 1, stop[:, 0])]
     children: dict[int, list[int]] = {}
     for child, parent in enumerate(parents):
         children.setdefault(parent, []).append(child)
@@ -104,8 +106,9 @@ def _automaton(structure: Structure) -> Iterator[Edge]:
     for g in range(incoming if has_incoming else 1):
         yield Edge((g, 0), (), g if has_incoming else NO_PART)
         for b in range(1, stop):
-            score = own[g, b - 1] if has_incoming else 0.0
             for a in range(b):
-                yield Edge((g, b), ((g, a),), incoming + b - 1, siblings[a, b] + score)
+                yield Edge((g, b, "reached"), ((g, a),), NO_PART, siblings[a, b])
+            score = own[g, b - 1] if has_incoming else 0.0
+            yield Edge((g, b), ((g, b, "reached"),), incoming + b - 1, score)
         for a in range(stop):
             yield Edge("root", ((g, a),), marker if a else NO_PART, siblings[a, stop])

@@ -17,7 +17,7 @@ from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.neural.given import GivenSpanScores
 from ddnlp.models.neural.scores import SPAN_KIND, span_places, weighted
 from ddnlp.verify.checker import Header
-from ddnlp.verify.claims import Answer, Case, Claim, Listed, require
+from ddnlp.verify.claims import Answer, Case, Claim, Listed, require, require_precision
 from ddnlp.verify.commands.parse_lex import ParseLexChecker
 from ddnlp.verify.commands.sentences import SentenceChecker, comment, conll_answers, read_tree
 from ddnlp.verify.problem import NO, Floats
@@ -63,6 +63,8 @@ class SpanChecker(SentenceChecker):
             return score(comment(block, "tree"), given_heads(block))
 
         def refute(limit: float, listed: Listed) -> None:
+            choices = (labels.scores, labels.scores, tags.scores, arcs)
+            require_precision(len(words) * sum(own.max(initial=0) for own in choices), limit)
             chart = HeadedChart(cells, arcs, needed, heads_count=options["conllu"])
             for key, found in chart.above(limit, len(listed)).items():
                 require(found <= listed.get(key, NO), f"an answer left out scores {found!r}")

@@ -18,6 +18,7 @@ class Side(NamedTuple):
 
     steps: Floats
     triples: Floats | None
+    highest: float  # The most that the positive scores of one step add up to.
 
 
 class HeadAutomaton(Factor):
@@ -28,6 +29,7 @@ class HeadAutomaton(Factor):
 
     def __init__(self, heads: int, sides: list[Side]) -> None:
         self._heads, self._sides = heads, sides
+        self.gain = sum(side.steps.shape[1] * side.highest for side in sides)
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
         _, by_head, chains = self._solve(weights, fixed)

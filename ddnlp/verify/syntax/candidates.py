@@ -5,6 +5,7 @@ dependents are taken outwards on each side: from the word itself, which stands f
 stop, which is n + 1 on the right and n + 2 on the left.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations, pairwise
 from typing import NamedTuple
@@ -123,4 +124,5 @@ def tree_score(heads: Sequence[int], scorers: Scorers, projective: bool) -> floa
         "non-projective": gapped,
         "paths": [(h, m) for m in head for h in ancestors[m] if h],
     }
-    return sum(float(scorers[kind](np.array(parts[kind])).sum()) for kind in scorers if parts[kind])
+    own = (scorers[kind](np.array(parts[kind])) for kind in scorers if parts[kind])
+    return math.fsum(np.concatenate([[], *own]).tolist())

@@ -77,7 +77,8 @@ def _add_automata(problem: Problem, arcs: Candidates) -> None:
     ):
         outwards = np.where(np.tri(len(chain.states), dtype=bool), NO, 0)
         steps = outwards + sibling + grand[:, None] + both
-        sides.append(Side(steps, triple if has_triples else None))
+        highest = sum(float(np.max(own, initial=0)) for own in (sibling, grand, both, triple))
+        sides.append(Side(steps, triple if has_triples else None, highest))
     for h in range(1, arcs.n + 1):
         above, own = arcs.entering(h) if has_heads else [], slice(2 * h - 2, 2 * h)
         below = [arc for chain in arcs.chains[own] for arc in chain.arcs]

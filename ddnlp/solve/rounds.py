@@ -1,0 +1,101 @@
+"""Solving in rounds, where constraints are held back.
+
+Each round solves the problem with the constraints in play, for a few iterations, from where the
+last stopped. It then brings in those that its answers or its relaxation violate. An answer counts
+only if it violates none.
+"""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from ddnlp.solve.options import Options
+from ddnlp.solve.pool import Pool
+from ddnlp.solve.result import Outcome, Solution, judge
+
+# These three were tuned on `scripts/bench ilp`. A round that brings in nothing is followed by a
+# longer one.
+_FIRST_ITERATIONS, _GROWTH = 20, 4
+_LEAST_FRACTIONAL_MISS = 0.05
+# Past the time limit, rounds of one iteration may look for a first answer for this share of it.
+_OVERTIME_SHARE, _LEAST_OVERTIME = 0.05, 0.2
+
+# Solves with the constraints now in play, under these options, from an earlier outcome.
+Attempt = Callable[[Options, Outcome | None], Outcome]
+
+
+def solve_in_rounds(
+    attempt: Attempt, pool: Pool, options: Options, last: Outcome | None
+) -> Outcome:
+    deadline = time.perf_counter() + options.time_limit
+    end = deadline + max(_OVERTIME_SHARE * options.time_limit, _LEAST_OVERTIME)
+    progress, length = _Progress(pool, options), _FIRST_ITERATIONS
+    while True:
+        now, room = time.perf_counter(), (options.max_iterations or 2**62) - progress.iterations
+        is_late = now >= deadline
+        limit = 1 if is_late else room if options.solver == "ilp" else min(length, room)
+        seconds = max((end if is_late else deadline) - now, 1e-9)
+        found = attempt(replace(options, max_iterations=limit, time_limit=seconds), last)
+        added = pool.added
+        progress.add(found)
+        last = found._replace(solutions=progress.solutions)
+        if not progress.is_finished and found.iterations > 1:
+            pool.take(pool.violated(found.marginals, _LEAST_FRACTIONAL_MISS))
+        is_stuck = pool.added == added and (is_late or found.iterations < limit)
+        has_time = time.perf_counter() < (deadline if progress.solutions else end)
+        if progress.is_finished or is_stuck or found.iterations >= room or not has_time:
+            return progress.outcome(last)
+        if pool.added == added:
+            length *= _GROWTH
+
+
+class _Progress:
+    """The valid answers and the lowest bound of all rounds so far."""
+
+    def __init__(self, pool: Pool, options: Options) -> None:
+        self._pool, self._wanted = pool, options.k_best
+        self.solutions: list[Solution] = []
+        self._bound = math.inf
+        self._proof: Mapping[str, Any] = {"steps": []}
+        self._trace: list[tuple[float, float, float, int, int]] = []
+        self.iterations = self._branches = self._clusters = 0
+
+    @property
+    def is_finished(self) -> bool:
+        scores = [solution.score for solution in self.solutions]
+        return judge(scores, self._bound, self._wanted)[0] in ("certified", "infeasible")
+
+    def add(self, found: Outcome) -> None:
+        known = {solution.key: solution for solution in self.solutions}
+        new = [solution for solution in found.solutions if solution.key not in known]
+        violated = [self._pool.violated(solution.values) for solution in new]
+        bound = found.rest_bound
+        for solution, constraints in zip(new, violated, strict=True):
+            if constraints or self._pool.take_generated(solution.on, solution.values):
+                # It may have kept a valid answer of a lower score off the list.
+                bound = max(bound, solution.score)
+            else:
+                known[solution.key] = solution
+            self._pool.take(constraints)
+        self.solutions = sorted(known.values(), key=lambda solution: -solution.score)[
+            : self._wanted
+        ]
+        if bound <= self._bound:
+            self._bound, self._proof = bound, found.proof
+        best = self.solutions[0].score if self.solutions else -math.inf
+        self._trace += [(point[0], min(point[1], best), *point[2:]) for point in found.trace]
+        self.iterations += found.iterations
+        self._branches += found.branches
+        self._clusters += found.constraints
+
+    def outcome(self, last: Outcome) -> Outcome:
+        return last._replace(
+            rest_bound=self._bound,
+            iterations=self.iterations,
+            branches=self._branches,
+            constraints=self._clusters + self._pool.added,
+            trace=self._trace,
+            proof=self._proof,
+        )

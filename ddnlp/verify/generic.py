@@ -1,0 +1,161 @@
+"""The checker for any problem made of the library's factors.
+
+It trusts the problem as it was built, which `Problem.plain()` gives as arrays. The answers,
+their scores and the bound are checked with the checker's own factors.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from ddnlp.errors import DdnlpError
+from ddnlp.verify.arborescence import Arborescence
+from ddnlp.verify.claims import Answer, Case, Claim, Listed, Refuted, require, settle, tolerance
+from ddnlp.verify.hypergraph import Edge, RepeatingHypergraph
+from ddnlp.verify.logic import add_count, add_or_out
+from ddnlp.verify.problem import NO, NO_PART, Floats, Ints, Problem
+from ddnlp.verify.steps import refute
+from ddnlp.verify.subproblems import indices
+from ddnlp.verify.tables import dense, pair
+
+Plain = Mapping[str, Any]
+Rows = Sequence[Any]  # Starts, parts, coefficients, limits, and which are equalities.
+
+_GIVEN = "the problem as it was built"
+
+
+def check_result(problem: Any, result: Any, *, k_best: int | None = None) -> str:
+    """Check the result of `problem.solve(Options(proof=True))` without the solver.
+
+    Returns what holds, or raises DdnlpError. `k_best` is that of the options, by default the number
+    of solutions. The problem itself is trusted, and must not have changed since.
+    """
+    if result.proof is None:
+        raise DdnlpError("result has no proof; solve with Options(proof=True)")
+    answers = [solution.plain() for solution in result.solutions]
+    wanted = k_best or len(answers) or 1
+    claim = Claim(1, result.status, result.score, result.bound, False, "", result.proof, wanted)
+    try:
+        return settle(claim, case_of(problem.plain(), claim, answers))
+    except Refuted as error:
+        raise DdnlpError(f"the result does not check: {error}") from None
+
+
+def case_of(plain: Plain, claim: Claim, answers: Sequence[Sequence[int]]) -> Case:
+    """Each answer lists the variables that are on."""
+    whole, distinct = problem_of(plain), plain["distinct"]
+    scored: list[Answer] = []
+    for answer in answers:
+        on = np.sort(indices(answer, len(whole.scores)))
+        blocks = [*plain["blocks"], *plain["generate"](on.tolist())]
+        is_valid = all(_holds(rows, on, len(whole.scores)) for rows in blocks)
+        scored.append((tuple(on.tolist()), whole.score(on) if is_valid else NO))
+    if distinct is None or "ranks" not in claim.proof:
+        require(distinct is None or (claim.k_best or 1) == 1, "the proof lacks its ranks")
+
+        def by_steps(limit: float, listed: Listed) -> None:
+            refute(problem_of(plain, claim.proof), claim.proof.get("steps", []), limit, listed)
+
+        return Case(scored, by_steps, given=_GIVEN)
+    scored = [(tuple(np.isin(distinct, np.array(on)).tolist()), score) for on, score in scored]
+    return Case(scored, _by_ranks(plain, claim, scored), given=_GIVEN)
+
+
+def _by_ranks(plain: Plain, claim: Claim, answers: list[Answer]) -> Callable[[float, Listed], None]:
+    """Each rank's proof bounds the answers that differ from all those found before it."""
+
+    def check(limit: float, _: Listed) -> None:
+        order = indices(claim.proof["order"], len(answers))
+        require(len(order) == len(answers), "the proof does not order the answers")
+        found, earlier = [answers[place] for place in np.argsort(order)], list[Any]()
+        highest = math.inf if claim.bound is None else claim.bound
+        for proof, (key, score) in zip(claim.proof["ranks"], [*found, ((), NO)], strict=False):
+            own = min(score + tolerance(score), highest + tolerance(score) / 100)
+            refute(problem_of(plain, proof, earlier), proof.get("steps", []), max(own, limit), {})
+            if own <= limit:
+                return
+            earlier.append(key)
+        raise Refuted("the proof lacks a rank")
+
+    return check
+
+
+def problem_of(plain: Plain, proof: Plain | None = None, forbidden: Sequence[Any] = ()) -> Problem:
+    """With the constraints that the proof had in play. `forbidden` lists values that the distinct
+    variables must not have."""
+    problem = Problem(plain["scores"])
+    for parts, on in plain["fixed"]:
+        problem.fix(parts, on)
+    for factor in plain["factors"]:
+        _add_factor(problem, factor)
+    for offsets, parts in plain["groups"]:
+        problem.groups += [parts[start:end] for start, end in pairwise(offsets)]
+    for rows in plain["constraints"]:
+        _add_rows(problem, rows)
+    for values in forbidden:
+        problem.add_row(plain["distinct"], np.where(values, 1, -1), sum(values) - 1)
+    asked = [indices(on, len(problem.scores)).tolist() for on in (proof or {}).get("asked", [])]
+    generated = [rows for on in asked for rows in plain["generate"](on)]
+    for number, places in (proof or {}).get("constraints", []):
+        fits = type(number) is int and -len(generated) <= number < len(plain["blocks"])
+        require(fits, "the proof names a constraint that the problem lacks")
+        _add_rows(problem, plain["blocks"][number] if number >= 0 else generated[~number], places)
+    return problem
+
+
+def _add_factor(problem: Problem, factor: Sequence[Any]) -> None:
+    match factor:
+        case "count", rows, least, most:
+            for literals in rows:
+                add_count(problem, literals, least, most)
+        case "or-out", rows:
+            for literals in rows:
+                add_or_out(problem, literals)
+        case "pairs", rows, scores:
+            for parts, score in zip(rows, scores.tolist(), strict=True):
+                problem.add(pair(score), parts)
+        case "dense", parts, sizes, scores:
+            states = [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+            problem.add(dense(states, scores), parts)
+        case "arborescence", parts, nodes, ends, single_root:
+            problem.add(Arborescence(nodes, ends, single_root), parts)
+        case "hypergraph", parts, root, *arrays:
+            problem.add(RepeatingHypergraph(root, _edges(*arrays)), parts)
+        case "constraints", rows:
+            _add_rows(problem, rows)
+        case _:
+            raise Refuted(f"{factor[0]!r} is not a kind of factor")
+
+
+def _edges(heads: Ints, scores: Floats, *lists: Ints) -> Iterator[Edge]:
+    """An edge that uses several places gets a tail for each but the first."""
+    tails, uses = (
+        [items.tolist() for items in np.split(lists[i + 1], lists[i][1:-1])] for i in (0, 2)
+    )
+    yield from (Edge(("use", place), (), place) for place in {p for u in uses for p in u[1:]})
+    for head, score, below, used in zip(heads.tolist(), scores.tolist(), tails, uses, strict=False):
+        more: list[Hashable] = [("use", place) for place in used[1:]]
+        yield Edge(head, (*below, *more), used[0] if used else NO_PART, score)
+
+
+def _add_rows(problem: Problem, rows: Rows, places: Sequence[int] | None = None) -> None:
+    starts, parts, coefficients, limits, is_equality = rows
+    for row in range(len(limits)) if places is None else indices(places, len(limits)):
+        own = slice(starts[row], starts[row + 1])
+        problem.add_row(parts[own], coefficients[own], limits[row], is_equality=is_equality[row])
+
+
+def _holds(rows: Rows, on: Ints, size: int) -> bool:
+    """Sums over all the constraints at once find the few that need a closer look."""
+    starts, parts, coefficients, limits, is_equality = rows
+    values, row_of = np.zeros(size), np.repeat(np.arange(len(limits)), np.diff(starts))
+    values[on] = 1
+    excess = np.bincount(row_of, coefficients * values[parts], len(limits)) - limits
+    doubtful = Problem(np.zeros(size))
+    _add_rows(
+        doubtful, rows, np.flatnonzero(np.where(is_equality, excess != 0, excess > 0)).tolist()
+    )
+    return doubtful.score(on) > NO
