@@ -110,7 +110,7 @@ class Bench:
             *("--dev-source", corpus / "val.de", "--dev-target", corpus / "val.en"),
         )
         _, stats = self.ours("--model", model, corpus / "test2016.de")
-        bleu = score_bleu([corpus / "test2016.en"], self.work / "ours", "none", False)[0]["bleu"]
+        bleu = score_bleu(corpus / "test2016.en", self.work / "ours")["bleu"]
         print("Multi30k, German to English")
         target(
             "trained and tuned in under 10 minutes",

@@ -94,7 +94,7 @@ def check_hiero_bleu(corpus: Path, work: Path, run: Run) -> None:
             )
             print(f"train {kind}: {usage.cpu:.0f} s on one core, {usage.megabytes:.0f} MB")
         usage, stats = run("--model", model, corpus / "test2016.de")
-        scores.append(score_bleu([corpus / "test2016.en"], work / "ours", "none", False)[0]["bleu"])
+        scores.append(score_bleu(corpus / "test2016.en", work / "ours")["bleu"])
     certified = sum(line["status"] == "certified" for line in stats)
     each = 1000 * sum(line["seconds"] for line in stats) / len(stats)
     print(f"Multi30k, hierarchical: {certified} of {len(stats)} certified, {each:.1f} ms each")

@@ -4,8 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ddnlp.errors import DdnlpError
+    from ddnlp.errors import DdnlpError, DdnlpWarning
+    from ddnlp.evaluate import score
+    from ddnlp.formats.text.dependencies import AnnotatedTree, read_dependency_trees
     from ddnlp.formats.text.documents import read_documents
+    from ddnlp.formats.text.sentences import Sentence, read_sentences
+    from ddnlp.formats.text.treebank import read_treebank
+    from ddnlp.formats.trees.tree import Tree
     from ddnlp.solve.factors.base import Factor
     from ddnlp.solve.factors.hypergraph import Edge, Hypergraph
     from ddnlp.solve.factors.logic import (
@@ -48,6 +53,7 @@ if TYPE_CHECKING:
     from ddnlp.tasks.translate.system import Derivation, Translation
     from ddnlp.tasks.translate.task import Translator
     from ddnlp.tasks.tsp.task import TourProblem
+    from ddnlp.training import TrainedModel, train
     from ddnlp.verify.generic import check_result
     from ddnlp.verify.proof_file import check_proof
 
@@ -55,12 +61,14 @@ __all__ = [
     "Aligner",
     "Alignment",
     "AndOut",
+    "AnnotatedTree",
     "Arborescence",
     "AtMostOne",
     "Budget",
     "CorpusTagger",
     "CorpusTagging",
     "DdnlpError",
+    "DdnlpWarning",
     "Dense",
     "DependencyBatch",
     "DependencyParse",
@@ -88,6 +96,7 @@ __all__ = [
     "ParseTagger",
     "Problem",
     "Result",
+    "Sentence",
     "Sequence",
     "Solution",
     "Summarizer",
@@ -95,8 +104,10 @@ __all__ = [
     "Tagger",
     "Tagging",
     "TourProblem",
+    "TrainedModel",
     "Translation",
     "Translator",
+    "Tree",
     "Variables",
     "Xor",
     "XorOut",
@@ -106,12 +117,23 @@ __all__ = [
     "decode_dependencies",
     "decode_spans",
     "load_graphs",
+    "read_dependency_trees",
     "read_documents",
+    "read_sentences",
+    "read_treebank",
+    "score",
+    "train",
 ]
 
 # Names load on first use, so that the command line starts without numpy.
 _MODULES = {
-    "errors": ("DdnlpError",),
+    "errors": ("DdnlpError", "DdnlpWarning"),
+    "evaluate": ("score",),
+    "formats.text.dependencies": ("AnnotatedTree", "read_dependency_trees"),
+    "formats.text.sentences": ("Sentence", "read_sentences"),
+    "formats.text.treebank": ("read_treebank",),
+    "formats.trees.tree": ("Tree",),
+    "training": ("TrainedModel", "train"),
     "formats.text.documents": ("read_documents",),
     "solve.factors.base": ("Factor",),
     "solve.factors.hypergraph": ("Edge", "Hypergraph"),

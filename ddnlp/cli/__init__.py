@@ -13,17 +13,15 @@ from ddnlp.cli.table import Entry, LazyGroup
 from ddnlp.errors import DdnlpError
 
 TRAIN_KINDS = {
-    "pcfg": Entry("train_pcfg:train_pcfg", "A grammar, from bracketed trees."),
-    "tagger": Entry("train_tagger:train_tagger", "A trigram tagger, from trees or CoNLL."),
-    "lexicalized": Entry(
-        "train_lexicalized:train_lexicalized", "A lexicalised grammar, from trees."
-    ),
-    "aligner": Entry("train_aligner:train_aligner", "A word aligner, from parallel text."),
-    "dependency": Entry("train_dependency:train_dependency", "A dependency parser, from CoNLL."),
-    "hiero": Entry("train_hiero:train_hiero", "A hierarchical translation system."),
-    "phrases": Entry("train_phrases:train_phrases", "A translation system, from parallel text."),
-    "lm": Entry("train_lm:train_lm", "An n-gram language model, from text."),
-    "summarizer": Entry("summarize:train_summarizer", "A summarizer, from reference summaries."),
+    "pcfg": Entry("train.treebanks:pcfg", "A grammar, from bracketed trees."),
+    "tagger": Entry("train.treebanks:tagger", "A trigram tagger, from trees or CoNLL."),
+    "lexicalized": Entry("train.treebanks:lexicalized", "A lexicalised grammar, from trees."),
+    "aligner": Entry("train.translation:aligner", "A word aligner, from parallel text."),
+    "dependency": Entry("train.treebanks:dependency", "A dependency parser, from CoNLL."),
+    "hiero": Entry("train.translation:hiero", "A hierarchical translation system."),
+    "phrases": Entry("train.translation:phrases", "A translation system, from parallel text."),
+    "lm": Entry("train.translation:lm", "An n-gram language model, from text."),
+    "summarizer": Entry("train.treebanks:summarizer", "A summarizer, from reference summaries."),
 }
 
 EVAL_KINDS = {
@@ -47,7 +45,7 @@ COMMANDS = {
     "translate": Entry("translate:translate", "Translate exactly, with a Moses model."),
     "verify": Entry("verify:verify", "Check a proof, without trusting the solver."),
     "report": Entry("report:report", "Show how decoding went, from stats files."),
-    "train": Entry(":train", "Train a model."),
+    "train": Entry(":train_group", "Train a model."),
     "eval": Entry(":evaluate_group", "Score predictions against gold annotation."),
     "completion": Entry("completion:completion", "Set up Tab completion for a shell."),
 }
@@ -65,7 +63,7 @@ def ddnlp() -> None:
 
 
 @click.group(cls=LazyGroup, table=TRAIN_KINDS, subcommand_metavar="KIND DATA... -o MODEL")
-def train() -> None:
+def train_group() -> None:
     """Train a model from annotated data.
 
     \b

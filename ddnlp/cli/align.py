@@ -13,16 +13,14 @@ import click
 from ddnlp.cli.align_decoders import LinkWriter, ScoreDecoder, Scorer, TableDecoder
 from ddnlp.cli.bitext_input import (
     bitext_options,
-    main_inputs,
     require_folder,
     train_model,
-    write_lexicon,
 )
 from ddnlp.cli.decoding import Decoding, decoding_command
 from ddnlp.cli.neural_options import ready_encoder
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import STDIN, expand_paths
-from ddnlp.formats.translation.bitext import BitextReader, Layout
+from ddnlp.formats.translation.bitext import BitextReader, Layout, main_inputs
 from ddnlp.models.alignment import link_scores
 from ddnlp.models.alignment.link_encoder import LinkEncoder
 from ddnlp.models.alignment.model import AlignmentModel
@@ -154,7 +152,7 @@ def align(
         if save_model is not None:
             hmms.save(save_model)
         if lexicon is not None:
-            write_lexicon(hmms, lexicon)
+            hmms.write_lexicon(lexicon)
         made.append(Aligner(hmms, links=links or "one-to-one"))
 
     def aligner() -> Aligner:

@@ -2,15 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.translation.bitext import BitextReader, SentencePair, TextPair
-from ddnlp.run.outputs import open_output
 from ddnlp.run.run import available_cores
 
 if TYPE_CHECKING:
@@ -18,8 +16,6 @@ if TYPE_CHECKING:
     from ddnlp.run.cluster import Cluster
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-
-_LEXICON_LINES_PER_WRITE = 1000
 
 
 def bitext_options(command: Command) -> Command:
@@ -48,15 +44,6 @@ def bitext_options(command: Command) -> Command:
     for option in reversed(options):
         option(command)
     return command
-
-
-def main_inputs(inputs: Sequence[str], source: str | None, target: str | None) -> Sequence[str]:
-    """The files that `BitextReader.blocks` is to read."""
-    if (source is None) != (target is None):
-        raise DdnlpError("give both --source and --target, or neither")
-    if source is not None and inputs:
-        raise DdnlpError("give either files of pairs or --source and --target, not both")
-    return inputs if source is None else [source]
 
 
 def require_folder(path: str) -> None:
@@ -95,12 +82,3 @@ def train_model(
         track = partial(tqdm, desc="training", unit=" passes", total=PASSES, leave=False)
     threads = min(jobs or available_cores(), available_cores())
     return train_aligner(good_pairs(), lines=lines, jobs=threads, track=track, cluster=cluster)
-
-
-def write_lexicon(model: "AlignmentModel", path: str) -> None:
-    output, entries = open_output(path), model.lexicon()
-    try:
-        while block := [*islice(entries, _LEXICON_LINES_PER_WRITE)]:
-            output.write("".join("{}\t{}\t{:.6g}\t{:.6g}\t{:.2f}\n".format(*row) for row in block))
-    finally:
-        output.close()

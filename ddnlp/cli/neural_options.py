@@ -80,31 +80,3 @@ def in_batches(
         "decode": lambda sentence, record_id: decode_block([sentence], [record_id])[0],
         "decode_block": None if scores_file else decode_block,
     }
-
-
-def training_options(command: Command) -> Command:
-    """Add `encoder`, `finetune` and `cache`."""
-    options = [
-        click.option(
-            "--encoder",
-            metavar="NAME_OR_FOLDER",
-            help="Train layers on this Hugging Face encoder, such as FacebookAI/roberta-base for "
-            "English or FacebookAI/xlm-roberta-base for other languages.",
-        ),
-        click.option("--finetune", is_flag=True, help="Train the encoder too. This wants a GPU."),
-        click.option(
-            "--cache",
-            metavar="FOLDER",
-            help="Keep the encoder's vectors here, for later runs on the same data.",
-        ),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
-
-
-def check_training_options(encoder: str | None, finetune: bool, cache: str | None) -> None:
-    if encoder is None and (finetune or cache is not None):
-        raise DdnlpError(f"{'--finetune' if finetune else '--cache'} needs --encoder too")
-    if finetune and cache is not None:
-        raise DdnlpError("--finetune changes the vectors, so they cannot be kept; drop --cache")

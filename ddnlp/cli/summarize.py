@@ -1,4 +1,4 @@
-"""`ddnlp summarize` and `ddnlp train summarizer`."""
+"""`ddnlp summarize`."""
 
 from __future__ import annotations
 
@@ -10,15 +10,12 @@ from typing import TYPE_CHECKING
 import click
 
 from ddnlp.cli.decoding import Decoding, decoding_command
-from ddnlp.cli.training import Training, training_command
-from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.formats.text.documents import (
     FORMAT_NAMES,
     Document,
-    read_documents,
     topic_reader,
-    with_trees,
 )
 from ddnlp.models.defaults import default_model
 from ddnlp.run.job import Answer, Job
@@ -154,37 +151,3 @@ def _format(
         return decoding.format_lines(record_id, joined)
     is_first = record_id == 1 if decoding.settings.output_dir is None else document.is_first
     return ("" if is_first else "\n") + "\n".join(answers[0][1]) + "\n"
-
-
-@click.command()
-@training_command
-@click.option("--trees", type=_FILE, metavar="FILE", help="CoNLL-U of the same documents, by id.")
-@click.option("--split", metavar="NAME", help='Use only the documents whose "split" is NAME.')
-@_dependency_option
-def train_summarizer(
-    training: Training, trees: str | None, split: str | None, dependency: str | None
-) -> str:
-    """Learn what to select and what to cut from JSON lines with `sentences` and `summaries`.
-
-    \b
-    Example:
-      ddnlp train summarizer docs.jsonl -o my.summarizer
-    """
-    from ddnlp.run.outputs import refuse_overwrites
-    from ddnlp.tasks.summarize.task import Summarizer
-
-    refuse_overwrites([training.output], expand_paths(filter(None, [trees, dependency])))
-    documents = (document for path in training.data for document in read_documents(path, "jsonl"))
-    chosen = (d for d in documents if split in (None, d.split) or d.error)
-    summarizer = Summarizer(dependency=dependency)
-    examples = []
-    for document in chosen if trees is None else with_trees(chosen, trees):
-        try:
-            examples.append(summarizer._example(document, document.summaries))
-        except RecordError as error:
-            training.skip(RecordError(f"{document.file}:{document.line}: {error}"))
-    if split is not None and not examples:
-        raise DdnlpError(f'no usable document has "split": "{split}"; check --split')
-    summarizer._learn(examples, training.credit)
-    summarizer.save(training.output)
-    return f"concept and cut scores from {len(examples):,} documents"

@@ -12,7 +12,7 @@ from itertools import zip_longest
 
 from ddnlp.errors import DdnlpError, RecordError, warn
 from ddnlp.evaluate.pairs import percent
-from ddnlp.formats.streams import STDIN, PathLike, display_name, scan_lines
+from ddnlp.formats.streams import PathLike, display_name, scan_lines
 from ddnlp.formats.translation.links import Link, Links, parse_links
 
 
@@ -47,8 +47,6 @@ def score_alignment(
     gold: PathLike, predicted: PathLike, prefix: bool = False, gold_from_one: bool = False
 ) -> AlignmentScore:
     """Under `prefix`, predictions after the last gold line are not scored."""
-    if gold == predicted == STDIN:
-        raise DdnlpError("only one of GOLD and PREDICTED can be standard input")
     score, golds, predictions, unmatched = AlignmentScore(), 0, 0, False
     gold_indices: set[int] = set()
     lines = zip_longest(_numbered(gold, False), _numbered(predicted, True), fillvalue=(0, None))

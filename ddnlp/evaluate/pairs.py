@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.streams import STDIN, PathLike, display_name, expand_paths
+from ddnlp.formats.streams import PathLike, display_name, expand_paths
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import Sentence, read_sentences
 from ddnlp.formats.text.treebank import require_format
@@ -20,8 +20,6 @@ def read_pairs(
 
     `input_format` is that of the gold files, and of both if the score takes no other.
     """
-    if gold_path == predicted_path == STDIN:
-        raise DdnlpError("only one of GOLD and PREDICTED can be standard input")
     golds = _read(gold_path, formats, input_format, prefer_utf8=False)
     shared_format = input_format if len(formats) == 1 else None
     predictions = _read(predicted_path, formats, shared_format, prefer_utf8=True)

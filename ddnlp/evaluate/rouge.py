@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
 from ddnlp.formats.limits import MAX_ROUGE_WORDS
-from ddnlp.formats.streams import STDIN, display_name, read_lines
+from ddnlp.formats.streams import PathLike, display_name, read_lines
 from ddnlp.formats.text.documents import is_json_filler, json_object, json_strings, starts_as_json
 
 _MEASURES = ("rouge1", "rouge2", "rougeL")
@@ -55,11 +55,9 @@ def rouge_recall(pairs: Iterable[tuple[Sequence[str], str]]) -> dict[str, float]
 
 
 def score_summaries(
-    gold: str, predicted: str, subset: bool = False, gold_format: str | None = None
+    gold: PathLike, predicted: PathLike, subset: bool = False, input_format: str | None = None
 ) -> dict[str, float]:
-    if gold == predicted == STDIN:
-        raise DdnlpError("only one of GOLD and PREDICTED can be standard input")
-    references, summaries = _read(gold, gold_format, False), _read(predicted, None, True)
+    references, summaries = _read(gold, input_format, False), _read(predicted, None, True)
     gold, predicted = display_name(gold), display_name(predicted)
     if not any(text.strip() for entry in references for text in entry.texts):
         raise DdnlpError(f"{gold}: there is no reference summary in it")
@@ -118,7 +116,7 @@ def _by_name(
     return [(named[entry.name], entry) for entry in summaries]
 
 
-def _read(path: str, given_format: str | None, prefer_utf8: bool) -> list[_Entry]:
+def _read(path: PathLike, given_format: str | None, prefer_utf8: bool) -> list[_Entry]:
     is_json, lines = starts_as_json(read_lines(path, prefer_utf8=prefer_utf8))
     if given_format == "text" or not (given_format or is_json):
         return _paragraphs(lines)

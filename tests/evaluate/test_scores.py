@@ -1,6 +1,9 @@
-import pytest
-from sample_runs import call
+import json
 
+import pytest
+from sample_runs import TESTS, call
+
+from ddnlp import score
 from ddnlp.errors import DdnlpError
 from ddnlp.evaluate.brackets import score_brackets
 from ddnlp.evaluate.rouge import rouge_recall
@@ -119,10 +122,10 @@ def test_rouge_of_ascii_is_the_librarys_own():
     from rouge_score.rouge_scorer import RougeScorer
 
     gold, predicted = "Cats_were running, in 1990's well-kept gardens", "was a cat's 1990 run well?"
-    for name, score in (
+    for name, own in (
         RougeScorer(["rouge1", "rouge2", "rougeL"], True).score(gold, predicted).items()
     ):
-        assert rouge_recall([([gold], predicted)])[name] == pytest.approx(100 * score.recall)
+        assert rouge_recall([([gold], predicted)])[name] == pytest.approx(100 * own.recall)
 
 
 @pytest.mark.parametrize(
@@ -132,3 +135,23 @@ def test_rouge_of_ascii_is_the_librarys_own():
 def test_gold_links_that_never_use_0_are_named(files, gold, option, is_said):
     outcome = call("eval", "alignment", *files(gold, "0-0 1-1"), *option)
     assert (outcome.status, "--gold-from-one" in outcome.messages) == (0, is_said)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "key"),
+    [
+        ("brackets", "trees.ptb", "f1"),
+        ("tags", "trees.ptb", "tags"),
+        ("dependencies", "trees.conllu", "las"),
+        ("alignment", "links.txt", "precision"),
+        ("bleu", "target.txt", "precision1"),
+        ("rouge", "summaries.txt", "rouge1"),
+    ],
+)
+def test_python_gives_the_commands_figures(kind, name, key):
+    path = TESTS / "samples" / name
+    figures = score(kind, path, path)
+    assert figures[key] == pytest.approx(100)
+    assert figures == json.loads(call("eval", kind, path, path, "--json").output)
+    with pytest.raises(DdnlpError, match="no option 'length'; choose from"):
+        score(kind, path, path, length=3)

@@ -148,7 +148,7 @@ class Truth:
 
 def train(folder, treebank):
     (trees := folder / "trees").write_text(treebank)
-    with mock.patch("ddnlp.cli.training.die_on_ctrl_c"):
+    with mock.patch("ddnlp.cli.train.shared.die_on_ctrl_c"):
         for kind, *options in (["lexicalized"], ["dependency", "--projective"], ["tagger"]):
             arguments = ["train", kind, *options, str(trees), "-q", "-o", str(folder / kind)]
             command.main(arguments, standalone_mode=False)

@@ -25,7 +25,7 @@ def every_epoch_is_kept(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(checkpoints, "LEAST_SECONDS", 0)
     monkeypatch.setattr(os, "fsync", lambda _: None)
-    monkeypatch.setattr("ddnlp.cli.training.die_on_ctrl_c", lambda: None)
+    monkeypatch.setattr("ddnlp.cli.train.shared.die_on_ctrl_c", lambda: None)
     monkeypatch.setattr("ddnlp.cli.decoding.die_on_ctrl_c", lambda: None)
 
 

@@ -205,3 +205,21 @@ def _with_article(kind: str) -> str:
 
 def _damaged(name: str, fault: str) -> DdnlpError:
     return DdnlpError(f"{name}: the model file is damaged: {fault}. {_REMEDY}")
+
+
+class PickledAsFile:
+    """For a model with `save` and `load`, whose caches and core objects do not pickle."""
+
+    def __reduce__(self: Any) -> tuple[Any, ...]:
+        with tempfile.TemporaryDirectory() as folder:
+            self.save(path := Path(folder, "model"))
+            return _unpickled, (type(self), path.read_bytes(), *self._load_arguments())
+
+    def _load_arguments(self) -> tuple[Any, ...]:
+        return ()
+
+
+def _unpickled(model: Any, data: bytes, *arguments: Any) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "model")).write_bytes(data)
+        return model.load(path, *arguments)

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_RECORD_WORDS
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines, split_tokens
 from ddnlp.formats.text import doubts
-from ddnlp.formats.text.detect import Format, detect_format
+from ddnlp.formats.text.detect import FORMATS, Format, detect_format
 from ddnlp.formats.trees import conll, ptb
 from ddnlp.formats.trees.columns import read_columns
 from ddnlp.formats.trees.tree import Bracket, Tree
@@ -84,6 +85,9 @@ def read_words(
 def _open(
     path: PathLike, input_format: Format | None, if_raw: doubts.Check, prefer_utf8: bool = False
 ) -> tuple[Format, Iterator[str]]:
+    if input_format is not None and input_format not in FORMATS:
+        raise DdnlpError(f"there is no format {input_format!r}; choose from {', '.join(FORMATS)}")
+    input_format = FORMATS[input_format or "auto"]
     lines = scan_lines(path, prefer_utf8=prefer_utf8)
     checks = [doubts.numbered, if_raw]
     if input_format is None:

@@ -22,7 +22,7 @@ def read_treebank(
     paths: Paths, on_error: OnError = None, input_format: Format | None = None
 ) -> Iterator[Tree]:
     """The clean trees of files and folders. Every word in them has a tag."""
-    for sentence, _ in _read_annotated(paths, ("ptb",), "xpos", on_error, input_format):
+    for sentence, _ in read_annotated(paths, ("ptb",), "xpos", on_error, input_format):
         if sentence.tree is not None:
             yield sentence.tree
 
@@ -31,7 +31,7 @@ def read_tagged(
     paths: Paths, column: str = "xpos", on_error: OnError = None, input_format: Format | None = None
 ) -> Iterator[tuple[list[str], list[str]]]:
     """Words and tags from trees or CoNLL. `column` is "upos", or "xpos" (else UPOS)."""
-    for sentence, tags in _read_annotated(paths, ("ptb", "conll"), column, on_error, input_format):
+    for sentence, tags in read_annotated(paths, ("ptb", "conll"), column, on_error, input_format):
         yield sentence.words, tags
 
 
@@ -46,7 +46,7 @@ def require_format(sentence: Sentence, formats: tuple[str, ...], user: str = "th
         )
 
 
-def _read_annotated(
+def read_annotated(
     paths: Paths,
     formats: tuple[str, ...],
     column: str,

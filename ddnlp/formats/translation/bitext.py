@@ -89,6 +89,15 @@ def check_lengths(sources: int, targets: int) -> None:
         )
 
 
+def main_inputs(inputs: Sequence[str], source: str | None, target: str | None) -> Sequence[str]:
+    """The files that a BitextReader is to read: those of pairs, or that of source sides."""
+    if (source is None) != (target is None):
+        raise DdnlpError("give both --source and --target, or neither")
+    if source is not None and inputs:
+        raise DdnlpError("give either files of pairs or --source and --target, not both")
+    return inputs if source is None else [source]
+
+
 class BitextReader:
     """Reads files of pairs, or with `target` a file of source sides.
 
@@ -109,6 +118,9 @@ class BitextReader:
         named = {"target": target, "fixed": fixed, "forbidden": forbidden}
         self._parallel = {role: path for role, path in named.items() if path is not None}
         self._copies: dict[str, IO[bytes]] = {}
+
+    def pairs(self, paths: Iterable[str]) -> Iterator[SentencePair]:
+        return chain.from_iterable(chain.from_iterable(map(self.blocks, paths)))
 
     def blocks(self, path: str) -> Iterator[list[SentencePair]]:
         """The pairs that have arrived together, bad and empty ones included."""

@@ -19,7 +19,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.own.modelfile import Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import (
+    PickledAsFile,
+    Provenance,
+    pack_strings,
+    read_model,
+    write_model,
+)
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.alignment.settings import Settings
 from ddnlp.models.alignment.vocabulary import Vocabulary
@@ -60,7 +66,7 @@ class LinkCounts:
         return LinkCounts(self.level - 1, keys, np.array(counts, np.float32))
 
 
-class Estimates:
+class Estimates(PickledAsFile):
     """Immutable. A file holds the arguments, so a loaded model equals the one that was saved."""
 
     _vocabulary_type = Vocabulary

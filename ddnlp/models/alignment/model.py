@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp import _core
+from ddnlp.formats.own.text_output import write_text
+from ddnlp.formats.streams import PathLike
 from ddnlp.formats.translation.bitext import TextPair
 from ddnlp.models.alignment.estimates import Estimates, Floats, Level
 from ddnlp.models.alignment.vocabulary import Vocabulary, utf8
@@ -76,3 +79,6 @@ class AlignmentModel(Estimates):
         for k in order[links[order] >= _LEAST_LISTED]:
             figures = float(forward[k]), float(reverse[k]), float(links[k])
             yield Entry(sources[source[k]], targets[target[k]], *figures)
+
+    def write_lexicon(self, path: PathLike) -> None:
+        write_text(path, starmap("{}\t{}\t{:.6g}\t{:.6g}\t{:.2f}\n".format, self.lexicon()))

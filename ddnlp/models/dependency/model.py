@@ -3,7 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ddnlp.formats.own.modelfile import Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import (
+    PickledAsFile,
+    Provenance,
+    pack_strings,
+    read_model,
+    write_model,
+)
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.defaults import default_model
 from ddnlp.models.dependency import tables
@@ -17,7 +23,7 @@ VERSION = 1
 
 
 @dataclass(frozen=True)
-class DependencyModel:
+class DependencyModel(PickledAsFile):
     """`templates` has those of each kind of part that the model scores, with weights in `table`."""
 
     tagger: MaxentTagger

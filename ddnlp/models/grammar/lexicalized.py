@@ -27,6 +27,7 @@ from ddnlp.formats.limits import MAX_UNPACKED_BYTES
 from ddnlp.formats.own.modelfile import (
     Arrays,
     ModelFile,
+    PickledAsFile,
     Provenance,
     pack_strings,
     read_model,
@@ -71,7 +72,7 @@ class Support(NamedTuple):
 
 
 @dataclass(eq=False, repr=False)
-class LexicalizedGrammar:
+class LexicalizedGrammar(PickledAsFile):
     plain: Grammar
     vocabulary: list[str]  # Of `word_keys`.
     events: Events

@@ -21,6 +21,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats.own.modelfile import (
     Arrays,
     ModelFile,
+    PickledAsFile,
     Provenance,
     is_model_file,
     pack_strings,
@@ -42,7 +43,7 @@ _KIND, _VERSION = "pcfg", 1
 
 
 @dataclass(eq=False, repr=False)
-class Grammar:
+class Grammar(PickledAsFile):
     symbols: list[str]
     start: int
     binary: NDArray[np.int32]  # (rules, 3): parent, left, right

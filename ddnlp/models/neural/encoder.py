@@ -11,6 +11,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,6 +96,11 @@ class Encoder:
             elif not self.is_onnx:
                 self.device.for_inference(self.network)
             self.probe()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It is loaded again by its name, so without any fine-tuning."""
+        load = partial(Encoder, revision=self.revision, norm_highest=not self.avoids_norm)
+        return load, (self.name, self.layers)
 
     def encode(self, sentences: Sequence[Sequence[str]]) -> list[NDArray[np.float32]]:
         """For each sentence, `vectors[layer, word]`: the mean of the word's sub-words."""

@@ -16,7 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.own.modelfile import ModelFile, Provenance, pack_strings, read_model, write_model
+from ddnlp.formats.own.modelfile import (
+    ModelFile,
+    PickledAsFile,
+    Provenance,
+    pack_strings,
+    read_model,
+    write_model,
+)
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.dependencies import ABSENT, Tag
 from ddnlp.models.neural.encoder import FEWEST_ROWS, Encoder
@@ -66,7 +73,7 @@ def new_network(
 
 
 @dataclass(frozen=True)
-class NeuralModel:
+class NeuralModel(PickledAsFile):
     """Threads may share it. `probe` is that of the encoder before any fine-tuning."""
 
     encoder: Encoder
@@ -125,8 +132,14 @@ class NeuralModel:
         arrays |= {"layers": np.array(self.encoder.layers, np.int32), "probe": self.probe}
         if self.encoder.avoids_norm:
             arrays["avoids_norm"] = np.ones(1, np.uint8)
-        kind = SPAN_KIND if self.names.labels else DEPENDENCY_KIND
-        write_model(path, kind, VERSION, arrays, self.provenance)
+        write_model(path, self.kind, VERSION, arrays, self.provenance)
+
+    @property
+    def kind(self) -> str:
+        return SPAN_KIND if self.names.labels else DEPENDENCY_KIND
+
+    def _load_arguments(self) -> tuple[str]:
+        return (self.kind,)
 
     def dependency_scores(
         self,

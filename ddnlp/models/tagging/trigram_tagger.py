@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from ddnlp.formats.own.modelfile import (
     Arrays,
     ModelFile,
+    PickledAsFile,
     Provenance,
     is_model_file,
     pack_strings,
@@ -43,7 +44,7 @@ _KIND, _VERSION = "tagger", 2  # Version 2 adds the maxent tagger.
 
 
 @dataclass(eq=False, repr=False)
-class TrigramTagger:
+class TrigramTagger(PickledAsFile):
     tags: list[str]
     bigram: NDArray[np.float64]  # (tags + 1, tags + 1)
     backoff: NDArray[np.float64]  # (tags + 1, tags + 1)

@@ -175,6 +175,9 @@ class HieroModel:
         weights = config.weights | {name: self.scoring.weight(name) for name in names}
         return self._weighted(grammar, self.scoring.lm, names, weights)
 
+    def __reduce__(self) -> tuple[type["HieroModel"], tuple[HieroGrammar, Scoring]]:
+        return HieroModel, (self.grammar, self.scoring)
+
     def reweighted(self, features: Features) -> "HieroModel":
         return HieroModel(self.grammar, replace(self.scoring, features=features))
 

@@ -1,6 +1,7 @@
 """A back-off n-gram language model. Scores are log10, as in its file."""
 
 from collections.abc import Container, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,14 @@ from ddnlp.formats.translation.arpa import BEGIN, END, UNKNOWN, Arpa, read_arpa
 
 
 class LanguageModel:
-    """Threads may share it. `core` takes words as `numbers` gives them."""
+    """Threads may share it. `core` takes words as `numbers` gives them.
 
-    def __init__(self, arpa: Arpa) -> None:
-        self._numbers = {word: number for number, word in enumerate(arpa.words)}
+    Given the arguments of `load` as its `source`, it pickles as those, and need not keep `arpa`.
+    """
+
+    def __init__(self, arpa: Arpa, source: tuple[Any, ...] = ()) -> None:
+        self._recipe = (LanguageModel.load, source) if source else (LanguageModel, (arpa,))
+        self._numbers = {word: n for n, word in enumerate(arpa.words)}
         self.unknown = self._numbers[UNKNOWN]
         self.order = len(arpa.orders)
         self.core = _core.NgramModel(arpa.orders, self._numbers[BEGIN], self._numbers[END])
@@ -24,7 +29,10 @@ class LanguageModel:
         cls, path: PathLike, vocabulary: Container[str] | None = None, order: int | None = None
     ) -> "LanguageModel":
         """Given a `vocabulary`, the model is right for its words alone. `order` cuts it."""
-        return cls(read_arpa(path, vocabulary, order))
+        return cls(read_arpa(path, vocabulary, order), (path, vocabulary, order))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe
 
     def numbers(self, words: Iterable[str]) -> NDArray[np.int32]:
         return np.array([self._numbers.get(word, self.unknown) for word in words], np.int32)

@@ -18,7 +18,6 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.translation.arpa import BEGIN, END, LOG_ZERO, UNKNOWN, Arpa, Ngrams
 
 DEFAULT_ORDER = 4
-MAX_ORDER = 10
 
 # For a corpus too small to estimate discounts from.
 _FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)

@@ -96,5 +96,3 @@ class Factor(BaseFactor):
 
     def _attach(self, problem: _core.Problem) -> None:
         problem.add_factor(_core.oracle(self._variables.size, self), self._variables.codes)
-
-

@@ -124,13 +124,13 @@ class Hypergraph(GraphFactor):
             raise DdnlpError(f"no edge has the node {error.args[0]!r} as its head") from None
         for edge in edges:
             if not all(0 <= place < self._variables.size for place in edge.uses):
-                raise DdnlpError(f"{edge} uses a place outside the {self._variables.size} variables")
+                raise DdnlpError(
+                    f"{edge} uses a place outside the {self._variables.size} variables"
+                )
         heads = np.array([nodes[edge.head] for edge in edges], np.int32)
         scores = checked_scores([edge.score for edge in edges], "the score of edge")
         uses = flatten([edge.uses for edge in edges])
         try:
-            self._graph = Graph(
-                len(nodes), root_number, heads, scores, *flatten(tails), *uses
-            )
+            self._graph = Graph(len(nodes), root_number, heads, scores, *flatten(tails), *uses)
         except ValueError as error:
             raise DdnlpError(str(error)) from None

@@ -24,7 +24,9 @@ class Counts(BaseFactor):
 
     _allows_negation = True
 
-    def __init__(self, literals: VariablesLike, least: int, most: int | None, rows: int = 1) -> None:
+    def __init__(
+        self, literals: VariablesLike, least: int, most: int | None, rows: int = 1
+    ) -> None:
         super().__init__(literals)
         width = self._variables.size // max(rows, 1)
         self._rows, self._width = rows, width

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.solve.factors.base import BaseFactor, Plain
-from ddnlp.solve.factors.hypergraph import NOTHING, GraphBuilder, GraphFactor, Nodes
+from ddnlp.solve.factors.hypergraph import GraphBuilder, GraphFactor, Nodes
 from ddnlp.solve.variables import Floats, Variables, VariablesLike, shaped_scores
 
 
@@ -19,7 +19,9 @@ class Arborescence(BaseFactor):
         super().__init__(arcs)
         pairs = np.asarray(ends)
         if pairs.size != 2 * self._variables.size or (pairs.size and pairs.shape[-1] != 2):
-            raise DdnlpError(f"ends must have the shape ({self._variables.size}, 2), not {pairs.shape}")
+            raise DdnlpError(
+                f"ends must have the shape ({self._variables.size}, 2), not {pairs.shape}"
+            )
         if nodes < 1 or (
             pairs.size and (pairs.dtype.kind not in "iu" or pairs.min() < 0 or pairs.max() >= nodes)
         ):

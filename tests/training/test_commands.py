@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from sample_runs import TESTS
 
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
@@ -21,8 +22,8 @@ def train(*arguments, stdin="", hash_seed=0):
 
 
 @pytest.mark.parametrize(("kind", "model"), KINDS)
-def test_same_data_gives_same_bytes(kind, model, model_data, tmp_path):
-    text = (model_data / "tiny.ptb").read_text() * 40
+def test_same_data_gives_same_bytes(kind, model, tmp_path):
+    text = (TESTS / "models/data/tiny.ptb").read_text() * 40
     (tmp_path / "data").write_text(text)
     first = train(kind, tmp_path / "data", "-o", tmp_path / "a", "--credit", "Us")
     second = train(kind, "-o", tmp_path / "b", "--credit", "Us", stdin=text, hash_seed=1)

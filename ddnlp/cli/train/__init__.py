@@ -1,0 +1,1 @@
+"""The `train` commands: options for `ddnlp.train`."""

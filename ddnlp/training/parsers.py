@@ -1,0 +1,190 @@
+"""Training grammars, taggers and dependency parsers on treebanks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+from ddnlp.errors import DdnlpError
+from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
+from ddnlp.formats.text.dependencies import read_dependency_trees
+from ddnlp.formats.text.detect import Format
+from ddnlp.formats.text.treebank import Paths, read_annotated, read_tagged, read_treebank
+from ddnlp.formats.trees.tree import Tree
+from ddnlp.models.dependency import training as dependency_training
+from ddnlp.models.dependency.scorer import parse_parts
+from ddnlp.models.grammar import lexicalized_training
+from ddnlp.models.grammar.head_rules import HeadRules
+from ddnlp.models.grammar.pcfg_options import GrammarOptions
+from ddnlp.models.grammar.pcfg_training import train_grammar
+from ddnlp.models.neural.examples import Example, Settings
+from ddnlp.models.neural.hub import encoder_files
+from ddnlp.models.neural.scores import POINTERS
+from ddnlp.models.tagging import hmm_training, maxent_training
+from ddnlp.models.tagging.trigram_tagger import Column
+from ddnlp.run.outputs import refuse_overwrites
+from ddnlp.training.job import Training
+
+
+def train_pcfg(
+    training: Training,
+    input_format: Format | None = None,
+    horizontal: int = GrammarOptions.horizontal,
+    parent: bool = GrammarOptions.parent,
+    tag_parent: bool = GrammarOptions.tag_parent,
+    marks: bool = GrammarOptions.marks,
+    split_words: int = GrammarOptions.split_words,
+    max_rules: int = GrammarOptions.max_rules,
+) -> str:
+    options = GrammarOptions(horizontal, parent, tag_parent, marks, split_words, max_rules)
+    trees = [*read_treebank(training.data, training.on_error, input_format)]
+    grammar = train_grammar(trees, options, credit=training.credit)
+    grammar.save(training.output)
+    rules = len(grammar.binary) + len(grammar.unary)
+    return f"{len(grammar.symbols):,} symbols and {rules:,} rules from {len(trees):,} trees"
+
+
+def train_tagger(
+    training: Training,
+    input_format: Format | None = None,
+    kind: str = "hmm",
+    column: Column | None = None,
+    tagger_weight: float | None = None,
+) -> str:
+    if kind not in ("hmm", "maxent") or column not in (None, "xpos", "upos"):
+        raise DdnlpError("a tagger's kind is hmm or maxent, and its column xpos or upos")
+    tagged = read_tagged(training.data, column or "xpos", training.on_error, input_format)
+    sentences = [[*zip(words, tags, strict=True)] for words, tags in tagged]
+    train = maxent_training.train_tagger if kind == "maxent" else hmm_training.train_tagger
+    tagger = train(sentences, column=column, weight=tagger_weight, credit=training.credit)
+    tagger.save(training.output)
+    return f"{len(tagger.tags):,} tags from {len(sentences):,} sentences"
+
+
+def train_lexicalized(
+    training: Training,
+    input_format: Format | None = None,
+    head_rules: str | None = None,
+    encoder: str | None = None,
+    finetune: bool = False,
+    cache: str | None = None,
+    dev: str | None = None,
+    epochs: int | None = None,
+) -> str:
+    _check_encoder_options(encoder, finetune, cache)
+    rules = HeadRules.load(head_rules)
+    if encoder is not None:
+        held = _bracketed_examples(training, dev or [], rules)
+        _require_trees(dev, held)
+        examples = _bracketed_examples(training, training.data, rules, input_format)
+        settings = Settings(encoder, ("arcs",), True, epochs, finetune, cache)
+        return _train_layers(training, examples, held, settings)
+    if dev is not None or epochs is not None:
+        raise DdnlpError("the grammar is counted in one pass; --dev and --epochs need --encoder")
+    trees = [*read_treebank(training.data, training.on_error, input_format)]
+    grammar = lexicalized_training.train_lexicalized(trees, rules, credit=training.credit)
+    grammar.save(training.output)
+    return f"{sum(map(len, grammar.events)):,} kinds of event from {len(trees):,} trees"
+
+
+def train_dependency(
+    training: Training,
+    input_format: Format | None = None,
+    parts: str = "second",
+    projective: bool = False,
+    head_rules: str | None = None,
+    dev: str | None = None,
+    epochs: int | None = None,
+    encoder: str | None = None,
+    finetune: bool = False,
+    cache: str | None = None,
+) -> str:
+    from ddnlp.tasks.depparse.problem import relaxed_tree
+
+    if head_rules is not None and not projective:
+        raise DdnlpError("--head-rules is for bracketed trees, which need --projective too")
+    _check_encoder_options(encoder, finetune, cache)
+    kinds, rules = parse_parts(parts), HeadRules.load(head_rules)
+    if encoder is not None and not set(kinds) <= set(POINTERS):
+        raise DdnlpError(f"with --encoder, --parts may only have {', '.join(POINTERS)}")
+    used: dict[str, list[str]] = {}
+
+    def by_rules(tree: Tree) -> tuple[list[int], list[str]]:
+        used["head_rules"] = rules.lines  # parse-lex compares them with its grammar's.
+        return rules.dependencies(tree)
+
+    convert = by_rules if projective else None
+    held = [*read_dependency_trees(dev or [], training.on_error, convert)]
+    _require_trees(dev, held)
+    trees = [*read_dependency_trees(training.data, training.on_error, convert, input_format)]
+    if encoder is not None:
+        layers = Settings(encoder, kinds, projective, epochs, finetune, cache)
+        return _train_layers(training, [*map(Example, trees)], [*map(Example, held)], layers)
+
+    settings = dependency_training.Settings(kinds, projective, epochs or dependency_training.EPOCHS)
+    decode = partial(relaxed_tree, projective=projective)
+    with _reporting(training) as reporter:
+        model = dependency_training.train_dependency(
+            trees, held, settings, decode, training.credit, reporter
+        )
+    provenance = replace(model.provenance, options={**model.provenance.options, **used})
+    replace(model, provenance=provenance).save(training.output)
+    epoch = provenance.options["best_epoch"]
+    return f"{', '.join(kinds)} from {len(trees):,} trees, after epoch {epoch}"
+
+
+def _check_encoder_options(encoder: str | None, finetune: bool, cache: str | None) -> None:
+    if encoder is None and (finetune or cache is not None):
+        raise DdnlpError(f"{'--finetune' if finetune else '--cache'} needs --encoder too")
+    if finetune and cache is not None:
+        raise DdnlpError("--finetune changes the vectors, so they cannot be kept; drop --cache")
+
+
+def _require_trees(dev: str | None, held: Sequence[object]) -> None:
+    if dev is not None and not held:
+        raise DdnlpError(f"{dev}: there is no tree to choose the best epoch on")
+
+
+def _bracketed_examples(
+    training: Training, paths: Paths, rules: HeadRules, input_format: Format | None = None
+) -> list[Example]:
+    examples = []
+    for sentence, _ in read_annotated(paths, ("ptb",), "xpos", training.on_error, input_format):
+        if sentence.length > MAX_DEPPARSE_WORDS:
+            fault = f"the tree has {sentence.length} words, and the limit is {MAX_DEPPARSE_WORDS}"
+            training.skip(sentence.file, sentence.line, fault)
+        elif sentence.tree is not None:
+            examples.append(Example.of_brackets(sentence.tree, rules))
+    return examples
+
+
+def _train_layers(
+    training: Training, examples: Sequence[Example], held: Sequence[Example], settings: Settings
+) -> str:
+    if not examples:
+        raise DdnlpError("there is no tree to train on")
+    from ddnlp.models.neural.training import train_neural
+
+    refuse_overwrites([training.output], encoder_files(settings.encoder))
+    with _reporting(training) as reporter:
+        model = train_neural(examples, held, settings, training.credit, reporter)
+    model.save(training.output)
+    epoch = model.provenance.options["best_epoch"]
+    return f"layers on {settings.encoder} from {len(examples):,} trees, after epoch {epoch}"
+
+
+@contextmanager
+def _reporting(training: Training) -> Iterator[dependency_training.Reporter]:
+    """A progress bar in words, and a line for each epoch."""
+    with training.progress_bar(unit=" words", unit_scale=True) as bar:
+
+        def start(stage: str, words: int) -> Callable[[int], object]:
+            bar.set_description(stage, refresh=False)
+            bar.reset(words)
+            return lambda done: bar.update(done)
+
+        def say(message: str) -> None:
+            bar.clear()
+            training.say(message)
+
+        yield dependency_training.Reporter(start, say)
