@@ -19,7 +19,7 @@ def score_bleu(
     references = [gold, *reference]
     golds = [[*read_lines(path)] for path in references]
     lines = [*read_lines(predicted, prefer_utf8=True)]
-    # Blank lines at the end of a file are an editor's, unless every file has them.
+    # Blank lines at the end of a file are dropped, unless another file has text there.
     count = max(len(_without_blank_end(text)) for text in [*golds, lines])
     for path, own in zip(references, golds, strict=True):
         if not any(line.strip() for line in own):

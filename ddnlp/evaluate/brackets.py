@@ -34,7 +34,7 @@ class BracketScore:
     right_tags: int = 0
 
     def add(self, gold: Tree, predicted: Tree | None) -> None:
-        """Score clean trees over the same words. None or a stand-in is a failed parse."""
+        """Score clean trees over the same words. None or a placeholder is a failed parse."""
         gold_tags = [tag for _, tag in gold.tagged_words()]
         scored = [tag not in PUNCTUATION_TAGS for tag in gold_tags]
         positions = list(accumulate(map(int, scored), initial=0))

@@ -76,7 +76,7 @@ def score_dependencies(
 
 
 def _prediction(sentence: Sentence, gold: list[_Attachment]) -> list[_Attachment]:
-    """A stand-in has no heads. Anything else must be a tree, with one root if gold has one."""
+    """A placeholder has no heads. Anything else must be a tree, with one root if gold has one."""
     found = _attachments(sentence)
     heads = [head for head, _ in found]
     fault = None if set(heads) == {None} else tree_fault(heads)

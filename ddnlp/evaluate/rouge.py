@@ -69,7 +69,7 @@ def score_summaries(
                     f"{MAX_ROUGE_WORDS:,} words; put a blank line between summaries"
                 )
     for longer, other in ((references, summaries), (summaries, references)):
-        # Blank lines that only one file ends with are an editor's.
+        # Extra blank lines at the end of one file do not count.
         while len(longer) > len(other) and _is_blank(longer[-1]):
             longer.pop()
     if all(entry.name is not None for entry in [*references, *summaries]):

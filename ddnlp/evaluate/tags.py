@@ -2,7 +2,7 @@
 
 CoNLL has two tag columns, and `tag` passes the one that it does not predict through. So by default
 a word is right if it agrees in every column that both *files* use. Choosing sentence by sentence
-would score a stand-in by its copied column.
+would score a placeholder by its copied column.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
-"""What the hand-written forms of the models share: their lines and their probabilities."""
+"""What the readers of models in text share: lines, numbers, and quotations for messages."""
 
-from __future__ import annotations
-
+import math
+import re
 from collections.abc import Iterator
 
 from ddnlp.errors import DdnlpError
@@ -42,3 +42,16 @@ def parse_probability(text: str, place: str) -> float:
 def excerpt(text: str) -> str:
     """Quoted for a message: short and on one line, whatever the file holds."""
     return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def parse_whole(text: str, least: int, place: str) -> int:
+    if not re.fullmatch(r"[-+]?\d{1,9}", text) or int(text) < least:
+        raise DdnlpError(f"{place}: expected a whole number from {least} up, not {excerpt(text)}")
+    return int(text)
+
+
+def number_or_nan(text: str | float) -> float:
+    try:
+        return float(text)
+    except (ValueError, OverflowError):
+        return math.nan

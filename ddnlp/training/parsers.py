@@ -5,11 +5,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
+from ddnlp.formats.text import treebank
 from ddnlp.formats.text.dependencies import read_dependency_trees
 from ddnlp.formats.text.detect import Format
-from ddnlp.formats.text.treebank import Paths, read_annotated, read_tagged, read_treebank
+from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.dependency import training as dependency_training
 from ddnlp.models.dependency.scorer import parse_parts
@@ -37,7 +38,7 @@ def train_pcfg(
     max_rules: int = GrammarOptions.max_rules,
 ) -> str:
     options = GrammarOptions(horizontal, parent, tag_parent, marks, split_words, max_rules)
-    trees = [*read_treebank(training.data, training.on_error, input_format)]
+    trees = [*treebank.read_treebank(training.data, training.on_error, input_format)]
     grammar = train_grammar(trees, options, credit=training.credit)
     grammar.save(training.output)
     rules = len(grammar.binary) + len(grammar.unary)
@@ -53,7 +54,7 @@ def train_tagger(
 ) -> str:
     if kind not in ("hmm", "maxent") or column not in (None, "xpos", "upos"):
         raise DdnlpError("a tagger's kind is hmm or maxent, and its column xpos or upos")
-    tagged = read_tagged(training.data, column or "xpos", training.on_error, input_format)
+    tagged = treebank.read_tagged(training.data, column or "xpos", training.on_error, input_format)
     sentences = [[*zip(words, tags, strict=True)] for words, tags in tagged]
     train = maxent_training.train_tagger if kind == "maxent" else hmm_training.train_tagger
     tagger = train(sentences, column=column, weight=tagger_weight, credit=training.credit)
@@ -81,7 +82,7 @@ def train_lexicalized(
         return _train_layers(training, examples, held, settings)
     if dev is not None or epochs is not None:
         raise DdnlpError("the grammar is counted in one pass; --dev and --epochs need --encoder")
-    trees = [*read_treebank(training.data, training.on_error, input_format)]
+    trees = [*treebank.read_treebank(training.data, training.on_error, input_format)]
     grammar = lexicalized_training.train_lexicalized(trees, rules, credit=training.credit)
     grammar.save(training.output)
     return f"{sum(map(len, grammar.events)):,} kinds of event from {len(trees):,} trees"
@@ -146,16 +147,14 @@ def _require_trees(dev: str | None, held: Sequence[object]) -> None:
 
 
 def _bracketed_examples(
-    training: Training, paths: Paths, rules: HeadRules, input_format: Format | None = None
+    training: Training, paths: treebank.Paths, rules: HeadRules, input_format: Format | None = None
 ) -> list[Example]:
-    examples = []
-    for sentence, _ in read_annotated(paths, ("ptb",), "xpos", training.on_error, input_format):
-        if sentence.length > MAX_DEPPARSE_WORDS:
-            fault = f"the tree has {sentence.length} words, and the limit is {MAX_DEPPARSE_WORDS}"
-            training.skip(sentence.file, sentence.line, fault)
-        elif sentence.tree is not None:
-            examples.append(Example.of_brackets(sentence.tree, rules))
-    return examples
+    def example(sentence: Sentence) -> Example:
+        if (words := sentence.length) > MAX_DEPPARSE_WORDS:
+            raise RecordError(f"the tree has {words} words, and the limit is {MAX_DEPPARSE_WORDS}")
+        return Example.of_brackets(treebank.tagged_tree(sentence), rules)
+
+    return [*treebank.read_annotated(paths, ("ptb",), example, training.on_error, input_format)]
 
 
 def _train_layers(

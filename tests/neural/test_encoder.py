@@ -35,9 +35,6 @@ def test_words_are_the_means_of_the_librarys_states(tiny, single):
     states = library_states(tiny, ids)[[0, 1]]
     encoder = Encoder(tiny, [0, -2])
     assert len(encoder.network.encoder.layer) == 1
-    (pieces,) = encoder.encode_pieces([["the", "fox", "barks"]])
-    assert pieces.words.tolist() == [0, 1, 1, 1, 2]
-    assert pieces.vectors == pytest.approx(states, abs=1e-5)
     means = np.stack([states[:, 0], states[:, 1:4].mean(1), states[:, 4]], 1)
     assert encoder.encode([["the", "fox", "barks"]])[0] == pytest.approx(means, abs=1e-5)
 
@@ -73,8 +70,9 @@ def test_vectors_do_not_depend_on_the_batch(tiny):
 
 def test_every_token_gets_a_vector_and_stays_text(tiny):
     words = ["\u200b", "[SEP]", "x" * 100_000, "\udc80", "two words"]
-    (pieces,) = Encoder(tiny).encode_pieces([words])
-    assert np.bincount(pieces.words).tolist() == [1, 5, 1, 1, 8]
+    encoder = Encoder(tiny)
+    assert [encoder.count_pieces([word]) for word in words] == [1, 5, 1, 1, 8]
+    assert encoder.encode([words])[0].shape == (1, 5, 32)
 
 
 def test_unusable_encoders_are_explained(tiny, tmp_path):

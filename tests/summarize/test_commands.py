@@ -84,7 +84,9 @@ def test_bad_json_lines_keep_their_places():
     )
 
 
-@pytest.mark.parametrize(("head", "cause"), [("5", "cycle"), ("9", "head '9'"), ("_", "head '_'")])
+@pytest.mark.parametrize(
+    ("head", "cause"), [("5", "cycle"), ("9", "head '9'"), ("_", "word 2 has no head")]
+)
 def test_a_broken_tree_spoils_only_its_document(head, cause):
     given = TREES.replace("sell VERB _ _ 0", f"sell VERB _ _ {head}")
     done = run("summarize", "--budget", 9, given=given)

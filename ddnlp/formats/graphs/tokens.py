@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.limits import MAX_GRAPH_SCORE
+from ddnlp.formats.model_text import number_or_nan
 
 FIELDS_AT_ONCE = 1 << 18
 
@@ -81,21 +82,14 @@ class Tokens:
         try:
             values = np.array(list(map(float, fields)))
         except ValueError:
-            values = np.array([_number_or_nan(field) for field in fields])
+            values = np.array([number_or_nan(field) for field in fields])
         valid = (values >= least) & (values <= most)
         if not valid.all():
             place = int(valid.argmin())
+            why = f"below {least:g}" if values[place] < least else f"above {most:g}"
             if np.isnan(values[place]):
-                why = "which is not a number" + "; write decimals with a point" * (
-                    "," in fields[place]
-                )
-            else:
-                why = (
-                    f"which is below {least:g}"
-                    if values[place] < least
-                    else f"which is above {most:g}"
-                )
-            raise self.error(f"{what} has {fields[place][:40]!r}, {why}", count - place)
+                why = "not a number" + "; write decimals with a point" * ("," in fields[place])
+            raise self.error(f"{what} has {fields[place][:40]!r}, which is {why}", count - place)
         return values
 
     def scores(self, count: int, what: str) -> NDArray[np.float64]:
@@ -112,13 +106,6 @@ class Tokens:
         if self.left(1):
             extra = self._fields[self._next][:40]
             raise self.error(f"{extra!r} follows {after}; check the counts before it", 0)
-
-
-def _number_or_nan(field: str) -> float:
-    try:
-        return float(field)
-    except ValueError:
-        return np.nan
 
 
 def _brief(count: int) -> str:

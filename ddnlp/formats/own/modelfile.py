@@ -4,8 +4,6 @@ The metadata holds `format` ("ddnlp"), `kind`, `version` (of that kind's arrays)
 `credit` and `checksum` (CRC-32 of the arrays' bytes). Lists of strings are arrays of UTF-8 JSON.
 """
 
-from __future__ import annotations
-
 import contextlib
 import json
 import os
@@ -13,7 +11,7 @@ import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +102,13 @@ class ModelFile:
 def pack_strings(strings: Sequence[str]) -> NDArray[np.uint8]:
     text = json.dumps(list(strings), ensure_ascii=False, separators=(",", ":"))
     return np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
+
+
+def packed_fields(model: Any, prefix: str = "") -> Arrays:
+    """A dataclass's arrays and lists of strings, by their names."""
+    values = {prefix + own.name: getattr(model, own.name) for own in fields(model)}
+    packed = {k: pack_strings(v) if isinstance(v, list) else v for k, v in values.items()}
+    return {name: value for name, value in packed.items() if isinstance(value, np.ndarray)}
 
 
 def is_model_file(path: PathLike) -> bool:

@@ -4,8 +4,6 @@ Records count from 1, as in the stats. A list of names, such as `labels`, is a J
 metadata of safetensors, and an array of strings in npz. Arrays are read when they are asked for.
 """
 
-from __future__ import annotations
-
 import json
 import re
 import threading
@@ -20,6 +18,7 @@ from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError, warn
 from ddnlp.formats.limits import MAX_UNPACKED_BYTES
+from ddnlp.formats.own.tensors import number_array
 from ddnlp.formats.streams import PathLike
 
 _KEY = re.compile(r"([1-9][0-9]{0,17})/([a-z_]+)")
@@ -62,11 +61,8 @@ class ScoreFile:
     def record(self, record_id: int) -> dict[str, NDArray[np.number]]:
         if record_id not in self._names:
             raise RecordError(f"{self.path} has no scores for record {record_id}")
-        arrays = {name: self._array(f"{record_id}/{name}") for name in self._names[record_id]}
-        for name, array in arrays.items():
-            if array.dtype.kind not in "fiu":
-                raise RecordError(f"{self.path}: {record_id}/{name} is not an array of numbers")
-        return arrays
+        keys = {name: f"{record_id}/{name}" for name in self._names[record_id]}
+        return {n: number_array(f"{self.path}: {k}", self._array(k)) for n, k in keys.items()}
 
     def names(self, name: str) -> list[str] | None:
         """The list of this name, if there is one."""

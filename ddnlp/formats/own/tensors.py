@@ -3,6 +3,11 @@
 import sys
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnlp.errors import RecordError
+
 
 def without_tensors(values: Any) -> Any:
     """A tensor, of any type and on any device, as an array that has no gradient; a list of tensors
@@ -17,3 +22,13 @@ def without_tensors(values: Any) -> Any:
     if isinstance(values, list | tuple) and values and isinstance(values[0], torch.Tensor):
         return list(map(without_tensors, values))
     return values
+
+
+def number_array(name: str, values: Any) -> NDArray[Any]:
+    try:
+        array = np.asarray(without_tensors(values))
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise RecordError(f"{name} must be an array of numbers: {error}") from None
+    if array.dtype.kind not in "fiu":
+        raise RecordError(f"{name} must be an array of numbers, not of {array.dtype}")
+    return array

@@ -1,14 +1,14 @@
 """Dependency trees, and the annotation that a parser reads, from CoNLL or bracketed trees."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
-from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.text.detect import Format
-from ddnlp.formats.text.sentences import Sentence, read_sentences
-from ddnlp.formats.text.treebank import OnError, Paths, require_format
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.text.treebank import OnError, Paths, read_annotated
 from ddnlp.formats.trees import conll
 from ddnlp.formats.trees.tree import Tree
 
@@ -87,28 +87,11 @@ def read_dependency_trees(
     input_format: Format | None = None,
 ) -> Iterator[AnnotatedTree]:
     """The trees of files and folders. A bad one goes to `on_error`, or is raised without it."""
-    for path in expand_paths(paths):
-        for sentence in read_sentences(path, input_format):
-            if not sentence.words and sentence.error is None:
-                continue
-            if sentence.format == "ptb" and convert is None:
-                raise DdnlpError(
-                    f"{sentence.file}: the file reads as bracketed trees; "
-                    "give --projective to convert them by head rules, or train on CoNLL"
-                )
-            require_format(sentence, ("conll", "ptb"), "training")
-            try:
-                yield _dependency_tree(sentence, convert)
-            except RecordError as fault:
-                error = RecordError(f"{sentence.file}:{sentence.line}: {fault}")
-                if on_error is None:
-                    raise error from None
-                on_error(error)
+    extract = partial(_dependency_tree, convert=convert)
+    return read_annotated(paths, ("conll", "ptb"), extract, on_error, input_format)
 
 
 def _dependency_tree(sentence: Sentence, convert: Convert | None) -> AnnotatedTree:
-    if sentence.error is not None:
-        raise RecordError(sentence.error)
     if sentence.length > MAX_WORDS:
         raise RecordError(f"the sentence has {sentence.length} words, and the limit is {MAX_WORDS}")
     if sentence.block is not None:
@@ -116,9 +99,13 @@ def _dependency_tree(sentence: Sentence, convert: Convert | None) -> AnnotatedTr
         if fault := tree_fault(given):
             raise RecordError(fault)
         heads, relations = [head or 0 for head in given], sentence.block.column(conll.DEPREL)
-    else:
-        assert convert is not None and sentence.tree is not None
+    elif convert is not None and sentence.tree is not None:
         heads, relations = convert(sentence.tree)
+    else:
+        raise DdnlpError(
+            f"{sentence.file}: the file reads as bracketed trees; "
+            "give --projective to convert them by head rules, or train on CoNLL"
+        )
     # CoNLL-X allows several roots. The first takes the others as its dependents.
     root = heads.index(0) + 1
     for word, head in enumerate(heads, 1):

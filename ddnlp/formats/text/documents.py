@@ -11,6 +11,7 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_DOCUMENT_SENTENCES, MAX_RECORD_CHARACTERS
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.text import doubts
+from ddnlp.formats.text.dependencies import given_heads, tree_fault
 from ddnlp.formats.text.detect import FORMATS, Format, detect_format, first_lines
 from ddnlp.formats.text.prose import prose_of_lines
 from ddnlp.formats.text.sentences import Sentence, sentences_of_lines
@@ -274,19 +275,13 @@ def _source(sentence: Sentence, position: int, place: str) -> SourceSentence:
 
 def _syntax(block: conll.Block) -> Syntax | None:
     """The tree, or None for a sentence that has yet to be parsed."""
-    given = block.column(conll.HEAD)
-    if all(head == "_" for head in given):
+    if all(head == "_" for head in block.column(conll.HEAD)):
         return None
-    remedy = "correct it, or set the sentence's heads to _ to have it parsed"
-    for word, head in enumerate(given, 1):
-        if not (head.isdecimal() and len(head) < 9 and int(head) <= len(given)):
-            raise RecordError(f"word {word} has the head {head[:20]!r}; {remedy}")
-    heads = [int(head) - 1 for head in given]
-    walker = [-1] * len(heads)
-    for start in range(len(heads)):
-        word = start
-        while word >= 0 and walker[word] < 0:
-            walker[word], word = start, heads[word]
-        if word >= 0 and walker[word] == start:
-            raise RecordError(f"word {word + 1} is in a cycle of heads; {remedy}")
+    try:
+        if fault := tree_fault(given := given_heads(block)):
+            raise RecordError(fault)
+    except RecordError as error:
+        remedy = "correct it, or set the sentence's heads to _ to have it parsed"
+        raise RecordError(f"{error}; {remedy}") from None
+    heads = [(head or 0) - 1 for head in given]
     return Syntax(heads, *map(block.column, (conll.DEPREL, conll.UPOS, conll.FEATS)))

@@ -9,7 +9,7 @@ from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.text.tokenizer import Span, sentence_spans
 
-_PIECE = 10 * MAX_PROSE_CHARACTERS
+_CHUNK = 10 * MAX_PROSE_CHARACTERS
 _ENDLESS = (
     f"no sentence ends within the limit of {MAX_PROSE_CHARACTERS:,} characters; "
     "put blank lines between sentences"
@@ -35,22 +35,22 @@ def prose_of_lines(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
         else:
             if _LIST_ITEM.match(line):
                 yield from pending.take_all()
-            for piece in _pieces(line):
-                yield from pending.add(number, piece)
+            for chunk in _chunks(line):
+                yield from pending.add(number, chunk)
     yield from pending.take_all()
 
 
-def _pieces(line: str) -> Iterator[str]:
+def _chunks(line: str) -> Iterator[str]:
     """A huge line is taken as if it were wrapped, so that it is never tokenised whole."""
     start = 0
-    while gap := _GAP.search(line, start + _PIECE):
+    while gap := _GAP.search(line, start + _CHUNK):
         yield _like(line, line[start : gap.start()])
         start = gap.start()
     yield _like(line, line[start:]) if start else line
 
 
-def _like(line: str, piece: str) -> str:
-    return BadLine(piece, line.problem) if isinstance(line, BadLine) else piece
+def _like(line: str, chunk: str) -> str:
+    return BadLine(chunk, line.problem) if isinstance(line, BadLine) else chunk
 
 
 class _Pending:
@@ -67,7 +67,7 @@ class _Pending:
     def add(self, number: int, line: str) -> Iterator[Sentence]:
         if isinstance(line, BadLine):
             self._problem = line.problem
-        if len(line) >= _PIECE and (len(line) > 2 * _PIECE or not _MAY_END_SENTENCE.search(line)):
+        if len(line) >= _CHUNK and (len(line) > 2 * _CHUNK or not _MAY_END_SENTENCE.search(line)):
             yield from self.take_all()
             yield Sentence(self.file, number, "text", [], _ENDLESS)
             return

@@ -30,7 +30,7 @@ class Sentence:
     raw_text: str | None = None
 
     def __post_init__(self) -> None:
-        if len(self.words) > MAX_RECORD_WORDS:  # Even a stand-in over them would be too costly.
+        if len(self.words) > MAX_RECORD_WORDS:  # Even a placeholder over them would be too costly.
             self.error = self.error or (
                 f"the sentence has {len(self.words):,} words, and the limit is "
                 f"{MAX_RECORD_WORDS:,}; split it, or use --tokenize for raw prose"
@@ -58,7 +58,7 @@ class Sentence:
         return [None if tag == "?" else tag for _, tag in self.tree.tagged_words()]
 
     def brackets(self) -> list[Bracket]:
-        """Every node below ROOT in preorder, tags included. A stand-in has none."""
+        """Every node below ROOT in preorder, tags included. A placeholder has none."""
         if self.tree is None or ptb.is_failed(self.tree):
             return []
         return ptb.spans(self.tree, tags=True)

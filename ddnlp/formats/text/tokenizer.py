@@ -1,6 +1,6 @@
 """Split English prose into sentences and tokens as the GUM treebank does, by rule.
 
-Tokens are always pieces of the text: quotes and dashes are not rewritten.
+Tokens are always substrings of the text: quotes and dashes are not rewritten.
 """
 
 import re

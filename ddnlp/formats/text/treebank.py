@@ -5,6 +5,7 @@ Without `on_error` it is raised. Entries without words are skipped silently.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.streams import PathLike, expand_paths
@@ -12,6 +13,7 @@ from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import Sentence, read_sentences
 from ddnlp.formats.trees.tree import Tree
 
+T = TypeVar("T")
 Paths = PathLike | Iterable[PathLike]
 OnError = Callable[[RecordError], object] | None
 
@@ -22,17 +24,16 @@ def read_treebank(
     paths: Paths, on_error: OnError = None, input_format: Format | None = None
 ) -> Iterator[Tree]:
     """The clean trees of files and folders. Every word in them has a tag."""
-    for sentence, _ in read_annotated(paths, ("ptb",), "xpos", on_error, input_format):
-        if sentence.tree is not None:
-            yield sentence.tree
+    return read_annotated(paths, ("ptb",), tagged_tree, on_error, input_format)
 
 
 def read_tagged(
     paths: Paths, column: str = "xpos", on_error: OnError = None, input_format: Format | None = None
 ) -> Iterator[tuple[list[str], list[str]]]:
     """Words and tags from trees or CoNLL. `column` is "upos", or "xpos" (else UPOS)."""
-    for sentence, tags in read_annotated(paths, ("ptb", "conll"), column, on_error, input_format):
-        yield sentence.words, tags
+    return read_annotated(
+        paths, ("ptb", "conll"), lambda s: (s.words, _all_tags(s, column)), on_error, input_format
+    )
 
 
 def require_format(sentence: Sentence, formats: tuple[str, ...], user: str = "this") -> None:
@@ -49,23 +50,34 @@ def require_format(sentence: Sentence, formats: tuple[str, ...], user: str = "th
 def read_annotated(
     paths: Paths,
     formats: tuple[str, ...],
-    column: str,
+    extract: Callable[[Sentence], T],
     on_error: OnError,
     input_format: Format | None,
-) -> Iterator[tuple[Sentence, list[str]]]:
+) -> Iterator[T]:
+    """What `extract` makes of each sentence. It may raise RecordError."""
     for path in expand_paths(paths):
         for sentence in read_sentences(path, input_format):
             if not sentence.words and sentence.error is None:
                 continue
             require_format(sentence, formats, "training")
-            problem = sentence.error
-            if problem is None:
-                tags = sentence.tags(column)
-                if None not in tags:
-                    yield sentence, [tag for tag in tags if tag is not None]
-                    continue
-                problem = f"the word {sentence.words[tags.index(None)]!r} has no tag"
-            error = RecordError(f"{sentence.file}:{sentence.line}: {problem}")
-            if on_error is None:
-                raise error
-            on_error(error)
+            try:
+                if sentence.error is not None:
+                    raise RecordError(sentence.error)
+                yield extract(sentence)
+            except RecordError as fault:
+                error = RecordError(f"{sentence.file}:{sentence.line}: {fault}")
+                if on_error is None:
+                    raise error from None
+                on_error(error)
+
+
+def tagged_tree(sentence: Sentence) -> Tree:
+    _all_tags(sentence, "xpos")
+    assert sentence.tree is not None
+    return sentence.tree
+
+
+def _all_tags(sentence: Sentence, column: str) -> list[str]:
+    if None in (tags := sentence.tags(column)):
+        raise RecordError(f"the word {sentence.words[tags.index(None)]!r} has no tag")
+    return [tag for tag in tags if tag is not None]

@@ -270,7 +270,7 @@ def _count(lines: Iterable[str], before: _Count | None = None) -> _Count:
 
 
 def _are_equal(counts: Sequence[_Count]) -> bool:
-    """Blank lines that only some of the files end with are an editor's."""
+    """Blank lines at the end of a file do not count."""
     return min(count.lines for count in counts) >= max(count.last_filled for count in counts)
 
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError, warn
-from ddnlp.formats.model_text import excerpt
+from ddnlp.formats.model_text import excerpt, parse_whole
 from ddnlp.formats.streams import read_legacy_lines
 from ddnlp.formats.translation.markup import ONLY_CDEC
 from ddnlp.formats.translation.moses_ini import parse_weights
@@ -161,7 +161,7 @@ def _set(config: HieroConfig, name: str, value: str, place: str) -> bool:
         case "lm":  # TYPE ORDER LEFT RIGHT CEILING FILE
             fields = value.split(maxsplit=5)
             _set_lm(config, fields[-1:], place)
-            config.lm_order = _whole(fields[1], 1, place) if len(fields) == 6 else None
+            config.lm_order = parse_whole(fields[1], 1, place) if len(fields) == 6 else None
         case "markoovs":
             config.copy_suffix = "_OOV" * is_on
         case "featurefunction":
@@ -179,11 +179,11 @@ def _set(config: HieroConfig, name: str, value: str, place: str) -> bool:
         case "scfgnohierogluegrammar":
             config.has_glue = not is_on
         case "scfgmaxspanlimit":
-            config.span_limit = _whole(value, 1, place)
+            config.span_limit = parse_whole(value, 1, place)
         case "numtranslationoptions":
-            config.rule_limit = _whole(value, 0, place)
+            config.rule_limit = parse_whole(value, 0, place)
         case "poplimit" | "cubepruningpoplimit":
-            config.pop_limit = _whole(value, 0, place) or config.pop_limit
+            config.pop_limit = parse_whole(value, 0, place) or config.pop_limit
         case key if is_on and (_REFUSED.fullmatch(key) or (key, value) == ("search", "stack")):
             raise DdnlpError(f"{place}: {name} changes the model and is not read; remove the line")
         case _:
@@ -203,7 +203,7 @@ def _joshua_grammar(value: str, place: str) -> GrammarFile:
             f"{place}: expected `tm = thrax -owner NAME -maxspan N -path FILE`, with a text "
             f"grammar, but found {excerpt(value)}"
         )
-    return GrammarFile(Named(rest[2], place), f"tm_{rest[0]}_", _whole(rest[1], -1, place))
+    return GrammarFile(Named(rest[2], place), f"tm_{rest[0]}_", parse_whole(rest[1], -1, place))
 
 
 def _options(words: list[str], known: tuple[str, ...], place: str) -> dict[str, str]:
@@ -228,7 +228,7 @@ def _add_feature(config: HieroConfig, words: list[str], place: str) -> None:
         _set_lm(config, options.get("-lm_file", "").split(), place)
         config.counts_unknown = "-oov_feature" in options
         if "-lm_order" in options:
-            config.lm_order = _whole(options["-lm_order"], 1, place)
+            config.lm_order = parse_whole(options["-lm_order"], 1, place)
     elif name.lower() in _LANGUAGE_MODELS:
         _options(rest, ("-o",), place)  # cdec ignores this order too.
         _set_lm(config, [w for before, w in pairwise(words) if "-o" not in (before, w)], place)
@@ -244,9 +244,3 @@ def _set_lm(config: HieroConfig, words: list[str], place: str) -> None:
     if config.lm is not None or not words:
         raise DdnlpError(f"{place}: give one language model, with one ARPA file")
     config.lm = Named(" ".join(words), place)
-
-
-def _whole(text: str, least: int, place: str) -> int:
-    if not re.fullmatch(r"-?[0-9]{1,9}", text) or int(text) < least:
-        raise DdnlpError(f"{place}: expected a whole number from {least} up, not {excerpt(text)}")
-    return int(text)

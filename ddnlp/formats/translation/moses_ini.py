@@ -1,6 +1,5 @@
 """`moses.ini` of a phrase-based model, in its old and its new format."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.limits import MAX_TABLE_SCORES, MAX_WEIGHT
-from ddnlp.formats.model_text import excerpt
+from ddnlp.formats.model_text import excerpt, number_or_nan, parse_whole
 from ddnlp.formats.streams import read_legacy_lines
 
 Kind = Literal["unknown", "word", "phrase", "distortion", "lm", "table", "reordering"]
@@ -89,21 +88,14 @@ class _Line(NamedTuple):
         return self.error(f"{what} is not supported; docs/translate.md lists what is")
 
     def integer(self, text: str, least: int) -> int:
-        if not re.fullmatch(r"[-+]?\d{1,9}", text) or int(text) < least:
-            raise self.error(f"expected a whole number from {least} up, not {excerpt(text)}")
-        return int(text)
+        return parse_whole(text, least, self.place)
 
 
 def parse_weights(text: str, place: str) -> list[float]:
-    weights = []
     for token in text.split():
-        try:
-            weights.append(float(token))
-        except ValueError:
-            weights.append(math.nan)
-        if not abs(weights[-1]) <= MAX_WEIGHT:
+        if not abs(number_or_nan(token)) <= MAX_WEIGHT:
             raise DdnlpError(f"{place}: {excerpt(token)} is not a weight; write it like -0.25")
-    return weights
+    return [*map(float, text.split())]
 
 
 def read_moses_ini(path: str) -> MosesConfig:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.model_text import excerpt
+from ddnlp.formats.model_text import excerpt, number_or_nan
 from ddnlp.formats.streams import PathLike, display_name, legacy_blocks, split_tokens
 
 BARS = "|||"
@@ -90,14 +90,10 @@ def _split_lines(path: PathLike, only: SourceFilter | None) -> Iterator[tuple[in
 
 
 def _probabilities(values: list[str], name: str, number: int) -> list[float]:
-    probabilities = []
-    for value in values:
-        try:
-            probability = float(value)
-        except ValueError:
-            probability = math.nan
+    probabilities = [*map(number_or_nan, values)]
+    for probability in probabilities:
         if not 0 <= probability < math.inf:
+            value = excerpt(values[probabilities.index(probability)])
             remedy = "convert logs to probabilities" if probability < 0 else "write it like 0.25"
-            raise DdnlpError(f"{name}:{number}: {excerpt(value)} is not a probability; {remedy}")
-        probabilities.append(probability)
+            raise DdnlpError(f"{name}:{number}: {value} is not a probability; {remedy}")
     return probabilities

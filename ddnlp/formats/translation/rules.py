@@ -1,6 +1,5 @@
 """Hierarchical rules as Joshua and cdec write them: `[X] ||| a [X,1] ||| [X,1] b ||| values`."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -10,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_FEATURE_VALUE
-from ddnlp.formats.model_text import excerpt
+from ddnlp.formats.model_text import excerpt, number_or_nan
 from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, split_tokens
 from ddnlp.formats.translation.phrase_table import BARS, SourceFilter
 
@@ -99,11 +98,7 @@ def parse_values(text: str, prefix: str, sign: int = 1) -> tuple[tuple[str, ...]
 
 
 def parse_value(text: str | float) -> float:
-    try:
-        value = float(text)
-    except (ValueError, OverflowError):
-        value = math.nan
-    if not abs(value) <= MAX_FEATURE_VALUE:
+    if not abs(value := number_or_nan(text)) <= MAX_FEATURE_VALUE:
         raise ValueError(f"{excerpt(str(text))} is not a feature value; write it like -0.25")
     return value
 

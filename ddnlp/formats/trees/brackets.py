@@ -35,7 +35,7 @@ class _OpenTree:
     """The lines read so far of a tree that has not ended."""
 
     def __init__(self) -> None:
-        self.pieces: list[tuple[int, str]] = []
+        self.lines: list[tuple[int, str]] = []
         self.depth = 0
         self.size = 0
         self.problem: str | None = None
@@ -43,43 +43,43 @@ class _OpenTree:
         self.uses_margin = False  # Some later line starts at the margin: indents mean nothing.
         self.follows_blank = False
 
-    def add(self, number: int, piece: str) -> None:
-        self.size += len(piece) + 1
+    def add(self, number: int, part: str) -> None:
+        self.size += len(part) + 1
         if self.size > MAX_TREE_CHARACTERS:
             self.problem = _TOO_LONG
         else:
-            self.uses_margin |= bool(self.pieces) and piece[0] == "("
-            self.pieces.append((number, piece))
-        if not self.pieces:
-            self.pieces.append((number, "("))
-        self.has_closing = self.has_closing or ")" in piece
+            self.uses_margin |= bool(self.lines) and part[0] == "("
+            self.lines.append((number, part))
+        if not self.lines:
+            self.lines.append((number, "("))
+        self.has_closing = self.has_closing or ")" in part
         self.follows_blank = False
 
     def is_interrupted_by(self, line: str) -> bool:
         """Whether `line` starts another tree, so that this one lacks a bracket."""
         if not self.has_closing:
-            return line[0] == "(" and len(self.pieces) > 1 and self._starts_like(line, root=True)
+            return line[0] == "(" and len(self.lines) > 1 and self._starts_like(line, root=True)
         if _ROOT_START.match(line):
             return True
         if line[0] != "(" or self.uses_margin:
             return False
-        if self.follows_blank or len(self.pieces) > 1:
+        if self.follows_blank or len(self.lines) > 1:
             return True
         return line.count("(") == line.count(")") and self._starts_like(line)
 
     def _starts_like(self, line: str, root: bool = False) -> bool:
-        first = self.pieces[0][1]
+        first = self.lines[0][1]
         same_label = _LABEL.findall(line)[:1] == _LABEL.findall(first)[:1]
         return same_label and (not root or bool(_ROOT_START.match(line)))
 
     def finish(self, problem: str | None = None) -> TreeText:
-        text = " ".join([piece for _, piece in self.pieces])
-        return TreeText(self.pieces[0][0], text, self.problem or problem)
+        text = " ".join([part for _, part in self.lines])
+        return TreeText(self.lines[0][0], text, self.problem or problem)
 
     def abandon(self) -> Iterator[TreeText]:
         """Report the missing bracket, and give back any one-line trees that were swallowed."""
-        if self.uses_margin and ")" in self.pieces[0][1]:
-            return _split(self.pieces, margin_starts_tree=True)
+        if self.uses_margin and ")" in self.lines[0][1]:
+            return _split(self.lines, margin_starts_tree=True)
         return iter([self.finish(_UNCLOSED)])
 
 

@@ -4,8 +4,6 @@ NLTK's own reader is slow to import, names no file, and refuses Penn tags such a
 probabilities such as 1e-5, and rules that do not sum to one.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple

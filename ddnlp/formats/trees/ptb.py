@@ -90,7 +90,7 @@ def format_tree(tree: Tree) -> str:
 
 
 def failed_tree(words: Iterable[str]) -> Tree:
-    """The stand-in for a sentence that has no parse."""
+    """The placeholder for a sentence that has no parse."""
     return Tree(ROOT, (Tree(FAILED, tuple(Tree(NO_TAG, (word,)) for word in words)),))
 
 

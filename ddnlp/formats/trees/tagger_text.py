@@ -1,7 +1,5 @@
 """A trigram HMM as text: `transition <s> <s> N 0.6` and `emission N jet 0.4`, one to a line."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

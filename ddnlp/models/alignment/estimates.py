@@ -36,6 +36,7 @@ REACH = 12  # Longer jumps have the weight of this one.
 _SIDES = ("source", "target")
 _LIKENESS_STEPS = 32
 # A pair is left out of a table if it adds less than this share of what mere frequency would give.
+# Chosen on the development lines of XL-WA and Hansards.
 _NEGLIGIBLE = 0.05
 
 Floats = NDArray[np.float64]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import RecordError
-from ddnlp.formats.own.tensors import without_tensors
+from ddnlp.formats.own.tensors import number_array
 from ddnlp.formats.translation.bitext import check_lengths
 from ddnlp.formats.translation.links import Link
 
@@ -112,13 +112,7 @@ def from_arrays(arrays: Mapping[str, Any], shape: tuple[int, int] | None = None)
 
 
 def _numbers(name: str, values: Any) -> Floats:
-    try:
-        array = np.asarray(without_tensors(values))
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise RecordError(f"{name} must be an array of numbers: {error}") from None
-    if array.dtype.kind not in "fiu":
-        raise RecordError(f"{name} must be an array of numbers, not of {array.dtype}")
-    array = array.astype(np.float64)
+    array = number_array(name, values).astype(np.float64)
     is_bad = ~(abs(array) <= MAX_SCORE) & ((array != -np.inf) | (name != "links"))
     if is_bad.any():
         index = np.argwhere(is_bad)[0].tolist()

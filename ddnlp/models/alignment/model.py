@@ -1,7 +1,5 @@
 """The aligner's estimates as the core's look-up tables."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import starmap
 from typing import NamedTuple

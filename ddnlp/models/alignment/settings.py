@@ -12,7 +12,10 @@ SMALL_CORPUS = 500_000
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """All that turns counts into scores. A model file keeps it; docs/align.md has the formulas."""
+    """All that turns counts into scores. A model file keeps it; docs/align.md has the formulas.
+
+    The defaults were chosen on the development lines of XL-WA and Hansards.
+    """
 
     prefixes: tuple[int, ...] = (5,)
     discount: float = 0.5

@@ -25,10 +25,11 @@ from ddnlp.models.alignment.vocabulary import Vocabulary
 from ddnlp.models.checkpoints import State, epochs
 
 _COUNT_SCALE = 1 << 20
-# The passes on prefixes only lead up to those on words, so a part of a large corpus serves them.
+# The passes on prefixes only initialise those on words, so they read at most about this much.
 _WARM_UP_TOKENS = 600_000
 # A task returns a count for each pair of words in it, so few large ones cost the least.
 _TASKS_PER_THREAD, _MOST_TASK_BLOCKS = 4, 1000
+# Chosen on the development lines of XL-WA and Hansards.
 _NEIGHBOURS, _LEAST_COUNT = 0.3, 0.02
 _FIRST_JUMP_DECAY, _FAR_POSITIONS, _JUMP_SMOOTHING = 0.6, 10, 0.02
 
@@ -111,7 +112,7 @@ def train_aligner(
 
 
 class _Estimate(NamedTuple):
-    """The arguments of an AlignmentModel, which can travel as the model cannot."""
+    """The arguments of an AlignmentModel, which a worker builds for itself."""
 
     settings: Settings
     vocabularies: list[Vocabulary]

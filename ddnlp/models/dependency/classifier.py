@@ -16,6 +16,7 @@ from ddnlp.models.dependency.tables import compile_templates
 Ints = NDArray[np.int32]
 Tick = Callable[[int], object]  # Told of the words in each sentence that is done.
 
+# Chosen on slices of the training sets of UD's EWT, PTNK, BSUT and CIRCSE.
 _RATE = 0.2
 _DROPOUT = 0.2
 _FEATURES_A_WORD = 24

@@ -9,6 +9,7 @@ from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
 from ddnlp.models.dependency import features
 from ddnlp.models.dependency.classifier import Classifier, Example, Ints, Tick
 
+# Chosen on slices of the training sets of UD's EWT, PTNK, BSUT and CIRCSE.
 EPOCHS = 3
 _UNSEEN = -1e4
 

@@ -13,6 +13,7 @@ from ddnlp.models.dependency import features, tables
 from ddnlp.models.dependency.classifier import Ints, Tick
 from ddnlp.models.dependency.tables import compile_templates
 
+# Chosen on slices of the training sets of UD's EWT, PTNK, BSUT and CIRCSE.
 EPOCHS = 2
 _RATE = 0.09
 _MOST_BITS = 22
@@ -64,7 +65,7 @@ class Pruner:
 
 
 def likeliest_heads(prior: NDArray[np.float64]) -> list[int]:
-    """Each word's, with ties broken as for the features."""
+    """Each word's most probable head. Ties go to the first, as in the core's features."""
     heads: list[int] = prior.argmax(axis=0)[1:].tolist()
     return heads
 

@@ -18,6 +18,7 @@ PRESETS = {
 }
 
 # A word keeps its likeliest heads, down to this share of the best one's probability.
+# Chosen on slices of the training sets of UD's EWT, PTNK, BSUT and CIRCSE.
 MOST_HEADS = 10
 LEAST_SHARE = 0.002
 _PRIOR_FLOOR = math.log(0.001)

@@ -27,8 +27,8 @@ class TagSet(ABC):
     def complete(self, words: Sequence[str], given: Sequence[Tag]) -> Sequence[Tag]:
         """The given tags as the model knows them, with predictions for what they lack.
 
-        A tag that training never showed counts as missing. FEATS are missing where the word has no
-        tag, or no word has any.
+        A tag that the model does not know is predicted. So are FEATS, if the word has no tag or no
+        word of the sentence has FEATS.
         """
         if given.count(NO_TAG) == len(given):
             return self._best(words, self._penalty(ABSENT, ABSENT))

@@ -19,6 +19,7 @@ from ddnlp.models.dependency.folds import FOLDS, jackknife
 from ddnlp.models.dependency.tag_set import TagSet, components, read_tags
 from ddnlp.models.dependency.words import encode
 
+# Chosen on slices of the training sets of UD's EWT, PTNK, BSUT and CIRCSE.
 _EPOCHS = 3
 PASSES = 2 * FOLDS * _EPOCHS  # Over the data, in training.
 _TEMPLATES = (features.TAGGER_FIRST_PASS, features.TAGGER_SECOND_PASS)

@@ -28,6 +28,7 @@ from ddnlp.models.dependency.words import encode
 # The best tree that the relaxation finds among the candidates, or None if they are too many.
 Decode = Callable[[_core.Candidates | None], Ints | None]
 
+# Chosen on slices of the training sets of UD's EWT, PTNK, BSUT and CIRCSE.
 EPOCHS = 8
 _STEP_LIMIT = 0.14
 _DROPOUT = 0.3

@@ -36,7 +36,7 @@ from ddnlp.formats.own.modelfile import (
 from ddnlp.formats.streams import PathLike
 from ddnlp.models.defaults import default_model
 from ddnlp.models.grammar.head_rules import best_ranked
-from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.grammar.pcfg import Grammar, grammar_of_file
 from ddnlp.models.grammar.split_lexicon import SplitLexicon
 from ddnlp.models.words.spelling import VERBAL_TAGS, word_forms
 
@@ -84,7 +84,7 @@ class LexicalizedGrammar(PickledAsFile):
         """Read a file, or the default English model."""
         path = default_model("english.lexicalized") if path is None else path
         file = read_model(path, KIND, _VERSION)
-        plain = Grammar.from_file(file)
+        plain = grammar_of_file(file)
         file.require(isinstance(plain.lexicon, SplitLexicon), "it has no trained lexicon")
         tags, symbols = len(plain.tags), len(plain.tags) + len(plain.labels)
         heads, modifiers, words = map(_read_events, [file] * 3, Events._fields, _COLUMNS)

@@ -5,8 +5,6 @@ first vote that is cast is the mark, and with none the mark is empty. So marks a
 the printed tree, and a rule can enforce them by remembering which are still owed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple

@@ -24,7 +24,7 @@ from ddnlp.formats.own.modelfile import (
     PickledAsFile,
     Provenance,
     is_model_file,
-    pack_strings,
+    packed_fields,
     read_model,
     write_model,
 )
@@ -62,7 +62,7 @@ class Grammar(PickledAsFile):
         """Read a trained grammar or NLTK's PCFG text; by default, the English grammar."""
         path = default_model("english.pcfg") if path is None else path
         if is_model_file(path):
-            return _from_file(read_model(path, _KIND, _VERSION))
+            return grammar_of_file(read_model(path, _KIND, _VERSION))
         return _from_text(path)
 
     @classmethod
@@ -81,27 +81,12 @@ class Grammar(PickledAsFile):
         binary, unary = _rule_arrays(rules, 3), _rule_arrays(rules, 2)
         return cls(symbols, start, *binary, *unary, labels, tags, symbol_label, symbol_tag, lexicon)
 
-    @classmethod
-    def from_file(cls, file: ModelFile) -> Grammar:
-        return _from_file(file)
-
     def save(self, path: PathLike) -> None:
         write_model(path, _KIND, _VERSION, self.to_arrays(), self.provenance)
 
     def to_arrays(self) -> Arrays:
-        arrays: Arrays = {
-            "symbols": pack_strings(self.symbols),
-            "start": np.array([self.start], np.int32),
-            "binary": self.binary,
-            "binary_scores": self.binary_scores,
-            "unary": self.unary,
-            "unary_scores": self.unary_scores,
-            "labels": pack_strings(self.labels),
-            "tags": pack_strings(self.tags),
-            "symbol_label": self.symbol_label,
-            "symbol_tag": self.symbol_tag,
-        }
-        return arrays | self.lexicon.to_arrays()
+        start: Arrays = {"start": np.array([self.start], np.int32)}
+        return packed_fields(self) | start | self.lexicon.to_arrays()
 
     def knows(self, word: str) -> bool:
         return self.lexicon.knows(word)
@@ -142,7 +127,7 @@ def _rule_arrays(rules: Rules, width: int) -> tuple[NDArray[np.int32], NDArray[n
     return np.array(chosen, np.int32).reshape(-1, width), scores
 
 
-def _from_file(file: ModelFile) -> Grammar:
+def grammar_of_file(file: ModelFile) -> Grammar:
     symbols, labels, tags = file.strings("symbols"), file.strings("labels"), file.strings("tags")
     size = len(symbols)
     binary = file.indices("binary", size, None, 3)

@@ -4,8 +4,6 @@ A state names only the commonest kinds of each label, and reaches the rest throu
 *pool* that other states share. No kind is both named and pooled, so a tree keeps one derivation.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +13,7 @@ from ddnlp.models.grammar.pcfg_counts import TreebankCounts
 from ddnlp.models.grammar.pcfg_markov import ChildModel, State
 
 # Kinds are named until the treebank is expected to use the rest at most this often.
-_MOST_POOL_USES = 4.0
+_MOST_POOL_USES = 4.0  # Chosen by hand.
 
 
 @dataclass(eq=False, slots=True)

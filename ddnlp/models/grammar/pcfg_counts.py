@@ -1,7 +1,5 @@
 """Annotates a treebank, and counts the events that a grammar is estimated from."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 
@@ -12,7 +10,7 @@ from ddnlp.models.grammar.pcfg_options import ANY_PARENT, GrammarOptions
 
 ROOT = "ROOT"
 
-_LEAST_SPLIT_COUNT = 30
+_LEAST_SPLIT_COUNT = 30  # Chosen by hand.
 
 
 class TreebankCounts:

@@ -9,8 +9,6 @@ has enough of it. Each prefix is interpolated with the next shorter one by Witte
 method, once for the child's label and once for its marks given that label.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -25,6 +23,7 @@ State = tuple[Any, ...]
 # Takes the place of the last child's label before the first child.
 BEGIN = None
 
+# The constants here were chosen by hand.
 _LEAST_STATE_COUNT = 15
 _LEAST_GAIN = 10.0
 _LABEL_SMOOTHING = 2.0

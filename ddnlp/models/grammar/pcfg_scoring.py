@@ -1,7 +1,5 @@
 """Scores a given tree in plain Python, as a check on the decoder that shares no code with it."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -9,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.words.word_table import Entries
 
-# The symbols that derive a piece of the tree, each with its best score.
+# The symbols that derive a subtree, each with its best score.
 Derived = dict[int, float]
 
 

@@ -1,7 +1,5 @@
 """Estimates the `SplitLexicon` of a trained grammar."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
@@ -15,7 +13,7 @@ from ddnlp.models.grammar.pcfg_options import ANY_PARENT
 from ddnlp.models.grammar.split_lexicon import SITE_SMOOTHING, SplitLexicon
 from ddnlp.models.words.lexicon_training import train_lexicon
 
-_LEAST_SITE_COUNT = 15
+_LEAST_SITE_COUNT = 15  # Chosen by hand.
 
 
 class TagSymbol(NamedTuple):

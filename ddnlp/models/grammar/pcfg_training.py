@@ -9,8 +9,6 @@ Last, ROOT -> GLUE -> any sequence of phrases and tags gives any words a parse. 
 sequence may be glued in its turn, so that any brackets can be kept too.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -28,6 +26,7 @@ from ddnlp.models.grammar.pcfg_markov import ChildModel, State, is_first
 from ddnlp.models.grammar.pcfg_options import ANY_PARENT, GrammarOptions
 from ddnlp.models.grammar.pcfg_sites import Sites, TagSymbol
 
+# The constants here were chosen by hand.
 _RULES_PER_STATE = 25
 # In expected uses by a treebank of this size: a rarer rule is left out.
 _LEAST_RULE_USES = 0.01

@@ -17,13 +17,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, packed_fields
 from ddnlp.models.words.lexicon import CACHED_WORDS, Lexicon
 from ddnlp.models.words.spelling import OPENING, word_forms
 from ddnlp.models.words.word_table import Entries
 
 # Stored files rest on this value: another needs a new format version.
-SITE_SMOOTHING = 4.0
+SITE_SMOOTHING = 4.0  # Chosen by hand.
 
 # The symbols that may write a word, with their sites and their masses.
 _Candidates = tuple[NDArray[np.int32], NDArray[np.intp], NDArray[np.float64]]
@@ -95,17 +95,7 @@ class SplitLexicon:
         return symbols, self.symbol_sites[symbols].astype(np.intp), self.symbol_masses[symbols]
 
     def to_arrays(self) -> Arrays:
-        return self.lexicon.to_arrays() | {
-            "split.site_tags": self.site_tags,
-            "split.site_shares": self.site_shares,
-            "split.words": pack_strings(self.words),
-            "split.seen_offsets": self.seen_offsets,
-            "split.seen": self.seen,
-            "split.symbol_sites": self.symbol_sites,
-            "split.symbol_masses": self.symbol_masses,
-            "split.open_symbols": self.open_symbols,
-            "split.members": self.members,
-        }
+        return self.lexicon.to_arrays() | packed_fields(self, "split.")
 
     @classmethod
     def from_file(cls, file: ModelFile, tags: int, symbol_tag: NDArray[np.int32]) -> SplitLexicon:

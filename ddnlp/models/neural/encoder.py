@@ -4,15 +4,13 @@ A batch holds windows of one length only. So nothing is padded, and a sentence's
 depend on which others were encoded with it.
 """
 
-from __future__ import annotations
-
 import copy
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,13 +30,6 @@ _BATCH_PIECES_ON_A_GPU = 16384
 FEWEST_ROWS = 16
 _PROBE = ("Which", "encoder", "is", "this", "?")
 _LOCAL = {"local_files_only": True, "trust_remote_code": False}
-
-
-class PieceVectors(NamedTuple):
-    """`vectors[layer, piece]`, and the word that each sub-word is part of."""
-
-    vectors: NDArray[np.float32]
-    words: NDArray[np.int64]
 
 
 class Encoder:
@@ -106,15 +97,6 @@ class Encoder:
         """For each sentence, `vectors[layer, word]`: the mean of the word's sub-words."""
         with torch.no_grad():
             return [vectors.cpu().numpy() for vectors in self.word_tensors(sentences)]
-
-    def encode_pieces(self, sentences: Sequence[Sequence[str]]) -> list[PieceVectors]:
-        """As `encode`, but not pooled."""
-        pieces = list(map(self._splitter.split, sentences))
-        with torch.no_grad():
-            return [
-                PieceVectors(vectors.cpu().numpy(), own.words)
-                for vectors, own in zip(self._piece_tensors(pieces), pieces, strict=True)
-            ]
 
     def word_tensors(self, sentences: Sequence[Sequence[str]]) -> list[torch.Tensor]:
         """As `encode`, but on the device, and with gradients if the encoder is trainable."""

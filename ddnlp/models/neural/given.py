@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_GRAPH_SCORE as MAX_SCORE
 from ddnlp.formats.own.score_file import ScoreFile
-from ddnlp.formats.own.tensors import without_tensors
+from ddnlp.formats.own.tensors import number_array
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.dependencies import Tag
 from ddnlp.formats.trees import ptb
@@ -114,12 +114,7 @@ def _checked(array: NDArray[Any], is_part: Any, name: str, *item: int) -> Floats
 def _shaped(arrays: Mapping[str, Any], name: str, shape: list[int], where: str) -> NDArray[Any]:
     if name not in arrays:
         raise RecordError(f"{where}{name} is missing")
-    try:
-        array = np.asarray(without_tensors(arrays[name]))
-    except (TypeError, ValueError) as error:
-        raise RecordError(f"{where}{name} must be an array of numbers: {error}") from None
-    if array.dtype.kind not in "fiu":
-        raise RecordError(f"{where}{name} must be an array of numbers, not of {array.dtype}")
+    array = number_array(where + name, arrays[name])
     if list(array.shape) != shape:
         raise RecordError(
             f"{where}{name} has the shape {list(array.shape)}, but this sentence needs {shape}"

@@ -1,7 +1,5 @@
 """What the trained layers read: the encoder's vectors, and hashed features of the words."""
 
-from __future__ import annotations
-
 import unicodedata
 import zlib
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Each decision has its own cross-entropy, so training never decodes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +10,7 @@ from ddnlp.models.neural.inputs import Batch
 from ddnlp.models.neural.network import Network
 from ddnlp.models.neural.runtime import torch
 
-_WEIGHTS = {"siblings": 0.5, "grandparents": 0.5, "tags": 0.5, "spans": 2.0}
+_WEIGHTS = {"siblings": 0.5, "grandparents": 0.5, "tags": 0.5, "spans": 2.0}  # Chosen by hand.
 
 
 class Outcome(NamedTuple):

@@ -41,6 +41,7 @@ from ddnlp.models.neural.scores import (
     span_places,
 )
 
+# The constants here were chosen by hand.
 # The weight of a sibling's and a grandparent's log probability, against 1 for the head's.
 SECOND_ORDER_WEIGHT = 0.4
 # The weight of a head's log probability, against 1 for a span's log odds.

@@ -9,8 +9,6 @@ Position 0 is the root, and at least one end mark follows the words. From the st
     spans      for each span, the log odds of each label against none
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -23,7 +21,7 @@ WIDTH_STEP = 48  # A width is a multiple of this.
 # Distances up to 8 are told apart, and longer ones by these steps.
 _DISTANCES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 14, 18, 24, 32, 48)
 _HEADS, _REACH = 8, 16
-_TASTE_SCALE = 5  # So that these few numbers learn faster.
+_TASTE_SCALE = 5  # Speeds up the learning of the distance biases. Chosen by hand.
 _NEVER = -1e4  # Finite, so that padding gives no NaN in training.
 
 

@@ -1,7 +1,5 @@
 """The user's tokens as an encoder's sub-words, and the windows that cover a long sentence."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Train the layers, and under `finetune` the encoder too, by AdamW on batches of like length."""
 
-from __future__ import annotations
-
 import random
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -27,6 +25,7 @@ from ddnlp.models.neural.network import WIDTH_STEP
 from ddnlp.models.neural.runtime import torch
 from ddnlp.models.neural.vectors import StoredVectors, blocks_of
 
+# The constants here were chosen by hand.
 _RATE, _ENCODER_RATE = 2e-3, 4e-5
 _WIDTH, _DEPTH, _BUCKETS = 384, 2, 1 << 14
 _DROPOUT = 0.15

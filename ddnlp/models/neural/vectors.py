@@ -1,7 +1,5 @@
 """A frozen encoder's vectors for a treebank, computed once and kept on disk, a file a layer."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import shutil
@@ -85,7 +83,7 @@ def blocks_of(order: NDArray[np.intp], lengths: NDArray[np.intp], words: int) ->
 
 
 def cache_paths(encoder: Encoder, sentences: Sequence[Sequence[str]], folder: Path) -> list[Path]:
-    """A layer is known by what it computes, so a changed folder or precision gets new files."""
+    """The key holds a layer's output, so another encoder or precision gets other files."""
     text = json.dumps([list(words) for words in sentences]).encode()
     keys = (hashlib.sha256(text + probe.tobytes()).hexdigest() for probe in encoder.probe())
     return [folder / f"{key[:32]}.v{VERSION}.vectors" for key in keys]

@@ -32,7 +32,7 @@ FEATURES = (*_OF_COUNTS, *_OF_WORDS, *_OF_PLACES, *_OF_ORDER)
 
 Concept = tuple[str, ...]
 
-_USUAL_SENTENCES = 50
+_USUAL_SENTENCES = 50  # Chosen by hand.
 _BREAKS = frozenset(',;:()[]"“”.')
 # Ideographs have no spaces between them, so each is a term. An address is one term.
 _TERM = re.compile(

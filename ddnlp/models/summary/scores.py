@@ -11,6 +11,7 @@ from ddnlp.models.summary.concepts import Concepts, find_concepts, is_full, term
 from ddnlp.models.summary.model import SummaryModel, logistic
 from ddnlp.models.summary.pieces import Pieces, render, render_cuts, split, whole, written_words
 
+# The constants here were chosen by hand.
 SENTENCE_COST = 0.03
 DANGLING_COST = 0.05
 FRAGMENT_COST = 0.15

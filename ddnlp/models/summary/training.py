@@ -19,6 +19,7 @@ from ddnlp.models.summary.concepts import Concept, Term, find_concepts, lexical_
 from ddnlp.models.summary.model import SummaryModel, logistic
 from ddnlp.models.summary.pieces import Pieces, split
 
+# The constants here were chosen by hand.
 # The cost of cutting a kind of branch that references always keep.
 _FULL_CUT_COST = 0.05
 _PRIOR_BRANCHES = 10

@@ -4,8 +4,6 @@ p(c | context) = (count(context, c) + k types(context) p(c | shorter context))
                  / (count(context) + k types(context))
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 
@@ -16,6 +14,7 @@ from ddnlp.models.tagging.tagger_data import checked_data
 from ddnlp.models.tagging.trigram_tagger import Column, TrigramTagger
 from ddnlp.models.words.lexicon_training import TaggedSentence, train_lexicon
 
+# The weight was chosen on slices of the training sets, and the smoothing by hand.
 DEFAULT_WEIGHT = 0.4
 _BIGRAM_SMOOTHING = 2.0
 _TRIGRAM_SMOOTHING = 5.0

@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings, packed_fields
 from ddnlp.models.tagging.maxent_features import FeatureReader, TagCounts, Word
 from ddnlp.models.tagging.maxent_keys import feature_keys, keyed_word
 from ddnlp.models.words.lexicon_training import FREQUENT
 from ddnlp.models.words.spelling import OPENING, word_forms
 
-# Stored files rest on these values: a change needs a new format version.
+# Chosen by hand. A change to these needs a new format version.
 WEIGHT_STEP = 1 / 32
 _MOST_TAGS_A_WORD = 64
 
@@ -30,13 +30,6 @@ class TagRows:
     offsets: NDArray[np.int32]
     tags: NDArray[np.int16]
     values: NDArray[np.integer]
-
-    def to_arrays(self, prefix: str) -> Arrays:
-        return {
-            f"{prefix}.offsets": self.offsets,
-            f"{prefix}.tags": self.tags,
-            f"{prefix}.values": self.values,
-        }
 
     @classmethod
     def from_file(
@@ -123,15 +116,10 @@ class WordScorer:
         return {tags[k]: counts[k] for k in range(offsets[row], offsets[row + 1])}
 
     def to_arrays(self) -> Arrays:
-        names: Arrays = {
-            "maxent.forms": pack_strings(list(self._form_index)),
-            "maxent.keys": self.keys,
-        }
-        return (
-            names
-            | self._counts.to_arrays("maxent.counts")
-            | self.weights.to_arrays("maxent.weights")
-        )
+        arrays = packed_fields(self._counts, "maxent.counts.")
+        arrays["maxent.forms"] = pack_strings(list(self._form_index))
+        arrays["maxent.keys"] = self.keys
+        return arrays | packed_fields(self.weights, "maxent.weights.")
 
     @staticmethod
     def is_in(file: ModelFile) -> bool:

@@ -3,8 +3,6 @@
 Stored files rest on these features: a change needs a new format version.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Generic, NamedTuple, TypeVar
@@ -16,7 +14,7 @@ from ddnlp.models.words.lexicon import CACHED_WORDS
 TagCounts = Mapping[int, int]
 Word = TypeVar("Word")
 
-_COMMON = 40  # The spelling of a word seen this often adds nothing.
+_COMMON = 40  # The spelling of a word seen this often adds nothing. Chosen by hand.
 _NO_SEPARATORS = str.maketrans("\t\n", "  ")
 
 

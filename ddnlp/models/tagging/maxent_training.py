@@ -4,8 +4,6 @@ Its features include the tags that a word had in training. So that it learns how
 and what to do without them, each tenth of the data sees only the counts of the other nine.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate, pairwise
@@ -26,6 +24,7 @@ from ddnlp.models.words.spelling import word_forms
 Ints = NDArray[np.int32]
 _Example = tuple[list[str], list[int]]  # Forms and tags.
 
+# The weight was chosen on slices of the training sets, and the rest by hand.
 DEFAULT_WEIGHT = 0.6
 _FOLDS = 10
 _FIRST_HISTORY = 0.05

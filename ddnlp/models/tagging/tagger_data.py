@@ -1,7 +1,5 @@
 """Checks a tagger's training data and options, whatever its kind."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

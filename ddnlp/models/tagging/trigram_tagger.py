@@ -22,12 +22,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.own.modelfile import (
-    Arrays,
     ModelFile,
     PickledAsFile,
     Provenance,
     is_model_file,
     pack_strings,
+    packed_fields,
     read_model,
     write_model,
 )
@@ -64,15 +64,9 @@ class TrigramTagger(PickledAsFile):
         return cls._from_text(read_tagger_text(path))
 
     def save(self, path: PathLike) -> None:
-        arrays: Arrays = {
-            "tags": pack_strings(self.tags),
-            "bigram": self.bigram,
-            "backoff": self.backoff,
-            "trigrams": self.trigrams,
-            "trigram_scores": self.trigram_scores,
-            "weight": np.array([self.weight], np.float64),
-            "column": pack_strings([self.column]),
-        }
+        arrays = packed_fields(self)
+        arrays["weight"] = np.array([self.weight], np.float64)
+        arrays["column"] = pack_strings([self.column])
         version = _VERSION if isinstance(self.lexicon, WordScorer) else 1
         write_model(path, _KIND, version, arrays | self.lexicon.to_arrays(), self.provenance)
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
-RARE = 2  # A word is linked if training showed it at most this often, in any case.
+# A word is linked if training showed it at most this often, ignoring case. Chosen by hand.
+RARE = 2
 UNLINKED = -1
 
 

@@ -1,4 +1,4 @@
-"""The files, weights and limits that a translation model's options come to."""
+"""A translation model's files, weights and limits, from its configuration and the options."""
 
 import os
 from collections.abc import Sequence
@@ -43,6 +43,10 @@ class Overrides:
     table_limit: int | None = None
     # A model folder means its own files, whatever the working directory holds.
     folder_first: bool = False
+
+    def __post_init__(self) -> None:
+        if (limit := self.table_limit) is not None and limit < 0:
+            raise DdnlpError(f"the table limit must be 0 (none) or more, not {limit}")
 
 
 def find_config(model: str | None, config: str | None, overrides: Overrides) -> str | None:
@@ -111,11 +115,7 @@ def configure_phrases(ini: str | None, overrides: Overrides) -> MosesConfig:
     if (limit := overrides.distortion_limit) is not None:
         config.distortion_limit = None if limit < 0 else limit
     if overrides.table_limit is not None:
-        if not 0 <= overrides.table_limit < 2**31:
-            raise DdnlpError(
-                f"the table limit must be 0 (none) or more, not {overrides.table_limit}"
-            )
-        config.table_limit = overrides.table_limit
+        config.table_limit = min(overrides.table_limit, 2**31 - 1)
     return config
 
 
@@ -141,9 +141,7 @@ def configure_hiero(
     elif config.lm is not None:
         config.lm = found(config.lm)
     if overrides.table_limit is not None:
-        if (limit := overrides.table_limit) < 0:
-            raise DdnlpError(f"the table limit must be 0 (none) or more, not {limit}")
-        config.rule_limit = min(limit, 2**31)
+        config.rule_limit = min(overrides.table_limit, 2**31)
     if weights_file is not None:
         config.weights_file = Named(weights_file, "--weights")
     elif config.weights_file is not None:

@@ -19,6 +19,7 @@ from ddnlp.formats.translation.rules import format_rule, is_markup
 from ddnlp.models.translation.phrase_extraction import AlignedPair, LexicalWeights, consistent_spans
 from ddnlp.models.translation.phrase_training import smoothed_conditionals
 
+# The constants here were chosen by hand.
 DEFAULT_SPAN = 10
 RULES_PER_SOURCE = 20
 # The values' weights before tuning.

@@ -1,10 +1,10 @@
-"""What of a large model a known input can use."""
+"""A filter that keeps only the phrases and rules that a known input can use."""
 
 from collections.abc import Iterable, Sequence
 
 from ddnlp.formats.translation.markup import split_markup
 
-# Sentences share so many bits, which keeps a large input's masks small.
+# Sentence n has bit n modulo this in a word's mask, which keeps a large input's masks small.
 _MASK_BITS = 4096
 
 

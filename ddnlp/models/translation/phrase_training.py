@@ -22,6 +22,7 @@ from ddnlp.models.translation.phrase_model import DISCONTINUOUS, MONOTONE, SWAP
 DEFAULT_LONGEST = 7
 SCORES = 4
 
+# The constants here were chosen by hand.
 # Added to the count of each orientation.
 _ORIENTATION_PRIOR = 0.5
 _MOST_DISCOUNT = 0.9

@@ -20,6 +20,7 @@ DEFAULT_ROUNDS = 6
 Candidates = Sequence[tuple[tuple[str, ...], Vector]]
 _Matrix = NDArray[np.float64]
 
+# The constants here were chosen by hand.
 _STEPS, _STEP_SIZE = 120, 0.1
 # The pool says little about weights far from those that made it.
 _PULL_TO_START = 1e-4

@@ -16,7 +16,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings
+from ddnlp.formats.own.modelfile import Arrays, ModelFile, packed_fields
 from ddnlp.models.words.spelling import OPENING, case_variants, features, word_forms
 
 CACHED_WORDS = 8192
@@ -27,7 +27,7 @@ FORBIDDEN = 255
 _LOG_PROBABILITY = np.append(-np.arange(FORBIDDEN) / COST_STEPS, -np.inf)
 _PROBABILITY = np.exp(_LOG_PROBABILITY)
 
-# Stored files rest on these values and on `spelling`: a change needs a new format version.
+# Chosen by hand. A change to these or to `spelling` needs a new format version.
 _VARIANT_SHARE = 0.15
 _OPEN_SHARE = 0.01
 _LEAST_GUESS = 3e-4
@@ -109,15 +109,7 @@ class Lexicon:
         return self.weights.astype(np.float64)
 
     def to_arrays(self) -> Arrays:
-        return {
-            "lexicon.forms": pack_strings(self.forms),
-            "lexicon.form_counts": self.form_counts,
-            "lexicon.costs": self.costs,
-            "lexicon.tag_counts": self.tag_counts,
-            "lexicon.open_tags": self.open_tags,
-            "lexicon.features": pack_strings(self.features),
-            "lexicon.weights": self.weights,
-        }
+        return packed_fields(self, "lexicon.")
 
     @classmethod
     def from_file(cls, file: ModelFile, tags: int) -> Lexicon:

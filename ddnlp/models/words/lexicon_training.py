@@ -1,7 +1,5 @@
 """Estimates a `Lexicon` from tagged sentences."""
 
-from __future__ import annotations
-
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -15,6 +13,7 @@ from ddnlp.models.words.spelling import features, word_forms
 
 TaggedSentence = Sequence[tuple[str, str]]
 
+# The constants here were chosen by hand.
 # A word seen this often keeps to the tags that it was seen with.
 FREQUENT = 200
 _GUESS_COUNT = 0.7

@@ -1,7 +1,5 @@
 """What a word's spelling, and the known words that resemble it, say about its tag."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 
