@@ -30,7 +30,9 @@ class _ChunkReader(io.RawIOBase):
 
 def may_be_compressed(head: bytes) -> bool:
     """Importing xopen adds a tenth to a short run, so a file that starts as ASCII text skips it."""
-    return not head[:10].isascii() or head[4:10] == b"1AY&SY"  # bzip2's first block.
+    if head.startswith(b"BZh"):  # xopen would take any such text for bzip2.
+        return head[4:8] in (b"1AY&", b"\x17rE8")
+    return not head[:4].isascii()
 
 
 def unpacked(head: bytes, chunks: Iterator[bytes], name: str, is_pipe: bool) -> Iterator[bytes]:

@@ -75,7 +75,7 @@ def test_a_line_is_handed_over_while_its_pipe_is_open(line, pack):
 
 
 @pytest.mark.parametrize(
-    ("data", "lines"), [(b"", []), (b"\xef\xbb\xbf", []), (b"BZh9 is text", ["BZh9 is text"])]
+    ("data", "lines"), [(b"", []), (b"\xef\xbb\xbf", []), ("BZh9 é".encode(), ["BZh9 é"])]
 )
 def test_edges(save, data, lines):
     assert list(read_lines(save(data))) == lines

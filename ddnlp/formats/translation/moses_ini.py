@@ -304,11 +304,15 @@ def _is_off(lines: list[_Line]) -> bool:
 
 
 def _fields(line: _Line, shape: str) -> list[str]:
-    """The last is a path, which may hold spaces. A number after it is IRSTLM's, and is dropped."""
+    """The last is a path, which may hold spaces. A number after it is IRSTLM's."""
     fields = line.text.split(maxsplit=shape.count(" "))
     if len(fields) <= shape.count(" "):
         raise line.error(f"expected {shape}, but found {excerpt(line.text)}")
-    return [*fields[:-1], re.sub(r"\s\d+$", "", fields[-1]).rstrip()]
+    if bound := re.search(r"\s\d+$", fields[-1]):
+        warn(
+            f"{line.place}: IRSTLM's dictionary bound{bound[0]} is not read; <unk> scores as listed"
+        )
+    return [*fields[:-1], fields[-1][: bound.start() if bound else None].rstrip()]
 
 
 def _count_of_scores(line: _Line, text: str) -> int:

@@ -187,3 +187,8 @@ def test_copied_words_are_counted_and_many_are_named_once(translate, config):
     stats = map(json.loads, Path("stats").read_text().splitlines())
     assert [line["copied"] for line in stats] == [1, 2, 2]
     assert Translator(config="config").translate("le chat x").candidates[0].copied == 1
+
+
+def test_irstlms_dictionary_bound_is_named(translate):
+    _, output, messages = translate(OLD.replace("{} lm", "1 0 3 lm 5000"), "le chat")
+    assert output == "the puss\n" and "config:4: IRSTLM's dictionary bound 5000" in messages
