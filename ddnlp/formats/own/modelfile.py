@@ -7,8 +7,6 @@ The metadata holds `format` ("ddnlp"), `kind`, `version` (of that kind's arrays)
 import contextlib
 import json
 import os
-import shutil
-import tempfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -156,11 +154,11 @@ def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
     foreign = DdnlpError(f"{name}: this is not a ddnlp model. `ddnlp train {kind}` makes one.")
     with _reading(path), contextlib.ExitStack() as stack:
         if _is_pipe(path):  # The library maps its file.
-            copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "model")
+            copy = stack.enter_context(_temporary_path())
             with open(path, "rb") as pipe, open(path := copy, "wb") as kept:
                 kept.write(head := pipe.read(_SIZE_BYTES + 1))
                 if head.endswith(b"{"):
-                    shutil.copyfileobj(pipe, kept)
+                    kept.write(pipe.read())
         if not is_model_file(path):
             raise foreign
         file = stack.enter_context(safetensors.safe_open(path, "numpy"))
@@ -184,6 +182,14 @@ def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
     if metadata.get("checksum") != str(checksum):
         raise _damaged(name, "its checksum is wrong")
     return ModelFile(name, version, provenance, arrays)
+
+
+@contextlib.contextmanager
+def _temporary_path() -> Iterator[Path]:
+    import tempfile  # Slow to import, and seldom needed.
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder, "model")
 
 
 def _is_pipe(path: PathLike) -> bool:
@@ -216,8 +222,8 @@ class PickledAsFile:
     """For a model with `save` and `load`, whose caches and core objects do not pickle."""
 
     def __reduce__(self: Any) -> tuple[Any, ...]:
-        with tempfile.TemporaryDirectory() as folder:
-            self.save(path := Path(folder, "model"))
+        with _temporary_path() as path:
+            self.save(path)
             return _unpickled, (type(self), path.read_bytes(), *self._load_arguments())
 
     def _load_arguments(self) -> tuple[Any, ...]:
@@ -225,6 +231,6 @@ class PickledAsFile:
 
 
 def _unpickled(model: Any, data: bytes, *arguments: Any) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "model")).write_bytes(data)
+    with _temporary_path() as path:
+        path.write_bytes(data)
         return model.load(path, *arguments)
