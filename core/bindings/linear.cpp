@@ -1,7 +1,10 @@
-// A problem as a linear program, for HiGHS.
+// Linear constraints that are held back, and a problem as a linear program for HiGHS.
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
 
 #include "bindings/bindings.hpp"
+#include "engine/expressions.hpp"
 #include "engine/solve.hpp"
 
 namespace ddnlp {
@@ -67,9 +70,86 @@ nb::tuple separate(const Problem& problem, const Array<double>& values) {
   return rows_of(cuts);
 }
 
+// The constraints of one comparison. It keeps Python's arrays alive.
+class Block {
+ public:
+  // Numbers and coefficients, and perhaps the starts, literals and weights of sums.
+  using Given =
+      std::tuple<Array<int>, Array<double>,
+                 std::optional<std::tuple<Array<std::int64_t>, Array<int>, Array<double>>>>;
+
+  Block(std::vector<Given> given, Array<double> constant, int size, bool is_equality)
+      : given_(std::move(given)),
+        constant_(std::move(constant)),
+        excess_{size, {}, view(constant_)},
+        is_equality_(is_equality) {
+    const auto fits = [&](std::size_t count) { return count == 1 || std::cmp_equal(count, size); };
+    require(fits(constant_.size()), "the constant does not fit");
+    for (const auto& [numbers, coefficients, sums] : given_) {
+      require(fits(numbers.size()) && fits(coefficients.size()), "a term does not fit");
+      auto& own =
+          excess_.summands.emplace_back(Expressions::Summand{view(numbers), view(coefficients)});
+      if (sums) {
+        const auto& [starts, literals, weights] = *sums;
+        own = {own.numbers, own.coefficients, view(starts), view(literals), view(weights)};
+        require_range(own.numbers, length(starts) - 1);
+        require(starts.size() > 0 && own.starts.front() == 0 &&
+                    own.starts.back() == length(literals) && weights.size() == literals.size() &&
+                    std::ranges::is_sorted(own.starts),
+                "the sums' arrays do not fit");
+      }
+      for (const int literal : sums ? own.literals : own.numbers) {
+        variables_ = std::max({variables_, literal + 1, -literal});
+      }
+    }
+  }
+
+  // `truth` has 1 - x for each variable from the last to the first, and then each x.
+  [[nodiscard]] nb::tuple violated(const Array<double>& truth, double by) const {
+    require(length(truth) >= 2 * variables_, "there must be a value for each literal");
+    std::vector<int> places;
+    std::vector<double> misses;
+    for (const auto [place, miss] :
+         excess_.exceeding(truth.data() + truth.size() / 2, by, is_equality_)) {
+      places.push_back(place);
+      misses.push_back(miss);
+    }
+    return nb::make_tuple(to_numpy(std::move(places)), to_numpy(std::move(misses)));
+  }
+
+  // The starts, parts, coefficients and limits of the constraints at these places.
+  [[nodiscard]] nb::tuple rows(const Array<int>& places) const {
+    require_range(view(places), excess_.size);
+    std::vector<int> starts{0}, parts;
+    std::vector<double> coefficients, limits;
+    std::vector<Term> terms;
+    for (const int place : view(places)) {
+      limits.push_back(-excess_.write_out(place, terms));
+      for (const auto [part, coefficient] : terms) {
+        parts.push_back(part);
+        coefficients.push_back(coefficient);
+      }
+      starts.push_back(length(parts));
+    }
+    return nb::make_tuple(to_numpy(std::move(starts)), to_numpy(std::move(parts)),
+                          to_numpy(std::move(coefficients)), to_numpy(std::move(limits)));
+  }
+
+ private:
+  std::vector<Given> given_;
+  Array<double> constant_;
+  Expressions excess_;
+  int variables_ = 0;
+  bool is_equality_;
+};
+
 }  // namespace
 
 void bind_linear(nb::module_& module) {
+  nb::class_<Block>(module, "Block")
+      .def(nb::init<std::vector<Block::Given>, Array<double>, int, bool>())
+      .def("violated", &Block::violated)
+      .def("rows", &Block::rows);
   module.def("linearize", &linearize);
   module.def("separate", &separate);
 }

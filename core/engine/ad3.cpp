@@ -25,17 +25,33 @@ Ad3::Ad3(Dual& dual)
       active_sets_(problem_.factor_count()),
       moving_(problem_.part_count()),
       unpublished_(problem_.part_count()) {
-  for (int f = 0; f < problem_.factor_count(); ++f)
+  is_lone_.resize(problem_.part_count());
+  for (int f = 0; f < problem_.factor_count(); ++f) {
     block_starts_.push_back(problem_.scopes.start(f));
+    if (dual.layout().is_lone(f)) {
+      is_lone_[problem_.scopes[f][0]] = true;
+    } else {
+      blocks_.push_back(f);
+    }
+  }
+  std::vector<char> is_left_out(problem_.row_count() > 0 ? problem_.part_count() : 0);
+  for (int part = 0; part < length(is_left_out); ++part) is_left_out[part] = is_harmful(part);
   for (int row = 0; row < problem_.row_count(); ++row) {
+    blocks_.push_back(length(block_starts_));
     block_starts_.push_back(length(slot_part_));
-    for (const Term& term : problem_.rows[row]) slot_part_.push_back(term.index);
+    is_count_.push_back(true);
+    for (const auto [part, coefficient] : problem_.rows[row]) {
+      if (is_left_out[part]) continue;
+      is_count_.back() &= std::abs(coefficient) == 1;
+      slot_part_.push_back(part);
+      coefficients_.push_back(coefficient);
+    }
   }
   awake_.resize(block_starts_.size());
   block_starts_.push_back(length(slot_part_));
   int largest = 0;
   links_ = Lists<Link>::grouped(problem_.part_count(), [&](auto put) {
-    for (int block = 0; block < length(awake_); ++block) {
+    for (const int block : blocks_) {
       largest = std::max(largest, first_slot(block + 1) - first_slot(block));
       for (int slot = first_slot(block); slot < first_slot(block + 1); ++slot) {
         put(slot_part_[slot], Link{slot, block});
@@ -45,6 +61,15 @@ Ad3::Ad3(Dual& dual)
   weights_.resize(slot_part_.size());
   local_.resize(slot_part_.size());
   for (auto* buffer : {&point_, &projected_, &scratch_}) buffer->resize(largest);
+}
+
+// True if the part earns nothing and only uses up room, so that the relaxation can leave it off.
+bool Ad3::is_harmful(int part) const {
+  const auto uses_room = [&](Term term) {
+    return term.coefficient > 0 && !problem_.is_equality[term.index];
+  };
+  return problem_.scores[part] <= 0 && is_lone_[part] &&
+         std::ranges::all_of(dual_.layout().columns[part], uses_room);
 }
 
 void Ad3::start(const WarmStart& warm) {
@@ -61,8 +86,9 @@ void Ad3::begin() {
   std::ranges::copy(dual_.state().weights, weights_.begin());
   multipliers_ = dual_.state().multipliers;
   for (int row = 0, slot = problem_.slot_count(); row < problem_.row_count(); ++row) {
-    for (const Term& term : problem_.rows[row])
-      weights_[slot++] = multipliers_[row] * term.coefficient;
+    for (; slot < first_slot(problem_.factor_count() + row + 1); ++slot) {
+      weights_[slot] = multipliers_[row] * coefficients_[slot - problem_.slot_count()];
+    }
   }
   if (!has_marginals_) {
     for (int part = 0; part < problem_.part_count(); ++part)
@@ -85,8 +111,11 @@ void Ad3::begin() {
 void Ad3::notice_fixings() {
   if (known_fixings_ == dual_.state().fixed) return;
   known_fixings_ = dual_.state().fixed;
+  rooms_ = problem_.limits;
   for (int part = 0; part < problem_.part_count(); ++part) {
     if (dual_.fixed(part) != Fix::kFree) consensus_[part] = dual_.fixed(part) == Fix::kOn;
+    if (dual_.fixed(part) != Fix::kOn) continue;
+    for (const auto [row, coefficient] : dual_.layout().columns[part]) rooms_[row] -= coefficient;
   }
   for (int f = 0; f < problem_.factor_count(); ++f) {
     if (active_sets_[f]) active_sets_[f]->restrict(dual_.query(f).fixed);
@@ -99,7 +128,7 @@ void Ad3::wake(int block) {
 }
 
 void Ad3::wake_all() {
-  for (int block = 0; block < length(awake_); ++block) wake(block);
+  for (const int block : blocks_) wake(block);
   for (int part = 0; part < problem_.part_count(); ++part) {
     if (!std::exchange(moving_[part], true)) moving_parts_.push_back(part);
   }
@@ -118,32 +147,45 @@ void Ad3::project_factor(int f, int size) {
   }
 }
 
-void Ad3::project_row(int row, int size) {
-  // Negating the parts with negative coefficients leaves a knapsack.
-  const auto terms = problem_.rows[row];
-  SmallBuffer<Term> buffer(size);
-  double room = problem_.limits[row], load = 0;
+void Ad3::project_row(int row, int first, int size) {
+  const int* parts = slot_part_.data() + first;
+  const double* coefficients = coefficients_.data() + (first - problem_.slot_count());
+  double room = rooms_[row], load = 0;
   for (int i = 0; i < size; ++i) {
-    const auto [part, coefficient] = terms[i];
-    if (dual_.fixed(part) != Fix::kFree) {
-      projected_[i] = consensus_[part];
-      room -= coefficient * projected_[i];
-      continue;
-    }
-    buffer.push({i, std::abs(coefficient)});
-    scratch_[i] = coefficient < 0 ? 1 - point_[i] : point_[i];
-    room -= std::min(coefficient, 0.0);
-    load += std::abs(coefficient) * clip(scratch_[i]);
+    const bool is_free = dual_.fixed(parts[i]) == Fix::kFree;
+    projected_[i] = is_free ? clip(point_[i]) : consensus_[parts[i]];
+    load += is_free ? coefficients[i] * projected_[i] : 0;
   }
-  const auto free = buffer.items();
+  multipliers_[row] = 0;
+  const bool is_equality = problem_.is_equality[row];
+  if (load <= room && !is_equality) return;
+
+  // Negating the parts with negative coefficients leaves a knapsack. If it is too full, the shift
+  // is positive, and a part that is at 0 stays there.
+  const bool is_over = load > room;
+  SmallBuffer<Term> buffer(size);
+  for (int i = 0; i < size; ++i) {
+    if (dual_.fixed(parts[i]) != Fix::kFree) continue;
+    scratch_[i] = coefficients[i] < 0 ? 1 - point_[i] : point_[i];
+    room -= std::min(coefficients[i], 0.0);
+    if (scratch_[i] > 0 || !is_over) buffer.push({i, std::abs(coefficients[i])});
+  }
+  const auto open = buffer.items();
+  // At most one literal, or exactly one; or in a clause, at least one of their negations.
+  const bool is_clause = is_over && room == length(open) - 1;
   double shift = 0;
-  if (load > room || problem_.is_equality[row]) {
+  if (is_count_[row] && (room == 1 || is_clause)) {
+    for (int i = 0; i < length(open); ++i) {
+      scratch_[i] = is_clause ? 1 - scratch_[open[i].index] : scratch_[open[i].index];
+    }
+    shift = (is_clause ? -1 : 1) * shift_to_simplex(std::span(scratch_).first(open.size()));
+  } else {
     shift = shift_to_total(
-        length(free), [&](int i) { return scratch_[free[i].index]; },
-        [&](int i) { return free[i].coefficient; }, room);
+        length(open), [&](int i) { return scratch_[open[i].index]; },
+        [&](int i) { return open[i].coefficient; }, room);
   }
-  for (const Term& term : free) {
-    projected_[term.index] = clip(point_[term.index] - shift * terms[term.index].coefficient);
+  for (const Term& term : open) {
+    projected_[term.index] = clip(point_[term.index] - shift * coefficients[term.index]);
   }
   multipliers_[row] = penalty_ * shift;
 }
@@ -162,7 +204,7 @@ void Ad3::project_awake_blocks() {
     if (block < problem_.factor_count()) {
       project_factor(block, size);
     } else {
-      project_row(block - problem_.factor_count(), size);
+      project_row(block - problem_.factor_count(), first, size);
     }
     for (int i = 0; i < size; ++i) {
       if (projected_[i] == local_[first + i]) continue;
@@ -186,9 +228,19 @@ void Ad3::update_consensus() {
     moving_[part] = false;
     if (dual_.fixed(part) != Fix::kFree) continue;
     const auto links = links_[part];
+    if (links.empty()) {
+      consensus_[part] = problem_.scores[part] > 0;
+      continue;
+    }
     double mean = 0, spread = 0;
     for (const Link& link : links) mean += local_[link.slot];
-    mean /= length(links);
+    if (is_lone_[part]) {
+      double rest = problem_.scores[part];
+      for (const Link& link : links) rest -= weights_[link.slot];
+      mean = clip((mean + rest / penalty_) / length(links));
+    } else {
+      mean /= length(links);
+    }
     for (const Link& link : links) spread += std::pow(local_[link.slot] - mean, 2);
     const double change = mean - consensus_[part];
     if (spread + change * change < kStill * kStill) continue;

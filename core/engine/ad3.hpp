@@ -5,7 +5,8 @@
 //   weights  -= penalty * (q - p)
 //
 // A row takes part like a factor, with the knapsack polytope's projection. A factor is skipped
-// while its weights and p stand still.
+// while its weights and p stand still. Rows leave out the parts that can only do harm.
+// A lone part, which has no factor, brings what the rows leave of its score into the update of p.
 #pragma once
 
 #include "engine/active_set.hpp"
@@ -33,7 +34,8 @@ class Ad3 final : public Relaxation {
   void wake(int block);
   void wake_all();
   void project_factor(int f, int size);
-  void project_row(int row, int size);
+  void project_row(int row, int first, int size);
+  [[nodiscard]] bool is_harmful(int part) const;
   void project_awake_blocks();
   void update_consensus();
   void adapt_penalty();
@@ -48,6 +50,11 @@ class Ad3 final : public Relaxation {
   Lists<Link> links_;  // By part.
 
   std::vector<double> weights_, local_;  // By slot.
+  std::vector<double> coefficients_;     // By slot, from the first row's on.
+  std::vector<double> rooms_;            // By row: its limit, less its parts that are fixed on.
+  std::vector<char> is_lone_;            // By part.
+  std::vector<char> is_count_;           // By row: all its coefficients are 1 or -1.
+  std::vector<int> blocks_;              // All but the factors of lone parts.
   std::vector<double> consensus_;        // By part.
   std::vector<double> multipliers_;      // By row.
   std::vector<Fix> known_fixings_;

@@ -57,8 +57,10 @@ class Diver {
       if (!std::exchange(queued_[block], true)) queue_.push_back(block);
     };
     for (int slot : dual_.layout().slots[part]) enqueue(dual_.layout().factor_of[slot]);
-    for (const Term& term : dual_.layout().columns[part])
-      enqueue(problem_.factor_count() + term.index);
+    for (const auto [row, coefficient] : dual_.layout().columns[part]) {
+      const bool uses_room = (coefficient > 0) == (value == Fix::kOn);
+      if (uses_room || problem_.is_equality[row]) enqueue(problem_.factor_count() + row);
+    }
   }
 
   void undo(int size) {

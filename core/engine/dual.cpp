@@ -136,7 +136,7 @@ double Dual::evaluate() {
       stale_[f] = false;
       ++solved_;
     }
-    total += values_[f];
+    if (values_[f] != 0) total += values_[f];
     magnitude += magnitudes_[f];
   }
   margin_ = 0;

@@ -69,7 +69,7 @@ bool Incumbents::extend(const Dual& dual, int f, bool solve_costly) {
   if (f == layout_.problem.labelled_factor) {
     labelled_ = *answer;
   } else {
-    own_ += answer->own;
+    if (answer->own != 0) own_ += answer->own;
   }
   return true;
 }

@@ -1,6 +1,7 @@
 #include "engine/problem.hpp"
 
 #include <algorithm>
+#include <typeinfo>
 
 namespace ddnlp {
 
@@ -48,6 +49,11 @@ void Problem::add_row(std::vector<Term> terms, double limit, bool equality) {
   rows.add(terms);
   limits.push_back(std::ldexp(limit, -exponent));
   is_equality.push_back(equality);
+}
+
+bool Layout::is_lone(int f) const {
+  const Factor& factor = *problem.factors[f];
+  return typeid(factor) == typeid(LonePart);
 }
 
 Layout::Layout(Problem whole) : problem(std::move(whole)) {

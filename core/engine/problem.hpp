@@ -75,6 +75,8 @@ struct Layout {
   explicit Layout(Problem whole);
 
   [[nodiscard]] double tolerance(int row) const { return problem.tolerances[row]; }
+  // True for a factor that allows its one part any value.
+  [[nodiscard]] bool is_lone(int f) const;
   [[nodiscard]] int part_of(int slot) const { return problem.scopes.items()[slot]; }
 
   Problem problem;

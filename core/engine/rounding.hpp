@@ -28,7 +28,7 @@ class Sum {
  public:
   Sum(double value = 0) : high_(value) {}
 
-  Sum& operator+=(double term) {
+  [[gnu::always_inline]] Sum& operator+=(double term) {
     low_ += add(middle_, add(high_, term));
     return *this;
   }

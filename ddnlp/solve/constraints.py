@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.linear import Comparison, Linear, Places, at
+from ddnlp.solve.linear import Comparison, Linear, Sums, Term, require_terms, spread
 from ddnlp.solve.scores import Floats, Ints, checked_scores
-from ddnlp.solve.variables import VariablesLike, gather, numbers_of
+from ddnlp.solve.variables import VariablesLike, gather
 
 
 class Rows(NamedTuple):
@@ -24,25 +25,46 @@ class Rows(NamedTuple):
     limits: Floats
     is_equality: NDArray[np.bool_]
 
-    @classmethod
-    def of(cls, rows: Places, codes: Ints, weights: Floats, limits: Floats, equal: bool) -> Rows:
-        """From terms in any order: each has a row, a literal's code and a weight."""
-        if (is_negated := codes < 0).any():  # A negated variable stands for 1 - x.
-            limits = limits - np.bincount(rows, weights * is_negated, len(limits))
-            codes, weights = numbers_of(codes), np.where(is_negated, -weights, weights)
-        keys = (rows.astype(np.int64) << 32) + codes
-        order = keys.argsort(kind="stable")
-        keys = keys[order]
-        firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-        starts = np.searchsorted(keys[firsts] >> 32, np.arange(len(limits) + 1)).astype(np.int32)
-        merged = np.add.reduceat(weights[order], firsts) if len(firsts) else np.zeros(0)
-        return cls(starts, codes[order[firsts]], merged, limits, np.full(len(limits), equal))
-
     def tolerances(self) -> Floats:
         """How far each may be missed, for rounding in its coefficients."""
         rows = np.repeat(np.arange(len(self.limits)), np.diff(self.starts))
         sizes = np.bincount(rows, abs(self.coefficients), len(self.limits))
         return np.asarray(np.minimum(1e-14 * sizes, 0.1))
+
+
+class Block:
+    """The constraints of one comparison: each element of `excess` is at most 0, or equal to it."""
+
+    def __init__(self, excess: Linear, is_equality: bool, name: str = "") -> None:
+        self.excess, self.is_equality, self.name = excess, is_equality, name
+        self.literal_count = sum(term.literal_count(excess.shape) for term in excess.terms)
+
+        def flat(array: NDArray[Any], kind: type) -> NDArray[Any]:
+            return np.ascontiguousarray(
+                array if array.size == 1 else spread(array, excess.shape), kind
+            )
+
+        terms = [(flat(n, np.int32), flat(c, np.float64), sums) for n, c, sums in excess.terms]
+        self._core = _core.Block(terms, flat(excess.constant, np.float64), excess.size, is_equality)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Block, (self.excess, self.is_equality, self.name)
+
+    def rows(self, places: Ints | None = None) -> Rows:
+        """Those at these flat places, or all."""
+        if places is None:
+            require_terms(self.literal_count)
+            places = np.arange(self.excess.size, dtype=np.int32)
+        return Rows(*self._core.rows(places), np.full(len(places), self.is_equality))
+
+    def violated(self, truth: Floats, by: float = 0.0) -> tuple[Ints, Floats]:
+        """The flat places of those that `truth_of` some values misses by more than this, and by
+        how much."""
+        return self._core.violated(truth, by)
+
+
+def truth_of(values: Floats) -> Floats:
+    return np.concatenate([1 - values[::-1], values])
 
 
 def linear_row(
@@ -59,38 +81,11 @@ def linear_row(
         raise DdnlpError("the limit must be one number")
     if weights.ndim and weights.size != codes.size:
         raise DdnlpError(f"there are {weights.size} coefficients for {codes.size} variables")
-    sign = -1.0 if relation == ">=" else 1.0
-    weights = np.broadcast_to(sign * weights.ravel(), codes.shape)
-    limits = sign * checked_scores(limit, "the limit", finite=True).ravel()
-    return Rows.of(np.zeros(codes.size, np.intp), codes, weights, limits, relation == "==")
-
-
-class Block(NamedTuple):
-    """The constraints of one comparison: each element of `excess` is at most 0, or equal to it."""
-
-    excess: Linear
-    is_equality: bool
-    name: str
-
-    @property
-    def literal_count(self) -> int:
-        return sum(term.literal_count(self.excess.shape) for term in self.excess.terms)
-
-    def rows(self, places: Places | None = None) -> Rows:
-        """Those at these flat places, or all."""
-        shape = self.excess.shape
-        terms = [term.written_out(shape, places) for term in self.excess.terms]
-        limits = -at(self.excess.constant, shape, places)
-        rows = [np.repeat(np.arange(len(limits)), np.diff(term.starts)) for term in terms]
-        _, literals, weights = zip(*terms, strict=True)
-        joined = map(np.concatenate, (rows, literals, weights))
-        return Rows.of(*joined, limits, self.is_equality)  # type: ignore[call-arg, arg-type]
-
-    def violated(self, values: Floats, by: float) -> tuple[Places, Floats]:
-        """The flat places of those that the values miss by more than this, and by how much."""
-        excess = self.excess.value(values).ravel()
-        places = np.flatnonzero((np.abs(excess) if self.is_equality else excess) > by)
-        return places, np.abs(excess[places])
+    sign = np.array(-1.0 if relation == ">=" else 1.0)
+    total = Sums(np.array([0, codes.size]), codes, spread(weights.ravel(), codes.shape))
+    constant = -sign * checked_scores(limit, "the limit", finite=True)
+    excess = Linear(None, (), [Term(np.zeros((), np.int32), sign, total)], constant)
+    return Block(excess, relation == "==").rows()
 
 
 ConstraintsLike = Comparison | Iterable[Comparison]

@@ -58,5 +58,5 @@ def solve_distinct(
 
 
 def _other_than(solution: Solution, parts: Ints) -> Rows:
-    values, row = solution.values[parts], np.zeros(len(parts), np.intp)
-    return Rows.of(row, parts, 2 * values - 1, np.array([values.sum() - 1]), False)
+    values, starts = solution.values[parts], np.array([0, len(parts)], np.int32)
+    return Rows(starts, parts, 2 * values - 1, np.array([values.sum() - 1]), np.zeros(1, bool))

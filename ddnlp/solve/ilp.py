@@ -11,6 +11,8 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
 
 # HiGHS takes larger costs for infinite, and loses the small ones beside them well before that.
 MAX_COST = 1e12
+# Scores up to this size may go to HiGHS unasked. Its tolerances are then far below ours.
+MAX_HANDED_OVER = 1e6
 # The gain that HiGHS may overlook on a branch, and on each variable. Large costs can make it fail
 # at the least of the latter, and it then gets the next.
 MIP_TOLERANCE = 1e-9
@@ -37,6 +41,11 @@ DUAL_TOLERANCES = (1e-10, 1e-9, 1e-8, 1e-7)
 ROUNDING = 1e-12
 # For scoring the solution that HiGHS has when its time ends.
 GRACE_SECONDS = 0.2
+
+
+@cache
+def has_highs() -> bool:
+    return find_spec("highspy") is not None
 
 
 class NoLinearFormError(Exception):

@@ -53,23 +53,22 @@ class Term(NamedTuple):
             return size
         return int(np.diff(self.sums.starts)[self.numbers].sum()) * (size // self.numbers.size)
 
-    def written_out(self, shape: tuple[int, ...], places: Places | None = None) -> Sums:
-        """The term's literals in each element at these flat places, or in every element."""
-        index, weights = (at(array, shape, places) for array in (self.numbers, self.coefficient))
+    def written_out(self, shape: tuple[int, ...]) -> Sums:
+        """The term's literals in each element of an expression of this shape."""
+        numbers, weights = spread(self.numbers, shape), spread(self.coefficient, shape)
         if self.sums is None:
-            return Sums(np.arange(len(index) + 1), index, weights)
-        first = self.sums.starts[index]
-        counts = self.sums.starts[index + 1] - first
+            return Sums(np.arange(len(numbers) + 1), numbers, weights)
+        first = self.sums.starts[numbers]
+        counts = self.sums.starts[numbers + 1] - first
         starts = np.concatenate([[0], counts.cumsum()])
         taken = np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
         weights = self.sums.weights[taken] * np.repeat(weights, counts)
         return Sums(starts, self.sums.literals[taken], weights)
 
 
-def at(array: NDArray[Any], shape: tuple[int, ...], places: Places | None) -> NDArray[Any]:
-    """The elements at these flat places, or all of them, of the array broadcast to the shape."""
-    whole = array if array.shape == shape else np.broadcast_to(array, shape)
-    return whole.ravel() if places is None else whole.flat[places]
+def spread(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """Broadcast to the shape, and flat."""
+    return array.ravel() if array.shape == shape else np.full(shape, array).ravel()
 
 
 class Expressions(ABC):
@@ -161,7 +160,7 @@ class Expressions(ABC):
         shape, rows, columns, weights = _nonzeros(matrix)
         if not self.shape or self.shape[-1] != shape[0]:
             raise DdnlpError(f"the shape {self.shape} does not fit a matrix of the shape {shape}")
-        _require_terms(math.prod(self.shape[:-1]) * len(rows))
+        require_terms(math.prod(self.shape[:-1]) * len(rows))
         starts = np.searchsorted(columns, np.arange(math.prod(shape[1:]) + 1))
         sums = (self[..., rows] * weights).summed(starts)
         return sums if len(shape) == 2 else sums[..., 0]
@@ -248,7 +247,7 @@ class Linear(Expressions):
         """The sums of the runs of the last axis from each of `starts` up to the next."""
         *outer, length = self.shape
         shape = _broadcast((*outer, len(starts) - 1), ())
-        _require_terms(sum(term.literal_count(self.shape) for term in self.terms))
+        require_terms(sum(term.literal_count(self.shape) for term in self.terms))
         firsts = np.arange(math.prod(outer))[:, None] * length + starts[:-1]
         edges, index = np.append(firsts, self.size), np.arange(firsts.size).reshape(shape)
         terms = []
@@ -258,7 +257,7 @@ class Linear(Expressions):
         if not self.constant.any():
             return Linear(self.owner, shape, terms)
         runs = np.repeat(index.ravel(), np.diff(edges))
-        constant = np.bincount(runs, at(self.constant, self.shape, None), index.size)
+        constant = np.bincount(runs, spread(self.constant, self.shape), index.size)
         return Linear(self.owner, shape, terms, constant.astype(np.float64).reshape(shape))
 
     def value(self, values: Floats) -> Floats:
@@ -313,9 +312,11 @@ def require_constraints(count: int) -> None:
         )
 
 
-def _require_terms(count: int) -> None:
+def require_terms(count: int) -> None:
     if count > MAX_SUMMED_TERMS:
-        raise DdnlpError(f"that sum has {count:,} terms, and the limit is {MAX_SUMMED_TERMS:,}")
+        raise DdnlpError(
+            f"that takes {count:,} terms written out, and the limit is {MAX_SUMMED_TERMS:,}"
+        )
 
 
 def _nonzeros(matrix: Any) -> tuple[tuple[int, ...], Places, Places, Floats]:
@@ -330,5 +331,5 @@ def _nonzeros(matrix: Any) -> tuple[tuple[int, ...], Places, Places, Floats]:
     if dense.ndim not in (1, 2):
         raise DdnlpError(f"the matrix must have one or two axes, not the shape {dense.shape}")
     by_column = np.atleast_2d(dense.T)
-    columns, rows = np.nonzero(by_column)
+    columns, rows = np.divmod(np.flatnonzero(by_column != 0), len(dense) or 1)
     return dense.shape, rows, columns, by_column[columns, rows]

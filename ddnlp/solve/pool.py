@@ -1,83 +1,98 @@
 """Which of a problem's array constraints a solve has in play.
 
-Large blocks of inequalities are held back, and a constraint comes into play once an answer or the
+Large blocks of inequalities are held back. A constraint comes into play once an answer or the
 relaxation violates it. Leaving constraints out only raises a bound, so every bound stays true.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.solve.constraints import Block, Rows
-from ddnlp.solve.linear import Places
+from ddnlp.solve.constraints import Block, Rows, truth_of
 from ddnlp.solve.scores import Floats, Ints
 
 # A block with no more literals than this is in play from the start. Chosen by hand.
 _SMALL_BLOCK = 200
-# The most that one look takes from one block, the worst first. Tuned on `scripts/bench ilp`.
-_MOST_AT_ONCE = 5000
+# How many constraints one look takes from a block: for each variable, and at least. Tuned on seeds
+# 10 to 17 of the programs in `scripts/bench ilp`.
+_AT_ONCE_BY_VARIABLE, _LEAST_AT_ONCE = 0.5, 200
 
 Generate = Callable[[Ints], list[Block]]
+Violated = dict[int, Ints]  # By block.
+
+
+class Batch(NamedTuple):
+    """Constraints in play: all of a block, or those at some flat places. The g-th block that was
+    generated has the number ~g."""
+
+    block: int
+    places: Ints | None
+    rows: Rows
 
 
 class Pool:
     """`generate` gives more constraints for the variables that are on in an answer."""
 
     def __init__(
-        self, blocks: Sequence[Block], generate: Generate | None, earlier: Pool | None = None
+        self,
+        blocks: Sequence[Block],
+        variables: int,
+        generate: Generate | None,
+        earlier: InPlay | None,
     ) -> None:
-        self._blocks, self._generate = [*blocks], generate
-        self.rows: list[Rows] = []
+        self._blocks, self._variables, self._generate = blocks, variables, generate
+        batches, asked, self._generated, known = earlier or ((), (), 0, 0)
+        self._batches, self._asked = [*batches], [*asked]
+        self._is_in_play: dict[int, NDArray[np.bool_]] = {}  # For the blocks held back.
+        for number, block in enumerate(blocks):
+            if not block.is_equality and block.literal_count > _SMALL_BLOCK:
+                self._is_in_play[number] = np.zeros(block.excess.size, bool)
+            elif number >= known:
+                self._batches.append(Batch(number, None, block.rows()))
+        for number, places, _ in batches:
+            if number in self._is_in_play:
+                self._is_in_play[number][places] = True
         self.added = 0
-        # For each entry of `rows`: its block, or ~g for the g-th generated one, and flat places.
-        self._picks: list[tuple[int, Places | None]] = []
-        self._asked: list[Ints] = []
-        self._generated = 0
-        self._is_held: dict[int, NDArray[np.bool_]] = {}
-        if earlier is not None:
-            self.rows, self._picks, self._asked = (
-                [*earlier.rows],
-                [*earlier._picks],
-                [*earlier._asked],
-            )
-            self._generated = earlier._generated
-            self._is_held = {number: mask.copy() for number, mask in earlier._is_held.items()}
-        for number in range(len(earlier._blocks) if earlier else 0, len(blocks)):
-            block = blocks[number]
-            if block.is_equality or block.literal_count <= _SMALL_BLOCK:
-                self.rows.append(block.rows())
-                self._picks.append((number, None))
-            else:
-                self._is_held[number] = np.ones(block.excess.size, bool)
 
     @property
     def holds_back(self) -> bool:
-        return bool(self._is_held or self._generate)
+        return bool(self._is_in_play or self._generate)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A result pickles whether or not its problem's callbacks do.
-        return self.__dict__ | {"_generate": None}
+    @property
+    def rows(self) -> list[Rows]:
+        return [batch.rows for batch in self._batches]
 
-    def violated(self, values: Floats, by: float = 0.0) -> dict[int, Places]:
-        """By block: the held-back constraints that the values miss by more than this."""
-        found = {}
-        for number, is_held in self._is_held.items():
-            places, misses = self._blocks[number].violated(values, by)
-            places, misses = places[is_held[places]], misses[is_held[places]]
-            if len(places) > _MOST_AT_ONCE:
-                places = np.sort(places[np.argpartition(-misses, _MOST_AT_ONCE)[:_MOST_AT_ONCE]])
+    def in_play(self) -> InPlay:
+        return InPlay((*self._batches,), (*self._asked,), self._generated, len(self._blocks))
+
+    def violated(self, values: Floats, by: float = 0.0) -> Violated:
+        """Some of the held-back constraints that the values miss by more than this, if any do."""
+        found, truth = {}, truth_of(values)
+        most = max(_LEAST_AT_ONCE, int(_AT_ONCE_BY_VARIABLE * self._variables))
+        for number, is_in_play in self._is_in_play.items():
+            places, misses = self._blocks[number].violated(truth, by)
+            if not len(places):
+                continue
+            is_held = ~is_in_play[places]
+            places, misses = places[is_held], misses[is_held]
+            if len(places) > most:
+                # Among equals a scattered choice covers more variables than the first ones would.
+                misses = misses * (1 + 1e-6 * (places % 1021 * 631 % 1021))
+                places = places[np.argpartition(-misses, most)[:most]]
             if len(places):
                 found[number] = places
         return found
 
-    def take(self, violated: dict[int, Places]) -> None:
-        for number, places in violated.items():
-            places = places[self._is_held[number][places]]
-            self._is_held[number][places] = False
+    def take(self, violated: Sequence[Violated]) -> None:
+        for number in sorted({number for some in violated for number in some}):
+            places = np.unique(
+                np.concatenate([some[number] for some in violated if number in some])
+            )
+            self._is_in_play[number][places] = True
             self._put_in_play(number, self._blocks[number], places)
 
     def take_generated(self, on: Ints, values: Floats) -> bool:
@@ -85,7 +100,7 @@ class Pool:
         blocks = self._generate(on) if self._generate else []
         violated = []
         for block in blocks:
-            places, misses = block.violated(values, 0.0)
+            places, misses = block.violated(truth_of(values))
             violated.append(places[misses > block.rows(places).tolerances()])
         if not any(map(len, violated)):
             return False
@@ -95,14 +110,23 @@ class Pool:
             self._generated += 1
         return True
 
-    def _put_in_play(self, number: int, block: Block, places: Places) -> None:
+    def _put_in_play(self, number: int, block: Block, places: Ints) -> None:
         if len(places):
-            self.rows.append(block.rows(places))
-            self._picks.append((number, places))
+            self._batches.append(Batch(number, places, block.rows(places)))
             self.added += len(places)
 
     def for_proof(self) -> dict[str, Any]:
         """What the checker needs to put the same constraints in play, in the same order."""
-        picks = [[n, None if places is None else places.tolist()] for n, places in self._picks]
+        picks = [[n, None if places is None else places.tolist()] for n, places, _ in self._batches]
         entries = {"constraints": picks, "asked": [on.tolist() for on in self._asked]}
         return {name: entry for name, entry in entries.items() if entry}
+
+
+class InPlay(NamedTuple):
+    """What a later solve takes over: also the answers for which constraints were generated, and
+    the counts of generated blocks and of the problem's own."""
+
+    batches: tuple[Batch, ...]
+    asked: tuple[Ints, ...]
+    generated: int
+    blocks: int

@@ -18,7 +18,7 @@ from ddnlp.solve.constraints import Block, ConstraintsLike, Rows, blocks_of, lin
 from ddnlp.solve.distinct import solve_distinct
 from ddnlp.solve.factors.base import BaseFactor, Factor
 from ddnlp.solve.factors.logic import Counts
-from ddnlp.solve.ilp import NoLinearFormError, Program
+from ddnlp.solve.ilp import MAX_HANDED_OVER, NoLinearFormError, Program, has_highs
 from ddnlp.solve.linear import Relation, require_constraints
 from ddnlp.solve.options import SOLVERS, Options
 from ddnlp.solve.pool import Pool
@@ -173,7 +173,7 @@ class Problem:
             import_extra("highspy", "ilp")
         started = time.perf_counter()
         last, earlier = (None, None) if start is None else start.resumed(self._owner)
-        pool = Pool(self._blocks, self._generated if self._callbacks else None, earlier)
+        pool = Pool(self._blocks, self._size, self._generated if self._callbacks else None, earlier)
         if self._rows_conflict(pool, options):
             found = Outcome([], -math.inf, np.zeros(self._size))
         elif self._distinct is not None and options.k_best > 1:
@@ -200,7 +200,7 @@ class Problem:
             _owner=self._owner,
             _named=self.named,
             _point=found.point,
-            _pool=pool,
+            _in_play=pool.in_play(),
             solve_seconds=time.perf_counter() - started,
         )
 
@@ -268,12 +268,19 @@ class Problem:
     def _search(
         self, pool: Pool, options: Options, more: list[Rows], last: Outcome | None
     ) -> Outcome:
-        attempt = partial(self._attempt, pool, more)
-        return (
-            solve_in_rounds(attempt, pool, options, last)
-            if pool.holds_back
-            else attempt(options, last)
-        )
+        attempt, may_use_highs = partial(self._attempt, pool, more), self._may_use_highs(options)
+        if not (pool.holds_back or may_use_highs):
+            return attempt(options, last)
+        return solve_in_rounds(attempt, pool, options, last, may_use_highs=may_use_highs)
+
+    def _may_use_highs(self, options: Options) -> bool:
+        """For the best answer to an integer program, where the options leave the method open."""
+        is_open = options == Options(time_limit=options.time_limit)
+        is_program = type(self) is Problem and all(isinstance(f, Counts) for f in self._factors)
+        if not (is_open and is_program and (self._blocks or self._callbacks)):
+            return False
+        scores = self._all_scores()
+        return abs(scores[scores > -np.inf]).max(initial=0) <= MAX_HANDED_OVER and has_highs()
 
     def _attempt(
         self, pool: Pool, more: list[Rows], options: Options, last: Outcome | None

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ddnlp.errors import DdnlpError
 from ddnlp.solve.certificate import Certificate, Iteration, Status, gap_is_closed
 from ddnlp.solve.linear import Linear
-from ddnlp.solve.pool import Pool
+from ddnlp.solve.pool import InPlay
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.variables import (
     Floats,
@@ -127,7 +127,7 @@ class Result(Certificate):
     _owner: object = field(repr=False)
     _named: Mapping[str, Variables] = field(repr=False, default_factory=dict)
     _point: DualPoint | None = field(repr=False, default=None)
-    _pool: Pool | None = field(repr=False, default=None)
+    _in_play: InPlay | None = field(repr=False, default=None)
 
     def __getitem__(self, variables: Readable) -> NDArray[Any]:
         return self._best()[variables]
@@ -141,11 +141,11 @@ class Result(Certificate):
             raise DdnlpError(f"there is no answer to read: the status is {self.status}{advice}")
         return self.solutions[0]
 
-    def resumed(self, owner: object) -> tuple[Outcome, Pool | None]:
+    def resumed(self, owner: object) -> tuple[Outcome, InPlay | None]:
         """What a later solve of the same problem starts from."""
         if owner != self._owner:
             raise DdnlpError("start must be a result of the same problem")
-        return Outcome(self.solutions, np.inf, self._marginals, point=self._point), self._pool
+        return Outcome(self.solutions, np.inf, self._marginals, point=self._point), self._in_play
 
     def marginals(self, variables: VariablesLike | str) -> Floats:
         """The variables' values in the relaxation, which may be fractional."""

@@ -12,13 +12,15 @@ from dataclasses import replace
 from typing import Any
 
 from ddnlp.solve.options import Options
-from ddnlp.solve.pool import Pool
+from ddnlp.solve.pool import Pool, Violated
 from ddnlp.solve.result import Outcome, Solution, judge
 
-# These three were tuned on `scripts/bench ilp`. A round that brings in nothing is followed by a
-# longer one.
-_FIRST_ITERATIONS, _GROWTH = 20, 4
+# Tuned on seeds 10 to 17 of the programs in `scripts/bench ilp`. A round that brings in nothing is
+# followed by a longer one.
+_FIRST_ITERATIONS, _GROWTH = 25, 6
 _LEAST_FRACTIONAL_MISS = 0.05
+# Then HiGHS takes over, where it may: its cuts prove what our branching cannot. Tuned likewise.
+_ITERATIONS_BEFORE_HIGHS = 1500
 # Past the time limit, rounds of one iteration may look for a first answer for this share of it.
 _OVERTIME_SHARE, _LEAST_OVERTIME = 0.05, 0.2
 
@@ -27,7 +29,7 @@ Attempt = Callable[[Options, Outcome | None], Outcome]
 
 
 def solve_in_rounds(
-    attempt: Attempt, pool: Pool, options: Options, last: Outcome | None
+    attempt: Attempt, pool: Pool, options: Options, last: Outcome | None, *, may_use_highs: bool
 ) -> Outcome:
     deadline = time.perf_counter() + options.time_limit
     end = deadline + max(_OVERTIME_SHARE * options.time_limit, _LEAST_OVERTIME)
@@ -35,14 +37,22 @@ def solve_in_rounds(
     while True:
         now, room = time.perf_counter(), (options.max_iterations or 2**62) - progress.iterations
         is_late = now >= deadline
-        limit = 1 if is_late else room if options.solver == "ilp" else min(length, room)
+        solver = options.solver
+        if may_use_highs and progress.iterations >= _ITERATIONS_BEFORE_HIGHS:
+            solver = "ilp"
+        limit = room if solver == "ilp" else min(length, room)
+        if is_late and options.solver != "ilp":
+            solver, limit = options.solver, 1
         seconds = max((end if is_late else deadline) - now, 1e-9)
-        found = attempt(replace(options, max_iterations=limit, time_limit=seconds), last)
+        found = attempt(
+            replace(options, solver=solver, max_iterations=limit, time_limit=seconds), last
+        )
         added = pool.added
-        progress.add(found)
+        violated = progress.add(found)
         last = found._replace(solutions=progress.solutions)
         if not progress.is_finished and found.iterations > 1:
-            pool.take(pool.violated(found.marginals, _LEAST_FRACTIONAL_MISS))
+            violated.append(pool.violated(found.marginals, _LEAST_FRACTIONAL_MISS))
+        pool.take(violated)
         is_stuck = pool.added == added and (is_late or found.iterations < limit)
         has_time = time.perf_counter() < (deadline if progress.solutions else end)
         if progress.is_finished or is_stuck or found.iterations >= room or not has_time:
@@ -61,13 +71,15 @@ class _Progress:
         self._proof: Mapping[str, Any] = {"steps": []}
         self._trace: list[tuple[float, float, float, int, int]] = []
         self.iterations = self._branches = self._clusters = 0
+        self._by_highs = False
 
     @property
     def is_finished(self) -> bool:
         scores = [solution.score for solution in self.solutions]
         return judge(scores, self._bound, self._wanted)[0] in ("certified", "infeasible")
 
-    def add(self, found: Outcome) -> None:
+    def add(self, found: Outcome) -> list[Violated]:
+        """Returns the constraints that its answers violate."""
         known = {solution.key: solution for solution in self.solutions}
         new = [solution for solution in found.solutions if solution.key not in known]
         violated = [self._pool.violated(solution.values) for solution in new]
@@ -78,7 +90,6 @@ class _Progress:
                 bound = max(bound, solution.score)
             else:
                 known[solution.key] = solution
-            self._pool.take(constraints)
         self.solutions = sorted(known.values(), key=lambda solution: -solution.score)[
             : self._wanted
         ]
@@ -89,6 +100,8 @@ class _Progress:
         self.iterations += found.iterations
         self._branches += found.branches
         self._clusters += found.constraints
+        self._by_highs |= found.by_highs
+        return violated
 
     def outcome(self, last: Outcome) -> Outcome:
         return last._replace(
@@ -98,4 +111,5 @@ class _Progress:
             constraints=self._clusters + self._pool.added,
             trace=self._trace,
             proof=self._proof,
+            by_highs=self._by_highs,
         )
