@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from ddnlp.tasks.summarize.problem import Summary
     from ddnlp.tasks.summarize.task import Summarizer
     from ddnlp.tasks.tag.corpus import CorpusTagger, CorpusTagging
+    from ddnlp.tasks.tag.scores import TagBatch, decode_tags
     from ddnlp.tasks.tag.task import Tagger, Tagging
     from ddnlp.tasks.translate.system import Derivation, Translation
     from ddnlp.tasks.translate.task import Translator
@@ -101,6 +102,7 @@ __all__ = [
     "Solution",
     "Summarizer",
     "Summary",
+    "TagBatch",
     "Tagger",
     "Tagging",
     "TourProblem",
@@ -116,6 +118,7 @@ __all__ = [
     "decode_alignment",
     "decode_dependencies",
     "decode_spans",
+    "decode_tags",
     "load_graphs",
     "read_dependency_trees",
     "read_documents",
@@ -172,6 +175,7 @@ _MODULES = {
     "tasks.parse_tag.task": ("Parse", "ParseTagger"),
     "tasks.summarize.problem": ("Summary",),
     "tasks.summarize.task": ("Summarizer",),
+    "tasks.tag.scores": ("TagBatch", "decode_tags"),
     "tasks.tag.task": ("Tagger", "Tagging"),
     "tasks.tag.corpus": ("CorpusTagger", "CorpusTagging"),
     "tasks.tsp.task": ("TourProblem",),

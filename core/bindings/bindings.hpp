@@ -81,6 +81,7 @@ FactorHandle make_factor(Arguments&&... arguments) {
 }
 
 void bind_align(nb::module_& module);
+void bind_batches(nb::module_& module);
 void bind_dependency(nb::module_& module);
 void bind_engine(nb::module_& module);
 void bind_factors(nb::module_& module);

@@ -13,6 +13,7 @@ NB_MODULE(_core, module) {
   ddnlp::bind_engine(module);
   ddnlp::bind_factors(module);
   ddnlp::bind_align(module);
+  ddnlp::bind_batches(module);
   ddnlp::bind_lexicalized(module);
   ddnlp::bind_linear(module);
   ddnlp::bind_spans(module);

@@ -25,6 +25,11 @@ class Rows(NamedTuple):
     limits: Floats
     is_equality: NDArray[np.bool_]
 
+    def one(self, row: int) -> Rows:
+        ends, own = self.starts[row : row + 2], slice(row, row + 1)
+        terms = self.parts[slice(*ends)], self.coefficients[slice(*ends)]
+        return Rows(ends - ends[0], *terms, self.limits[own], self.is_equality[own])
+
     def tolerances(self) -> Floats:
         """How far each may be missed, for rounding in its coefficients."""
         rows = np.repeat(np.arange(len(self.limits)), np.diff(self.starts))
@@ -49,6 +54,10 @@ class Block:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Block, (self.excess, self.is_equality, self.name)
+
+    def name_of(self, place: int) -> str:
+        index = [*map(int, np.unravel_index(place, self.excess.shape))]
+        return f"{self.name}{index or ''}"
 
     def rows(self, places: Ints | None = None) -> Rows:
         """Those at these flat places, or all."""
@@ -93,7 +102,7 @@ ConstraintsLike = Comparison | Iterable[Comparison]
 
 def blocks_of(constraints: ConstraintsLike, owner: object, name: str) -> list[Block]:
     is_several = isinstance(constraints, Iterable) and not hasattr(constraints, "shape")
-    blocks = []
+    blocks: list[Block] = []
     for comparison in constraints if is_several else [constraints]:  # type: ignore[union-attr]
         if not isinstance(comparison, Comparison):
             raise DdnlpError(
@@ -105,5 +114,6 @@ def blocks_of(constraints: ConstraintsLike, owner: object, name: str) -> list[Bl
             raise DdnlpError("unknown variables: they belong to another problem")
         for term in excess.terms:
             checked_scores(term.coefficient, "coefficients", finite=True)
-        blocks.append(Block(excess, comparison.relation == "==", name))
+        own_name = f"{name}.{len(blocks)}" if is_several else name
+        blocks.append(Block(excess, comparison.relation == "==", own_name))
     return blocks

@@ -5,8 +5,10 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +16,15 @@ from numpy.typing import ArrayLike
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
+from ddnlp.solve.conflict import minimal_conflict
 from ddnlp.solve.constraints import Block, ConstraintsLike, Rows, blocks_of, linear_row
 from ddnlp.solve.distinct import solve_distinct
 from ddnlp.solve.factors.base import BaseFactor, Factor
-from ddnlp.solve.factors.logic import Counts
+from ddnlp.solve.factors.logic import Counts, States
 from ddnlp.solve.ilp import MAX_HANDED_OVER, NoLinearFormError, Program, has_highs
 from ddnlp.solve.linear import Relation, require_constraints
 from ddnlp.solve.options import SOLVERS, Options
-from ddnlp.solve.pool import Pool
+from ddnlp.solve.pool import InPlay, Pool
 from ddnlp.solve.recording import add_solve, recorded
 from ddnlp.solve.result import DualPoint, Outcome, Result, Solution, iteration, judge
 from ddnlp.solve.rounds import solve_in_rounds
@@ -46,6 +49,7 @@ class Problem:
         self._size = 0
         self._scores: list[Floats] = []
         self._factors: list[BaseFactor] = []
+        self._names: dict[int, str] = {}
         self._rows: list[Rows] = []
         self._blocks: list[Block] = []
         self._block_size = 0
@@ -77,7 +81,7 @@ class Problem:
             raise DdnlpError(f"the last axis must list the states, but the shape is {values.shape}")
         variables, states = self._add_variables(values, name, axes), values.shape[-1]
         variables.is_categorical = True
-        self._factors.append(Counts(variables, 1, 1, rows=values.size // states))
+        self._factors.append(States(variables, values.size // states))
         offsets = np.arange(0, values.size + 1, states, dtype=np.int32)
         self._groups.append((offsets, variables.codes.ravel()))
         return variables
@@ -100,9 +104,9 @@ class Problem:
 
     def add(self, factor: Added, *, name: str | None = None) -> Added:
         """Add a factor; or a comparison such as `x[a] + x[b] <= 1`, which is one constraint for
-        each element; or a list of comparisons. `conflict` calls constraints by their `name`."""
+        each element; or a list of comparisons. `conflict` calls them by this `name`."""
         if not isinstance(factor, BaseFactor):
-            blocks = blocks_of(factor, self._owner, name or f"constraints {len(self._blocks)}")
+            blocks = blocks_of(factor, self._owner, name or f"comparison {len(self._blocks)}")
             size = self._block_size + sum(block.excess.size for block in blocks)
             require_constraints(size)
             self._blocks += blocks
@@ -114,8 +118,10 @@ class Problem:
             copies, codes = self.binary(np.zeros(len(places))), codes.copy()
             ties = np.stack([codes[places], ~copies.codes], 1)
             codes[places] = copies.codes
-            self._factors.append(Counts(Variables(self._owner, ties), 1, 1, rows=len(places)))
+            self._factors.append(States(Variables(self._owner, ties), len(places)))
             own = factor._over(Variables(self._owner, codes))
+        if name is not None:
+            self._names[len(self._factors)] = name
         self._factors.append(own)
         return factor
 
@@ -158,6 +164,10 @@ class Problem:
         changed = self._all_scores()
         changed[codes] = shaped_scores(scores, np.shape(variables.codes), "scores").ravel()
         self._scores, self._is_rescored = [changed], True
+
+    def scores_of(self, variables: Variables) -> Floats:
+        """The scores that the variables now have, shaped like them."""
+        return self._all_scores()[numbers_of(codes_of(variables, self._owner))]
 
     def _all_scores(self) -> Floats:
         return np.concatenate([[], *(scores.ravel() for scores in self._scores)])
@@ -203,6 +213,69 @@ class Problem:
             _in_play=pool.in_play(),
             solve_seconds=time.perf_counter() - started,
         )
+
+    def conflict(self, options: Options | None = None) -> list[str]:
+        """The names of a few constraints and factors that no answer can obey together, given the
+        variables' own states and scores of -inf. Empty if the problem is not proved infeasible.
+
+        Each is needed for that, unless the time limit ends first.
+        """
+        options = Options(solver="ad3", time_limit=(options or Options()).time_limit)
+        deadline = time.perf_counter() + options.time_limit
+        bare = copy(self)
+        bare._scores = [np.where(scores == -np.inf, scores, 0) for scores in self._scores]
+        bare._is_rescored = True
+        if (found := bare.solve(options)).status != "infeasible":
+            return []
+        items = self._conflict_items(found.resumed(self._owner)[1])
+        given = [factor for factor in self._factors if isinstance(factor, States)]
+        bare._blocks, bare._callbacks = [], []
+
+        def conflicts(some: list[tuple[str, Any]]) -> bool:
+            bare._factors = given + [item for _, item in some if isinstance(item, BaseFactor)]
+            bare._rows = [item for _, item in some if isinstance(item, Rows)]
+            bare._fixings = [
+                fixing for _, item in some if isinstance(item, list) for fixing in item
+            ]
+            left = deadline - time.perf_counter()
+            return (
+                left > 0
+                and bare.solve(replace(options, time_limit=left / 4)).status == "infeasible"
+            )
+
+        return [name for name, _ in minimal_conflict(items, conflicts)]
+
+    def _conflict_items(self, in_play: InPlay | None) -> list[tuple[str, Any]]:
+        """Each is numbered from 0 among the calls of its kind."""
+        added = [
+            (at, factor)
+            for at, factor in enumerate(self._factors)
+            if not isinstance(factor, States)
+        ]
+        items: list[tuple[str, Any]] = [
+            (self._names.get(at, f"factor {n} ({type(f).__name__})"), f)
+            for n, (at, f) in enumerate(added)
+        ]
+        items += [(f"constrain {n}", rows) for n, rows in enumerate(self._rows)]
+        fixings = range(0, len(self._fixings), 2)
+        items += [(f"fix {n // 2}", self._fixings[n : n + 2]) for n in fixings]
+        for number, places, rows in in_play.batches if in_play else ():
+            for row, place in enumerate(range(len(rows.limits)) if places is None else places):
+                name = (
+                    self._blocks[number].name_of(place)
+                    if number >= 0
+                    else f"generated {~number}[{place}]"
+                )
+                items.append((name, rows.one(row)))
+        return items
+
+    def __copy__(self) -> Self:
+        """A problem that can be changed without changing this one. Variables serve both."""
+        twin = object.__new__(type(self))
+        vars(twin).update(
+            {n: copy(v) if type(v) in (list, dict) else v for n, v in vars(self).items()}
+        )
+        return twin
 
     def export(self, path: str | os.PathLike[str], options: Options | None = None) -> None:
         """Write an .lp or .mps file whose first columns are the variables, in the order made.

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from dependency_truth import all_trees, parts_of
+from seeded import Awkward, check_claims, exact, seeds, stress, tally
 
 from ddnlp import DdnlpError, Options, decode_dependencies
 
@@ -45,6 +46,30 @@ def test_a_batch_matches_enumeration(higher, projective):
     assert (found.siblings is None) == ("siblings" not in higher)
 
 
+@stress("batches")
+def test_labelled_first_order_trees_under_awkward_scores():
+    for seed in seeds(22, 1000):
+        draw = Awkward(seed, limit=5e29)
+        words = draw.choice([1, 2, 3, 4])
+        arcs, labels = draw.scores((2, 5, 5)), draw.scores((2, 5, 5, 2))
+        tally(arcs, labels)
+        both = exact(arcs + labels.max(-1))[1]
+        totals = {t[1:]: sum(both[t[1:], range(1, words + 1)]) for t in all_trees(words)}
+        truth = {tree: score for tree, score in totals.items() if score > -np.inf}
+        for k in (1, 3):
+            options = Options(k_best=k)
+            found = decode_dependencies(
+                arcs, labels=labels, lengths=[4, words], options=options, jobs=k
+            )
+            listed = [(score, tuple(heads)) for score, heads in found.candidates[1]]
+            check_claims(found.certificates[1], listed, truth, sorted(truth.values())[::-1], k)
+            assert found.status[1] == ("certified" if truth else "infeasible")
+            for word, head in enumerate(found.heads[1]):
+                assert found.labels[1, word] == (
+                    labels[1, head, word].argmax() if head >= 0 else -1
+                )
+
+
 def test_items_without_a_tree_say_so_and_padding_is_ignored():
     arcs = np.zeros((3, 4, 4), np.float32)
     arcs[0, 1:] = -np.inf  # Only two roots are left.
@@ -66,7 +91,9 @@ def test_items_without_a_tree_say_so_and_padding_is_ignored():
         ({"grandparents": np.full((1, 3, 3, 3), np.inf)}, r"grandparents\[0, 0, 1, 2\] is inf"),
         ({"lengths": [3]}, "the root does not count"),
         ({"lengths": [1.5]}, "whole numbers"),
-        ({"options": Options(k_best=2)}, "one tree"),
+        ({"labels": np.zeros((1, 3, 3))}, r"labels must have the shape \[1, 3, 3, relations\]"),
+        ({"labels": np.full((1, 3, 3, 2), np.nan)}, r"labels\[0, 0, 1\] is nan"),
+        ({"jobs": 0}, "jobs must be"),
     ],
 )
 def test_bad_arguments_are_explained(arguments, message):

@@ -10,7 +10,7 @@ from seeded import Awkward, check_claims, exact, seeds, stress, tally
 
 import ddnlp
 from ddnlp import DdnlpError, Options
-from ddnlp.solve import pool
+from ddnlp.solve import pool, rounds
 
 MATRIX = np.array([[1, 0, -2, 0], [0, 0, 3, 0], [2, 0, 1, 1]])
 
@@ -132,11 +132,11 @@ def test_only_violated_constraints_come_into_play_and_the_checker_sees_them_all(
 
 
 def test_solving_again_from_a_result():
-    problem, x, transitive = clustering(12)
+    problem, x, transitive = clustering(12, seed=5)  # Its relaxation is tight.
     problem.add(transitive)
     first = problem.solve()
     again = problem.solve(start=first)
-    assert again.score == first.score and again.iterations < first.iterations
+    assert again.score == first.score and again.iterations < first.iterations / 3
     for seed in range(1, 4):
         fresh, y, constraints = clustering(12, seed)
         fresh.add([*constraints, y[0].sum() <= 4 - seed])
@@ -251,3 +251,31 @@ def test_the_checker_refuses_a_users_own_factor():
     problem.add(Nothing(problem.binary([1])))
     with pytest.raises(DdnlpError, match="the factor Nothing"):
         problem.plain()
+
+
+def test_a_conflict_is_small_and_named():
+    problem, x, transitive = clustering(9)
+    assert problem.conflict() == []
+    problem.add(transitive, name="transitive")
+    problem.add(ddnlp.AtMostOne(x[5, 6:]))
+    problem.fix(x[0, 1])
+    problem.fix(x[7, 8])
+    problem.constrain(x[1, 2], ">=", 1)
+    problem.add(ddnlp.Xor(~x[0, 2]), name="apart")
+    with pytest.raises(DdnlpError, match=r"infeasible; Problem\.conflict"):
+        problem.solve()[x]
+    assert problem.conflict() == ["apart", "constrain 0", "fix 0", "transitive.0[0]"]
+
+    problem = ddnlp.Problem()
+    y = problem.categorical(np.zeros((3, 2)))
+    problem.add(y[:, 0] + y[:, 1] >= [[0], [0]] + np.eye(2, 3, 1) * [0, 0, 2])
+    assert problem.conflict() == ["comparison 0[1, 2]"]
+
+
+def test_highs_takes_over_only_where_the_options_leave_the_method_open(monkeypatch):
+    monkeypatch.setattr(rounds, "_ITERATIONS_BEFORE_HIGHS", 30)
+    problem, _, transitive = clustering(12)
+    problem.add(transitive)
+    handed, *own = map(problem.solve, [None, Options(proof=True), Options(solver="ad3")])
+    assert handed.used_highs and handed.certified and handed.score == pytest.approx(own[0].score)
+    assert not any(result.used_highs for result in own)

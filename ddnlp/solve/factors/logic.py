@@ -42,6 +42,13 @@ class Counts(BaseFactor):
         return ("or-out", rows) if self._counts[0] == OR_OUT else ("count", rows, *self._counts)
 
 
+class States(Counts):
+    """Exactly one literal of each row is true, as the variables themselves were made."""
+
+    def __init__(self, literals: Variables, rows: int) -> None:
+        super().__init__(literals, 1, 1, rows)
+
+
 class Xor(Counts):
     """Exactly one literal is true."""
 

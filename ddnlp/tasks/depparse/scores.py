@@ -1,16 +1,17 @@
 """The best dependency trees under scores of your own, such as a network's."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ddnlp import _core
-from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.own.tensors import without_tensors
+from ddnlp.errors import DdnlpError
 from ddnlp.models.dependency.templates import PARTS
 from ddnlp.models.neural.given import tree_part_scores
+from ddnlp.solve import batches
+from ddnlp.solve.batches import Ranked
 from ddnlp.solve.certificate import Certificate, Status
 from ddnlp.solve.options import Options
 from ddnlp.solve.variables import Floats, Ints
@@ -23,7 +24,8 @@ Indicators = NDArray[np.int8]
 class DependencyBatch:
     """`heads[b, m]` is the head of word m, or -1 for the root, padding, and items with no tree.
 
-    `arcs`, `siblings` and `grandparents` are shaped like the scores, with 1 for each part used.
+    `labels[b, m]` likewise numbers its relation, if labels were scored. `arcs`, `siblings` and
+    `grandparents` are shaped like the scores, with 1 for each part used.
     """
 
     heads: NDArray[np.int64]
@@ -32,6 +34,13 @@ class DependencyBatch:
     siblings: Indicators | None = field(repr=False)
     grandparents: Indicators | None = field(repr=False)
     certificates: list[Certificate] = field(repr=False)
+    labels: NDArray[np.int64] | None = field(default=None, repr=False)
+    _ranked: dict[int, Ranked] = field(default_factory=dict, repr=False)
+
+    @property
+    def candidates(self) -> list[Ranked]:
+        """For each item, the k best as (score, the words' heads), best first."""
+        return batches.ranked(self.heads, self.certificates, self._ranked)
 
 
 def decode_dependencies(
@@ -39,43 +48,53 @@ def decode_dependencies(
     siblings: ArrayLike | None = None,
     grandparents: ArrayLike | None = None,
     *,
+    labels: ArrayLike | None = None,
     lengths: ArrayLike | None = None,
     projective: bool = False,
     options: Options | None = None,
+    jobs: int = 1,
 ) -> DependencyBatch:
     """The best tree with one root for each item of a batch. Nothing is pruned by a heuristic.
 
     Position 0 is the root, and `lengths` count the words after it. Minus infinity forbids a part.
 
         arcs[b, h, m]             h heads m
+        labels[b, h, m, r]        by the relation r; an arc earns that of its best relation too
         siblings[b, h, s, m]      s and m are adjacent dependents on one side of h, with s nearer
         grandparents[b, g, h, m]  g heads h, which heads m
 
     Entries that name no part, padding among them, may hold anything. Torch tensors will do.
     """
     options = options or Options()
-    if options.k_best > 1:
-        raise DdnlpError("decode_dependencies gives one tree for each item; drop k_best")
     given = _checked_arrays({"arcs": arcs, "siblings": siblings, "grandparents": grandparents})
     batch, side, _ = given["arcs"].shape
-    heads = np.full((batch, side), -1, np.int64)
-    used = {name: np.zeros(array.shape, np.int8) for name, array in given.items()}
-    certificates = []
-    for item, words in enumerate(_checked_lengths(lengths, batch, side - 1)):
-        if not words:
-            certificates.append(Certificate(status="empty"))
-            continue
-        scores = {name: _item_scores(name, array, item, words) for name, array in given.items()}
-        try:
-            problem = TreeProblem(array_candidates(words, scores), projective=projective)
-            result = problem.solve(options)
-        except RecordError as error:
-            raise DdnlpError(f"item {item}: {error}") from None
-        certificates.append(Certificate(**result.certificate()))
+    words = batches.checked_lengths(lengths, batch, side - 1, ": the root does not count")
+    relations = None if labels is None else _checked_labels(labels, given["arcs"], words)
+    if relations is not None:
+        with np.errstate(invalid="ignore", over="ignore"):  # Padding may hold anything.
+            given["arcs"] = np.add(given["arcs"], relations.max(-1), dtype=np.float64)
+    heads, ranked = np.full((batch, side), -1, np.int64), {}
+
+    def by_engine(item: int) -> Certificate:
+        if not (count := int(words[item])):
+            return Certificate(status="empty")
+        scores = {name: _item_scores(name, array, item, count) for name, array in given.items()}
+        problem = TreeProblem(array_candidates(count, scores), projective=projective)
+        result = problem.solve(options)
+        ranked[item] = [(one.score, problem._tree(one)[1:].tolist()) for one in result.solutions]
         if result.solutions:
-            heads[item, : words + 1] = tree = problem._tree(result.solutions[0])
-            for name, indicators in used.items():
-                indicators[item][_parts_used(name, tree)] = 1
+            heads[item, 1 : count + 1] = ranked[item][0][1]
+        return Certificate(**result.certificate())
+
+    found: Sequence[Certificate | None] = [None] * batch
+    if len(given) == 1 and not projective and batches.is_direct(options):
+        found = batches.decode_directly(_core.best_trees, given["arcs"], words + 1, heads, jobs)
+    certificates = batches.completed(found, by_engine, jobs)
+    used = parts_used(heads, given)
+    chosen = None
+    if relations is not None:
+        best = relations[np.arange(batch)[:, None], heads, np.arange(side)].argmax(-1)
+        chosen = np.where(heads >= 0, best, -1)
     return DependencyBatch(
         heads=heads,
         status=[certificate.status for certificate in certificates],
@@ -83,7 +102,31 @@ def decode_dependencies(
         siblings=used.get("siblings"),
         grandparents=used.get("grandparents"),
         certificates=certificates,
+        labels=chosen,
+        _ranked=ranked,
     )
+
+
+def parts_used(heads: NDArray[np.int64], names: Iterable[str]) -> dict[str, Indicators]:
+    """For each kind of part, 1 for those in the trees `heads[b, m]`, where -1 is no word."""
+    batch, side = heads.shape
+    item, word = np.nonzero(heads >= 0)
+    head, used = heads[item, word], {}
+    for name in names:
+        used[name] = indicators = np.zeros((batch, *[side] * (2 if name == "arcs" else 3)), np.int8)
+        if name == "arcs":
+            indicators[item, head, word] = 1
+        elif name == "grandparents":
+            indicators[tuple(own[head > 0] for own in (item, heads[item, head], head, word))] = 1
+        else:
+            order = np.lexsort((word, head, item))
+            (b, h, left), (next_b, next_h, right) = (
+                (item[own], head[own], word[own]) for own in (order[:-1], order[1:])
+            )
+            adjacent = (b == next_b) & (h == next_h) & ((left > h) | (right < h))
+            near, far = np.where(left > h, [left, right], [right, left])
+            indicators[tuple(own[adjacent] for own in (b, h, near, far))] = 1
+    return used
 
 
 def array_candidates(words: int, scores: Mapping[str, Floats]) -> _core.Candidates | None:
@@ -96,12 +139,7 @@ def _checked_arrays(given: Mapping[str, ArrayLike | None]) -> dict[str, NDArray[
     for name, values in given.items():
         if values is None and name != "arcs":
             continue
-        try:
-            arrays[name] = array = np.asarray(without_tensors(values))
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise DdnlpError(f"{name} must be an array of numbers: {error}") from None
-        if array.dtype.kind not in "fiu":
-            raise DdnlpError(f"{name} must be an array of numbers, not of {array.dtype}")
+        arrays[name] = array = batches.numeric_array(values, name)
         shape = arrays["arcs"].shape
         if len(shape) != 3 or shape[1] != shape[2] or not shape[1]:
             raise DdnlpError(f"arcs must have the shape [batch, n + 1, n + 1], not {list(shape)}")
@@ -110,30 +148,17 @@ def _checked_arrays(given: Mapping[str, ArrayLike | None]) -> dict[str, NDArray[
     return arrays
 
 
-def _checked_lengths(lengths: ArrayLike | None, batch: int, longest: int) -> list[int]:
-    array = np.full(batch, longest) if lengths is None else np.asarray(without_tensors(lengths))
-    fits = array.shape == (batch,) and (array.dtype.kind in "iu" or not batch)
-    if not fits or ((array < 0) | (array > longest)).any():
-        raise DdnlpError(
-            f"lengths must be {batch} whole numbers from 0 to {longest}: the root does not count"
-        )
-    return list(map(int, array))
+def _checked_labels(labels: ArrayLike, arcs: NDArray[np.number], words: Ints) -> NDArray[np.number]:
+    array = batches.numeric_array(labels, "labels")
+    if array.shape[:-1] != arcs.shape or not array.shape[-1]:
+        wanted = ", ".join(map(str, arcs.shape))
+        raise DdnlpError(f"labels must have the shape [{wanted}, relations], not {[*array.shape]}")
+    best = array.max(-1)
+    for item in np.flatnonzero(~(best < np.inf).all((1, 2))).tolist():
+        tree_part_scores("arcs", best[item, : words[item] + 1, : words[item] + 1], "labels", item)
+    return array
 
 
 def _item_scores(name: str, array: NDArray[np.number], item: int, words: int) -> Floats:
     own = array[item][(slice(words + 1),) * (array.ndim - 1)]
     return tree_part_scores(name, own, name, item)
-
-
-def _parts_used(name: str, heads: Ints) -> tuple[NDArray[np.integer], ...]:
-    words = np.arange(1, len(heads))
-    if name == "arcs":
-        return heads[words], words
-    if name == "grandparents":
-        words = words[heads[words] > 0]
-        return heads[heads[words]], heads[words], words
-    words = words[np.argsort(heads[words], kind="stable")]
-    left, right, head = words[:-1], words[1:], heads[words[:-1]]
-    adjacent = (heads[right] == head) & ((left > head) | (right < head))
-    near, far = np.where(left > head, [left, right], [right, left])
-    return head[adjacent], near[adjacent], far[adjacent]
