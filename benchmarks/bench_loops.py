@@ -14,7 +14,7 @@ from bench_map import grid
 from common import figure
 
 import ddnlp
-from ddnlp import Options, _core
+from ddnlp import GraphSolver, Options, _core
 from ddnlp.formats.streams import read_lines
 from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.text.treebank import read_treebank
@@ -23,7 +23,6 @@ from ddnlp.models.alignment.corpus import Corpus
 from ddnlp.models.alignment.training import Pass, expect, train_aligner
 from ddnlp.models.dependency.templates import expand_templates
 from ddnlp.models.dependency.words import encode
-from ddnlp.tasks.map.load import graph_problem
 
 LANES = 8
 # An AD3 step reads and writes a slot's weight and marginal, and reads its part's number and mean.
@@ -58,10 +57,10 @@ def show(loop: str, unit: str, rate: float, limit: float) -> None:
 
 def chart(sentences: list[list[str]], limit: float) -> None:
     parser = ddnlp.ParseTagger()
-    leaves = [*map(parser._grammar.leaves, sentences)]
+    leaves = [*map(parser.models.grammar.leaves, sentences)]
 
     def fill() -> float:
-        return sum(parser._chart._grammar.vector_operations(*own) for own in leaves)
+        return sum(parser.models.chart._grammar.vector_operations(*own) for own in leaves)
 
     show("the CKY chart", "256-bit sums with a maximum", fill() / seconds(fill), limit)
 
@@ -94,7 +93,7 @@ def alignment_pass(bitext: Path, limit: float) -> None:
 def ad3(limit: float) -> None:
     """On a grid, from the 10th to the 40th iteration, while nearly every factor still moves."""
     network = grid(60, 2, 0)
-    problem = graph_problem(network, {}, Options())
+    problem = GraphSolver().problem(network)
     few, many = (
         seconds(lambda n=n: problem.solve(Options(exact=False, max_iterations=n))) for n in (10, 40)
     )

@@ -13,9 +13,8 @@ from statistics import geometric_mean
 import numpy as np
 from common import measure, target
 
-from ddnlp import Options, Problem, Result, TourProblem, load_graphs
+from ddnlp import GraphSolver, Options, Problem, Result, TourProblem, load_graphs
 from ddnlp.formats.graphs.uai import Network
-from ddnlp.tasks.map.load import graph_problem
 
 PARTS = ["memory", "exact", "relaxed", "highs", "ad3", "toulbar2", "grids"]
 TOULBAR2 = """
@@ -172,11 +171,13 @@ def grids() -> None:
     for name, side, states in [("Ising 30x30", 30, 2), ("Potts 20x20", 20, 8)]:
         networks = [grid(side, states, seed) for seed in range(3)]
         optima = [
-            graph_problem(n, {}, Options()).solve(Options(exact=False, max_iterations=2000)).bound
+            GraphSolver().problem(n).solve(Options(exact=False, max_iterations=2000)).bound
             for n in networks
         ]
         for solver in ("subgradient", "ad3"):
-            problems = [graph_problem(network, {}, Options(solver=solver)) for network in networks]
+            problems = [
+                GraphSolver().problem(network, as_trees=solver != "ad3") for network in networks
+            ]
             cells = []
             for limit in (10, 100, 1000):
                 runs = [

@@ -16,13 +16,20 @@ from typing import Any
 import torch
 from common import measure, target
 
-from ddnlp import EncoderDependencyParser, EncoderLexicalizedParser, Options
+from ddnlp import (
+    DependencyParse,
+    EncoderDependencyParser,
+    EncoderLexicalizedParser,
+    HeadedParse,
+    Options,
+)
 from ddnlp.evaluate.brackets import BracketScore
 from ddnlp.evaluate.dependencies import AttachmentScore, score_dependencies
-from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, read_dependency_trees
+from ddnlp.formats.text.dependencies import read_dependency_trees
 from ddnlp.formats.text.treebank import read_treebank
-from ddnlp.tasks.parse_lex.encoder import in_word_blocks
-from ddnlp.tasks.parse_lex.spans import Kept, parse_spans
+from ddnlp.tasks.depparse.sentence import Annotated
+from ddnlp.tasks.parse_lex.spans import search_spans
+from ddnlp.tasks.sentences import Kept
 
 DDNLP = [sys.executable, "-m", "ddnlp"]
 ENGLISH, MULTILINGUAL = "FacebookAI/roberta-base", "FacebookAI/xlm-roberta-base"
@@ -64,7 +71,8 @@ class Bench:
         self.seconds.clear()
         encoder.word_tensors = self.timing("encoder")(encoder.word_tensors)
         joint, alone = [], []
-        for block in in_word_blocks(sentences, 500):
+        for start in range(0, len(sentences), 200):
+            block = sentences[start : start + 200]
             with self.timing("network"):
                 scores = list(score(block))
             with self.timing("decoding"):
@@ -83,12 +91,12 @@ class Bench:
         gold = list(read_dependency_trees(self.data / "ud" / treebank / "dev.conllu.gz"))
         parser = EncoderDependencyParser(model)
         second, first = self.decode(
-            parser._model.encoder,
+            parser.network.encoder,
             [tree.words for tree in gold],
-            lambda block: parser._scores(
-                block, [([ABSENT] * len(words), [NO_TAG] * len(words)) for words in block]
+            lambda block: parser._scored([*map(Annotated.of, block)], ()),
+            lambda _, scored, options: parser._search(iter([scored]), options).concluded(
+                DependencyParse
             ),
-            lambda _, scores, options: parser._search.parse(scores, None, options),
         )
         ours, arcs = (attachment(gold, parses) for parses in (second, first))
         print(f"  UAS {ours['uas']:.2f}, LAS {ours['las']:.2f}")
@@ -125,12 +133,14 @@ class Bench:
         train = self.data / "treebanks/gum/train-open.ptb.gz"
         model = self.model("gum.neural", "lexicalized", train, ENGLISH) if self.retrain else None
         gold = list(read_treebank(self.data / "treebanks/gum/dev.ptb"))
-        layers = EncoderLexicalizedParser(model)._model
+        layers = EncoderLexicalizedParser(model).network
         runs = self.decode(
             layers.encoder,
             [tree.words() for tree in gold],
             layers.span_scores,
-            lambda words, scores, options: parse_spans(words, scores, 1, Kept(), options),
+            lambda words, scores, options: search_spans(
+                words, scores, 1, Kept(), options
+            ).concluded(HeadedParse),
         )
         joint, alone = scores = BracketScore(), BracketScore()
         for score, parses in zip(scores, runs, strict=True):

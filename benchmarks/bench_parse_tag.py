@@ -101,10 +101,10 @@ def nltk_parser(grammar, words: list[str]) -> nltk.ViterbiParser:
 
 def kernel(paths: tuple[Path, Path], sentences: list[list[str]], nltk_words: int) -> None:
     parser = ParseTagger(*paths, tagger_weight=0)
-    grammar, plain = parser._grammar, parser._chart.plain()
+    grammar, plain = parser.models.grammar, parser.models.chart.plain()
 
     def ours(words: list[str], portable: bool = False) -> tuple[float, float]:
-        parser._chart.portable = portable
+        parser.models.chart.portable = portable
         start = time.process_time()
         score = parser.parse(words).score
         return time.process_time() - start, score

@@ -42,7 +42,7 @@ def _tree_to_string(folder: Path, run: Run) -> None:
 def _australia(folder: Path) -> None:
     translator, line = Translator(folder), next(read_lines(folder / "input.txt"))
     found = translator.translate(line)
-    model: HieroModel = vars(translator._system)["model"]
+    model: HieroModel = vars(translator.system)["model"]
     forest = model.parse(line.partition("|||")[0].split()).forest
     print(folder.name)
     is_met = found.status == "certified" and f"{found.score:.4f}" == "-12.7893"

@@ -19,7 +19,6 @@ from reproduce_tasks import Decoded, Task, Tasks, patient, share
 import ddnlp
 from ddnlp.extras import import_extra
 from ddnlp.pages.report.tables import ITERATION_RANGES
-from ddnlp.solve.recording import record
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SAMPLE = 200
@@ -184,9 +183,8 @@ def lazy(tasks: Tasks) -> None:
     def recomputed(task: Task, **settings: Any) -> list[object]:
         solved, factors = np.zeros((2, spans[-1].stop))  # By iteration.
         for problem in task.inputs:
-            with record() as recording:
-                problem.solve(patient(**settings | {"exact": False, "max_iterations": 100}))
-            for shot in recording.solves[0].snapshots:
+            watched = {"exact": False, "max_iterations": 100, "explain": True}
+            for shot in problem.solve(patient(**settings | watched)).recorded.snapshots:
                 solved[shot.iteration] += shot.solved
                 factors[shot.iteration] += len(shot.values)
         return [100 * solved[s].sum() / factors[s].sum() if factors[s].any() else "" for s in spans]

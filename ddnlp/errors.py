@@ -19,6 +19,10 @@ class RecordError(DdnlpError):
     """One bad or over-long record. The records around it can still be decoded."""
 
 
+class LengthError(RecordError):
+    """A record that is longer than its task's stated limit."""
+
+
 class DdnlpWarning(UserWarning):
     """Input that is legal, but probably not what the user meant."""
 

@@ -2,8 +2,6 @@
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/vector.h>
 
-#include <charconv>
-
 #include "bindings/bindings.hpp"
 #include "bindings/proof.hpp"
 #include "engine/solve.hpp"
@@ -98,31 +96,20 @@ void check_signals() {
   if (PyErr_CheckSignals() != 0) throw nb::python_error();
 }
 
-nb::object links_of(const Solution& solution, int targets, bool as_text) {
-  if (!as_text) {
-    nb::list links;
-    for (const int part : solution.parts)
-      links.append(nb::make_tuple(part / targets, part % targets));
-    return links;
-  }
-  std::string text(24 * solution.parts.size(), ' ');
-  char *end = text.data(), *const limit = end + text.size();
-  for (const int part : solution.parts) {
-    end = std::to_chars(end + (end != text.data()), limit, part / targets).ptr;
-    *end = '-';
-    end = std::to_chars(end + 1, limit, part % targets).ptr;
-  }
-  return nb::str(text.data(), end - text.data());
+nb::list links_of(const Solution& solution, int targets) {
+  nb::list links;
+  for (const int part : solution.parts)
+    links.append(nb::make_tuple(part / targets, part % targets));
+  return links;
 }
 
-// For each pair: (the solutions' scores, their links, rest_bound, iterations, branches,
-// constraints, seconds of solving, proof). Links are pairs of numbers, or else text such as "0-0
-// 1-2".
+// For each pair: (the solutions' links, their scores by Joint::score and by the solver, rest_bound,
+// iterations, branches, constraints, seconds of solving, proof).
 nb::list align_block(const Model& model, const Scoring& scoring, const Words& sources,
                      const Words& targets, const Array<int>& lengths, const Options& options,
-                     double time_limit, bool interruptible, bool as_text) {
+                     double time_limit, bool interruptible) {
   const auto block = block_of(sources, targets, lengths);
-  std::vector<std::pair<Result, double>> aligned;
+  std::vector<std::tuple<Result, std::vector<double>, double>> aligned;
   {
     const nb::gil_scoped_release released;
     for (const Sentences& pair : block) {
@@ -131,18 +118,20 @@ nb::list align_block(const Model& model, const Scoring& scoring, const Words& so
       const double scored = clock.seconds();
       Result result = solve(joint->problem(), options, clock);
       result.marginals = std::vector<double>();
-      aligned.emplace_back(std::move(result), clock.seconds() - scored);
+      std::vector<double> scores;
+      for (const Solution& found : result.solutions) scores.push_back(joint->score(found.parts));
+      aligned.emplace_back(std::move(result), std::move(scores), clock.seconds() - scored);
     }
   }
   nb::list rows;
   for (int k = 0; k < length(block); ++k) {
-    const auto& [result, seconds] = aligned[k];
-    nb::list scores, answers;
+    const auto& [result, scores, seconds] = aligned[k];
+    nb::list claimed, answers;
     for (const Solution& solution : result.solutions) {
-      scores.append(solution.score);
-      answers.append(links_of(solution, length(block[k].target), as_text));
+      claimed.append(solution.score);
+      answers.append(links_of(solution, length(block[k].target)));
     }
-    rows.append(nb::make_tuple(scores, answers, result.rest_bound, result.iterations,
+    rows.append(nb::make_tuple(answers, scores, claimed, result.rest_bound, result.iterations,
                                result.branches, result.constraints, seconds,
                                proof_steps(result.proof)));
   }

@@ -94,6 +94,24 @@ std::optional<Inside> inside_words(const Model& model, const Array<int>& words,
   });
 }
 
+// Of a tree's events. Each word's event has the log of its probability in the lexicon.
+double log_probability(const Model& model, const Array<int>& heads, const Array<int>& modifiers,
+                       const Array<int>& words, const Array<double>& emissions) {
+  require(
+      heads.size() % 4 == 0 && modifiers.size() % 9 == 0 && words.size() == 7 * emissions.size(),
+      "the events have the wrong shapes");
+  double total = 0;
+  const auto add = [&](const Backoff& backoff, const Array<int>& events, int width, auto base) {
+    for (int k = 0; k < length(events) / width; ++k) {
+      total += std::log(backoff.probability(view(events).subspan(k * width, width), base(k)));
+    }
+  };
+  add(model.heads, heads, 4, [&](int) { return 1.0 / model.symbols; });
+  add(model.modifiers, modifiers, 9, [&](int) { return 1.0 / model.symbols / model.tags; });
+  add(model.words, words, 7, [&](int k) { return std::exp(emissions.data()[k]); });
+  return total;
+}
+
 }  // namespace
 
 }  // namespace ddnlp::lexicalized
@@ -112,13 +130,7 @@ void ddnlp::bind_lexicalized(nb::module_& module) {
              }
              return to_numpy(std::move(rows));
            })
-      .def("rescored",
-           [](const Forest& forest, const Array<double>& scores) {
-             require(length(scores) == (forest.words + 1) * (forest.words + 1) * forest.symbols,
-                     "the scores do not fit the spans and symbols");
-             const nb::gil_scoped_release unlocked;
-             return forest.rescored(view(scores));
-           })
+      .def("unscored", &Forest::unscored)
       .def("factor", [](const Forest& forest) {
         return make_factor<HypergraphFactor>(length(forest.parts), forest.graph);
       });
@@ -130,6 +142,7 @@ void ddnlp::bind_lexicalized(nb::module_& module) {
       });
   nb::class_<lexicalized::Model>(module, "LexicalizedModel")
       .def("__init__", &lexicalized::make_model)
+      .def("log_probability", &lexicalized::log_probability)
       .def("parse", &lexicalized::parse_words)
       .def("inside", &lexicalized::inside_words, nb::keep_alive<0, 1>());
 }

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 import click
 
+from ddnlp import __version__
 from ddnlp.cli.table import Entry, LazyGroup
 from ddnlp.errors import DdnlpError
 
@@ -34,15 +35,6 @@ EVAL_KINDS = {
 }
 
 COMMANDS = {
-    "parse-tag": Entry("parse_tag:parse_tag", "Parse with a PCFG and a tagger together."),
-    "parse-lex": Entry("parse_lex:parse_lex", "Parse constituents and dependencies together."),
-    "depparse": Entry("depparse:depparse", "Parse into dependency trees."),
-    "tag": Entry("tag:tag", "Tag words with their parts of speech."),
-    "align": Entry("align:align", "Align the words of parallel text, both directions as one."),
-    "summarize": Entry("summarize:summarize", "Select and shorten sentences, within a budget."),
-    "map": Entry("graphs:map_graphs", "Find the best assignment of a factor graph."),
-    "tsp": Entry("graphs:tsp", "Find the shortest tour of a set of cities."),
-    "translate": Entry("translate:translate", "Translate exactly, with a Moses model."),
     "verify": Entry("verify:verify", "Check a proof, without trusting the solver."),
     "report": Entry("report:report", "Show how decoding went, from stats files."),
     "train": Entry(":train_group", "Train a model."),
@@ -51,8 +43,8 @@ COMMANDS = {
 }
 
 
-@click.group(cls=LazyGroup, table=COMMANDS)
-@click.version_option(package_name="ddnlp", message="ddnlp %(version)s")
+@click.group(cls=LazyGroup, table=COMMANDS, with_tasks=True)
+@click.version_option(__version__, message="ddnlp %(version)s")
 def ddnlp() -> None:
     """Decode combined NLP models: the best answer, with a proof that it is.
 

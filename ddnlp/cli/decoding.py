@@ -1,165 +1,91 @@
-"""What all decoding commands share: their options, and how they run."""
+"""A task's command. Its fields give its own options, and the others are the same for all tasks."""
 
-import functools
-import math
-import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+import dataclasses
+import inspect
+import re
+import typing
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import click
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.streams import expand_paths
-from ddnlp.formats.translation.model_paths import forget_found_files, found_encoders, found_files
-from ddnlp.models.defaults import defaults_in_use, forget_defaults
-from ddnlp.run.description import Description, Model
-from ddnlp.run.job import Job, R, Settings
+from ddnlp.fields import Setting
 from ddnlp.run.run import run
 from ddnlp.run.signals import die_on_ctrl_c
-from ddnlp.solve.options import STEP_RULES, Options
+from ddnlp.run.threads import one_core_for_each_thread
+from ddnlp.solve.options import SOLVERS, STEP_RULES, Options
+from ddnlp.tasks.settings import Settings
+from ddnlp.tasks.task import Task
 
-if TYPE_CHECKING:
-    from ddnlp.cli.explaining import Explanation
-
-Command = Callable[..., int]
+Decorator = Callable[[Any], Any]
 
 MAX_JOBS = 1024
-ON_WORKER = "ddnlp.on_worker"
+_SOLVER_OPTIONS = ("solver", "max_iterations", "time_limit", "step_size", "trace")
+_METAVARS = {int: "N", float: "X"}
+
+
+def task_command(kind: type[Task[Any, Any]]) -> click.Command:
+    def decode(**values: Any) -> int:
+        die_on_ctrl_c()
+        one_core_for_each_thread()
+        values["ranked"] = values["k_best"] is not None
+        settings = Settings(**{own.name: values[own.name] for own in dataclasses.fields(Settings)})
+        options = Options(
+            exact=not values["no_exact"],
+            k_best=values["k_best"] if settings.ranked else 1,
+            proof=settings.proof is not None,
+            **{name: values[name] for name in _SOLVER_OPTIONS},
+        )
+        try:
+            return run(kind.for_run(kind.fields_for(values), settings, options), options, settings)
+        except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
+            return 0
+
+    for add in reversed([*_solver_options([*SOLVERS, *kind.baselines]), *_batch_options()]):
+        add(decode)
+    # click would run the lines of the examples together.
+    about = re.sub(r"^(Examples?:)", "\b\n\\1", inspect.cleandoc(kind.__doc__ or ""), flags=re.M)
+    own: list[click.Parameter] = [*map(_option, kind.option_fields())]
+    command = click.command(kind.command, params=own, help=about)(decode)
+    names = [parameter.name for parameter in command.params]
+    if taken := {name for name in names if names.count(name) > 1 or name == "encoding"}:
+        raise DdnlpError(f"the task {kind.__name__} must rename its field {min(map(str, taken))}")
+    return command
+
+
+def _option(setting: Setting) -> click.Option:
+    more, kind = dict(setting.for_click), setting.kind
+    default = more.pop("default_on_command_line", setting.default)
+    choices = more.pop("choices", None)
+    if typing.get_origin(kind) is typing.Literal:
+        choices = typing.get_args(kind)
+    elif typing.get_origin(kind) in (Sequence, list, tuple):
+        more["multiple"], kind = True, typing.get_args(kind)[0]
+    about: dict[str, Any] = {
+        "type": kind if kind in _METAVARS else str,
+        "metavar": _METAVARS.get(kind),
+    }
+    if kind is bool:
+        about, default = {"is_flag": True}, setting.flipped(default)
+    elif choices is not None:
+        about = {"type": click.Choice(choices, case_sensitive=False)}
+    elif setting.role is not None:
+        about = {"type": click.Path(readable=False, allow_dash=True), "metavar": "FILE"}
+    elif "minimum" in more:
+        about["type"] = (click.IntRange if kind is int else click.FloatRange)(more.pop("minimum"))
+    if default is dataclasses.MISSING:
+        about["required"] = True
+    elif not more.get("required"):
+        about["default"] = default
+    return click.Option([*setting.flags, setting.name], help=setting.help, **about | more)
 
 
 def _suggesting(*words: str) -> Callable[[click.Context, click.Parameter, str], list[str]]:
     return lambda _, __, typed: [word for word in words if word.startswith(typed)]
 
 
-cluster_option = click.option(
-    "--cluster",
-    shell_complete=_suggesting("local"),
-    metavar="ADDRESS",
-    help="Work on this Dask scheduler's workers. `local` starts --jobs of them on this machine.",
-)
-
-
-@dataclass
-class JobBuiltError(Exception):
-    """Ends a command on a cluster's worker, which wants its job and not its run."""
-
-    job: Job[Any]
-    description: Description
-
-
-@dataclass(frozen=True)
-class Decoding:
-    """The shared options of one call. `ranked` says that --k-best was given, even as 1.
-
-    `command` and `given` are the command's name and all its options but those of `settings`.
-    """
-
-    options: Options
-    settings: Settings
-    ranked: bool
-    command: str
-    given: Mapping[str, Any]
-    explainer: "Explanation | None" = None
-
-    def require_stats(self, option: str) -> None:
-        if self.settings.stats is None:
-            raise DdnlpError(f"{option} adds to the stats lines; give --stats FILE too")
-
-    def format_lines(self, record_id: int, answers: Sequence[tuple[float | None, str]]) -> str:
-        """The output of one-line answers, given best first with their scores."""
-        if not self.ranked:
-            return answers[0][1] + "\n"
-        return "".join(
-            f"{record_id}\t{rank}\t{format_score(score)}\t{answer}\n"
-            for rank, (score, answer) in enumerate(answers, 1)
-        )
-
-    def describe(self, job: Job[R]) -> Description:
-        defaults, encoders = defaults_in_use(), found_encoders()
-        found = [path for path in found_files().values() if path not in encoders]
-        named = expand_paths(filter(None, [*job.models, *found]))
-        paths = dict.fromkeys([*named, *map(str, defaults.values())])
-        models = [_model(path, defaults) for path in paths]
-        models += [Model(p, encoder=name) for own in encoders.values() for p, name in own.items()]
-        return Description(self.command, self.given, models)
-
-    def run(self, job: Job[R]) -> int:
-        """Decode the inputs and return the exit status."""
-        if self.given.get("skip_empty"):
-            stand_in = job.stand_in
-            job = replace(job, stand_in=lambda r, n: stand_in(r, n) if r.length or r.error else "")
-        if self.explainer is not None:
-            job = self.explainer.watching(job)
-        context, description = click.get_current_context(), self.describe(job)
-        if context.meta.get(ON_WORKER):
-            raise JobBuiltError(job, description)
-
-        def pack() -> Callable[[str], Job[R]]:
-            from ddnlp.cli.shipping import pack
-
-            return pack(context, job, description)
-
-        try:
-            return run(job, self.settings, description, self.explainer, pack)
-        except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
-            return 0
-
-
-def _model(path: str, defaults: Mapping[str, os.PathLike[str]]) -> Model:
-    """A default configuration's files are defaults too."""
-    for name, default in defaults.items():
-        data = os.fspath(default).removesuffix(os.path.normpath(name))
-        if path.startswith(data):
-            return Model(path, path.removeprefix(data).replace(os.sep, "/"))
-    return Model(path)
-
-
-def format_score(score: float | None) -> str:
-    return repr(-math.inf if score is None else float(score))
-
-
-def decoding_command(solvers: Sequence[str]) -> Callable[[Command], Command]:
-    """Add INPUT and the shared options to a command, which gets them as `decoding`."""
-
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def gather(**values: Any) -> int:
-            die_on_ctrl_c()
-            if not click.get_current_context().meta.get(ON_WORKER):
-                forget_defaults()  # Those of an earlier command in this process.
-                forget_found_files()
-            settings = Settings(**{f.name: values.pop(f.name) for f in fields(Settings)})
-            page, explained = values.pop("explain"), values.pop("explain_records")
-            skipping = {"skip_empty": True} if values.pop("skip_empty") else {}
-            given = values | skipping
-            ranked = values["k_best"] is not None
-            values["k_best"] = values["k_best"] if ranked else 1
-            values["exact"] = not values.pop("no_exact")
-            values["proof"] = settings.proof is not None
-            values["explain"] = False
-            options = Options(**{field.name: values.pop(field.name) for field in fields(Options)})
-            if settings.proof is not None and options.solver == "ilp":
-                raise DdnlpError("HiGHS leaves no proof to check; drop --proof or --solver ilp")
-            name = click.get_current_context().info_name or ""
-            explainer = None
-            if page is not None or explained is not None:
-                from ddnlp.cli.explaining import Explanation
-
-                explainer = Explanation(page, explained, name, options)
-            decoding = Decoding(options, settings, ranked, name, given, explainer)
-            if options.trace:
-                decoding.require_stats("--trace")
-            return command(decoding=decoding, **values)
-
-        for parameter in reversed([*_solver_options(solvers), *_batch_options()]):
-            parameter(gather)
-        return gather
-
-    return decorate
-
-
-def _solver_options(solvers: Sequence[str]) -> list[Callable[[Command], Command]]:
+def _solver_options(solvers: Sequence[str]) -> list[Decorator]:
     return [
         click.option(
             "--solver", type=click.Choice(solvers), help="Default: the fastest exact one."
@@ -191,7 +117,7 @@ def _solver_options(solvers: Sequence[str]) -> list[Callable[[Command], Command]
     ]
 
 
-def _batch_options() -> list[Callable[[Command], Command]]:
+def _batch_options() -> list[Decorator]:
     return [
         click.argument("inputs", nargs=-1, metavar="[INPUT]...", type=click.Path(allow_dash=True)),
         click.option(
@@ -246,7 +172,12 @@ def _batch_options() -> list[Callable[[Command], Command]]:
             metavar="N",
             help="Threads. Default: all cores, but one for plain tagging.",
         ),
-        cluster_option,
+        click.option(
+            "--cluster",
+            shell_complete=_suggesting("local"),
+            metavar="ADDRESS",
+            help="Work on this Dask scheduler's workers. `local` starts --jobs of them here.",
+        ),
         click.option(
             "--resume", is_flag=True, help="Go on where a killed run of the same command stopped."
         ),

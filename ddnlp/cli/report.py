@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.overwrites import STDOUT, refuse_overwrites
 from ddnlp.formats.own.stats import read_stats
 from ddnlp.formats.own.text_output import replace_file
 from ddnlp.formats.streams import STDIN, display_name, expand_paths
@@ -16,7 +17,6 @@ from ddnlp.pages.report.page import report_page
 from ddnlp.pages.report.run import Run
 from ddnlp.pages.report.tables import tables
 from ddnlp.pages.report.text import format_tables, printable
-from ddnlp.run.outputs import STDOUT, refuse_overwrites
 
 MAX_RUNS = 50
 MAX_NAMED_LINES = 20

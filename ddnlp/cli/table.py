@@ -1,4 +1,4 @@
-"""Commands listed in a table and imported on use, so that none pays for another's imports."""
+"""Commands that are imported on use, so that none pays for another's imports."""
 
 import os
 from collections.abc import Mapping
@@ -40,21 +40,43 @@ class Entry(NamedTuple):
 class LazyGroup(click.Group):
     """The context's object, if any, is a list that collects the names of the chosen commands."""
 
-    def __init__(self, *args: Any, table: Mapping[str, Entry], **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, table: Mapping[str, Entry], with_tasks: bool = False, **kwargs: Any
+    ) -> None:
         super().__init__(*args, **kwargs)
         self.context_settings.update(help_option_names=["-h", "--help"], max_content_width=100)
-        self._table = table
+        self._table, self._with_tasks = table, with_tasks
+
+    @property
+    def _tasks(self) -> Any:
+        """Imported late, so that `verify` runs without it."""
+        return import_module("ddnlp.tasks")
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self._table)
+        return [
+            *dict.fromkeys([*(self._tasks.task_names() if self._with_tasks else ()), *self._table])
+        ]
+
+    def _summary(self, name: str) -> str:
+        return (
+            self._table[name].summary
+            if name in self._table
+            else str(self._tasks.task_summary(name))
+        )
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self._table:
+        command: click.Command
+        if cmd_name in self._table:
+            module, _, name = self._table[cmd_name].place.partition(":")
+            command = getattr(import_module(f".{module}", __package__), name)
+        elif self._with_tasks and (task := self._tasks.find_task(cmd_name)) is not None:
+            from ddnlp.cli.decoding import task_command
+
+            command = task_command(task)
+        else:
             return None
         if ctx.obj is not None:
             ctx.obj.append(cmd_name)
-        module, _, name = self._table[cmd_name].place.partition(":")
-        command: click.Command = getattr(import_module(f".{module}", __package__), name)
         command.name = cmd_name
         if not isinstance(command, click.Group) and ENCODING not in command.params:
             command.params.append(ENCODING)
@@ -67,11 +89,10 @@ class LazyGroup(click.Group):
         """From the table, where click would import every command."""
         from click.shell_completion import CompletionItem
 
-        names = (name for name in self._table if name.startswith(incomplete))
-        commands = [CompletionItem(name, help=self._table[name].summary) for name in names]
+        names = (name for name in self.list_commands(ctx) if name.startswith(incomplete))
+        commands = [CompletionItem(name, help=self._summary(name)) for name in names]
         return [*commands, *click.Command.shell_complete(self, ctx, incomplete)]
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        if self._table:
-            with formatter.section("Commands"):
-                formatter.write_dl([(name, entry.summary) for name, entry in self._table.items()])
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, self._summary(name)) for name in self.list_commands(ctx)])

@@ -11,8 +11,9 @@ import click
 from ddnlp.formats.own.proofs import read_proof
 from ddnlp.formats.streams import display_name
 from ddnlp.verify.claims import GIVEN, OUTSIDE
-from ddnlp.verify.proof_file import check_lines
+from ddnlp.verify.proof_file import DEFAULT_SECONDS, NOT_CHECKED, check_lines
 
+_LIMITS = (OUTSIDE, GIVEN, f"; {NOT_CHECKED}")
 # These change how a command searches, but not what its claims mean.
 _SEARCH_OPTIONS = ("time_limit", "memory_limit", "max_iterations", "step_size", "no_exact", "trace")
 
@@ -20,8 +21,35 @@ _SEARCH_OPTIONS = ("time_limit", "memory_limit", "max_iterations", "step_size", 
 @click.command()
 @click.argument("proof", type=click.Path(dir_okay=False, allow_dash=True))
 @click.argument("inputs", nargs=-1, metavar="[INPUT]...", type=click.Path(allow_dash=True))
+@click.option(
+    "--output",
+    "-o",
+    multiple=True,
+    type=click.Path(),
+    help="The file or folder that the command wrote, to compare with the proof's answers.",
+)
+@click.option(
+    "--model",
+    "models",
+    multiple=True,
+    type=click.Path(),
+    help="A file or folder in which to find the proof's models, by hash. May be repeated.",
+)
+@click.option(
+    "--time-limit",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help=f"For each record. Default: {DEFAULT_SECONDS:g}, and more for an exhaustive check.",
+)
 @click.option("-q", "--quiet", is_flag=True, help="Write only what fails.")
-def verify(proof: str, inputs: tuple[str, ...], quiet: bool) -> int:
+def verify(
+    proof: str,
+    inputs: tuple[str, ...],
+    output: tuple[str, ...],
+    models: tuple[str, ...],
+    time_limit: float | None,
+    quiet: bool,
+) -> int:
     """Check a file written by --proof against its models and input, without the solvers.
 
     Each record's answer is checked and rescored, and its bound is recomputed. The exit status is
@@ -29,34 +57,44 @@ def verify(proof: str, inputs: tuple[str, ...], quiet: bool) -> int:
 
     \b
     Example:
-      ddnlp tsp berlin52.tsp --proof tour.proof
-      ddnlp verify tour.proof
+      ddnlp tsp berlin52.tsp --proof tour.proof -o tour.txt
+      ddnlp verify tour.proof --output tour.txt
     """
     # A reader that leaves early must not see the status of a proof that holds.
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    held: Counter[str] = Counter()
-    limited: Counter[str] = Counter()
-    failures = 0
+    outcomes, held, limited = Counter[str](), Counter[str](), Counter[str]()
     header, lines = read_proof(proof)
-    for verdict in check_lines(header, lines, inputs or None):
-        if verdict.holds:
+    for verdict in check_lines(
+        header, lines, inputs or None, None, models, output or None, time_limit
+    ):
+        outcomes[verdict.outcome] += 1
+        if verdict.outcome == "holds":
             held[verdict.status] += 1
-            limited.update(limit for limit in (OUTSIDE, GIVEN) if limit in verdict.message)
-        failures += not verdict.holds
+            limited.update(limit for limit in _LIMITS if limit in verdict.message)
         if not (quiet and verdict.holds):
             about = f"{verdict.id}\t{verdict.place}\t{verdict.status}"
             about = f"-\t{display_name(proof)}\t-" if verdict.id is None else about
-            click.echo(f"{about}\t{'holds' if verdict.holds else 'FAILS'}\t{verdict.message}")
-    if not (failures or quiet):
+            click.echo(f"{about}\t{verdict.outcome}\t{verdict.message}")
+    fails = outcomes["FAILS"] + outcomes["UNDECIDED"] > 0
+    if not (fails or quiet):
         click.echo(f"ddnlp verify: the proof is of {_subject(header)}", err=True)
-    if failures or not quiet:
-        counts = ", ".join(f"{count:,} {status}" for status, count in held.most_common())
-        counts += "".join(f"; {n:,} with something {kind[2:-2]}" for kind, n in limited.items())
-        outcome = f"the proof FAILS in {failures:,}" if failures else "the proof holds"
-        outcome += " place" + "s" * (failures > 1) if failures else ""
-        click.echo(f"ddnlp verify: {outcome}; records that hold: {counts or 'none'}", err=True)
-    return int(failures > 0)
+    if fails or not quiet:
+        click.echo(f"ddnlp verify: {_summary(outcomes, held, limited)}", err=True)
+    return int(fails)
+
+
+def _summary(outcomes: Counter[str], held: Counter[str], limited: Counter[str]) -> str:
+    whole = "the proof holds" if held.keys() - {"empty"} else "there is nothing to prove"
+    if undecided := outcomes["UNDECIDED"]:
+        whole = f"the proof is UNDECIDED in {undecided:,} place" + "s" * (undecided > 1)
+    if failures := outcomes["FAILS"]:
+        whole = f"the proof FAILS in {failures:,} place" + "s" * (failures > 1)
+    counts = ", ".join(f"{count:,} {status}" for status, count in held.most_common()) or "none"
+    counts += "".join(f"; {n:,} with something {kind[2:-2]}" for kind, n in limited.items())
+    if outcomes["unchecked"]:
+        counts += f"; errors that could not be checked: {outcomes['unchecked']:,}"
+    return f"{whole}; records that hold: {counts}"
 
 
 def _subject(header: Mapping[str, Any]) -> str:

@@ -5,28 +5,30 @@ from __future__ import annotations
 from pathlib import Path
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.found_files import DEFAULT, locate
 
 DEPENDENCY_WEIGHT = 1.0  # Of `parse-lex`.
 CONSISTENCY_WEIGHT = 3.0  # Of `tag --consistent`.
 
-_asked_for: dict[str, Path] = {}
+_PACKAGE = Path(__file__).resolve().parent.parent
+_FOLDERS = _PACKAGE / "data", _PACKAGE.parent / "data"
 
 
 def default_model(name: str) -> Path:
     """The file `name` in the installed package's data, or else in the checkout's."""
-    package = Path(__file__).resolve().parent.parent
-    for folder in (package / "data", package.parent / "data"):
+    return Path(locate(DEFAULT + name, lambda: _installed(name)))
+
+
+def default_name(path: str) -> str | None:
+    """The inverse of `default_model`; None for any other file."""
+    names = (Path(path).relative_to(data) for data in _FOLDERS if Path(path).is_relative_to(data))
+    return next((name.as_posix() for name in names), None)
+
+
+def _installed(name: str) -> str:
+    for folder in _FOLDERS:
         if (folder / name).is_file():
-            return _asked_for.setdefault(name, folder / name)
+            return str(folder / name)
     raise DdnlpError(
         f"The default model {name} is missing. Install ddnlp again, or name a model of your own."
     )
-
-
-def defaults_in_use() -> dict[str, Path]:
-    """The default models that this process has asked for, so that a proof can name them."""
-    return dict(sorted(_asked_for.items()))
-
-
-def forget_defaults() -> None:
-    _asked_for.clear()

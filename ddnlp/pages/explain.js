@@ -1,4 +1,4 @@
-// The page of --explain; ddnlp/explain/walk.py gathers its data. A record's slides are its
+// The page of --explain; ddnlp/pages/explain/walk.py gathers its data. A record's slides are its
 // iterations and then its answer. The address ends in #ID.SLIDE, so that a slide can be linked to.
 const SECONDS_A_SLIDE = 1.2;
 // A drawing wider than this takes the whole width of the page.

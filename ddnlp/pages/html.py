@@ -10,8 +10,6 @@ import json
 from collections.abc import Sequence
 from importlib.resources import files
 
-from ddnlp.formats.own.text_output import replace_file
-
 _PAGE = """<!doctype html>
 <html lang="en">
 <head>
@@ -39,10 +37,6 @@ def render_page(title: str, data: object, scripts: Sequence[str]) -> bytes:
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     style = _asset("page.css")
     return _PAGE.format(title=title, hash=digest, style=style, data=text, script=script).encode()
-
-
-def save(path: str, content: bytes) -> None:
-    replace_file(path, content)
 
 
 def _asset(name: str) -> str:

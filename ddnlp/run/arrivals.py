@@ -4,14 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
-from ddnlp.run.job import R
-
 Item = TypeVar("Item")
-
-
-def in_blocks(read: Callable[[str], Iterator[R]], words: int) -> Callable[[str], Iterator[list[R]]]:
-    """A job's `read` for `decode_block`: blocks of about this many words, or all that has come."""
-    return lambda path: in_groups(read(path), lambda: words, lambda record: 1 + record.length)
 
 
 def in_groups(

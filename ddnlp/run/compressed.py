@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ddnlp.run.outputs import CHUNK_BYTES, Output, Place, encode
+from ddnlp.run.outputs import CHUNK_BYTES, Output, Place, encode, is_compressed
 
 MEMBER_BYTES = 256 << 10
 
@@ -87,3 +87,8 @@ def members(path: str) -> Iterator[tuple[int, bytes]]:
                     return
                 rest = decompressor.unused_data
             yield file.tell() - len(rest), b"".join(parts)
+
+
+def open_output(path: str, make_folders: bool = False, keep: bool = False) -> Output:
+    """Compressed if its name ends in .gz, .bz2 or .xz."""
+    return (CompressedOutput if is_compressed(path) else Output)(path, make_folders, keep)

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from typing import IO, Any
+from typing import Any
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.encodings import assumed_encoding
@@ -88,16 +88,3 @@ def _show(name: str, value: Any) -> str:
 def _name(file: Mapping[str, str]) -> str:
     name = file.get("path") or file["default"]
     return "a pipe" if name == STDIN else name
-
-
-def lock_state(file: IO[bytes], output: str) -> None:
-    """Until the file is closed. If another run has the lock, closes it and refuses."""
-    try:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        file.close()
-        raise DdnlpError(f"{output}: another run is still writing here; end it first") from None
-    except (ImportError, OSError):
-        pass  # Windows and some network file systems have no such locks.

@@ -12,7 +12,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError
-from ddnlp.run.identity import Identity, lock_state, require_same
+from ddnlp.run.compressed import members
+from ddnlp.run.identity import Identity, require_same
 from ddnlp.run.outputs import CHUNK_BYTES, Place, is_compressed
 
 
@@ -33,8 +34,6 @@ class Mark(NamedTuple):
 
 
 class Journal:
-    """Holds a lock on its file, so that two runs never go on with one output."""
-
     def __init__(self, path: str, identity: Identity, output: str) -> None:
         self._path, self._identity, self._output = path, identity, output
         self._sound_bytes = 0
@@ -42,7 +41,6 @@ class Journal:
             self._file = open(path, "a+b")  # noqa: SIM115
         except OSError as error:
             raise DdnlpError(f"{path}: cannot be written: {error.strerror}") from None
-        lock_state(self._file, output)
 
     def last_mark(
         self, targets: Sequence[str], beside: Sequence[str], all_or_nothing: bool
@@ -132,8 +130,6 @@ class _Check:
 
 def _text_of(path: str) -> Iterator[bytes]:
     if is_compressed(path):
-        from ddnlp.run.compressed import members
-
         yield from (text for _, text in members(path))
     else:
         with open(path, "rb") as file:

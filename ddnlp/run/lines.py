@@ -19,12 +19,13 @@ def stats_line(stats: dict[str, Any]) -> str:
     return _line(_STATS, stats)
 
 
-def proof_header(description: Description, inputs: list[str], extras: Mapping[str, Any]) -> str:
+def proof_header(description: Description, inputs: list[str], carried: Mapping[str, Any]) -> str:
     from ddnlp.formats.own.hashes import options_hash
 
     header = {"format": PROOF_FORMAT, "version": PROOF_VERSION} | description.as_json()
     header["options_sha256"] = options_hash(description.command, header["options"])
-    return _line(_PROOF, header | {"inputs": inputs, "encoding": assumed_encoding(), **extras})
+    header |= {"inputs": inputs, "encoding": assumed_encoding()}
+    return _line(_PROOF, header | {"carried": carried} if carried else header)
 
 
 def proof_line(

@@ -7,14 +7,14 @@ import select
 import stat
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.streams import STDIN, display_name, expand_paths
+from ddnlp.formats.overwrites import STDOUT
+from ddnlp.formats.streams import STDIN, expand_paths
 
-STDOUT = "-"
 CHUNK_BYTES = 1 << 16
 
 _PIPE_BUF = getattr(select, "PIPE_BUF", 512)
@@ -105,15 +105,6 @@ class Output:
         return DdnlpError(f"{self._name}: cannot be written: {error.strerror}")
 
 
-def open_output(path: str, make_folders: bool = False, keep: bool = False) -> Output:
-    """Compressed if its name ends in .gz, .bz2 or .xz."""
-    if not is_compressed(path):
-        return Output(path, make_folders, keep)
-    from ddnlp.run.compressed import CompressedOutput
-
-    return CompressedOutput(path, make_folders, keep)
-
-
 def is_compressed(path: str | Path) -> bool:
     return Path(path).suffix in _COMPRESSED_SUFFIXES
 
@@ -155,31 +146,5 @@ def plan_folder(inputs: Sequence[str], folder: str, suffix: str) -> list[str]:
     ]
 
 
-def refuse_overwrites(outputs: Iterable[str], inputs: Iterable[str]) -> None:
-    """Refuse an output that is an input or another output, under whatever name or link."""
-    read = {_identity(0 if path == STDIN else path): path for path in inputs}
-    written: dict[object, str] = {}
-    for path in outputs:
-        identity = _identity(1 if path == STDOUT else path)
-        if identity is None:
-            continue
-        name = "standard output" if path == STDOUT else path
-        if identity in read:
-            source = display_name(read[identity])
-            raise DdnlpError(f"{name}: writing here would destroy {source}; choose another file")
-        if identity in written and not (path == STDOUT == written[identity]):
-            raise DdnlpError(f"{name}: two outputs would share this file; give each its own")
-        written[identity] = path
-
-
 def _stem(name: Path) -> Path:
     return (name.with_suffix("") if is_compressed(name) else name).with_suffix("")
-
-
-def _identity(file: str | int) -> object:
-    """What two names of one regular file share; None for a pipe, terminal or device."""
-    try:
-        status = os.stat(file)
-    except OSError:
-        return os.path.realpath(file) if isinstance(file, str) else None
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None

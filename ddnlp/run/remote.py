@@ -1,17 +1,19 @@
 """Decoding on a cluster: records go out in tasks of about half a second each."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, NamedTuple
+from typing import Any, NamedTuple
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, collecting_warnings, warn
 from ddnlp.run.arrivals import in_groups
 from ddnlp.run.cluster import Cluster
-from ddnlp.run.job import Job, R
-from ddnlp.run.worker import Decoded, NextFile, Outcome, Step, Wanted, Worker, records_of
+from ddnlp.run.shipping import Shipment
+from ddnlp.run.worker import NextFile, Outcome, Step, Wanted, Worker, Written, records_of
+from ddnlp.solve.options import Options
 
 # A task costs Dask some milliseconds, and a longer one would idle the other workers at the end.
 _TASK_SECONDS = 0.5
@@ -27,53 +29,56 @@ class _Done(NamedTuple):
     failure: DdnlpError | None
     words: int
     seconds: float
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
-class _Setup(Generic[R]):
-    build: Callable[[str], Job[R]]
+class _Setup:
+    shipment: Shipment
+    options: Options
     wanted: Wanted
 
-    def __call__(self, folder: str) -> Callable[[list[Step[R]]], _Done]:
-        return partial(_work, Worker(self.build(folder), self.wanted))
+    def __call__(self, folder: str) -> Callable[[list[Step]], _Done]:
+        return partial(_work, Worker(self.shipment.unpack(folder), self.options, self.wanted))
 
 
 def decode_on(
-    cluster: Cluster,
-    build: Callable[[str], Job[R]],
-    local: Worker[R],
-    steps: Iterator[Step[R]],
-    deliver: Callable[[Outcome], None],
+    cluster: Cluster, local: Worker, steps: Iterator[Step], deliver: Callable[[Outcome], None]
 ) -> None:
-    """Deliver what `local` would. `build` makes its job on each worker."""
+    """Deliver what `local` would."""
     most, words, seconds = 1.0, 0.0, 0.0
-    tasks = iter([[*steps]]) if local.job.together else in_groups(steps, lambda: most, _words)
-    finished = cluster.map(_Setup(build, local.wanted), tasks)
-    del build  # It holds the models' bytes.
+    is_together = local.task.block_length == math.inf
+    tasks = iter([[*steps]]) if is_together else in_groups(steps, lambda: most, _words)
+    finished = cluster.map(_Setup(Shipment.of(local.task), local.options, local.wanted), tasks)
     with contextlib.closing(finished):
         for done in finished:
             words, seconds = _MEMORY * words + done.words, _MEMORY * seconds + done.seconds
             ideal = _TASK_SECONDS * words / max(seconds, 1e-6)
             most = min(ideal, _MOST_GROWTH * most, _MOST_WORDS)
+            for message in done.warnings:
+                warn(message)
             for outcome in done.outcomes:
                 deliver(
-                    outcome if isinstance(outcome, NextFile) else [*map(Decoded._make, outcome)]
+                    outcome if isinstance(outcome, NextFile) else [*map(Written._make, outcome)]
                 )
             if done.failure is not None:
                 raise done.failure
 
 
-def _words(step: Step[R]) -> int:
+def _words(step: Step) -> int:
     records = records_of(step)
     return len(records) + sum([record.length for record in records]) or 1
 
 
-def _work(worker: Worker[R], steps: list[Step[R]]) -> _Done:
+def _work(worker: Worker, steps: list[Step]) -> _Done:
     start, failure = time.perf_counter(), None
     outcomes: list[list[tuple[Any, ...]] | NextFile] = []
-    try:
-        for outcome in worker.decode_steps(steps):
-            outcomes.append(outcome if isinstance(outcome, NextFile) else [*map(tuple, outcome)])
-    except DdnlpError as error:
-        failure = error
-    return _Done(outcomes, failure, sum(map(_words, steps)), time.perf_counter() - start)
+    with collecting_warnings() as warnings:
+        try:
+            for outcome in worker.decode_steps(steps):
+                outcomes.append(
+                    outcome if isinstance(outcome, NextFile) else [*map(tuple, outcome)]
+                )
+        except DdnlpError as error:
+            failure = error
+    return _Done(outcomes, failure, sum(map(_words, steps)), time.perf_counter() - start, warnings)

@@ -5,14 +5,20 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from ddnlp.errors import DdnlpError
-from ddnlp.run.job import Explainer, Settings
+from ddnlp.formats.overwrites import STDOUT
+from ddnlp.run.compressed import open_output
 from ddnlp.run.journal import Journal, Mark
 from ddnlp.run.lines import proof_end
-from ddnlp.run.outputs import STDOUT, Output, Place, is_compressed, open_output
+from ddnlp.run.outputs import Output, Place, is_compressed
 from ddnlp.run.progress import Progress
-from ddnlp.run.worker import Decoded, NextFile, add_to_digest
+from ddnlp.run.worker import NextFile, Written, add_to_digest
+from ddnlp.tasks.settings import Settings
+
+if TYPE_CHECKING:
+    from ddnlp.run.explaining import Explanation
 
 MAX_OPENING_ERRORS = 100
 
@@ -38,7 +44,7 @@ class Results:
         progress: Progress,
         *,
         proof_header: Callable[[], str],
-        explainer: Explainer | None,
+        explainer: "Explanation | None",
         tallies: Mapping[str, Counter[str]],
         journal: Journal | None,
         resumed: Mark | None,
@@ -65,7 +71,7 @@ class Results:
             for name, counter in self._counts.items():
                 counter.update(resumed.counts.get(name))
 
-    def deliver(self, results: list[Decoded] | NextFile) -> None:
+    def deliver(self, results: list[Written] | NextFile) -> None:
         with self._writing:
             if self._output is None:
                 self._begin()
@@ -125,7 +131,7 @@ class Results:
             self._output = self._open_target(keep=False)
         self._file, self._opening_errors = number, 0
 
-    def _write(self, results: list[Decoded]) -> None:
+    def _write(self, results: list[Written]) -> None:
         assert self._output is not None
         # The run may stop at a bad record, and stats on standard output follow their own record.
         apart = self._settings.stats == STDOUT or any(result.complaint for result in results)
@@ -138,7 +144,7 @@ class Results:
             for result in group:
                 self._account(result)
 
-    def _account(self, result: Decoded) -> None:
+    def _account(self, result: Written) -> None:
         self._progress.count(result.status)
         if result.input_hash:
             self._digest = add_to_digest(self._digest, result.input_hash)

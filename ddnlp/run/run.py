@@ -1,23 +1,28 @@
-"""Run a job over its inputs: one output record and one stats line for each record, in order."""
+"""Run a task over files: one output record and one stats line for each record, in order."""
 
 import contextlib
+import math
 import os
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, reduce
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial, reduce
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Generic
+from typing import TYPE_CHECKING, Any
 
 from ddnlp.errors import DdnlpError
 from ddnlp.extras import import_extra
-from ddnlp.formats.streams import STDIN, expand_paths
-from ddnlp.run.description import Description
+from ddnlp.fields import is_path
+from ddnlp.formats.overwrites import STDOUT, refuse_overwrites
+from ddnlp.formats.streams import STDIN, PathLike
+from ddnlp.run.arrivals import in_groups
+from ddnlp.run.description import describe
 from ddnlp.run.identity import Identity, identify, is_file, refusal, state_path
-from ddnlp.run.job import Explainer, Job, R, Settings
 from ddnlp.run.journal import Journal, Mark
 from ddnlp.run.lines import proof_header
+from ddnlp.run.locks import writing_alone
 from ddnlp.run.ordered import map_in_order
-from ddnlp.run.outputs import STDOUT, plan_folder, refuse_overwrites
+from ddnlp.run.outputs import plan_folder
 from ddnlp.run.progress import Progress
 from ddnlp.run.results import Results, StopError
 from ddnlp.run.signals import on_stop
@@ -31,34 +36,39 @@ from ddnlp.run.worker import (
     input_hash,
     records_of,
 )
+from ddnlp.solve.options import Options
+from ddnlp.tasks.settings import Settings, available_cores
+from ddnlp.tasks.task import Task
 
 if TYPE_CHECKING:
     from ddnlp.run.cluster import Cluster
 
-# Makes a job in the empty folder that it is given, on a worker of a cluster. It can be pickled.
-Builder = Callable[[str], Job[R]]
-
 _RESULT_BYTES = 200
 
 
-def run(
-    job: Job[R],
-    settings: Settings,
-    description: Description | None = None,
-    explainer: Explainer | None = None,
-    pack: Callable[[], Builder[R]] | None = None,
+def decode_files(
+    task: Task[Any, Any],
+    inputs: PathLike | Iterable[PathLike],
+    options: Options | None = None,
+    **settings: Any,
 ) -> int:
-    """Decode every input and return the exit status, 0 or 1. DdnlpError stands for status 2.
+    """Do what the task's command does, and return its exit status: 0, or 1 after a bad record.
 
-    A cluster needs `pack`, which is called after the job's `prepare`.
+    `settings` are the command's other options, such as `output`, `stats`, `proof` and `jobs`.
     """
-    return _Run(job, settings, description or Description(job.command), explainer, pack).run()
+    options = options or Options()
+    given: Any = {k: os.fspath(v) if is_path(v) else v for k, v in settings.items()}
+    given.setdefault("ranked", options.k_best > 1)
+    paths: Any = [inputs] if is_path(inputs) else inputs
+    return run(task, options, Settings(inputs=[*map(os.fspath, paths)], **given))
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def run(task: Task[Any, Any], options: Options, settings: Settings) -> int:
+    """DdnlpError stands for the exit status 2."""
+    task.check(options := replace(options, proof=settings.proof is not None))
+    if options.trace:
+        settings.require_stats("--trace")
+    return _Run(task, options, task.begin(settings, options)).run()
 
 
 @contextlib.contextmanager
@@ -76,34 +86,45 @@ def open_cluster(
         yield cluster
 
 
-@dataclass
-class _Run(Generic[R]):
-    job: Job[R]
-    settings: Settings
-    description: Description
-    explainer: Explainer | None
-    pack: Callable[[], Builder[R]] | None
+class _Run:
+    def __init__(self, task: Task[Any, Any], options: Options, settings: Settings) -> None:
+        self.task, self.options, self.settings = task, options, settings
+        self.description, self.explainer = describe(task, options, settings), None
+        if settings.explain is not None or settings.explain_records is not None:
+            from ddnlp.run.explaining import Explanation
 
-    def __post_init__(self) -> None:
-        job, settings = self.job, self.settings
+            self.explainer = Explanation(settings.explain, settings.explain_records, task.command)
         if settings.output is not None and settings.output_dir is not None:
             raise DdnlpError("give either -o or --output-dir, not both")
-        inputs = settings.inputs or [STDIN]
-        self._files = expand_paths(inputs)
-        self._all_read = [*self._files, *filter(None, job.beside)]
+        self._files = settings.files
+        self._all_read = [*self._files, *task.named_files("input").values()]
         if settings.output_dir is None:
             self._targets = [STDOUT if settings.output is None else settings.output]
         else:
-            self._targets = plan_folder(inputs, settings.output_dir, job.suffix)
+            suffix = task.suffix(settings.ranked)
+            self._targets = plan_folder(settings.inputs or [STDIN], settings.output_dir, suffix)
         self._name = settings.output_dir or self._targets[0]
         self._beside = [path for path in (settings.stats, settings.proof) if path is not None]
-        written = [*self._targets, *self._beside]
-        self._is_resumable = all(is_file(p) or not _exists(p) for p in written)
-        if self.explainer is not None:
-            written.append(self.explainer.path)
-        models = expand_paths(path for path in job.models if path is not None)
-        models += [model.path for model in self.description.models]
-        refuse_overwrites(written, [*self._all_read, *models])
+        self._is_resumable = all(
+            is_file(p) or not _exists(p) for p in [*self._targets, *self._beside]
+        )
+        written = self._checked_outputs()
+        # A bar would garble results, or typing, on the same terminal.
+        crowded = (STDOUT in written and os.isatty(1)) or (STDIN in self._files and os.isatty(0))
+        self._progress = Progress(f"ddnlp {task.command}", settings.quiet, show_bar=not crowded)
+
+    def _checked_outputs(self) -> list[str]:
+        """All that the run will write. It fails now, and not after hours of work."""
+        settings, own = self.settings, [*self.task.named_files("output").values()]
+        for path in own:
+            if path == STDOUT:
+                raise DdnlpError(
+                    "only the answers, stats and proofs can go to standard output; name a file"
+                )
+            if not os.path.isdir(os.path.dirname(path) or "."):
+                raise DdnlpError(f"{path}: cannot be written; name a file in a folder that exists")
+        written = [*own, *self._targets, *self._beside, *filter(None, [settings.explain])]
+        refuse_overwrites(written, [*self._all_read, *(m.path for m in self.description.models)])
         if settings.proof == STDOUT and written.count(STDOUT) > 1:
             raise DdnlpError("--proof - needs standard output to itself; give -o FILE too")
         if settings.resume and not self._is_resumable:
@@ -113,19 +134,20 @@ class _Run(Generic[R]):
             )
         if settings.resume and self.explainer is not None:
             raise DdnlpError("--explain writes its page at the end; drop it or --resume")
-
-        # A bar would garble results, or typing, on the same terminal.
-        crowded = (STDOUT in written and os.isatty(1)) or (STDIN in self._files and os.isatty(0))
-        self._progress = Progress(job.command, settings.quiet, show_bar=not crowded)
+        return written
 
     def run(self) -> int:
-        settings, progress = self.settings, self._progress
+        settings, progress, is_whole = self.settings, self._progress, False
+        tallies = {name: Counter[str]() for name in self.task.tallied}
         with contextlib.ExitStack() as stack:
             stack.callback(progress.close)
             if settings.proof is not None:
                 self.description.as_json()  # Refuse a model in a pipe before any work.
+            if settings.output_dir is not None:
+                with contextlib.suppress(OSError):  # Opening the outputs will tell.
+                    os.makedirs(settings.output_dir, exist_ok=True)
+            stack.enter_context(writing_alone([self._name, *self._beside]))
             journal = self._open_journal()
-            is_whole = False
             if journal is not None:
                 # A finished run leaves its state only if a second --resume is likely.
                 stack.callback(lambda: journal.close(keep=settings.resume or not is_whole))
@@ -135,10 +157,10 @@ class _Run(Generic[R]):
                 self._targets,
                 progress,
                 proof_header=lambda: proof_header(
-                    self.description, self._files, self.job.proof_extras()
+                    self.description, self._files, self.task.carried()
                 ),
                 explainer=self.explainer,
-                tallies=self.job.tallies,
+                tallies=tallies,
                 journal=journal,
                 resumed=mark,
             )
@@ -146,13 +168,12 @@ class _Run(Generic[R]):
                 self._decode(results, journal is not None, mark)
                 results.finish()
                 is_whole = True
-            if self.explainer is not None:
-                self.explainer.close()
-        if is_whole and (scores := self.description.options.get("scores")):
-            from ddnlp.formats.own.score_file import warn_of_surplus_scores
-
-            warn_of_surplus_scores(scores, progress.counts.total())
+            records = progress.counts.total()
+            if self.explainer is not None and (remark := self.explainer.close(records)):
+                progress.say(remark)
         progress.summarize()
+        if is_whole and (remark := self.task.end(records, tallies)):
+            progress.say(remark)
         failures = progress.counts["error"] + progress.counts["unsolved"]
         return int(failures > 0 and settings.on_error != "ignore")
 
@@ -166,11 +187,7 @@ class _Run(Generic[R]):
         if not self._is_resumable:
             return None
         try:
-            identity = self._identity
-            if self.settings.output_dir is not None:
-                with contextlib.suppress(OSError):  # Opening the outputs will tell.
-                    os.makedirs(self.settings.output_dir, exist_ok=True)
-            return Journal(self._state_path, identity, self._name)
+            return Journal(self._state_path, self._identity, self._name)
         except DdnlpError:
             if self.settings.resume:
                 raise
@@ -180,7 +197,7 @@ class _Run(Generic[R]):
     def _identity(self) -> Identity:
         stats, proof = self.settings.stats is not None, self.settings.proof is not None
         identity = identify(self.description, self._all_read, stats=stats, proof=proof)
-        if self.job.prepare is not None and not all(map(is_file, self._all_read)):
+        if self.task.learns_from_input and not all(map(is_file, self._all_read)):
             # The first answer depends on the last record.
             hashes = (input_hash(r) for step in self._steps() for r in records_of(step))
             identity["inputs"].append({"path": STDIN, "digest": reduce(add_to_digest, hashes, 0)})
@@ -189,19 +206,21 @@ class _Run(Generic[R]):
     def _last_mark(self, journal: Journal | None) -> Mark | None:
         if journal is None or not self.settings.resume:
             return None
-        mark = journal.last_mark(self._targets, self._beside, self.job.together)
+        mark = journal.last_mark(self._targets, self._beside, self.task.block_length == math.inf)
         if mark is not None and mark.records:
             self._progress.resume(mark.records)
         return mark
 
     def _decode(self, results: Results, has_journal: bool, mark: Mark | None) -> None:
-        job, settings = self.job, self.settings
+        task, settings = self.task, self.settings
         hashes = has_journal and not all(map(is_file, self._all_read))
         wanted = Wanted(
-            settings.stats is not None,
-            settings.proof is not None,
-            self.explainer is not None,
-            hashes,
+            ranked=settings.ranked,
+            in_folder=settings.output_dir is not None,
+            skip_empty=settings.skip_empty,
+            stats=settings.stats is not None,
+            input_hash=hashes,
+            explained=self.explainer.ids if self.explainer else frozenset(),
         )
         steps = self._steps() if mark is None else self._steps_after(mark, hashes)
         if mark is not None and mark.is_last:
@@ -212,44 +231,45 @@ class _Run(Generic[R]):
             open_cluster(settings.cluster, settings.jobs, self._progress.say) as cluster,
             self._checkpoints(has_journal),
         ):
-            if job.prepare is not None:
-                job.prepare(cluster)
-            worker = Worker(job, wanted)
+            task.fit(settings, cluster)
+            worker = Worker(task, self.options, wanted)
             if cluster is not None:
                 from ddnlp.run.remote import decode_on
 
-                assert self.pack is not None
-                decode_on(cluster, self.pack(), worker, steps, results.deliver)
-            elif job.together:
+                decode_on(cluster, worker, steps, results.deliver)
+            elif task.block_length == math.inf:
                 for outcome in worker.decode_steps([*steps]):
                     results.deliver(outcome)
             else:
-                threads = settings.jobs or job.default_threads or available_cores()
+                threads = settings.jobs or task.default_jobs or available_cores()
                 map_in_order(worker.decode, steps, results.deliver, threads, _size)
 
     def _checkpoints(self, has_journal: bool) -> contextlib.AbstractContextManager[None]:
-        if self.job.prepare is None or not has_journal:
+        if not (self.task.learns_from_input and has_journal):
             return contextlib.nullcontext()
         from ddnlp.run.training import checkpoints
 
         folder = f"{self._state_path}-training"
         return checkpoints(folder, lambda: self._identity, self.settings.resume, self._name)
 
-    def _steps(self) -> Iterator[Step[R]]:
+    def _steps(self) -> Iterator[Step]:
         next_id = 1
         for number, file in enumerate(self._files):
-            items = self.job.read(file)
+            items = self.task.read(file)
             # An input that is unusable from its start must not cost the user an older output.
             first = [*islice(items, 1)]
+            items, most = chain(first, items), self.task.block_length
+            if 0 < most < math.inf and first and not isinstance(first[0], list):
+                items = in_groups(items, partial(float, most), lambda record: 1 + record.length)
             yield NextFile(number)
-            for item in chain(first, items):
+            for item in items:
                 yield item, next_id
                 next_id += len(item) if isinstance(item, list) else 1
 
-    def _steps_after(self, mark: Mark, hashes: bool) -> Iterator[Step[R]]:
+    def _steps_after(self, mark: Mark, hashes: bool) -> Iterator[Step]:
         """Reads past the records that are done, and checks that they are the same."""
         steps, digest, left, file = self._steps(), 0, mark.records, -1
-        rest: list[Step[R]] = []
+        rest: list[Step] = []
         while (left or file < mark.file) and (step := next(steps, None)) is not None:
             file += isinstance(step, NextFile)
             records = records_of(step)

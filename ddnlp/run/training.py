@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ddnlp.errors import DdnlpError
 from ddnlp.models.checkpoints import keeping
-from ddnlp.run.identity import Identity, lock_state, require_same
+from ddnlp.run.identity import Identity, require_same
 
 _IDENTITY = "run.json"
 
@@ -18,24 +18,20 @@ _IDENTITY = "run.json"
 def checkpoints(
     path: str, identity: Callable[[], Identity], resume: bool, output: str
 ) -> Iterator[None]:
-    """The folder is made at the first checkpoint, and removed when the block ends well."""
-    folder, held = Path(path), contextlib.ExitStack()
+    """The folder is made at the first checkpoint, and removed when the block ends well.
 
-    def hold() -> bytes:
-        """What the folder's run has stored, unless that run is still going."""
-        with contextlib.suppress(FileNotFoundError if resume else OSError):
-            file = held.enter_context((folder / _IDENTITY).open("rb"))
-            lock_state(file, output)
-            return file.read()
-        return b""
+    The caller holds the lock on `output`.
+    """
+    folder, stored = Path(path), b""
+    with contextlib.suppress(FileNotFoundError if resume else OSError):
+        stored = (folder / _IDENTITY).read_bytes()
+    if is_resumed := resume and stored.endswith(b"\n"):
+        require_same(stored, identity(), output)
 
     @functools.cache
     def can_save() -> bool:
         if is_resumed:
             return True
-        held.close()
-        hold()  # Another run may have begun since this one did.
-        held.close()
         try:
             line = json.dumps(identity()) + "\n"
             if folder.exists():
@@ -47,15 +43,10 @@ def checkpoints(
             if resume:
                 raise
             return False
-        hold()
         return True
 
-    with held:
-        stored = hold()
-        if is_resumed := resume and stored.endswith(b"\n"):
-            require_same(stored, identity(), output)
-        with keeping(folder, is_resumed, can_save):
-            yield
+    with keeping(folder, is_resumed, can_save):
+        yield
     with contextlib.suppress(OSError):
         (folder / _IDENTITY).unlink()  # First, so that a kill leaves no half of a state.
         shutil.rmtree(folder)

@@ -1,17 +1,20 @@
 """From records to all that is written about them. This runs on any thread, or on a cluster."""
 
-import contextlib
+import math
 import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Generic, NamedTuple
+from typing import Any, NamedTuple
 
-from ddnlp.errors import RecordError
-from ddnlp.run.job import Answer, Job, R
+from ddnlp.errors import LengthError, RecordError
+from ddnlp.io import Entry, Record
 from ddnlp.run.lines import proof_line, stats_line
 from ddnlp.solve.certificate import Certificate
+from ddnlp.solve.options import Options
+from ddnlp.tasks.results import Found
+from ddnlp.tasks.task import Task
 
 _UNDECODED = Certificate(status="empty").stats()
 _UNSOLVED = "no answer was found; raise --time-limit or --max-iterations, or solve exactly"
@@ -24,37 +27,34 @@ class NextFile(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    """What is kept of a record beside its output."""
+    """How a record is written, and what is kept of it beside its output."""
 
+    ranked: bool
+    in_folder: bool
+    skip_empty: bool
     stats: bool
-    proof: bool
-    explain: bool
     input_hash: bool
+    explained: frozenset[int]
 
 
-class Decoded(NamedTuple):
-    """A `complaint` is about a bad record. `explained` is the stats and their "explain" entry."""
+class Written(NamedTuple):
+    """A `complaint` is about a bad record. `explained` is its stats and its walk-through."""
 
     text: str
     status: str
     file: str
     complaint: str | None
     note: str | None
-    stats_line: str = ""
     proof_line: str = ""
     input_hash: str = ""
+    stats_line: str = ""
     tallied: Sequence[tuple[str, str]] = ()
     explained: tuple[dict[str, Any], Any] | None = None
 
 
 # A record or a block of them, with the first id; or the start of a file.
-Step = tuple[R | list[R], int] | NextFile
-Outcome = list[Decoded] | NextFile
-
-
-def failure(message: str) -> Answer:
-    """The answer to a bad record."""
-    return Answer(None, _UNDECODED | {"status": "error", "message": message})
+Step = tuple[Record | list[Record], int] | NextFile
+Outcome = list[Written] | NextFile
 
 
 def add_to_digest(digest: int, input_hash: str) -> int:
@@ -72,97 +72,87 @@ def _late_record_hash() -> Callable[[Any], str]:
     return record_hash
 
 
-def records_of(step: Step[R]) -> list[R]:
+def records_of(step: Step) -> list[Record]:
     if isinstance(step, NextFile):
         return []
     return step[0] if isinstance(step[0], list) else [step[0]]
 
 
 @dataclass(frozen=True)
-class Worker(Generic[R]):
-    job: Job[R]
+class Worker:
+    task: Task[Any, Any]
+    options: Options
     wanted: Wanted
 
-    def decode(self, step: Step[R]) -> Outcome:
+    def decode(self, step: Step) -> Outcome:
         if isinstance(step, NextFile):
             return step
-        records, first_id = step
-        if isinstance(records, list):
-            return self._decode_block(records, first_id)
-        return [self._decode_record(records, first_id)]
-
-    def decode_steps(self, steps: list[Step[R]]) -> Iterator[Outcome]:
-        """For a job that decodes all its records `together`, these are all its steps."""
-        if not self.job.together:
-            yield from map(self.decode, steps)
-            return
-        decoded = iter(self._decode_block([r for step in steps for r in records_of(step)], 1))
-        for step in steps:
-            yield step if isinstance(step, NextFile) else [next(decoded) for _ in records_of(step)]
-
-    def _decode_record(self, record: R, record_id: int) -> Decoded:
-        start = time.perf_counter()
-        answer = self._answer(record, record_id)
-        return self._report(record, record_id, answer, time.perf_counter() - start)
-
-    def _decode_block(self, records: list[R], first_id: int) -> list[Decoded]:
-        start = time.perf_counter()
-        good = {n: r for n, r in enumerate(records, first_id) if r.error is None and r.length}
-        answers: dict[int, Answer] = {}
-        if good and self.job.decode_block is not None:
-            alone_may_work = () if self.job.together else (RecordError, MemoryError)
-            with contextlib.suppress(*alone_may_work):
-                decoded = self.job.decode_block([*good.values()], [*good])
-                answers = dict(zip(good, decoded, strict=True))
-        # A record's time is that of its own solve, and an equal share of the rest.
-        solving = sum(answer.stats["solve_seconds"] for answer in answers.values())
-        share = (time.perf_counter() - start - solving) / max(1, len(answers))
+        records, first_id = records_of(step), step[1]
+        if self.wanted.explained.isdisjoint(range(first_id, first_id + len(records))):
+            return self._decode(records, first_id, self.options)
+        recording = replace(self.options, explain=True)
         return [
-            self._report(record, n, answer, share + answer.stats["solve_seconds"])
-            if (answer := answers.get(n))
-            else self._decode_record(record, n)
+            self._decode([record], n, recording if n in self.wanted.explained else self.options)[0]
             for n, record in enumerate(records, first_id)
         ]
 
-    def _answer(self, record: R, record_id: int) -> Answer:
-        message = record.error
-        if message is None:
-            if not record.length:
-                return Answer(None, _UNDECODED)
-            try:
-                return self.job.decode(record, record_id)
-            except RecordError as error:
-                message = str(error)
-            except MemoryError:
-                message = "there is not enough memory for this record; split it, or lower --jobs"
-        return failure(message)
+    def decode_steps(self, steps: list[Step]) -> Iterator[Outcome]:
+        """For a task that decodes all its records together, these are all its steps."""
+        if self.task.block_length < math.inf:
+            yield from map(self.decode, steps)
+            return
+        decoded = iter(
+            self._decode([r for step in steps for r in records_of(step)], 1, self.options)
+        )
+        for step in steps:
+            yield step if isinstance(step, NextFile) else [next(decoded) for _ in records_of(step)]
 
-    def _report(self, record: R, record_id: int, answer: Answer, seconds: float) -> Decoded:
-        text, stats = answer
-        if text is None:
-            text = self.job.stand_in(record, record_id)
-        status, wanted = stats["status"], self.wanted
-        cause = _UNSOLVED if status == "unsolved" else stats.get("message")
-        complaint = None if cause is None else f"{record.file}:{record.line}: {cause}"
-        note = f"{record.file}:{record.line}: {stats['note']}" if "note" in stats else None
-        if not (any(wanted) or self.job.tallies):
-            return Decoded(text, status, record.file, complaint, note)
+    def _decode(self, records: list[Record], first_id: int, options: Options) -> list[Written]:
+        start = time.perf_counter()
+        outcomes = self.task.decode_block(records, first_id, options)
+        # A record's time is that of its own solve, and an equal share of the rest.
+        solving = sum([getattr(result, "solve_seconds", 0) for result, _ in outcomes])
+        share = max(0, time.perf_counter() - start - solving) / max(1, len(records))
+        return [
+            self._written(record, n, *outcome, share)
+            for n, (record, outcome) in enumerate(zip(records, outcomes, strict=True), first_id)
+        ]
+
+    def _written(
+        self, record: Record, record_id: int, result: Any, found: Found[Any], seconds: float
+    ) -> Written:
+        task, wanted = self.task, self.wanted
+        if isinstance(result, RecordError):
+            stats: dict[str, Any] = _UNDECODED | {"status": "error", "message": str(result)}
+            cause = "length" if isinstance(result, LengthError) else "other"
+            stats["proof"] = {"cause": "reading" if record.error else cause}
+            result = task.result_type(status="empty")
+        else:
+            stats = result.stats() if record.length else dict(_UNDECODED)
+        text, status = "", stats["status"]
+        if record.length or record.error or not wanted.skip_empty:
+            text = task.write(record, result, Entry(record_id, wanted.ranked, wanted.in_folder))
+        problem = _UNSOLVED if status == "unsolved" else stats.get("message")
+        complaint = None if problem is None else f"{record.file}:{record.line}: {problem}"
+        note = f"{record.file}:{record.line}: {stats.pop('note')}" if "note" in stats else None
+        has_stats = wanted.stats or record_id in wanted.explained or task.tallied
+        if not (has_stats or self.options.proof or wanted.input_hash):
+            return Written(text, status, record.file, complaint, note)
 
         place = {"id": record_id, "file": record.file, "line": record.line, "length": record.length}
-        hashed = input_hash(record) if wanted.proof or wanted.input_hash else ""
-        proved = proof_line(place, stats, text, hashed) if wanted.proof else ""
-        if not (wanted.stats or wanted.explain or wanted.input_hash or self.job.tallies):
-            return Decoded(text, status, record.file, complaint, note, "", proved)
+        hashed = input_hash(record) if self.options.proof or wanted.input_hash else ""
+        proved = proof_line(place, stats, text, hashed) if self.options.proof else ""
+        written = text, status, record.file, complaint, note, proved, hashed * wanted.input_hash
+        if not has_stats:
+            return Written(*written)
 
-        stats = place | stats | {"seconds": seconds + stats.get("seconds", 0)}
-        explanation = stats.pop("explain", None)
+        stats = place | stats | {"seconds": seconds + stats["solve_seconds"]}
         stats.pop("proof", None)
-        stats.pop("note", None)
-        return Decoded(
-            *(text, status, record.file, complaint, note),
-            stats_line=stats_line(stats) if wanted.stats else "",
-            proof_line=proved,
-            input_hash=hashed if wanted.input_hash else "",
-            tallied=[(name, str(stats[name])) for name in self.job.tallies if name in stats],
-            explained=(stats, explanation) if wanted.explain else None,
-        )
+        explained = None
+        if record_id in wanted.explained:
+            from ddnlp.pages.explain.walk import walk_through
+
+            view = found.view and found.view()
+            explained = stats, walk_through(record, view, self.options, result.score)
+        tallied = [(name, str(stats[name])) for name in task.tallied if name in stats]
+        return Written(*written, stats_line(stats) if wanted.stats else "", tallied, explained)

@@ -20,6 +20,12 @@ def gap_is_closed(score: float, bound: float) -> bool:
     return bound - score <= min(1e-3, 1e-6 * max(1.0, abs(score)))
 
 
+def scores_agree(claimed: float, true: float) -> bool:
+    """Whether two sums differ by rounding alone: 1% of the tolerance, or the last four digits."""
+    size = abs(true)
+    return abs(claimed - true) <= max(min(1e-5, 1e-8 * max(1.0, size)), 1e-12 * size)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Certificate:
     """The fields of a stats line that decoding fills in. Every task's result extends this."""

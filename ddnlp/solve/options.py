@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.recording import MAX_SNAPSHOTS, snapshots_wanted
+from ddnlp.solve.recording import MAX_SNAPSHOTS
 
 SOLVERS = ("subgradient", "ad3", "ilp")
 STEP_RULES = ("constant", "inverse", "sqrt", "adaptive", "halving", "polyak")
@@ -81,7 +81,7 @@ class Options:
             bool(self.trace),
             bool(self.proof),
         )
-        settings.take_snapshots(MAX_SNAPSHOTS if self.explain else snapshots_wanted())
+        settings.take_snapshots(MAX_SNAPSHOTS if self.explain else 0)
         return settings
 
     def require_solver(self, offered: tuple[str, ...]) -> None:

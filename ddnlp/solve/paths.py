@@ -1,21 +1,20 @@
 """Solving a problem whose answers are paths, which a task describes state by state in the core."""
 
-import math
 import threading
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.solve import options as engine
-from ddnlp.solve.certificate import Certificate, Iteration
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
-from ddnlp.solve.recording import add_solve
-from ddnlp.solve.result import iteration, judge
+from ddnlp.solve.recording import Solve, recorded
+from ddnlp.solve.result import iteration
 
 SOLVERS = (*engine.SOLVERS, "beam")
 MAX_BEAM = 1_000_000
@@ -44,31 +43,16 @@ class Limits:
 
 @dataclass(frozen=True, kw_only=True)
 class Paths:
-    """The labels of the best paths, best first. No other beats both the last and `rest_bound`."""
+    """The best paths' labels and scores, best first. No other beats both the last and `rest_bound`.
 
-    labels: list[list[int]] = field(default_factory=list)
-    rest_bound: float = math.inf
-    iterations: int = 0
-    branches: int = 0
-    constraints: int = 0
-    pruned: bool = False
-    trace: list[Iteration] | None = None
-    seconds: float = 0.0
+    `work` has the certificate's fields that say what was done.
+    """
 
-    def certificate(self, scores: list[float], wanted: int) -> Certificate:
-        """Judge the paths by the scores that the task's own scorer gives them, best first."""
-        status, bound = judge(scores, self.rest_bound, wanted)
-        return Certificate(
-            status=status,
-            score=scores[0] if scores else None,
-            bound=bound,
-            iterations=self.iterations,
-            branches=self.branches,
-            constraints=self.constraints,
-            pruned=self.pruned,
-            solve_seconds=self.seconds,
-            trace=self.trace,
-        )
+    labels: list[list[int]]
+    scores: list[float]
+    rest_bound: float
+    work: dict[str, Any]
+    recorded: Solve | None
 
 
 def check_path_options(options: Options) -> None:
@@ -88,7 +72,7 @@ def solve_paths(problem: _Problem, options: Options, limits: Limits, *, distinct
         found = _solve_unfolded(problem, options, limits)
     else:
         found = _search(problem, options, limits, distinct)
-    return replace(found, seconds=time.perf_counter() - started)
+    return replace(found, work=found.work | {"solve_seconds": time.perf_counter() - started})
 
 
 def _search(problem: _Problem, options: Options, limits: Limits, distinct: bool) -> Paths:
@@ -101,14 +85,18 @@ def _search(problem: _Problem, options: Options, limits: Limits, distinct: bool)
         options.time_limit,
         _is_interruptible(),
     )
-    add_solve(problem, found)
+    solutions = found.solutions()
     return Paths(
-        labels=[labels for _, _, labels in found.solutions()],
+        labels=[labels for _, _, labels in solutions],
+        scores=[score for score, _, _ in solutions],
         rest_bound=found.rest_bound,
-        iterations=found.iterations,
-        constraints=found.constraints,
-        pruned=options.solver == "beam",
-        trace=[iteration(*point) for point in found.trace()] if options.trace else None,
+        work={
+            "iterations": found.iterations,
+            "constraints": found.constraints,
+            "pruned": options.solver == "beam",
+            "trace": [iteration(*point) for point in found.trace()] if options.trace else None,
+        },
+        recorded=recorded(problem, found) if options.explain else None,
     )
 
 
@@ -124,15 +112,15 @@ def _solve_unfolded(paths: _Problem, options: Options, limits: Limits) -> Paths:
         if result.solutions:
             return Paths(
                 labels=[result.solutions[0].derivation],
-                rest_bound=math.inf if result.bound is None else result.bound,
-                iterations=result.iterations,
-                branches=result.branches,
-                trace=result.trace,
+                scores=[result.solutions[0].score],
+                rest_bound=result.rest_bound,
+                work={name: getattr(result, name) for name in ("iterations", "branches", "trace")},
+                recorded=result.recorded,
             )
     left = max(deadline - time.perf_counter(), _GRACE_SHARE * options.time_limit)
     beam = Options(solver="beam", time_limit=left)
     found = _search(paths, beam, replace(limits, beam=_SAFETY_BEAM), distinct=False)
-    return replace(found, pruned=False)
+    return replace(found, work=found.work | {"pruned": False})
 
 
 def _is_interruptible() -> bool:

@@ -25,7 +25,7 @@ from ddnlp.solve.ilp import MAX_HANDED_OVER, NoLinearFormError, Program, has_hig
 from ddnlp.solve.linear import Relation, require_constraints
 from ddnlp.solve.options import SOLVERS, Options
 from ddnlp.solve.pool import InPlay, Pool
-from ddnlp.solve.recording import add_solve, recorded
+from ddnlp.solve.recording import recorded
 from ddnlp.solve.result import DualPoint, Outcome, Result, Solution, iteration, judge
 from ddnlp.solve.rounds import solve_in_rounds
 from ddnlp.solve.scores import Floats, Ints, checked_scores, shaped_scores
@@ -314,6 +314,10 @@ class Problem:
         given = (callback(solution) for callback in self._callbacks)
         return [b for some in given if some is not None for b in blocks_of(some, self._owner, "")]
 
+    def solution(self, on: Sequence[int]) -> Solution:
+        """The inverse of `Solution.plain`. Its score is not known."""
+        return self._solution(math.nan, np.array(sorted(on), np.int32), [])
+
     def _solution(self, score: float, on: Ints, derivation: list[int]) -> Solution:
         return Solution(score, on, derivation, self._owner, self._size, self.named)
 
@@ -378,7 +382,6 @@ class Problem:
         # Only the main thread receives signals.
         interruptible = threading.current_thread() is threading.main_thread()
         found = problem.solve(options.for_core(self.default_solver), seconds, interruptible)
-        add_solve(self, found)
         return Outcome(
             [self._solution(*solution) for solution in found.solutions()],
             found.rest_bound,

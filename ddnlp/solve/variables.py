@@ -10,10 +10,12 @@ import numpy as np
 
 from ddnlp.errors import DdnlpError
 from ddnlp.solve.linear import Expressions, Linear, Rearrangement, Term
-from ddnlp.solve.scores import Floats as Floats
-from ddnlp.solve.scores import Ints as Ints
-from ddnlp.solve.scores import checked_scores as checked_scores
-from ddnlp.solve.scores import shaped_scores as shaped_scores
+from ddnlp.solve.scores import (
+    Floats as Floats,
+    Ints as Ints,
+    checked_scores as checked_scores,
+    shaped_scores as shaped_scores,
+)
 
 Axes: TypeAlias = tuple[Sequence[Any], ...]
 

@@ -9,12 +9,13 @@ from pkgutil import resolve_name
 from typing import Any
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.overwrites import refuse_overwrites
 from ddnlp.formats.streams import STDIN, PathLike, expand_paths
 from ddnlp.formats.text.treebank import OnError, Paths
 from ddnlp.models.neural.hub import encoder_files
 from ddnlp.run.description import Description, Model
 from ddnlp.run.identity import Identity, identify, is_file, state_path
-from ddnlp.run.outputs import refuse_overwrites
+from ddnlp.run.locks import writing_alone
 from ddnlp.run.training import checkpoints
 from ddnlp.training.job import RANGES, Training
 
@@ -77,7 +78,8 @@ def train(
     identity = functools.cache(lambda: _identity(kind, options, [*training.data, *named]))
     if resume:
         identity()  # Refuse a pipe at once.
-    with checkpoints(state_path(training.output) + "-training", identity, resume, training.output):
+    folder = state_path(training.output) + "-training"
+    with writing_alone([training.output]), checkpoints(folder, identity, resume, training.output):
         made = trainer(training, **options)
         return TrainedModel(training.output, made.run() if inspect.isclass(trainer) else made)
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.translation.bitext import BitextReader, Layout, TextPair, main_inputs
 from ddnlp.models.alignment import training as aligner_training
-from ddnlp.run.run import available_cores, open_cluster
+from ddnlp.run.run import open_cluster
+from ddnlp.tasks.settings import available_cores
 from ddnlp.training.job import Training
 
 

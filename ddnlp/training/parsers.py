@@ -7,6 +7,7 @@ from functools import partial
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
+from ddnlp.formats.overwrites import refuse_overwrites
 from ddnlp.formats.text import treebank
 from ddnlp.formats.text.dependencies import read_dependency_trees
 from ddnlp.formats.text.detect import Format
@@ -23,7 +24,6 @@ from ddnlp.models.neural.hub import encoder_files
 from ddnlp.models.neural.scores import POINTERS
 from ddnlp.models.tagging import hmm_training, maxent_training
 from ddnlp.models.tagging.trigram_tagger import Column
-from ddnlp.run.outputs import refuse_overwrites
 from ddnlp.training.job import Training
 
 

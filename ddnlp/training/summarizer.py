@@ -18,7 +18,7 @@ def train_summarizer(
     summarizer, examples = Summarizer(dependency=dependency), []
     for document in chosen if trees is None else with_trees(chosen, trees):
         try:
-            examples.append(summarizer._example(document, document.summaries))
+            examples.append(summarizer.example(document, document.summaries))
         except RecordError as error:
             training.skip(document.file, document.line, error)
     if split is not None and not examples:

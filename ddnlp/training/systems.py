@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import chain, starmap
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.overwrites import refuse_overwrites
 from ddnlp.formats.own.text_output import comment_lines, write_text
 from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.text.treebank import Paths
@@ -35,10 +36,9 @@ from ddnlp.models.translation.phrase_extraction import AlignedPair
 from ddnlp.models.translation.phrase_training import DEFAULT_LONGEST, SCORES, PhraseCounts
 from ddnlp.models.translation.rule_table import WORD_PENALTY
 from ddnlp.models.translation.tuning import DEFAULT_ROUNDS
-from ddnlp.run.outputs import refuse_overwrites
-from ddnlp.run.run import available_cores
 from ddnlp.run.signals import on_stop
 from ddnlp.solve.options import Options
+from ddnlp.tasks.settings import available_cores
 from ddnlp.tasks.translate.hierarchical import HieroSystem
 from ddnlp.tasks.translate.phrase_based import PhraseSystem
 from ddnlp.tasks.translate.system import System

@@ -15,8 +15,8 @@ from ddnlp.models.translation.tuning import Candidates, tune
 from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits
 from ddnlp.tasks.align.task import Aligner
+from ddnlp.tasks.translate.search import search_sentence
 from ddnlp.tasks.translate.system import System
-from ddnlp.tasks.translate.task import decode
 
 # Budgets count work and not time, so that the same data gives the same model.
 _ALIGNING = Options(time_limit=math.inf, max_iterations=100)
@@ -57,8 +57,10 @@ def tune_system(
         weighted = system.reweighted(features)
 
         def candidates(pair: Pair) -> list[tuple[Sequence[str], list[float]]]:
-            found = decode(weighted, pair[0], listing or _LISTING, _TUNING_LIMITS, distinct=True)
-            return [(candidate.words, candidate._vector.tolist()) for candidate in found.candidates]
+            found = search_sentence(
+                weighted, pair[0], listing or _LISTING, _TUNING_LIMITS, distinct=True
+            )
+            return [(candidate.words, candidate.vector.tolist()) for candidate in found.answers]
 
         def decode_all() -> State:
             with ThreadPoolExecutor(jobs) as threads:

@@ -1,5 +1,7 @@
 """What a command's checker is given, and what it supplies."""
 
+import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +14,7 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Header:
-    """The command's options by parameter name, and the files whose hashes have been checked.
+    """The options, each named after its flag, and the files whose hashes have been checked.
 
     `carried` is what the command made for the whole run, such as a model trained on the input.
     """
@@ -24,8 +26,15 @@ class Header:
     def model(self, option: str) -> str | None:
         """The file that an option names, or None if it was not given."""
         path: str | None = self.options.get(option)
-        require(path is None or path in self.hashed, f"the proof has no hash of {path}")
+        if path is not None:
+            self.require_hash(path)
         return path
+
+    def require_hash(self, path: str) -> None:
+        is_hashed = path in self.hashed or any(
+            os.path.samefile(path, own) for own in self.hashed if os.path.exists(path)
+        )
+        require(is_hashed, f"the proof has no hash of {path}")
 
 
 class Checker(ABC, Generic[R]):
@@ -33,6 +42,8 @@ class Checker(ABC, Generic[R]):
 
     # Whether a record's problem depends on the other records, so that `prepare` must see them all.
     needs_all_records = False
+    max_length = math.inf  # The command's stated limit.
+    unchecked = ""  # What the output holds beside the answer that the claims concern.
 
     def __init__(self, header: Header) -> None:
         self.header = header
@@ -47,6 +58,13 @@ class Checker(ABC, Generic[R]):
 
     def is_empty(self, record: Any) -> bool:
         return not record.length
+
+    def is_too_long(self, record: Any) -> bool:
+        return bool(record.length > self.max_length)
+
+    def effort(self, claim: Claim) -> float:
+        """How many times the default time limit the record may take."""
+        return 1
 
     def prepare(self, records: Sequence[tuple[R, Claim]]) -> None:
         """Called before any `case`, under `needs_all_records`."""

@@ -1,39 +1,35 @@
-"""Checks a proof file against its models and input, record by record."""
+"""Checks a proof file against its models, input and output, record by record."""
 
 import os
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from importlib.util import find_spec
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.encodings import assumed_encoding, assuming
-from ddnlp.formats.own.hashes import file_hash, options_hash, record_hash
-from ddnlp.formats.own.proofs import read_proof
+from ddnlp.formats.found_files import finding
+from ddnlp.formats.own.hashes import options_hash, record_hash
+from ddnlp.formats.own.proofs import read_lines, read_proof
 from ddnlp.formats.streams import STDIN, PathLike, expand_paths
-from ddnlp.models.defaults import default_model
+from ddnlp.plugins import plugin_names
 from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Claim, Refuted, require, settle
+from ddnlp.verify.model_files import find_models
+from ddnlp.verify.time_limit import OutOfTime, time_limit
+from ddnlp.verify.versions import Line, upgraded
 
-# In ddnlp.verify.commands.
-CHECKERS = {
-    "align": "align:AlignChecker",
-    "depparse": "depparse:DepparseChecker",
-    "map": "graphs:MapChecker",
-    "parse-lex": "spans:parse_lex_checker",
-    "parse-tag": "parse_tag:ParseTagChecker",
-    "summarize": "summarize:SummaryChecker",
-    "tag": "tag:TagChecker",
-    "translate": "translate:TranslateChecker",
-    "tsp": "tsp:TourChecker",
-}
+Paths = PathLike | Iterable[PathLike]
 
-
-Line = dict[str, Any]
+DEFAULT_SECONDS = 30.0
+# These open a verdict's message, or a part of it.
+NOT_CHECKED, UNDECIDED, NO_CLAIM = "not checked: ", "undecided: ", "nothing is claimed"
 
 
 class Verdict(NamedTuple):
-    """What holds of a record, or why it fails. With no `id`, the file as a whole fails."""
+    """What holds of a record, or why it does not. With no `id`, the file as a whole fails."""
 
     id: int | None
     place: str
@@ -41,39 +37,64 @@ class Verdict(NamedTuple):
     holds: bool
     message: str
 
+    @property
+    def outcome(self) -> str:
+        """`holds`; `unchecked`, for an error that cannot be confirmed; `UNDECIDED`; or `FAILS`."""
+        if self.holds:
+            return "unchecked" if self.message.startswith(NOT_CHECKED) else "holds"
+        return "UNDECIDED" if self.message.startswith(UNDECIDED) else "FAILS"
+
 
 def check_proof(
     proof: PathLike,
-    inputs: PathLike | Iterable[PathLike] | None = None,
+    inputs: Paths | None = None,
     *,
     only: Container[int] | None = None,
+    models: Paths = (),
+    output: Paths | None = None,
+    time_limit: float | None = None,
 ) -> Iterator[Verdict]:
-    """A verdict for each record of a proof file. `inputs` replaces the files that it names.
+    """A verdict for each record of a proof file. The proof holds if every verdict does.
 
-    The proof holds if every verdict does. With `only`, records with other ids are passed over.
+    `inputs` replaces the files that it names, and `models` are tried for its models, by hash.
+    `output` is compared with the answers. With `only`, records with other ids are passed over.
     """
-    yield from check_lines(*read_proof(proof), inputs, only)
+    yield from check_lines(*read_proof(proof), inputs, only, models, output, time_limit)
 
 
 def check_lines(
     header: Line,
     lines: Iterator[Line | None],
-    inputs: PathLike | Iterable[PathLike] | None,
+    inputs: Paths | None,
     only: Container[int] | None = None,
+    models: Paths = (),
+    output: Paths | None = None,
+    seconds: float | None = None,
 ) -> Iterator[Verdict]:
+    written = None if output is None else chain.from_iterable(map(read_lines, expand_paths(output)))
+    is_proved = has_failed_record = False
     try:
         with _judging():
             files = _named_inputs(header) if inputs is None else expand_paths(inputs)
+            is_same = header["options_sha256"] == options_hash(header["command"], header["options"])
+            require(is_same, "the options have changed since the proof was made")
+            header, lines = upgraded(header, lines)
         with assuming(assumed_encoding() or header.get("encoding")), _judging():
-            checker = _checker(header)
-            pairs: Iterable[tuple[Any, Line]] = _paired(lines, iter(checker.records(files)))
-            if checker.needs_all_records:
-                pairs = [*pairs]
-                options = checker.header.options
-                checker.prepare([(record, Claim.read(line, options)) for record, line in pairs])
+            checker, pairs = _prepared(header, lines, files, models)
             for record, line in pairs:
+                is_written = written is None or _is_next(line["output"], written)
                 if only is None or line["id"] in only:
-                    yield _verdict(checker, record, line)
+                    yield (verdict := _verdict(checker, record, line, is_written, seconds))
+                    claims_nothing = verdict.status == "error" or verdict.message == NO_CLAIM
+                    is_proved |= not (verdict.holds and claims_nothing)
+                    has_failed_record |= verdict.status != "empty"
+        require(
+            next(written or iter(()), None) is None, "the output file goes on after the last answer"
+        )
+        require(
+            is_proved or not has_failed_record or only is not None,
+            "nothing is proved: no record was decoded",
+        )
     except Refuted as error:
         yield Verdict(None, "", "", False, str(error))
 
@@ -100,25 +121,35 @@ def _named_inputs(header: Line) -> list[str]:
         raise DdnlpError(f"{error}; name the input after the proof") from None
 
 
-def _checker(header: Line) -> Checker[Any]:
-    is_same = header["options_sha256"] == options_hash(header["command"], header["options"])
-    require(is_same, "the options have changed since the proof was made")
-    hashed = set()
-    for model in header["models"]:
-        path = str(default_model(model["default"]) if "default" in model else model["path"])
-        if not os.path.isfile(path):
-            raise DdnlpError(
-                f"{path}: the proof needs this model; put it there, or work where it is"
-            )
-        require(file_hash(path) == model["sha256"], f"{path} has changed since the proof was made")
-        hashed.add(path)
-    require(header["command"] in CHECKERS, f"there is no command {header['command']!r}")
-    module, name = CHECKERS[header["command"]].split(":")
-    make = getattr(import_module(f"ddnlp.verify.commands.{module}"), name)
-    checker: Checker[Any] = make(
-        Header(header["options"], frozenset(hashed), header.get("carried", {}))
-    )
-    return checker
+def _prepared(
+    header: Line, lines: Iterator[Line | None], files: list[str], models: Paths
+) -> tuple[Checker[Any], Iterable[tuple[Any, Line]]]:
+    """The command's checker with its models loaded, and each record with its line."""
+    hashed, copies = find_models(header, models)
+    options = {
+        name: copies.get(value, value) if isinstance(value, str) else value
+        for name, value in header["options"].items()
+    }
+    with finding(copies):
+        checker = _checker(header["command"], Header(options, hashed, header.get("carried", {})))
+        pairs: Iterable[tuple[Any, Line]] = _paired(lines, iter(checker.records(files)))
+        if checker.needs_all_records:
+            pairs = [*pairs]
+            checker.prepare([(record, Claim.read(line, options)) for record, line in pairs])
+    return checker, pairs
+
+
+def _checker(command: str, header: Header) -> Checker[Any]:
+    """One of our tasks has a module named after it, whose `CHECKER` makes its checker."""
+    name = f"ddnlp.verify.commands.{command.replace('-', '_')}"
+    module = import_module(name) if command.replace("-", "").isalpha() and find_spec(name) else None
+    if hasattr(module, "CHECKER"):
+        checker: Checker[Any] = vars(module)["CHECKER"](header)
+        return checker
+    require(command in plugin_names(), f"there is no command {command!r}; install its package")
+    from ddnlp.verify.commands.any_task import TaskChecker
+
+    return TaskChecker(header, command)
 
 
 def _paired(lines: Iterator[Line | None], records: Iterator[Any]) -> Iterator[tuple[Any, Line]]:
@@ -138,20 +169,53 @@ def _paired(lines: Iterator[Line | None], records: Iterator[Any]) -> Iterator[tu
     raise Refuted("the file is cut short: it has no closing line")
 
 
-def _verdict(checker: Checker[Any], record: Any, line: Line) -> Verdict:
+def _is_next(text: str, written: Iterator[str]) -> bool:
+    """Whether these are the next lines of the output file, however its line ends were saved."""
+    lines = text.encode("utf-8", "replace").decode().split("\n")[:-1]
+    return [line.rstrip("\r") for line in lines] == [
+        line.rstrip("\r") for line in islice(written, len(lines))
+    ]
+
+
+def _verdict(
+    checker: Checker[Any], record: Any, line: Line, is_written: bool, seconds: float | None
+) -> Verdict:
     about = line["id"], f"{record.file}:{record.line}", str(line.get("status"))
     try:
         with _judging():
             claim = Claim.read(line, checker.header.options)
             require(line["input"] == record_hash(record), "the input is not the one decoded")
+            require(is_written, "the output file has another answer than the proof")
             has_given_up = claim.status == "unsolved" and claim.bound is None
             if has_given_up or claim.status in ("empty", "error"):
-                require(claim.score is None and claim.bound is None, "it was not decoded")
-                if claim.status == "empty":
-                    is_empty = record.error is None and checker.is_empty(record)
-                    require(is_empty, "the record is not empty")
-                return Verdict(*about, True, "nothing is claimed")
+                return Verdict(*about, True, _undecoded(checker, record, claim))
             require(record.error is None and record.length, "the record cannot be decoded")
-            return Verdict(*about, True, settle(claim, checker.case(record, claim)))
+            seconds = seconds or DEFAULT_SECONDS * checker.effort(claim)
+            with time_limit(seconds):
+                holds = settle(claim, checker.case(record, claim))
+            is_partial = checker.unchecked and claim.has_answer
+            return Verdict(
+                *about, True, f"{holds}; {NOT_CHECKED}{checker.unchecked}" if is_partial else holds
+            )
     except Refuted as error:
         return Verdict(*about, False, str(error))
+    except OutOfTime:
+        return Verdict(
+            *about,
+            False,
+            f"{UNDECIDED}the check was stopped after {seconds:g} s; raise --time-limit",
+        )
+
+
+def _undecoded(checker: Checker[Any], record: Any, claim: Claim) -> str:
+    require(claim.score is None and claim.bound is None, "it was not decoded")
+    if claim.status == "empty":
+        require(record.error is None and checker.is_empty(record), "the record is not empty")
+    if claim.status != "error":
+        return NO_CLAIM
+    if record.error is not None:
+        return "the record cannot be read"
+    if checker.is_too_long(record):
+        return "the record is over the command's limit"
+    require(claim.proof.get("cause") == "other", "the record can be read, and is within the limit")
+    return f"{NOT_CHECKED}that the record cannot be decoded"

@@ -7,8 +7,8 @@ import pytest
 from link_truth import array_scores, derivations, joint_scores
 from seeded import Awkward, exact, seeds, stress, tally
 
-from ddnlp import Aligner, Options, _core, decode_alignment
-from ddnlp.formats.translation.bitext import BitextReader
+from ddnlp import Aligner, Options, Problem, _core, decode_alignment
+from ddnlp.formats.translation.bitext import BitextReader, SentencePair
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import SOLVERS
 from ddnlp.tasks.align.problem import LINK_MODELS, LinkProblem
@@ -27,8 +27,13 @@ def random_scores(rng, words, width, adjacent, spreads=(0, 1, 3)):
 
 def joint_problem(forward, reverse, fixed=(), forbidden=()):
     tally(forward, reverse, fixed, forbidden)
-    problem = LinkProblem(*reverse[0].shape, fixed, forbidden)
-    problem._add_both(_core.AlignmentChain(*forward), _core.AlignmentChain(*reverse))
+    pair = SentencePair("", 1, ("", "", *reverse[0].shape), 1, None, fixed, forbidden)
+    return LinkProblem(pair, (_core.AlignmentChain(*forward), _core.AlignmentChain(*reverse)))
+
+
+def problem_of_links(*shape):
+    problem = Problem()
+    problem.links, problem.default_solver = problem.binary(np.zeros(shape)), "subgradient"
     return problem
 
 
@@ -105,7 +110,7 @@ def test_dropping_states_keeps_the_maximum_of_long_chains():
             moves = jumps[positions[1:, None] - positions + width + 1]
             linked = (best + moves).max(axis=1) + link[word]
             best = np.maximum(best + null[word], [-np.inf, *linked])
-        problem = LinkProblem(words, width, (), ())
+        problem = problem_of_links(words, width)
         chain = _core.AlignmentChain(link, np.empty(0), null, jumps)
         problem.add(CoreFactor(problem.links, chain.factor))
         expected = (best + jumps[2 * width + 1 - positions]).max()
@@ -120,7 +125,7 @@ def test_far_jumps_among_many_states_match_enumeration():
         link, null = rng.uniform(0, 1, (2, 50)), rng.uniform(-1, 0, 2)
         jumps = np.pad(rng.uniform(-3, 0, 2 * reach + 1), 51 - reach, "edge")
         scores = link, np.empty(0), null, jumps
-        problem = LinkProblem(2, 50, (), ())
+        problem = problem_of_links(2, 50)
         problem.add(CoreFactor(problem.links, _core.AlignmentChain(*scores).factor))
         found = [solution.score for solution in problem.solve(Options(k_best=8)).solutions]
         assert found == pytest.approx(sorted(derivations(scores).values(), reverse=True)[:8])

@@ -27,7 +27,7 @@ def test_bash_completes_commands_options_and_values():
         ["bash", "-c", SCRIPT], env=os.environ | {"PATH": path}, capture_output=True, timeout=60
     )
     assert result.stdout.decode().splitlines() == [
-        "parse-tag parse-lex",
+        "parse-lex parse-tag",
         "aligner",
         "--resume",
         "polyak",

@@ -40,7 +40,7 @@ def test_best_tree_matches_enumeration(model, decomposition, solver):
         if not ranking:
             assert result.status == "infeasible"
             continue
-        tree = tuple(problem._tree(result.solutions[0]).tolist())
+        tree = tuple(problem.tree(result.solutions[0]).tolist())
         assert result.certified
         assert tree in all_trees(words, projective)
         assert result.score == pytest.approx(ranking[0], abs=1e-6)
@@ -55,7 +55,7 @@ def test_k_best_trees_match_enumeration(model, decomposition):
         result = problem.solve(Options(k_best=6, time_limit=60))
         assert result.status == ("certified" if ranking else "infeasible")
         assert [found.score for found in result.solutions] == pytest.approx(ranking[:6], abs=1e-6)
-        assert len({problem._tree(found).tobytes() for found in result.solutions}) == len(
+        assert len({problem.tree(found).tobytes() for found in result.solutions}) == len(
             ranking[:6]
         )
 
@@ -69,7 +69,7 @@ def test_the_relaxation_alone_gives_a_tree_and_a_true_bound(model, decomposition
         best = max(tree_score(tree, scores) for tree in all_trees(words))
         problem = TreeProblem(array_candidates(words, scores), decomposition)
         result = problem.solve(Options(exact=False, max_iterations=30))
-        tree = problem._tree(result.solutions[0]).tolist()
+        tree = problem.tree(result.solutions[0]).tolist()
         assert is_tree(tree)
         assert result.score == pytest.approx(tree_score(tree, scores))
         assert result.bound >= best - 1e-9
@@ -88,7 +88,7 @@ def test_awkward_scores_and_budgets():
 
         def solve(options, problem=problem):
             result = problem.solve(options)
-            return result, [(s.score, tuple(problem._tree(s).tolist())) for s in result.solutions]
+            return result, [(s.score, tuple(problem.tree(s).tolist())) for s in result.solutions]
 
         fractions = {name: exact(array) for name, array in scores.items()}
         draw.check(

@@ -58,7 +58,7 @@ def test_the_decoder_maximises_the_score_that_training_uses(treebank, projective
     model = train(trees, PARTS, projective)
     parser = DependencyParser(model, prune=False)
     for words in (["sees", "of", "dog", "the", "."], ["near", "old", "old", "paints"]):
-        sentence = parser.problem(words)._prepared.sentence
+        sentence = parser.problem(words)._sentence._encoded
         best = max(
             parser._scorer.score(model.table.compact, sentence, np.array(tree, np.int32))
             for tree in all_trees(len(words), projective)

@@ -12,8 +12,7 @@ import conllu
 import nltk
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from ddnlp.formats.graphs.instances import read_cities, read_evidence, read_graphs

@@ -14,9 +14,8 @@ import pytest
 from seeded import Awkward, exact, seeds, stress, tally
 
 import ddnlp
-from ddnlp import Options
+from ddnlp import GraphSolver, Options
 from ddnlp.formats.graphs.instances import read_cities, read_graphs
-from ddnlp.tasks.map.load import graph_problem
 
 GRAPHS = Path(__file__).parents[3] / "shared" / "data" / "graphs"
 SOLVERS = ["ad3", "subgradient", "ilp"]
@@ -28,8 +27,7 @@ def saved(tmp_path, text):
 
 
 def solve(path, evidence=None, **options):
-    problem = graph_problem(next(read_graphs(path)).checked(), evidence or {}, Options(**options))
-    return problem.read(problem.solve(Options(**options)))
+    return GraphSolver(evidence).decode(next(read_graphs(path)).checked(), Options(**options))
 
 
 def run(*arguments, text=""):
@@ -96,8 +94,7 @@ def test_networks_under_awkward_scores_and_budgets(tmp_path):
         network = next(read_graphs(saved(tmp_path, text))).checked()
 
         def decode(options, network=network):
-            problem = graph_problem(network, {}, options)
-            return with_states(problem.read(problem.solve(options)))
+            return with_states(GraphSolver().decode(network, options))
 
         draw.check(decode, dict(zip(map(tuple, settings.T.tolist()), totals, strict=True)))
 

@@ -10,6 +10,7 @@ from ddnlp import DdnlpError, LexicalizedParser, Options, ParseTagger
 from ddnlp.formats.own.modelfile import read_model, write_model
 from ddnlp.formats.trees.ptb import format_tree
 from ddnlp.models.defaults import default_model
+from ddnlp.models.grammar.head_rules import dependencies
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 
 VERSION_1 = Path(__file__).parent / "data/v1.lexicalized"
@@ -27,8 +28,8 @@ def test_default_models_are_small_and_carry_their_credit():
     parser = LexicalizedParser()
     files = [default_model(f"english.{kind}") for kind in ("lexicalized", "projective")]
     assert sum(file.stat().st_size for file in files) < 10_000_000
-    assert "Zeldes" in parser._model.provenance.credit
-    assert "Zeldes" in parser._chart.grammar.provenance.credit
+    assert "Zeldes" in parser.models.dependency.provenance.credit
+    assert "Zeldes" in parser.models.chart.grammar.provenance.credit
 
 
 def test_every_record_gets_a_line(tmp_path):
@@ -70,7 +71,7 @@ def test_the_time_limit_covers_the_chart():
 
 def test_no_prune_without_room_keeps_the_pruned_answer_and_claims_nothing(monkeypatch):
     parser = LexicalizedParser(prune=False)
-    monkeypatch.setattr(parser._chart, "inside", lambda *_: None)
+    monkeypatch.setattr(parser.models.chart, "inside", lambda *_: None)
     parse = parser.parse(WORDS.split())
     assert (parse.status, parse.bound, parse.pruned) == ("uncertified", None, False)
     assert format_tree(parse.candidates[0][1]) == TREE
@@ -108,7 +109,7 @@ def test_training_repeats_itself_and_spares_the_head_rules(tmp_path):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
     parser = LexicalizedParser(tmp_path / "a", dependency_weight=0)
     [(_, tree)] = parser.parse(["The", "dog", "barks", "."]).candidates
-    assert parser._dependencies(tree)[0] == [2, 4, 4, 0]
+    assert dependencies(tree, parser.models.chart.grammar.rank)[0] == [2, 4, 4, 0]
 
 
 def test_version_1_files_keep_their_meaning():

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from seeded import Awkward, seeds, stress, tally
 
-from ddnlp import LexicalizedParser, Options, ParseTagger
+from ddnlp import HeadedParse, LexicalizedParser, Options, ParseTagger
 from ddnlp.cli import ddnlp as command
 from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.text.treebank import read_treebank
@@ -21,8 +21,9 @@ from ddnlp.models.dependency.words import encode
 from ddnlp.models.grammar.head_rules import HeadRules
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
-from ddnlp.tasks.parse_lex.task import _Objective
-from ddnlp.tasks.parse_tag.lexical_chart import Deadline
+from ddnlp.tasks.parse_lex.problem import LexicalProblem, LexicalSentence
+from ddnlp.tasks.parse_lex.search import TreeSearch
+from ddnlp.tasks.results import Deadline
 
 TREEBANKS = {
     "flat": """
@@ -196,7 +197,7 @@ def test_equals_enumeration(models, seed):
         assert len({tree for _, tree in parse.candidates}) == len(ranked[:k])
 
     # Any floor keeps every tree above it, and a limited search never overstates what it knows.
-    chart, unlimited = parser._chart, Deadline(math.inf)
+    chart, unlimited = parser.models.chart, Deadline(math.inf)
     arc_scores = -np.random.default_rng(seed).exponential(2, (len(words) + 1,) * 2)
     inside = chart.inside(words, arc_scores, unlimited)
     values = {
@@ -206,9 +207,10 @@ def test_equals_enumeration(models, seed):
     assert 0 <= inside.ceiling() - max(values.values()) < 0.01
     for floor in sorted(values.values(), reverse=True)[:60:7]:
         wanted = {tree for tree, value in values.items() if value >= floor - 1e-10}
-        objective = _Objective(parser, words, 0, Options(k_best=len(wanted)), unlimited)
-        objective.arc_scores = arc_scores
-        found = objective.solve(inside.forest(floor, math.inf)).candidates
+        sentence = LexicalSentence(parser.models, words, 0)
+        problem = LexicalProblem(sentence, inside.forest(floor, math.inf))
+        problem.rescore(problem.arcs, arc_scores[problem.dependents, problem.heads])
+        found = problem.read(problem.solve(Options(k_best=len(wanted)))).candidates
         assert {tree for _, tree in found} == wanted
     for options in (Options(max_iterations=1), Options(exact=False)):
         parse = parser.parse(words, options)
@@ -286,9 +288,9 @@ def test_single_precision_drops_no_tree_that_the_whole_forest_ranks_high(seed, t
         tally(treebank, words := rng.choices(WORDS, k=length), weight)
         parser = LexicalizedParser(truth.grammar, dependency, weight, prune=False)
         options = Options(k_best=rng.choice([1, 1, 4]), time_limit=60)
-        objective = _Objective(parser, words, weight, options, unlimited)
-        inside = parser._chart.inside(words, objective.arc_scores, unlimited)
-        whole = objective.solve(inside.forest(-math.inf, math.inf))
+        objective = TreeSearch(LexicalSentence(parser.models, words, weight), options)
+        inside = parser.models.chart.inside(words, np.zeros((len(words) + 1,) * 2), unlimited)
+        whole = objective.within(inside.forest(-math.inf, math.inf)).concluded(HeadedParse)
         parse = parser.parse(words, options)
         assert whole.certified and parse.certified and parse.bound >= whole.score - 1e-9
         scores = [[score for score, _ in found.candidates] for found in (parse, whole)]
@@ -300,7 +302,7 @@ def test_nodes_that_no_parse_uses_move_no_constituent(models):
     folder, truth, _ = models
     parser = LexicalizedParser(folder / "lexicalized", folder / "dependency", 0)
     words, names = ["fish", "chase", "fish"], [*truth.tags, *truth.labels]
-    whole = parser._chart.inside(words, np.zeros((4, 4)), Deadline(60)).forest(-math.inf, 60)
+    whole = parser.models.chart.inside(words, np.zeros((4, 4)), Deadline(60)).forest(-math.inf, 60)
     rows = {tuple(row) for row in whole.constituents().reshape(-1, 4).tolist()}
     for seed in range(40):
         allowed = np.random.default_rng(seed).random((4, 4, len(names))) < 0.8
@@ -318,11 +320,11 @@ def test_the_two_charts_agree_under_a_real_grammar(seed):
     tally(words)
     parser = LexicalizedParser(dependency_weight=0, prune=False)
     unlimited, options = Deadline(math.inf), Options(k_best=30, time_limit=1000)
-    objective = _Objective(parser, words, 0, options, unlimited)
-    inside = parser._chart.inside(words, objective.arc_scores, unlimited)
+    objective = TreeSearch(LexicalSentence(parser.models, words, 0), options)
+    inside = parser.models.chart.inside(words, np.zeros((len(words) + 1,) * 2), unlimited)
     exact = [score for score, _ in parser.parse(words, options).candidates]
     assert 0 <= inside.ceiling() - exact[0] < 0.02
-    deeper = objective.solve(inside.forest(exact[-1] - 4, math.inf)).candidates
-    assert [score for score, _ in deeper] == pytest.approx(exact)
-    pruned = objective.solve(parser._chart.forest(words, unlimited)).candidates
-    assert all(score <= best + 1e-9 for (score, _), best in zip(pruned, exact, strict=False))
+    deeper = objective.within(inside.forest(exact[-1] - 4, math.inf)).scores
+    assert deeper == pytest.approx(exact)
+    pruned = objective.within(parser.models.chart.forest(words, unlimited)).scores
+    assert all(score <= best + 1e-9 for score, best in zip(pruned, exact, strict=False))

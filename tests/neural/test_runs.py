@@ -1,15 +1,17 @@
 """An encoder's files are a model's: --resume compares them, and nothing is written over them."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
 import pytest
 from sample_runs import TESTS, call
 
+import ddnlp
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.own.modelfile import pack_strings, read_model, write_model
-from ddnlp.formats.translation.model_paths import forget_found_files
+from ddnlp.run.shipping import Shipment
 
 pytest.importorskip("torch", reason="needs the neural extra")
 
@@ -86,21 +88,12 @@ def test_a_model_with_a_wrong_list_of_parts_is_refused(parts):
 
 
 def test_a_worker_gets_only_the_files_that_it_reads(tmp_path, monkeypatch):
-    from ddnlp.run.worker import Wanted, Worker
-
-    def run_on_a_copy(job, settings, description, explainer, pack):
-        shipment = pack()
-        shutil.rmtree("encoder")
-        forget_found_files()  # As in a worker's own process.
-        for own in (job, shipment(str(tmp_path / "worker"))):
-            worker = Worker(own, Wanted(False, False, False, False))
-            answers.append(worker.decode((next(job.read(settings.inputs[0])), 1))[0])
-        return 0
-
-    answers = []
     Path("encoder/pytorch_model.bin").write_text("not read")
-    monkeypatch.setattr("ddnlp.cli.decoding.run", run_on_a_copy)
-    assert run(*DECODING[1]).status == 0
-    assert answers[0] == answers[1] and answers[0].status == "certified"
+    model = DATA / "v1.dependency"
+    parser = ddnlp.EncoderDependencyParser(model, "encoder")
+    shipment = pickle.dumps(Shipment.of(parser))
+    shutil.rmtree("encoder")
+    copy = pickle.loads(shipment).unpack(str(tmp_path / "worker"))
+    assert copy.parse(["dog", "barks"]).trees == parser.parse(["dog", "barks"]).trees != []
     sent = {path.name for path in Path("worker").rglob("*")}
     assert "model.safetensors" in sent and "pytorch_model.bin" not in sent

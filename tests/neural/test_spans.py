@@ -10,7 +10,13 @@ from seeded import Awkward, exact, seeds, stress, tally
 import ddnlp
 from ddnlp.formats.trees import ptb
 from ddnlp.models.neural.given import span_scores
-from ddnlp.tasks.parse_lex.spans import Kept, SpanProblem, parse_spans
+from ddnlp.tasks.parse_lex.spans import SpanProblem, search_spans
+from ddnlp.tasks.sentences import Kept
+
+
+def parse_spans(*arguments, **named):
+    return search_spans(*arguments, **named).concluded(ddnlp.HeadedParse)
+
 
 LABELS, TAGS = ["A", "B A"], ["s", "t"]
 

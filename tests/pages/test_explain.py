@@ -1,14 +1,15 @@
 """What `--explain` records: the tutorial's own figures, and answers that it must not change."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from page_data import AS_IN_THE_TUTORIAL, DATA, EXAMPLE, TOY, ddnlp, page_data
 
 import ddnlp as library
-from ddnlp.cli.explaining import Explanation
-from ddnlp.solve.recording import MAX_SNAPSHOTS, record
+from ddnlp.run.explaining import Explanation
+from ddnlp.solve.recording import MAX_SNAPSHOTS
 
 
 def explain(tmp_path, *arguments, text="", status=0):
@@ -92,11 +93,10 @@ def test_a_long_run_keeps_its_first_iterations_and_its_last():
     problem.add(library.Dense(tags, [[-1, 0], [0, -1]]))
     problem.add(library.Dense(tags, [[0, -1], [-1, 0]]))
     options = library.Options(exact=False, step_size="inverse", max_iterations=300)
-    with record() as recording:
-        watched = problem.solve(options)
+    watched = problem.solve(replace(options, explain=True))
     plain = problem.solve(options)
     assert (watched.score, watched.bound, watched.trace) == (plain.score, plain.bound, None)
-    [solve] = recording.solves
+    solve = watched.recorded
     assert [shot.iteration for shot in solve.snapshots] == [*range(1, MAX_SNAPSHOTS), 300]
 
 
@@ -112,7 +112,7 @@ def test_a_long_run_keeps_its_first_iterations_and_its_last():
 )
 def test_unusable_options_are_refused(path, chosen, cause):
     with pytest.raises(library.DdnlpError, match=cause):
-        Explanation(path, chosen, "tag", library.Options())
+        Explanation(path, chosen, "tag")
 
 
 def test_the_page_cannot_overwrite_the_input(tmp_path):

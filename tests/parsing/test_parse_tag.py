@@ -98,7 +98,7 @@ def test_random_models_match_enumeration(seed, tmp_path):
     words = rng.choice(WORDS, rng.integers(1, 5)).tolist()
     weight = float(rng.choice([0.3, 1, 3]))
     parser = load(tmp_path, rules, transitions, emissions, weight)
-    parser._chart.portable = seed % 3 == 0
+    parser.models.chart.portable = seed % 3 == 0
     tally(rules, transitions, emissions, words, weight)
     # Unary cycles make the trees endless. Those below the floor are left out, and so a joint score
     # is only known to be among the best if it is above the floor and the tagger's best together.
@@ -169,7 +169,7 @@ def test_awkward_scores_and_budgets(tmp_path):
         weight = draw.choice([1e-9, 0.3, 1, 1, 40, 1e5])
         draw.largest *= max(1, weight)
         parser = load(tmp_path, rules, transitions, emissions, weight)
-        parser._chart.portable = seed % 2 == 0
+        parser.models.chart.portable = seed % 2 == 0
         for length in range(1, 5):
             words = draw.rng.choice(WORDS, length).tolist()
             tally(rules, transitions, emissions, words, weight)
@@ -246,7 +246,7 @@ def test_single_precision_keeps_the_best_of_many_close_trees(tmp_path):
             for w, t in np.argwhere(emitted > -np.inf)
         ]
         parser = load(tmp_path, rules, {("<s>", "<s>", "A"): 1.0}, {("A", "x"): 1.0}, 0)
-        parser._chart.portable = seed % 2 == 0
+        parser.models.chart.portable = seed % 2 == 0
         sentence = rng.integers(2, size=rng.integers(5, 20))
         tally(rules, sentence)
         best = best_by_cky(binary, emitted[sentence])
@@ -259,7 +259,7 @@ def test_single_precision_keeps_the_best_of_many_close_trees(tmp_path):
 @pytest.mark.parametrize("length", [7, 9, 17, 33, 45, 70])
 def test_every_vector_width_matches_plain_cky(length, portable):
     parser = ddnlp.ParseTagger(tagger_weight=0)
-    parser._chart.portable = portable
+    parser.models.chart.portable = portable
     vocabulary = [
         "the",
         "old",
@@ -279,7 +279,7 @@ def test_every_vector_width_matches_plain_cky(length, portable):
         "of",
     ]
     words = np.random.default_rng(length).choice(vocabulary, length).tolist()
-    grammar = parser._grammar
+    grammar = parser.models.grammar
 
     parse = parser.parse(words)
 
@@ -287,7 +287,7 @@ def test_every_vector_width_matches_plain_cky(length, portable):
     assert parse.score == pytest.approx(grammar.score(parse.candidates[0][1]), abs=1e-8)
     if length < 50:
         assert parse.score == pytest.approx(
-            parser._chart.plain().best(*grammar.leaves(words)), abs=1e-8
+            parser.models.chart.plain().best(*grammar.leaves(words)), abs=1e-8
         )
 
 

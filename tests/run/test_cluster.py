@@ -11,23 +11,18 @@ import sys
 import time
 from pathlib import Path
 
-import click
 import pytest
 from sample_runs import MODEL_RUNS, TEXT_RUNS, arguments_of, call, stage
 
-from ddnlp.cli import COMMANDS, ddnlp
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_TREE_DEPTH
 from ddnlp.models.defaults import default_model
+from ddnlp.tasks import task_names
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 psutil = pytest.importorskip("psutil", reason="needs the cluster extra")
 
-DECODING = {
-    name
-    for name in COMMANDS
-    if any(p.name == "cluster" for p in ddnlp.get_command(click.Context(ddnlp), name).params)
-}
+DECODING = {*task_names()}
 RUNS = {name: run for name, run in (TEXT_RUNS | MODEL_RUNS).items() if run.split()[0] in DECODING}
 RUNS |= {
     "default-models": "translate source.txt",
@@ -106,7 +101,7 @@ def test_the_aligner_learns_the_same_on_a_cluster(cluster, monkeypatch):
 
 def test_workers_do_not_read_the_clients_disk(cluster):
     """The models vanish once they have been sent."""
-    from ddnlp.cli import shipping
+    from ddnlp.run.shipping import Shipment
 
     def pack_and_remove(*arguments):
         shipment = pack(*arguments)
@@ -116,9 +111,9 @@ def test_workers_do_not_read_the_clients_disk(cluster):
     shutil.copytree("clean", "copy")
     config = Path("copy/moses.ini")
     config.write_text(config.read_text().replace("path=", f"path={config.parent.resolve()}/"))
-    expected, pack = call("translate", "-f", config, "source.txt", "-q"), shipping.pack
+    expected, pack = call("translate", "-f", config, "source.txt", "-q"), Shipment.of
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(shipping, "pack", pack_and_remove)
+        patch.setattr(Shipment, "of", pack_and_remove)
         found = call("translate", "-f", config, "source.txt", "-q", "--cluster", cluster.address)
     assert found == expected
 

@@ -5,22 +5,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from shouting import Shout
 
+from ddnlp import decode_files
 from ddnlp.formats.graphs.instances import read_graphs
 from ddnlp.formats.own.hashes import record_hash
-from ddnlp.formats.text.sentences import read_sentences
-from ddnlp.run.description import Description, Model
-from ddnlp.run.job import Answer, Job, Settings
-from ddnlp.run.run import run
 
 STATS = {"status": "certified", "score": 1.0, "bound": 1.0, "pruned": False}
-JOB = Job(
-    command="shout",
-    read=read_sentences,
-    decode=lambda s, n: Answer(s.words[0].upper() + "\n", STATS | {"proof": [n], "explain": -n}),
-    stand_in=lambda sentence, record_id: "\n",
-    suffix=".loud",
-)
 
 
 @pytest.fixture(autouse=True)
@@ -36,28 +27,19 @@ def sha256(data):
     return hashlib.sha256(data).hexdigest()
 
 
-def test_side_entries_go_to_their_writers_and_not_to_the_stats():
-    class Page(list):
-        path = "page"
-
-        def write(self, text, stats, entry):
-            self.append((text, stats["id"], entry))
-
-        def close(self):
-            self.append("closed")
-
-    Path("in").write_text("a b\n\nc\n")
+def test_a_proof_has_the_fields_by_their_flags_and_each_records_entry():
+    Path("in").write_text("a b\n\nbad\n")
     Path("model").write_text("weights")
-    settings = Settings(inputs=["in"], output="out", stats="stats", proof="proof", jobs=2)
-    run(JOB, settings, Description("shout", {"loud": True}, [Model("model")]), page := Page())
+    decode_files(Shout(loud=False), "in", output="out", stats="stats", proof="proof", jobs=2)
     header, first, blank, last, end = lines("proof")
-    assert (header["format"], header["version"], header["inputs"]) == ("ddnlp-proof", 1, ["in"])
+    assert (header["format"], header["version"], header["inputs"]) == ("ddnlp-proof", 2, ["in"])
+    assert {"model": "model", "no_loud": True}.items() <= header["options"].items()
     assert header["models"] == [{"path": "model", "sha256": sha256(b"weights")}]
     place = {"id": 1, "file": "in", "line": 1, "input": sha256(b'[["a","b"],null,null]')}
-    assert first == STATS | place | {"output": "A\n", "proof": [1]}
-    assert (blank["proof"], last["proof"], end) == (None, [3], {"end": True, "records": 3})
-    assert page == [("A\n", 1, -1), ("\n", 2, None), ("C\n", 3, -3), "closed"]
-    assert not any({"proof", "explain"} & set(line) for line in lines("stats"))
+    assert first == STATS | place | {"output": "A\n", "proof": {"word": "a"}}
+    assert (blank["proof"], last["proof"]) == (None, {"cause": "other"})
+    assert end == {"end": True, "records": 3}
+    assert not any("proof" in line for line in lines("stats"))
 
 
 def test_a_records_hash_follows_its_content_and_not_its_layout():

@@ -2,24 +2,19 @@
 
 import bz2
 import gzip
-import json
 import lzma
 import os
 import random
 import shutil
 import threading
-from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from shouting import Shout
 
-from ddnlp.errors import DdnlpError, RecordError
+from ddnlp import DdnlpError, Found, Options, decode_files
 from ddnlp.formats.text.sentences import read_sentences
 from ddnlp.run import compressed, results
-from ddnlp.run.description import Description, Model
-from ddnlp.run.job import Answer, Job, Settings
-from ddnlp.run.run import run
 
 TEXTS = {"a.txt": "one\nbad\n\ntwo\n", "b.txt": "", "c.txt": "three\nfour\nfive\n"}
 DECODED = [1, 2, 4, 5, 6, 7]
@@ -44,33 +39,26 @@ def folder(tmp_path, monkeypatch):
         Path("in", name).write_text(text)
 
 
-def go(die_at=None, options=None, job=None, **settings):
-    """The exit status or None, the ids that were decoded, and the tally."""
-    decoded, tally = [], Counter()
+def go(die_at=None, options=None, job=None, inputs="in", **settings):
+    """The exit status or None, the ids that were decoded, and the tally. `job` replaces steps."""
 
-    def decode(sentence, record_id):
-        if record_id == die_at:
+    def search_block(records, ids, options):
+        if die_at in ids:
             raise KilledError
-        decoded.append(record_id)
-        if (word := sentence.words[0]) == "bad":
-            raise RecordError("it is bad")
-        return Answer(f"{word.upper()}\n", {"status": "certified", "first": word[0], "proof": word})
+        return Shout.search_block(task, records, ids, options)
 
-    shout = Job(
-        command="shout",
-        read=read_sentences,
-        decode=decode,
-        stand_in=lambda *_: "?\n",
-        suffix=".loud",
-        tallies={"first": tally},
-    )
-    description = Description("shout", options or {}, [Model("model")])
-    usual = {"inputs": ["in"], "output": "run/out", "jobs": 1, "quiet": True}
+    task = Shout()
+    vars(task).update({"search_block": search_block, "write": write} | (job or {}))
+    usual = {"output": "run/out", "jobs": 1, "quiet": True}
     try:
-        status = run(replace(shout, **job or {}), Settings(**usual | settings), description)
+        status = decode_files(task, inputs, Options(**options or {}), **usual | settings)
     except KilledError:
         status = None
-    return status, decoded, tally
+    return status, sorted({*task.decoded}), task.tally
+
+
+def write(record, result, entry):
+    return f"{result.answer or '?'}\n"
 
 
 def written():
@@ -149,7 +137,7 @@ def test_compressed_output_is_the_plain_text_even_if_there_is_none(suffix):
         ("model", {}, r"other models \(model has changed\)"),
         ("in/c.txt", {}, r"other input \(in/c.txt has changed\)"),
         ("in/d.txt", {}, r"other input \(3 files, not 4\)"),
-        (None, {"options": {"time_limit": 2}}, r"other options \(no --time-limit\)"),
+        (None, {"options": {"time_limit": 2}}, r"other options \(--time-limit 10.0\)"),
         (None, {"stats": "stats"}, r"other options \(no --stats\)"),
         (None, {"output": None}, "give -o FILE"),
     ],
@@ -185,10 +173,10 @@ def test_a_pipes_records_are_compared():
 
 
 def test_records_that_are_decoded_together_are_redone_together():
-    def count_all(sentences, ids):
-        return [Answer(f"{len(ids)}\n", {"status": "certified", "solve_seconds": 0}) for _ in ids]
+    def count_all(sentences, ids, options):
+        return [Found([len(ids)], [0.0]) for _ in ids]
 
-    job = {"together": True, "decode_block": count_all}
+    job = {"block_length": float("inf"), "search_block": count_all}
     go(job=job, resume=True)
     Path("run/out").write_text("6\n6\n?\n6\n")
     go(job=job, resume=True)
@@ -201,20 +189,34 @@ def test_a_stopped_run_stops_again_or_goes_on_as_told():
     assert go(on_error="ignore", resume=True)[:2] == (0, DECODED[1:])
 
 
-def test_two_runs_do_not_go_on_with_one_output():
-    def decode(sentence, record_id):
-        go(resume=True)
+@pytest.mark.parametrize("resume", [False, True])
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({}, {}),
+        ({}, {"output": "link"}),
+        ({"stats": "run/stats"}, {"output": "other", "stats": "run/stats"}),
+        ({"proof": "run/proof"}, {"output": "run/proof"}),
+        ({"output": None, "output_dir": "run/all"}, {"output": None, "output_dir": "run/all/"}),
+    ],
+)
+def test_a_second_run_into_a_file_that_is_being_written_is_refused(first, second, resume):
+    def search_block(records, ids, options):
+        if ids == [4]:
+            with pytest.raises(DdnlpError, match="another run is still writing"):
+                go(resume=resume, **second)
+        return Shout().search_block(records, ids, options)
 
-    with pytest.raises(DdnlpError, match="another run is still writing"):
-        go(job={"decode": decode})
+    Path("link").symlink_to("run/out")
+    go(**first)
+    alone = written()
+    assert go(job={"search_block": search_block}, **first)[0] == 1
+    assert written() == alone
 
 
-def test_a_journal_of_version_1_opens_and_a_later_one_is_refused(monkeypatch):
-    monkeypatch.setattr("importlib.metadata.version", lambda _: "0.1.0")
-    header, marks = (Path(__file__).parent / "data" / "v1.resume").read_text().split("\n", 1)
+def test_a_journal_of_another_release_is_refused_and_its_output_stays():
     Path("run/out").write_text("ONE\n?\n?\nTWO\n")
-    Path("run/.out.resume").write_text(f"{header}\n{marks}")
-    assert go(resume=True)[:2] == (1, [5, 6, 7])
-    Path("run/.out.resume").write_text(json.dumps(json.loads(header) | {"version": 2}) + "\n")
+    shutil.copy(Path(__file__).parent / "data" / "v1.resume", "run/.out.resume")
     with pytest.raises(DdnlpError, match="another version"):
         go(resume=True)
+    assert Path("run/out").read_text() == "ONE\n?\n?\nTWO\n"

@@ -1,33 +1,11 @@
 import json
-import math
 import os
 from pathlib import Path
 
 import pytest
+from shouting import Shout
 
-from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.text.sentences import read_sentences
-from ddnlp.run.job import Answer, Job, Settings
-from ddnlp.run.run import run
-
-
-def shout(sentence, record_id):
-    word = sentence.words[0]
-    if word == "bad":
-        raise RecordError("it is bad")
-    if word in ("infeasible", "unsolved"):
-        return Answer(None, {"status": word, "bound": -math.inf})
-    return Answer(word.upper() + "\n", {"status": "certified"})
-
-
-JOB = Job(
-    command="shout",
-    read=read_sentences,
-    decode=shout,
-    stand_in=lambda sentence, record_id: f"?{record_id}\n",
-    suffix=".loud",
-    models=[None, "model"],
-)
+from ddnlp import DdnlpError, decode_files
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +16,7 @@ def folder(tmp_path, monkeypatch):
 
 def run_on(text, **settings):
     Path("in").write_text(text)
-    status = run(JOB, Settings(**{"inputs": ["in"], "output": "out", "jobs": 2} | settings))
+    status = decode_files(Shout(), "in", **{"output": "out", "jobs": 2} | settings)
     return status, Path("out").read_text().split()
 
 
@@ -54,7 +32,7 @@ def test_every_record_gets_an_output_and_a_stats_line(capsys):
     ]
     assert (stats[2]["message"], stats[2]["score"], stats[3]["bound"]) == ("it is bad", None, None)
     complaint, summary = capsys.readouterr().err.splitlines()
-    assert complaint == "shout: in:3: it is bad"
+    assert complaint == "ddnlp shout: in:3: it is bad"
     assert summary.endswith("2 certified, 1 infeasible, 1 empty, 1 error")
 
 
@@ -82,7 +60,7 @@ def test_output_folder_mirrors_the_input():
     files = {"a.txt": "a", "b.one": "bad", "b.two": "c", "none.txt": "", "sub/a.txt.gz": "d"}
     for name, text in files.items():
         Path("texts", name).write_text(text)
-    run(JOB, Settings(inputs=["texts"], output_dir="out"))
+    decode_files(Shout(), "texts", output_dir="out")
     assert {str(path): path.read_text() for path in Path("out").rglob("*.loud")} == {
         "out/a.loud": "A\n",
         "out/b.one.loud": "?2\n",
@@ -125,6 +103,6 @@ def test_a_full_disk_is_an_error(option):
 
 def test_results_and_stats_may_share_standard_output(capfd):
     Path("in").write_text("a\n")
-    run(JOB, Settings(inputs=["in"], stats="-"))
+    decode_files(Shout(), "in", stats="-")
     result, stats = capfd.readouterr().out.splitlines()
     assert (result, json.loads(stats)["id"]) == ("A", 1)

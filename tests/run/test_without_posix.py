@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from sample_runs import stage
 
-from ddnlp.cli import shipping
+from ddnlp.run import shipping
 
 PROGRAM = """
 import os, select, signal, subprocess, sys
@@ -27,7 +27,7 @@ from ddnlp import cli
 from ddnlp.models import checkpoints
 
 checkpoints.LEAST_SECONDS = 0
-for name in cli.COMMANDS:
+for name in cli.ddnlp.list_commands(None):
     cli.ddnlp.get_command(click.Context(cli.ddnlp), name)
 for command in [
     "train aligner pairs.txt -o aligner --resume",

@@ -147,7 +147,7 @@ def test_a_forest_factor_equals_enumeration(as_knapsack):
         size, budget = len(scores.parents), rng.randint(0, 12)
         fixed = {rng.randrange(size): rng.randint(0, 1) for _ in range(rng.randint(0, 2))}
         problem = problem_of(scores, budget, 99, fixed)
-        problem._as_knapsack = as_knapsack
+        problem.chosen_form += ["knapsack"] * as_knapsack
         if not as_knapsack:  # The first sentence's factor, which knows no budget.
             size, budget = [*scores.parents, -1].index(-1, 1), math.inf
         point = np.array([rng.randint(-4, 6) / 4 for _ in range(size)])

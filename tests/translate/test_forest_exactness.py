@@ -12,8 +12,6 @@ from translate.toy_models import arpa_text, lm_score, random_lm
 
 from ddnlp import Options, Translator
 from ddnlp.formats.translation.forests import read_forests
-from ddnlp.solve.paths import Limits
-from ddnlp.tasks.translate.forests import ForestDecoder
 
 WORDS = "abcd"
 PER_WORD = -1 / math.log(10)
@@ -65,7 +63,9 @@ def random_forest(seed, folder, awkward=None):
     (folder / "forest").write_text("{" + ",".join(parts) + "}")
     (folder / "lm").write_text(arpa_text(lm))
     (folder / "weights").write_text(f"F 1\nLanguageModel {weight}\n")
-    decoder = ForestDecoder(str(folder / "weights"), str(folder / "lm"), {}, Limits(beam=100_000))
+    decoder = Translator(
+        forest=True, weights_file=folder / "weights", lm=folder / "lm", beam_size=100_000
+    )
     tally(parts, lm, weight)
     scored = cache(lambda words: weight * lm_score(lm, words))
     truth = sorted(((own + scored(words), words) for words, own in below[-1]), reverse=True)
@@ -274,7 +274,7 @@ def wide_forest(seed, folder):
     (folder / "lm").write_text(arpa_text(lm))
     tally(parts, lm)
     (folder / "weights").write_text(f"F 1\nLanguageModel {rng.choice([0.3, 1, -0.5])}\n")
-    decoder = ForestDecoder(str(folder / "weights"), str(folder / "lm"), {}, Limits())
+    decoder = Translator(forest=True, weights_file=folder / "weights", lm=folder / "lm")
     return decoder, next(read_forests(folder / "forest"))
 
 

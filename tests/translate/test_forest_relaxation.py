@@ -9,10 +9,8 @@ from seeded import seeds, stress, tally
 from translate.test_forest_exactness import wide_forest
 from translate.toy_models import arpa_text, random_lm
 
-from ddnlp import Options
+from ddnlp import Options, Translator
 from ddnlp.formats.translation.forests import read_forests
-from ddnlp.solve.paths import Limits
-from ddnlp.tasks.translate.forests import ForestDecoder
 
 WORDS = "abcd"
 
@@ -37,7 +35,7 @@ def bracketing_forest(seed, order, folder):
     (folder / "lm").write_text(arpa_text(random_lm(rng, order, WORDS, False)))
     (folder / "weights").write_text(f"F 1\nLanguageModel {rng.choice([1, 2, -1])}\n")
     tally(*((folder / name).read_text() for name in ("forest", "lm", "weights")))
-    decoder = ForestDecoder(str(folder / "weights"), str(folder / "lm"), {}, Limits())
+    decoder = Translator(forest=True, weights_file=folder / "weights", lm=folder / "lm")
     return decoder, next(read_forests(folder / "forest"))
 
 

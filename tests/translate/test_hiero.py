@@ -172,7 +172,7 @@ def test_cdec_counts_and_score():
     translator, line = Translator(folder), (folder / "input.txt").read_text()
     found = translator.translate(line)
     assert found.status == "certified" and found.score == pytest.approx(-12.7893, abs=5e-5)
-    counts = translator._system.model.parse(line.split()[:11]).forest.counts()
+    counts = translator.system.model.parse(line.split()[:11]).forest.counts()
     assert counts == (77, 244232, pytest.approx(3.79555e28, rel=2e-6))
 
 

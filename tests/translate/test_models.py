@@ -195,7 +195,7 @@ def test_a_binary_file_gives_way_to_text_or_is_refused(load):
 def test_a_filtered_model_holds_less_and_refuses_other_sentences(load):
     translator = load(sentences=["das haus"])
     assert translator.translate(["das", "haus"]).score == pytest.approx(SCORE)
-    model = translator._system._model
+    model = translator.system._model
     assert "café" not in model.table.sources and model.lm.numbers(["café"]) == model.lm.unknown
     with pytest.raises(DdnlpError, match="loaded for other sentences"):
         translator.translate("café")

@@ -102,7 +102,7 @@ def test_forests(make, count, tmp_path):
     refuted = 0
     for seed in seeds(count):
         decoder, forest, *_ = make(seed, tmp_path)
-        checker, _ = checker_for(tmp_path, lm="lm", weights_file="weights")
+        checker, _ = checker_for(tmp_path, lm="lm", weights="weights")
         refuted += try_lists(checker, forest, decoding(decoder, forest), seed)
     assert refuted > len(seeds(count))
 

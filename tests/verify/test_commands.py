@@ -113,8 +113,8 @@ def test_a_file_cut_anywhere_fails():
 def test_other_files_and_versions_are_refused():
     status, _, message = call("verify", "cities.tsp")
     assert status == 2 and "cities.tsp:1: this is not a proof" in message
-    with pytest.raises(ddnlp.DdnlpError, match="format version 2"):
-        failures(changed(prove("tsp", "cities.tsp"), 0, version=2))
+    with pytest.raises(ddnlp.DdnlpError, match="format version 3"):
+        failures(changed(prove("tsp", "cities.tsp"), 0, version=3))
     status, _, message = call("tsp", "cities.tsp", "--solver", "ilp", "--proof", "p")
     assert status == 2 and "no proof" in message
 

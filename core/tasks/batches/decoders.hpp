@@ -21,7 +21,8 @@ struct Found {
 //   best[i, t] = emissions[i, t] + max over s of (best[i - 1, s] + transitions[s, t])
 class Chains {
  public:
-  Chains(std::span<const double> transitions, std::span<const double> start, std::span<const double> end);
+  Chains(std::span<const double> transitions, std::span<const double> start,
+         std::span<const double> end);
   Found decode(const double* emissions, std::span<std::int64_t> tags);
 
  private:

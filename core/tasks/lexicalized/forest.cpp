@@ -72,14 +72,10 @@ Forest keep(const Model& model, int words, const Hypergraph& graph, std::span<co
 
 }  // namespace
 
-Forest Forest::rescored(std::span<const double> scores) const {
+Forest Forest::unscored() const {
   if (graph->node_count() == 0) return *this;
   EdgeList edges = graph->edges();
-  const std::vector<Constituent> made = constituents(*graph, tags, words);
-  for (int e = 0; e < edges.size(); ++e) {
-    const auto [symbol, start, end] = made[e];
-    if (symbol != kNone) edges.weights[e] += scores[(start * (words + 1) + end) * symbols + symbol];
-  }
+  std::ranges::fill(edges.weights, 0.0);
   Forest other = *this;
   other.graph = std::make_shared<Hypergraph>(graph->node_count(), graph->root(), edges);
   return other;

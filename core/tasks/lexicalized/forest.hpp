@@ -7,8 +7,8 @@ namespace ddnlp::lexicalized {
 
 // A sentence's parses over just the parts that they use, numbered in order.
 struct Forest {
-  // The same, where each constituent also earns its entry in `scores`, by start, end and symbol.
-  [[nodiscard]] Forest rescored(std::span<const double> scores) const;
+  // The same parses, each with the score 0.
+  [[nodiscard]] Forest unscored() const;
 
   std::shared_ptr<const Hypergraph> graph;
   std::vector<int> parts;  // What each stands for, in the code of `Parts`.

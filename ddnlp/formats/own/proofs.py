@@ -10,33 +10,32 @@ from ddnlp.formats.limits import MAX_PROOF_LINE_BYTES
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_blocks
 
 PROOF_FORMAT = "ddnlp-proof"
-PROOF_VERSION = 1
+PROOF_VERSION = 2
 
 
 def read_proof(path: PathLike) -> tuple[dict[str, Any], Iterator[dict[str, Any] | None]]:
     """The header, and the other lines; None stands for one that is not a JSON object."""
-    lines = map(_parsed, _lines(path))
+    lines = (_parsed(line) for line in read_lines(path) if line and not line.isspace())
     header = next(lines, None)
     if header is None or header.get("format") != PROOF_FORMAT:
         raise DdnlpError(
             f"{display_name(path)}:1: this is not a proof; a command's --proof FILE writes one"
         )
-    if header.get("version") != PROOF_VERSION:
+    if header.get("version") not in range(1, PROOF_VERSION + 1):
         raise DdnlpError(
             f"{display_name(path)}:1: the proof has format version {header.get('version')!r}, and "
-            f"this ddnlp reads version {PROOF_VERSION}; use the ddnlp that wrote it"
+            f"this ddnlp reads up to version {PROOF_VERSION}; use the ddnlp that wrote it"
         )
     return header, lines
 
 
-def _lines(path: PathLike) -> Iterator[str]:
-    """Those that are not blank."""
+def read_lines(path: PathLike) -> Iterator[str]:
+    """Those of a proof, or of the output that it is of. Both are written as UTF-8."""
     blocks = scan_blocks(path, prefer_utf8=True, longest=MAX_PROOF_LINE_BYTES)
     for number, line in enumerate(chain.from_iterable(blocks), 1):
         if isinstance(line, BadLine) and not line:
             raise DdnlpError(f"{display_name(path)}:{number}: {line.problem}")
-        if line and not line.isspace():
-            yield line
+        yield line
 
 
 def _parsed(line: str) -> dict[str, Any] | None:

@@ -4,14 +4,12 @@ import sys
 from typing import Any
 
 import numpy as np
-
-# The lowest number of single precision or of bfloat16 is below this.
-_MASK = -3e38
-
-import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import RecordError
+
+# The lowest number of single precision or of bfloat16 is below this.
+_MASK = -3e38
 
 
 def without_tensors(values: Any) -> Any:

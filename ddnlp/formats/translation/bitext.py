@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import chain, combinations, islice
 from typing import IO, Literal, NamedTuple, TypeAlias
 
-from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.errors import DdnlpError, LengthError, RecordError
 from ddnlp.formats import limits
 from ddnlp.formats.streams import STDIN, BadLine, display_name, scan_blocks
 from ddnlp.formats.text import doubts
@@ -83,7 +83,7 @@ def is_alignable(pair: TextPair) -> bool:
 def check_lengths(sources: int, targets: int) -> None:
     if sources > MAX_WORDS or targets > MAX_WORDS:
         side, words = ("source", sources) if sources > MAX_WORDS else ("target", targets)
-        raise RecordError(
+        raise LengthError(
             f"the {side} side has {words:,} words, and the limit is {MAX_WORDS:,}; "
             "split the pair into sentences"
         )

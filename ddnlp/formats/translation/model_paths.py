@@ -3,56 +3,14 @@
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextvars import ContextVar
+from collections.abc import Iterator
 
 from ddnlp.errors import DdnlpError, warn
+from ddnlp.formats.found_files import locate
 from ddnlp.formats.streams import BinaryFileError, scan_blocks
 
 _BINARY_SUFFIX = re.compile(r"\.(minphr|minlexr|binphr|binlexr|binlm|blm|bin|binary|probing|trie)$")
 _TEXT_SUFFIXES = [kind + packed for kind in ("", ".arpa") for packed in ("", ".gz", ".bz2", ".xz")]
-
-
-_found: dict[str, str] = {}
-_encoders: dict[str, Mapping[str, str]] = {}
-_relocated: ContextVar[Mapping[str, str] | None] = ContextVar("relocated", default=None)
-
-
-def locate(written: str, find: Callable[[], str]) -> str:
-    """The file or folder that a model names as `written`. A cluster's worker gets its copy."""
-    if (copies := _relocated.get()) is not None:
-        return copies.get(written) or find()
-    _found[written] = path = find()
-    return path
-
-
-def found_files() -> dict[str, str]:
-    """What `locate` has found in this process, by the name written."""
-    return dict(_found)
-
-
-def note_encoder(folder: str, files: Mapping[str, str]) -> None:
-    """Only these files of a located folder are read. Each has a name that holds on any machine."""
-    if _relocated.get() is None:
-        _encoders[folder] = files
-
-
-def found_encoders() -> dict[str, Mapping[str, str]]:
-    return dict(_encoders)
-
-
-def forget_found_files() -> None:
-    _found.clear()
-    _encoders.clear()
-
-
-@contextlib.contextmanager
-def relocated(paths: Mapping[str, str]) -> Iterator[None]:
-    token = _relocated.set(paths)
-    try:
-        yield
-    finally:
-        _relocated.reset(token)
 
 
 def find_text_file(written: str, config: str, place: str, folder_first: bool = False) -> str:

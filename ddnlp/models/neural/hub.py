@@ -10,7 +10,7 @@ from typing import NamedTuple, NoReturn
 
 from ddnlp.errors import DdnlpError
 from ddnlp.extras import import_extra
-from ddnlp.formats.translation.model_paths import locate, note_encoder
+from ddnlp.formats.found_files import locate, note_encoder
 
 _HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*")
 _SETTINGS = ["*.json", "*.txt", "*.model"]

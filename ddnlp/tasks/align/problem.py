@@ -7,12 +7,10 @@ every part. In each, a word has one main link or none. Under the adjacent-links 
 link to the two neighbours of that word, at a price.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, Literal
@@ -21,34 +19,39 @@ import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.translation.bitext import TextPair, check_lengths
-from ddnlp.formats.translation.links import Link
-from ddnlp.solve.certificate import Certificate
+from ddnlp.formats.translation.bitext import SentencePair
+from ddnlp.formats.translation.links import Link, format_links
+from ddnlp.models.alignment.link_scores import LinkScores
 from ddnlp.solve.factors.base import CoreFactor
 from ddnlp.solve.options import Options
-from ddnlp.solve.problem import Problem
-from ddnlp.solve.result import Result
-from ddnlp.solve.variables import Variables
+from ddnlp.solve.recording import Solve
+from ddnlp.solve.result import Result, Solution
 from ddnlp.tasks.align import symmetrize as merging
+from ddnlp.tasks.align.view import LinkView
+from ddnlp.tasks.results import Decoded, Found, TaskProblem
 
 LINK_MODELS = ("one-to-one", "adjacent")
 FASTEST_SOLVER = "subgradient"
 
 LinkModel = Literal["adjacent", "one-to-one"]
 Chains = tuple[_core.AlignmentChain, _core.AlignmentChain]  # Forward and reverse.
+Links = list[Link]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Alignment(Certificate):
+class Alignment(Decoded[Links]):
     """`candidates` are the k best (score, links). `normalized_score` is the score for each word."""
 
-    candidates: list[tuple[float | None, list[Link]]] = field(default_factory=list)
+    candidates: list[tuple[float | None, Links]] = field(default_factory=list)
     normalized_score: float | None = None
 
     @property
-    def links(self) -> list[Link]:
+    def links(self) -> Links:
         """The best links as (source word, target word), sorted and from 0; none if no answer."""
         return self.candidates[0][1] if self.candidates else []
+
+    def show(self, answer: Links) -> str:
+        return format_links(answer)
 
     def stats(self) -> dict[str, Any]:
         values = super().stats()
@@ -56,19 +59,36 @@ class Alignment(Certificate):
         return values
 
 
-class LinkProblem(Problem):
-    """A problem over `links[source word, target word]`. `read` turns its result into links."""
+class LinkProblem(TaskProblem[Links, Alignment]):
+    """A problem over `links[source word, target word]`, with the pair's fixed and forbidden links.
+
+    A baseline searches `alone`, one direction's lattice and whether it is the reverse.
+    """
+
+    result_type = Alignment
 
     def __init__(
-        self, sources: int, targets: int, fixed: Iterable[Link], forbidden: Iterable[Link]
+        self,
+        pair: SentencePair,
+        chains: Chains,
+        alone: tuple[_core.AlignmentChain, bool] | None = None,
     ) -> None:
         super().__init__()
-        self.links = self._add_variables(np.zeros((sources, targets)))
-        self.default_solver = FASTEST_SOLVER
-        self._joint: _core.AlignmentJoint | None = None
-        for given, value in ((fixed, True), (forbidden, False)):
-            if checked := [self._checked(link) for link in given]:
-                self.fix(self.links[tuple(np.transpose(checked))], value)
+        self._pair, self._is_joint, self.default_solver = pair, alone is None, FASTEST_SOLVER
+        self.links = self._add_variables(np.zeros(pair.text[2:]), "link")
+        self._fixed, self._forbidden = (
+            {*map(self._checked, own)} for own in (pair.fixed, pair.forbidden)
+        )
+        for given, value in ((self._fixed, True), (self._forbidden, False)):
+            if given:
+                self.fix(self.links[tuple(np.transpose([*given]))], value)
+        self._joint = joint = _core.AlignmentJoint(*chains)
+        # A direction has its links by generated word, and then by position.
+        if alone is None:
+            self.add(CoreFactor(self.links.T, lambda: joint.factor(False)))
+            self.add(CoreFactor(self.links, lambda: joint.factor(True)))
+        else:
+            self.add(CoreFactor(self.links if alone[1] else self.links.T, alone[0].factor))
 
     def _checked(self, link: Link) -> Link:
         try:
@@ -83,98 +103,73 @@ class LinkProblem(Problem):
             )
         return i, j
 
-    def _scope(self, reverse: bool) -> Variables:
-        """The links in a direction's own order: by generated word, then by position."""
-        return self.links if reverse else Variables(self._owner, self.links.codes.T)
+    def answer(self, solution: Solution) -> Links:
+        return [(i, j) for i, j in np.argwhere(solution[self.links]).tolist()]
 
-    def _add_both(self, forward: _core.AlignmentChain, reverse: _core.AlignmentChain) -> None:
-        self._joint = joint = _core.AlignmentJoint(forward, reverse)
-        self.add(CoreFactor(self._scope(False), lambda: joint.factor(False)))
-        self.add(CoreFactor(self._scope(True), lambda: joint.factor(True)))
+    def score(self, answer: Links) -> float:
+        if not (self._fixed <= {*answer} and self._forbidden.isdisjoint(answer)):
+            return -math.inf
+        return self._joint.score(
+            [i * self.links.shape[1] + j for i, j in map(self._checked, answer)]
+        )
+
+    def found(self, result: Result) -> Found[Links]:
+        return with_score_per_word(super().found(result), self._pair)
+
+    def view(self, solve: Solve) -> LinkView:
+        return LinkView(solve, self._pair.source, self._pair.target)
 
     def _build(self) -> _core.Problem:
         problem = super()._build()
         # The repair proposes links alone, which says nothing of a user's own variables.
-        if self._joint is not None and self._size == self.links.size:
+        if self._is_joint and self._size == self.links.size:
             self._joint.add_repair(problem)
         return problem
 
-    def read(self, result: Result) -> Alignment:
-        candidates: list[tuple[float | None, list[Link]]] = [
-            (solution.score, [(i, j) for i, j in np.argwhere(solution[self.links]).tolist()])
-            for solution in result.solutions
-        ]
-        per_word = None if result.score is None else result.score / sum(self.links.shape)
-        return Alignment(candidates=candidates, normalized_score=per_word, **result.certificate())
+
+def with_score_per_word(found: Found[Links], pair: SentencePair) -> Found[Links]:
+    if found.scores and found.scores[0] > -math.inf:
+        found.fields["normalized_score"] = found.scores[0] / pair.length
+    return found
 
 
-def decode_links(
+def chains_of(scores: LinkScores, adjacent: bool) -> Chains:
+    def chain_of(reverse: bool) -> _core.AlignmentChain:
+        main, beside, null, jumps = scores.direction(reverse, adjacent)
+        beside = np.zeros(0) if beside is None else beside.ravel()
+        return _core.AlignmentChain(main.ravel(), beside, null, jumps)
+
+    return chain_of(False), chain_of(True)
+
+
+def search_links(
+    pair: SentencePair,
     chains: Callable[[bool], Chains],
     adjacent: bool,
-    sources: int,
-    targets: int,
     options: Options,
-    fixed: Iterable[Link],
-    forbidden: Iterable[Link],
-    symmetrize: str | None,
-) -> Alignment:
-    """`chains` gives a pair's scores, with or without adjacent links."""
-    if symmetrize is not None or options.solver == "independent":
-        both = chains(False), chains(adjacent)
-        heuristic = symmetrize or "forward"
-        return _baseline(*both, sources, targets, options, [*fixed], [*forbidden], heuristic)
-    problem = LinkProblem(sources, targets, fixed, forbidden)
-    problem._add_both(*chains(adjacent))
-    return problem.read(problem.solve(options))
-
-
-def _baseline(
-    alone: Chains,
-    together: Chains,
-    sources: int,
-    targets: int,
-    options: Options,
-    fixed: Collection[Link],
-    forbidden: Collection[Link],
-    heuristic: str,
-) -> Alignment:
-    """Each direction alone, then merged. The score is the joint model's, if it allows that."""
-    started = time.perf_counter()
-    found = []
-    for reverse, lattice in enumerate(alone):
-        problem = LinkProblem(sources, targets, fixed, forbidden)
-        if heuristic == ("reverse", "forward")[reverse]:
-            found.append(Alignment(status="empty", candidates=[(None, [])]))
-            continue
-        problem.add(CoreFactor(problem._scope(bool(reverse)), lattice.factor))
-        found.append(problem.read(problem.solve(options.without_baseline())))
-    joint = _core.AlignmentJoint(*together)
-    candidates: list[tuple[float | None, list[Link]]] = []
-    for (_, ahead), (_, back) in product(found[0].candidates, found[1].candidates):
-        links = merging.symmetrize(set(ahead), set(back), heuristic)
-        score = joint.score([i * targets + j for i, j in links])
-        candidates.append((score if math.isfinite(score) else None, links))
-    best = candidates[0][0] if candidates else None
-    return Alignment(
-        status="uncertified" if candidates else "unsolved",
-        score=best,
-        iterations=sum(alignment.iterations for alignment in found),
-        solve_seconds=time.perf_counter() - started,
-        trace=[] if options.trace else None,
-        candidates=candidates,
-        normalized_score=None if best is None else best / (sources + targets),
-    )
+    symmetrize: str | None = None,
+) -> Found[Links]:
+    """`chains` gives the pair's scores, with or without adjacent links."""
+    if symmetrize is None and options.solver != "independent":
+        return LinkProblem(pair, chains(adjacent)).search(options)
+    # Each direction alone, then merged. The score is the joint model's, if it allows that.
+    started, heuristic, together = time.perf_counter(), symmetrize or "forward", chains(adjacent)
+    directions: list[Sequence[Links]] = [[[]], [[]]]
+    fields: dict[str, Any] = {"iterations": 0, "trace": [] if options.trace else None}
+    for reverse, lattice in enumerate(chains(False)):
+        if heuristic != ("reverse", "forward")[reverse]:
+            problem = LinkProblem(pair, together, (lattice, bool(reverse)))
+            result = problem.solve(options.without_baseline())
+            directions[reverse] = [*map(problem.answer, result.solutions)]
+            fields["iterations"] += result.iterations
+    merged = [
+        merging.symmetrize({*one}, {*other}, heuristic) for one, other in product(*directions)
+    ]
+    fields["solve_seconds"] = time.perf_counter() - started
+    found = Found(merged, [*map(problem.score, merged)], fields=fields).as_baseline()
+    return with_score_per_word(found, pair)
 
 
 def check_link_model(links: str) -> None:
     if links not in LINK_MODELS:
         raise DdnlpError(f"unknown link model {links!r}; choose from {', '.join(LINK_MODELS)}")
-
-
-def has_words(pair: TextPair) -> bool:
-    """Whether both sides have words. Raises if the pair cannot be aligned."""
-    _, _, sources, targets = pair
-    if not sources or not targets:
-        return False
-    check_lengths(sources, targets)
-    return True

@@ -1,83 +1,213 @@
-"""Word alignment under two directional HMMs, trained on a corpus."""
+"""The task `align`, which problem.py states. Scores are from two HMMs, an encoder, or a file."""
 
-from __future__ import annotations
-
-import os
-import threading
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+import math
+import sys
+import tempfile
+from base64 import b64encode
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ddnlp.errors import DdnlpError
-from ddnlp.formats.translation.bitext import Pair, TextPair, as_text, is_alignable
-from ddnlp.formats.translation.links import Link
-from ddnlp.models.alignment.corpus import in_blocks, joined
-from ddnlp.models.alignment.model import AlignmentModel, Entry
-from ddnlp.models.alignment.training import train_aligner
-from ddnlp.solve import options as engine
-from ddnlp.solve.options import Options
-from ddnlp.solve.result import judge
+from ddnlp.fields import option
+from ddnlp.formats.own.part_scores import pack_array
+from ddnlp.formats.own.score_file import ScoreFile, warn_of_surplus_scores
+from ddnlp.formats.streams import PathLike
+from ddnlp.formats.translation import bitext
+from ddnlp.formats.translation.bitext import BitextReader, Layout, Pair, SentencePair, as_text
+from ddnlp.formats.translation.links import Link, format_links
+from ddnlp.io import Entry
+from ddnlp.models.alignment import link_scores, model as hmms, training
+from ddnlp.models.alignment.link_encoder import LinkEncoder
+from ddnlp.models.alignment.link_scores import LinkScores
+from ddnlp.solve.options import SOLVERS, Options
 from ddnlp.solve.variables import Floats
-from ddnlp.tasks.align import symmetrize as merging
+from ddnlp.tasks.align.blocks import search_in_core, suits_blocks
 from ddnlp.tasks.align.problem import (
-    FASTEST_SOLVER,
+    LINK_MODELS,
     Alignment,
     Chains,
     LinkModel,
     LinkProblem,
+    Links,
+    chains_of,
     check_link_model,
-    decode_links,
-    has_words,
+    search_links,
 )
-
-SOLVERS = (*engine.SOLVERS, "independent")
+from ddnlp.tasks.align.scores import search_scores
+from ddnlp.tasks.align.symmetrize import HEURISTICS
+from ddnlp.tasks.results import Found
+from ddnlp.tasks.settings import Settings, available_cores
+from ddnlp.tasks.task import Task
 
 Words = Sequence[str]
 
+_BLOCK_WORDS = 8000  # Of both sides: about as many as a block of a file has.
 
-class PairAligner(ABC):
-    """What aligners share, wherever their scores come from."""
 
-    def __init__(self, links: LinkModel) -> None:
-        check_link_model(links)
-        self._adjacent = links == "adjacent"
+class Aligner(Task[Links, Alignment], command="align"):
+    """Write each pair's best word links under both directions at once, as `0-0 1-2`.
 
-    @abstractmethod
-    def _chains(self, pair: TextPair) -> Callable[[bool], Chains]:
-        """Gives the pair's scores, with or without adjacent links."""
+    INPUT is files or folders of tokenised `source ||| target` or tab-separated lines; without it,
+    standard input is read. Links are sorted, source first, and count words from 0.
 
-    @staticmethod
-    def check(options: Options, symmetrize: str | None = None) -> None:
-        """Raise DdnlpError if `align` cannot work under these options."""
-        options.require_solver(SOLVERS)
-        if symmetrize is None:
-            return
-        if symmetrize not in merging.HEURISTICS:
-            names = ", ".join(merging.HEURISTICS)
-            raise DdnlpError(f"unknown heuristic {symmetrize!r}; choose from {names}")
-        if options.solver not in (None, "independent") or options.k_best > 1:
+    Examples:
+      ddnlp align corpus.txt --save-model en-fr.aligner > corpus.links
+      ddnlp align --model en-fr.aligner --source new.en --target new.fr
+      ddnlp align --encoder google-bert/bert-base-multilingual-cased few.txt
+    """
+
+    model: PathLike | hmms.AlignmentModel | None = option(
+        None, "A saved model. Default: train on the input.", role="model"
+    )
+    _: KW_ONLY
+    save_model: str | None = option(
+        None, "Keep the model that is trained on the input.", role="output"
+    )
+    encoder: PathLike | None = option(
+        None,
+        "Score links by a multilingual encoder's similarities. Needs no training.",
+        role="place",
+        metavar="NAME_OR_FOLDER",
+    )
+    layer: int | None = option(None, "The encoder's layer. Default: 8 of 12.")
+    with_training: bool = option(
+        False, "With --encoder: add tables trained on the input.", "--train"
+    )
+    scores: PathLike | None = option(
+        None, "Your own link scores: safetensors or npz.", role="model"
+    )
+    links: LinkModel | None = option(
+        "one-to-one",
+        "Whether a word may link to one word (default), or to up to three adjacent ones "
+        "(default with --encoder).",
+        choices=LINK_MODELS,
+        default_on_command_line=None,
+    )
+    symmetrize: str | None = option(
+        None,
+        f"A baseline: decode each direction alone and merge by {', '.join(HEURISTICS)}.",
+        choices=HEURISTICS,
+        metavar="NAME",
+    )
+    fix: str | None = option(None, "Links to keep, a line for each pair.", role="input")
+    forbid: str | None = option(None, "Links to rule out, a line for each pair.", role="input")
+    show_score: bool = option(False, "Add a tab and the score per word to each line.")
+    show_posteriors: bool = option(False, "Write each link as i-j:probability.")
+    source: str | None = option(None, "The source sides, one a line; needs --target.", role="place")
+    target: str | None = option(None, "The target sides, line by line with --source.", role="input")
+    input_format: Layout | None = option(
+        None, "`source ||| target`, or tab-separated. Default: as in a file's first pair."
+    )
+    train_lines: int | None = option(None, "Train on a seeded sample of N pairs.", minimum=1)
+    lexicon_file: str | None = option(
+        None, "Write the model's word pairs and their probabilities.", "--lexicon", role="output"
+    )
+    reads = None
+
+    result_type = Alignment
+    baselines = ("independent",)
+    block_length = _BLOCK_WORDS
+
+    def load(self) -> None:
+        self._check_fields()
+        model = self.model
+        self._hmms = (
+            model
+            if isinstance(model, hmms.AlignmentModel | None)
+            else hmms.AlignmentModel.load(model)
+        )
+        self._encoder = None if self.encoder is None else LinkEncoder(self.encoder, self.layer)
+        self._score_file = (
+            None if self.scores is None else ScoreFile(self.scores, link_scores.ARRAYS)
+        )
+        self._trains = self._hmms is None and self._has_tables
+        beside = {"target": self.target, "fixed": self.fix, "forbidden": self.forbid}
+        self._reader = BitextReader(self.input_format, **beside, rereadable=self._trains)
+
+    @property
+    def _asks_to_train(self) -> bool:
+        return self.with_training or self.save_model is not None or self.train_lines is not None
+
+    @property
+    def _has_tables(self) -> bool:
+        is_scored = self.encoder is not None or self.scores is not None
+        return self._asks_to_train or self.model is not None or not is_scored
+
+    def _check_fields(self) -> None:
+        if self.links is not None:
+            check_link_model(self.links)
+        if self.model is not None and self._asks_to_train:
             raise DdnlpError(
-                "--symmetrize merges each direction's one best alignment; "
-                "it cannot go with a joint --solver or with --k-best"
+                "--save-model and --train-lines are for training; drop them or --model"
             )
+        if self.scores is not None and (self._has_tables or self.encoder is not None):
+            raise DdnlpError(
+                "--scores takes the place of a model; drop --model, --encoder or training"
+            )
+        if self.layer is not None and self.encoder is None:
+            raise DdnlpError("--layer chooses a layer of an encoder; give --encoder too")
+        if self.show_posteriors and (self.encoder is not None or self.scores is not None):
+            raise DdnlpError(
+                "--show-posteriors needs the HMMs alone; drop it, --encoder or --scores"
+            )
+        if self.lexicon_file is not None and not self._has_tables:
+            raise DdnlpError("--lexicon lists trained tables; give --train or --model too")
+
+    @property
+    def tables(self) -> hmms.AlignmentModel:
+        if self._hmms is None:
+            raise DdnlpError("this aligner has no tables; give it a model, or use Aligner.train")
+        return self._hmms
+
+    @classmethod
+    def train(
+        cls,
+        pairs: Iterable[Pair],
+        *,
+        links: LinkModel = "one-to-one",
+        lines: int | None = None,
+        jobs: int = 1,
+    ) -> "Aligner":
+        """Train on (source tokens, target tokens), read once, or on a seeded sample of `lines`.
+
+        Pairs with an empty or over-long side are left out. `jobs` does not change the model.
+        """
+        check_link_model(links)
+        return cls(training.train_aligner(map(as_text, pairs), lines=lines, jobs=jobs), links=links)
+
+    def save(self, path: PathLike) -> None:
+        self.tables.save(path)
+
+    def lexicon(self) -> Iterator[hmms.Entry]:
+        """Rows of source, target, p(target | source), p(source | target) and expected links."""
+        return self.tables.lexicon()
+
+    def posteriors(self, source: Words, target: Words) -> Floats:
+        """Each link's probability, by source and target word: the mean of the two HMMs' own."""
+        pair = self.record((source, target))
+        return np.zeros(pair.text[2:]) if self.is_empty(pair) else self.tables.posteriors(pair.text)
 
     def problem(
         self,
-        source: Words,
-        target: Words,
+        source: Any,
+        target: Words | None = None,
         *,
         fixed: Iterable[Link] = (),
         forbidden: Iterable[Link] = (),
     ) -> LinkProblem:
-        """The joint problem, for you to add to. The arguments are those of `align`."""
-        if not has_words(pair := as_text((source, target))):
-            raise DdnlpError("each side of a pair needs at least one word")
-        problem = LinkProblem(len(source), len(target), fixed, forbidden)
-        problem._add_both(*self._chains(pair)(self._adjacent))
-        return problem
+        """The joint problem of a pair, or of its two sides, for you to add to."""
+        pair = _constrained(
+            self.checked(source if target is None else (source, target)), fixed, forbidden
+        )
+        if (scores := self._link_scores([pair], [1])) is None:
+            return LinkProblem(pair, self._chains(pair, self.links == "adjacent"))
+        pair = _constrained(pair, (), scores[0].forbidden())
+        return LinkProblem(pair, chains_of(scores[0], scores[0].allow_adjacent(self.links)))
 
     def align(
         self,
@@ -93,113 +223,196 @@ class PairAligner(ABC):
 
         `symmetrize` names a heuristic that merges the two directions in place of joint decoding.
         """
-        options = options or Options()
-        self.check(options, symmetrize)
-        if not has_words(pair := as_text((source, target))):
-            return Alignment(status="empty")
-        return decode_links(
-            self._chains(pair), self._adjacent, *pair[2:], options, fixed, forbidden, symmetrize
-        )
-
-
-class Aligner(PairAligner):
-    """A trained model, from a file or from `train`. Threads may share it."""
-
-    def __init__(
-        self, model: str | os.PathLike[str] | AlignmentModel, *, links: LinkModel = "one-to-one"
-    ) -> None:
-        super().__init__(links)
-        self._model = model if isinstance(model, AlignmentModel) else AlignmentModel.load(model)
-        self._scoring = self._model.scoring(adjacent=self._adjacent)
-
-    @classmethod
-    def train(
-        cls,
-        pairs: Iterable[Pair],
-        *,
-        links: LinkModel = "one-to-one",
-        lines: int | None = None,
-        jobs: int = 1,
-    ) -> Aligner:
-        """Train on (source tokens, target tokens), read once, or on a seeded sample of `lines`.
-
-        Pairs with an empty or over-long side are left out. `jobs` does not change the model.
-        """
-        check_link_model(links)
-        return cls(train_aligner(map(as_text, pairs), lines=lines, jobs=jobs), links=links)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        self._model.save(path)
-
-    def lexicon(self) -> Iterator[Entry]:
-        """Rows of source, target, p(target | source), p(source | target) and expected links."""
-        return self._model.lexicon()
-
-    def _chains(self, pair: TextPair) -> Callable[[bool], Chains]:
-        return lambda adjacent: self._model.chains(pair, self._model.scoring(adjacent=adjacent))
+        pair = _constrained(self.record((source, target)), fixed, forbidden)
+        return self.decode(pair, options, symmetrize=symmetrize)
 
     def align_all(
         self, pairs: Iterable[Pair], options: Options | None = None
     ) -> Iterator[Alignment]:
-        """`align` for each pair in turn, several times faster. It reads some hundreds ahead."""
-        options = options or Options()
-        self.check(options)
-        if not solves_in_blocks(options):
-            return (self.align(source, target, options) for source, target in pairs)
-        blocks = in_blocks(map(as_text, pairs))
-        return chain.from_iterable(self._align_block(block, options) for block in blocks)
+        """The same as `decode_many`: several times faster than `align` for each pair."""
+        return self.decode_many(pairs, options)
 
-    def posteriors(self, source: Words, target: Words) -> Floats:
-        """Each link's probability, by source and target word: the mean of the two HMMs' own."""
-        pair = as_text((source, target))
-        return self._model.posteriors(pair) if has_words(pair) else np.zeros(pair[2:])
+    @staticmethod
+    def check(options: Options, symmetrize: str | None = None) -> None:
+        """Raise DdnlpError if `align` cannot work under these options."""
+        options.require_solver((*SOLVERS, "independent"))
+        if symmetrize is None:
+            return
+        if symmetrize not in HEURISTICS:
+            raise DdnlpError(
+                f"unknown heuristic {symmetrize!r}; choose from {', '.join(HEURISTICS)}"
+            )
+        if options.solver not in (None, "independent") or options.k_best > 1:
+            raise DdnlpError(
+                "--symmetrize merges each direction's one best alignment; "
+                "it cannot go with a joint --solver or with --k-best"
+            )
 
-    def _align_block(self, block: list[TextPair], options: Options) -> Iterator[Alignment]:
-        # An over-long pair raises in its turn, after the answers before it.
-        solved = self._solve_block([*filter(is_alignable, block)], options, as_text=False)
-        for pair in block:
-            if has_words(pair):
-                scores, links, stats = next(solved)
-                yield Alignment(candidates=[*zip(scores, links, strict=True)], **stats)
-            else:
-                yield Alignment(status="empty")
+    def record(self, value: SentencePair | Pair) -> SentencePair:
+        if isinstance(value, SentencePair):
+            return value
+        text = as_text(value)
+        return SentencePair("", 1, text, text[2] + text[3] if text[2] and text[3] else 0)
 
-    def _solve_block(
-        self, block: list[TextPair], options: Options, *, as_text: bool
-    ) -> Iterator[tuple[list[float], list[Any], dict[str, Any]]]:
-        """Each pair's best scores, their links as pairs or as text, and its stats.
+    def is_empty(self, record: SentencePair) -> bool:
+        if record.length > bitext.MAX_WORDS:
+            bitext.check_lengths(*record.text[2:])
+        return super().is_empty(record)
 
-        The core builds each pair's problem, from the same pieces as `problem`, and solves it.
-        """
-        sources, targets, lengths = joined(block)
-        rows = self._model.tables.align(
-            self._scoring,
-            self._model.encode(0, sources),
-            self._model.encode(1, targets),
-            lengths,
-            options.for_core(FASTEST_SOLVER),
-            options.time_limit,
-            threading.current_thread() is threading.main_thread(),
-            as_text,
+    def search(self, record: SentencePair, options: Options, **given: Any) -> Found[Links]:
+        return next(
+            self._search([record], [1], options, given.get("symmetrize") or self.symmetrize)
         )
-        for pair, row in zip(block, rows, strict=True):
-            scores, links, rest_bound, iterations, branches, constraints, seconds, steps = row
-            status, bound = judge(scores, rest_bound, options.k_best)
-            stats: dict[str, Any] = {
-                "status": status,
-                "score": scores[0] if scores else None,
-                "bound": bound,
-                "iterations": iterations,
-                "branches": branches,
-                "constraints": constraints,
-                "pruned": False,
-                "solve_seconds": seconds,
-                "normalized_score": scores[0] / (pair[2] + pair[3]) if scores else None,
+
+    def search_block(
+        self, records: Sequence[SentencePair], ids: Sequence[int], options: Options
+    ) -> Iterable[Found[Links]]:
+        is_plain = self._encoder is None and self._score_file is None and self.symmetrize is None
+        if is_plain and suits_blocks(records, options):
+            return search_in_core(self.tables, self.links == "adjacent", records, options)
+        return self._search(records, ids, options, self.symmetrize)
+
+    def _search(
+        self,
+        pairs: Sequence[SentencePair],
+        ids: Sequence[int],
+        options: Options,
+        symmetrize: str | None,
+    ) -> Iterator[Found[Links]]:
+        self.check(options, symmetrize)
+        if (all_scores := self._link_scores(pairs, ids)) is None:
+            for pair in pairs:
+                chains = partial(self._chains, pair)
+                yield search_links(pair, chains, self.links == "adjacent", options, symmetrize)
+            return
+        for pair, scores in zip(pairs, all_scores, strict=True):
+            found = search_scores(
+                pair, scores, scores.allow_adjacent(self.links), options, symmetrize
+            )
+            if options.proof and self._encoder is not None:  # No file has these scores.
+                found.add_to_proof(scores={k: pack_array(v) for k, v in scores._asdict().items()})
+            yield found
+
+    def _chains(self, pair: SentencePair, adjacent: bool) -> Chains:
+        return self.tables.chains(pair.text, self.tables.scoring(adjacent=adjacent))
+
+    def _link_scores(
+        self, pairs: Sequence[SentencePair], ids: Sequence[int]
+    ) -> list[LinkScores] | None:
+        """None where the HMMs alone score the links."""
+        if self._encoder is not None:
+            return self._encoder.scores([pair.text for pair in pairs], self._hmms)
+        if self._score_file is None:
+            return None
+        arrays = map(self._score_file.record, ids)
+        return [
+            link_scores.from_arrays(own, pair.text[2:])
+            for own, pair in zip(arrays, pairs, strict=True)
+        ]
+
+    def begin(self, settings: Settings, options: Options) -> Settings:
+        self.check(options, self.symmetrize)
+        settings = replace(
+            settings, inputs=bitext.main_inputs(settings.inputs, self.source, self.target)
+        )
+        if len(settings.files) > 1 and (self.fix is not None or self.forbid is not None):
+            raise DdnlpError("--fix and --forbid go line by line with one input; give only one")
+        return settings
+
+    @property
+    def learns_from_input(self) -> bool:
+        return self._trains
+
+    def fit(self, settings: Settings, cluster: Any) -> None:
+        if self._trains:
+            # Bad lines are reported when their turn comes to be aligned.
+            pairs = (pair.text for pair in self._reader.pairs(settings.files) if pair.error is None)
+            self._hmms = training.train_aligner(
+                pairs,
+                lines=self.train_lines,
+                jobs=min(settings.threads, available_cores()),
+                track=iter
+                if settings.quiet or not (sys.stderr and sys.stderr.isatty())
+                else _with_bar,
+                cluster=cluster,
+            )
+        if self.named_files("output") and not self.tables.vocabularies[0].words:
+            raise DdnlpError("there is no pair with words on both sides to train on")
+        if self.save_model is not None:
+            self.save(self.save_model)
+        if self.lexicon_file is not None:
+            self.tables.write_lexicon(self.lexicon_file)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if self._trains and self._hmms is not None:
+            state |= {
+                "model": self._hmms,
+                "with_training": False,
+                "save_model": None,
+                "train_lines": None,
             }
-            if options.proof:
-                stats["proof"] = {"steps": steps}
-            yield scores, links, stats
+        return state
+
+    def carried(self) -> Mapping[str, Any]:
+        if not self._trains or self.encoder is not None:
+            return {}
+        with tempfile.TemporaryDirectory() as folder:
+            self.save(path := Path(folder, "aligner"))
+            return {"model": b64encode(path.read_bytes()).decode()}
+
+    def read(self, path: str) -> Iterator[list[SentencePair]]:
+        return self._reader.blocks(path)
+
+    def end(self, records: int, tallies: Any) -> None:
+        if self.scores is not None:
+            warn_of_surplus_scores(self.scores, records)
+
+    def suffix(self, is_ranked: bool) -> str:
+        return ".tsv" if is_ranked else ".links"
+
+    def write(self, record: SentencePair, result: Alignment, entry: Entry) -> str:
+        lines = []
+        for score, links in result.candidates:
+            posteriors = self.tables.posteriors(record.text) if self.show_posteriors else None
+            line = format_links(
+                links, None if posteriors is None else [posteriors[k] for k in links]
+            )
+            if self.show_score:
+                line += f"\t{-math.inf if score is None else score / record.length:.4f}"
+            lines.append((score, line))
+        return entry.lines(lines)
 
 
-def solves_in_blocks(options: Options) -> bool:
-    return options.solver not in ("independent", "ilp") and not options.trace
+def _constrained(
+    pair: SentencePair, fixed: Iterable[Link], forbidden: Iterable[Link]
+) -> SentencePair:
+    return replace(pair, fixed=[*pair.fixed, *fixed], forbidden=[*pair.forbidden, *forbidden])
+
+
+def _with_bar(passes: Iterable[int]) -> Any:
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # No thread of its own.
+    return tqdm(passes, desc="training", unit=" passes", total=training.PASSES, leave=False)
+
+
+class EncoderAligner(Aligner):
+    """Aligns by the similarities of a multilingual encoder's vectors.
+
+    It needs no training. `tables`, an Aligner trained on a corpus, add their evidence.
+    """
+
+    def __init__(
+        self,
+        encoder: PathLike,
+        *,
+        tables: Aligner | None = None,
+        links: LinkModel = "adjacent",
+        layer: int | None = None,
+    ) -> None:
+        if not isinstance(tables, Aligner | None):
+            raise DdnlpError(f"tables must be an Aligner, not {type(tables).__name__}")
+        super().__init__(
+            tables.tables if tables else None, encoder=encoder, links=links, layer=layer
+        )

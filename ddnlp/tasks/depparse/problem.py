@@ -3,14 +3,12 @@
 Parts: word h heads word m. core/tasks/dependency/decomposition.hpp says which factors score what.
 """
 
-from typing import Any
-
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.models.dependency.templates import PARTS
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
-from ddnlp.solve.result import Result, Solution
+from ddnlp.solve.result import Solution
 from ddnlp.solve.variables import Ints
 
 MAX_WEIGHT = 1e4
@@ -23,6 +21,28 @@ _SUBGRADIENT_PARTS = sum(1 << PARTS.index(part) for part in ("arcs", "siblings",
 _RELAXED = Options(solver="ad3", exact=False, max_iterations=20, time_limit=1e9)
 
 
+class TreeFactors:
+    """The factors that make scored arcs a tree, and score its larger parts."""
+
+    def __init__(
+        self,
+        candidates: _core.Candidates | None,
+        decomposition: str = "automata",
+        projective: bool = False,
+    ) -> None:
+        if candidates is None:
+            raise _too_large()
+        self.candidates, self.projective = candidates, projective
+        self._form = _FORMS.index(decomposition)
+        is_large = decomposition == "logic" or candidates.kinds & ~_SUBGRADIENT_PARTS
+        self.fastest_solver = "ad3" if is_large else "subgradient"
+
+    def add_to(self, problem: _core.Problem) -> _core.Problem:
+        if not self.candidates.decompose(self._form, self.projective, problem):
+            raise _too_large()
+        return problem
+
+
 class TreeProblem(Problem):
     """The variable `arcs[a]` says that the word `heads[a]` heads the word `dependents[a]`."""
 
@@ -33,41 +53,24 @@ class TreeProblem(Problem):
         projective: bool = False,
     ) -> None:
         super().__init__()
-        if candidates is None:
-            raise _too_large()
-        self._candidates, self._projective = candidates, projective
-        self._form = _FORMS.index(decomposition)
-        self.arcs = self._add_variables(candidates.scores())
-        is_large = decomposition == "logic" or candidates.kinds & ~_SUBGRADIENT_PARTS
-        self.default_solver = "ad3" if is_large else "subgradient"
+        self._trees = TreeFactors(candidates, decomposition, projective)
+        self.arcs = self._add_variables(self._trees.candidates.scores(), "arc")
+        self.default_solver = self._trees.fastest_solver
 
     @property
     def heads(self) -> Ints:
-        return self._candidates.heads()
+        return self._trees.candidates.heads()
 
     @property
     def dependents(self) -> Ints:
-        return self._candidates.dependents()
+        return self._trees.candidates.dependents()
 
-    def _tree(self, solution: Solution) -> Ints:
+    def tree(self, solution: Solution) -> Ints:
         """Each word's head, after -1 for the root's."""
-        return self._candidates.tree(solution.on)
-
-    def _certificate_of(self, result: Result, pruned: bool) -> dict[str, Any]:
-        certificate = result.certificate() | {"pruned": pruned}
-        if pruned and result.status == "infeasible" and self._kept_arcs_hold_a_tree():
-            certificate["status"] = "unsolved"  # The constraints may want an arc that was pruned.
-        return certificate
-
-    def _kept_arcs_hold_a_tree(self) -> bool:
-        """If not, neither do all the allowed arcs, since the pruner keeps a tree of those."""
-        return bool(TreeProblem(self._candidates, TREE_ONLY, self._projective).solve().solutions)
+        return self._trees.candidates.tree(solution.on)
 
     def _build(self) -> _core.Problem:
-        problem = super()._build()
-        if not self._candidates.decompose(self._form, self._projective, problem):
-            raise _too_large()
-        return problem
+        return self._trees.add_to(super()._build())
 
 
 def checked_weight(weight: float | None, default: float = 1.0) -> float:
@@ -89,7 +92,7 @@ def relaxed_tree(candidates: _core.Candidates | None, projective: bool) -> Ints 
         solutions = problem.solve(_RELAXED).solutions
     except RecordError:
         return None
-    return problem._tree(solutions[0]) if solutions else None
+    return problem.tree(solutions[0]) if solutions else None
 
 
 def _too_large() -> RecordError:

@@ -81,7 +81,7 @@ def decode_dependencies(
         scores = {name: _item_scores(name, array, item, count) for name, array in given.items()}
         problem = TreeProblem(array_candidates(count, scores), projective=projective)
         result = problem.solve(options)
-        ranked[item] = [(one.score, problem._tree(one)[1:].tolist()) for one in result.solutions]
+        ranked[item] = [(one.score, problem.tree(one)[1:].tolist()) for one in result.solutions]
         if result.solutions:
             heads[item, 1 : count + 1] = ranked[item][0][1]
         return Certificate(**result.certificate())

@@ -1,249 +1,227 @@
-"""Dependency parsing: the best tree with one root under a model of higher-order parts.
+"""The task `depparse`, which labelled.py states."""
 
-The words are tagged where they lack tags, a first-order model prunes the arcs, the engine finds the
-best tree, and a classifier labels its arcs. The score and its proof concern the unlabelled tree.
-"""
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY
+from typing import Any
 
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
-
-import numpy as np
-
-from ddnlp import _core
-from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.own.part_scores import pack_arcs
-from ddnlp.formats.text.dependencies import ABSENT, MAX_WORDS, NO_TAG, Tag
+from ddnlp.fields import option
+from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
+from ddnlp.formats.own.score_file import warn_of_surplus_scores
+from ddnlp.formats.streams import PathLike
+from ddnlp.formats.text.dependencies import given_heads, lemmas_and_tags
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll
+from ddnlp.io import Entry
 from ddnlp.models.dependency.model import DependencyModel
-from ddnlp.models.dependency.pruner import likeliest_heads
-from ddnlp.models.dependency.scorer import Mask, every_arc, likely_arcs, tree_scorer
-from ddnlp.models.dependency.words import encode
-from ddnlp.solve import options as engine
-from ddnlp.solve.certificate import Certificate
+from ddnlp.models.dependency.scorer import Mask, tree_scorer
+from ddnlp.models.neural.given import GivenDependencyScores
+from ddnlp.models.neural.scores import DEPENDENCY_KIND
 from ddnlp.solve.options import Options
-from ddnlp.solve.result import Result
-from ddnlp.solve.variables import Floats
-from ddnlp.tasks.depparse.problem import TREE_ONLY, TreeProblem, check_decomposition
-from ddnlp.tasks.tag.task import check_words
+from ddnlp.tasks.depparse.labelled import DependencyParse, DependencyProblem, LabelledTree
+from ddnlp.tasks.depparse.output import format_parse
+from ddnlp.tasks.depparse.problem import DECOMPOSITIONS, TREE_ONLY, check_decomposition
+from ddnlp.tasks.depparse.sentence import (
+    Annotated,
+    Column,
+    FeatureSentence,
+    Heads,
+    NetworkSentence,
+    ScoredSentence,
+)
+from ddnlp.tasks.results import Deadline, Found
+from ddnlp.tasks.sentences import (
+    ENCODER_BLOCK_WORDS,
+    OWN_ENCODER,
+    Words,
+    encoder_option,
+    load_network,
+    read_annotated,
+    scores_option,
+)
+from ddnlp.tasks.task import Task
 
-SOLVERS = (*engine.SOLVERS, "independent")
-
-Column = Sequence[str | None] | None
-
-
-class LabelledTree(NamedTuple):
-    """For each word: its head, counted from 1 with 0 for the root; the relation to it; and the
-    probability of that arc under the first-order model."""
-
-    score: float
-    heads: list[int]
-    relations: list[str]
-    confidence: list[float]
-
-
-@dataclass(frozen=True, kw_only=True)
-class DependencyParse(Certificate):
-    """`trees` holds the k best, best first. `tags` has the (upos, xpos, feats) that were used."""
-
-    trees: list[LabelledTree] = field(default_factory=list, repr=False)
-    tags: Sequence[Tag] = field(default=(), repr=False)
-
-    @property
-    def heads(self) -> list[int] | None:
-        """Those of the best tree, or None if there is no answer."""
-        return self.trees[0].heads if self.trees else None
-
-    @property
-    def relations(self) -> list[str] | None:
-        return self.trees[0].relations if self.trees else None
+# Chosen by hand: how much of the time limit may go to scoring all arcs, and what is always left.
+_SCORING_SHARE, _LEAST_SECONDS = 0.7, 0.1
+_NO_TREE = "the given heads fit no tree that the model allows; look for a cycle or a second root"
 
 
-class _Prepared(NamedTuple):
-    tags: Sequence[Tag]
-    sentence: _core.DependencySentence
-    marginals: Floats
-    prior: Floats
-    arcs: Mask
-    candidates: _core.Candidates | None
-    pruned: bool
+class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
+    """Parse into labelled dependency trees, and write CoNLL-U.
 
+    The input's tags, lemmas and morphology are used where it has them. Missing tags are predicted.
 
-class DependencyProblem(TreeProblem):
-    """One sentence's problem. `read` turns the result of `solve` into labelled trees."""
-
-    def __init__(self, model: DependencyModel, prepared: _Prepared, decomposition: str) -> None:
-        super().__init__(prepared.candidates, decomposition, model.projective)
-        self._labeller, self._prepared = model.labeller, prepared
-
-    def read(self, result: Result) -> DependencyParse:
-        tags, sentence, marginals, prior, arcs, _, pruned = self._prepared
-        trees = []
-        for solution in result.solutions:
-            heads = self._tree(solution)
-            relations = self._labeller.label(sentence, heads)
-            confidence = marginals[heads[1:], np.arange(1, len(heads))].tolist()
-            trees.append(LabelledTree(solution.score, heads[1:].tolist(), relations, confidence))
-        certificate = self._certificate_of(result, pruned)
-        if result.proof is not None:
-            certificate["proof"] = result.proof | {
-                "arcs": pack_arcs(arcs),
-                "guide": likeliest_heads(prior),
-            }
-        return DependencyParse(trees=trees, tags=tags, **certificate)
-
-
-class DependencyParser:
-    """A model file, or None for the English default. Threads may share it.
-
-    With `prune=False` the certificate covers all trees. `decomposition` is "automata" or "logic".
+    Examples:
+      echo 'The dog barks .' | ddnlp depparse
+      echo 'The dog barks .' | ddnlp depparse --encoder FacebookAI/roberta-base
     """
 
-    def __init__(
-        self,
-        model: str | os.PathLike[str] | DependencyModel | None = None,
-        *,
-        prune: bool = True,
-        decomposition: str = "automata",
-    ) -> None:
-        check_decomposition(decomposition)
-        self._model = model if isinstance(model, DependencyModel) else DependencyModel.load(model)
-        self._scorer = tree_scorer(self._model.templates)
-        self._prune, self._decomposition = prune, decomposition
+    model: PathLike | DependencyModel | None = option(
+        None, "From `ddnlp train dependency`. Default: English.", role="model"
+    )
+    _: KW_ONLY
+    encoder: PathLike | None = encoder_option()
+    scores: PathLike | None = scores_option()
+    prune: bool = option(True, "Keep every arc, and so certify over all trees.")
+    keep_heads: bool = option(False, "Keep the input's heads; fill in those left as _.")
+    confidence: bool = option(False, "Write each arc's probability to MISC.")
+    decomposition: str = option(
+        "automata",
+        "Head automata with a spanning tree (default), or logic factors with flows.",
+        choices=DECOMPOSITIONS,
+    )
 
-    def check(self, options: Options) -> None:
-        """Raise DdnlpError if `parse` cannot work under these options."""
-        options.require_solver(SOLVERS)
+    result_type = DependencyParse
+    baselines = ("independent",)
+    max_length = MAX_DEPPARSE_WORDS
+
+    def load(self) -> None:
+        check_decomposition(self.decomposition)
+        self.network = load_network(self.model, self.encoder, self.scores, DEPENDENCY_KIND)
+        if self.network is not None:
+            self.block_length = ENCODER_BLOCK_WORDS
+        elif self.scores is not None:
+            self._score_file = GivenDependencyScores(self.scores)
+        else:
+            model = self.model
+            self._model = (
+                model if isinstance(model, DependencyModel) else DependencyModel.load(model)
+            )
+            self._scorer = tree_scorer(self._model.templates)
 
     def problem(
         self,
-        words: Sequence[str],
+        words: Words,
         *,
         upos: Column = None,
         xpos: Column = None,
         feats: Column = None,
         lemmas: Column = None,
-        heads: Sequence[int | None] | None = None,
+        heads: Heads = None,
     ) -> DependencyProblem:
         """The problem, for you to add to. The arguments are those of `parse`."""
-        prepared = self._prepare(words, *annotation(words, lemmas, upos, xpos, feats), heads)
-        return DependencyProblem(self._model, prepared, self._decomposition)
+        given: Any = {"upos": upos, "xpos": xpos, "feats": feats, "lemmas": lemmas, "heads": heads}
+        sentence = next(self._scored([self._annotated(self.checked(words), **given)], [1]))
+        arcs = self._kept_arcs(sentence)
+        return DependencyProblem(sentence, arcs, sentence.candidates(arcs), self.decomposition)
 
     def parse(
         self,
-        words: Sequence[str],
+        words: Words,
         options: Options | None = None,
         *,
         upos: Column = None,
         xpos: Column = None,
         feats: Column = None,
         lemmas: Column = None,
-        heads: Sequence[int | None] | None = None,
+        heads: Heads = None,
     ) -> DependencyParse:
         """Parse a list of tokens.
 
         The other lists have an entry for each word, or None where it is not known. Missing tags are
         predicted, and the `heads` that are given are kept.
         """
-        options = options or Options()
-        self.check(options)
-        words = words if isinstance(words, str) else list(words)
-        given = annotation(words, lemmas, upos, xpos, feats)
-        if not words:
-            return DependencyParse(status="empty")
-        return self._parse(words, *given, heads, options)
+        given = {"upos": upos, "xpos": xpos, "feats": feats, "lemmas": lemmas, "heads": heads}
+        return self.decode(words, options, **given)
 
-    def _parse(
-        self,
-        words: Sequence[str],
-        lemmas: Sequence[str],
-        tags: Sequence[Tag],
-        heads: Sequence[int | None] | None,
-        options: Options,
-    ) -> DependencyParse:
-        prepared = self._prepare(words, lemmas, tags, heads)
-        if options.solver == "independent":
-            return self._by_arcs_alone(prepared, options)
-        problem = DependencyProblem(self._model, prepared, self._decomposition)
-        return problem.read(problem.solve(options))
+    def search(self, record: Sentence, options: Options, **given: Any) -> Found[LabelledTree]:
+        return self._search(self._scored([self._annotated(record, **given)], [1]), options)
 
-    def _prepare(
-        self,
-        words: Sequence[str],
-        lemmas: Sequence[str],
-        tags: Sequence[Tag],
-        heads: Sequence[int | None] | None,
-    ) -> _Prepared:
-        check_words(words, MAX_WORDS, allow_empty=False)
-        model, n = self._model, len(words)
-        allowed = None if heads is None else arcs_keeping(heads, n)
-        tags = model.tagger.complete(words, tags)
-        sentence = encode(words, lemmas, tags)
-        marginals, prior = model.pruner.marginals_and_prior(sentence)
-        if self._prune:
-            ranking = (
-                marginals if allowed is None else model.pruner.marginals_among(sentence, allowed)
-            )
-            arcs = likely_arcs(ranking, allowed, model.projective)
+    def search_block(
+        self, records: Sequence[Sentence], ids: Sequence[int], options: Options
+    ) -> Iterable[Found[LabelledTree]]:
+        scored = self._scored([*map(self._annotated, records)], ids)
+        return [self._search(scored, options) for _ in records]
+
+    def _annotated(self, record: Sentence, heads: Heads = None, **columns: Any) -> Annotated:
+        if self.keep_heads and heads is None and record.block is not None:
+            heads = given_heads(record.block)
+        if any(column is not None for column in columns.values()):
+            return Annotated.of(record.model_words(), heads, **columns)
+        return Annotated(record.model_words(), *lemmas_and_tags(record), heads)
+
+    def _scored(self, sentences: list[Annotated], ids: Sequence[int]) -> Iterator[ScoredSentence]:
+        if self.network is not None:
+            projective = self.network.provenance.options.get("projective") is True
+            words, lemmas, tags, _ = zip(*sentences, strict=True)
+            scores = self.network.dependency_scores(words, lemmas, tags)
+        elif self.scores is not None:
+            projective = False
+            scores = map(self._score_file.record, ids, [given.tags for given in sentences])
         else:
-            arcs = every_arc(n) if allowed is None else allowed
-        pruned = np.count_nonzero(arcs) < (n * n if allowed is None else np.count_nonzero(allowed))
-        candidates = self._scorer.candidates(model.table.compact, sentence, arcs, None)
-        return _Prepared(tags, sentence, marginals, prior, arcs, candidates, bool(pruned))
+            return (FeatureSentence(self._model, self._scorer, given) for given in sentences)
+        pairs = zip(scores, sentences, strict=True)
+        return (NetworkSentence(own, projective, given) for own, given in pairs)
 
-    def _by_arcs_alone(self, prepared: _Prepared, options: Options) -> DependencyParse:
-        """The best trees under the arcs' scores; scored by the whole model, with no bound."""
-        problem = DependencyProblem(self._model, prepared, TREE_ONLY)
-        result = problem.solve(options.without_baseline())
-        weights, parse = self._model.table.compact, problem.read(result)
-        trees = [
-            tree._replace(
-                score=self._scorer.score(weights, prepared.sentence, problem._tree(found))
-            )
-            for tree, found in zip(parse.trees, result.solutions, strict=True)
-        ]
-        return DependencyParse(
-            status="uncertified" if trees else result.status,
-            score=trees[0].score if trees else None,
-            trees=trees,
-            tags=prepared.tags,
-            pruned=prepared.pruned,
-            iterations=result.iterations,
-            trace=[] if options.trace else None,
-            proof=parse.proof and parse.proof | {"steps": []},
-            solve_seconds=result.solve_seconds,
-        )
+    def _kept_arcs(self, sentence: ScoredSentence) -> Mask:
+        return sentence.likely_arcs() if self.prune and self.scores is None else sentence.allowed
 
+    def _search(self, scored: Iterator[ScoredSentence], options: Options) -> Found[LabelledTree]:
+        """The trees of the next sentence."""
+        deadline = None if self.network else Deadline(options.time_limit)
+        sentence = next(scored)
+        deadline = deadline or Deadline(options.time_limit)  # An encoder works on many at once.
+        arcs, is_baseline = self._kept_arcs(sentence), options.solver in self.baselines
+        seconds = math.inf if self.prune else _SCORING_SHARE * deadline.remaining()
+        try:
+            candidates = sentence.candidates(arcs, arcs_alone=is_baseline, seconds=seconds)
+        except TimeoutError:
+            return _among_likely_arcs(sentence, deadline.limiting(options))
+        form = TREE_ONLY if is_baseline else self.decomposition
+        problem = DependencyProblem(sentence, arcs, candidates, form)
+        found = problem.search(deadline.limiting(options.without_baseline()))
+        if not found.answers and found.rest_bound > -math.inf:
+            return _among_likely_arcs(sentence, deadline.limiting(options), arcs)
+        if not found.answers:
+            found.fields["more"] = {"note": _NO_TREE}
+        return found.as_baseline(is_relaxation=True) if is_baseline else found
 
-def annotation(
-    words: Sequence[str], lemmas: Column, upos: Column, xpos: Column, feats: Column
-) -> tuple[list[str], list[Tag]]:
-    check_words(words, MAX_WORDS)
-    columns = []
-    for name, column in {"lemmas": lemmas, "upos": upos, "xpos": xpos, "feats": feats}.items():
-        if column is None:
-            columns.append([ABSENT] * len(words))
-            continue
-        is_list = not isinstance(column, str) and len(column) == len(words)
-        if not is_list or not all(value is None or isinstance(value, str) for value in column):
-            raise DdnlpError(
-                f"{name} must have a string or None for each of the {len(words)} words"
-            )
-        columns.append([value or ABSENT for value in column])
-    if upos is None and xpos is None and feats is None:
-        return columns[0], [NO_TAG] * len(words)
-    return columns[0], list(map(Tag, *columns[1:]))
+    def read(self, path: str) -> Iterator[Sentence]:
+        for sentence in read_annotated(self.reads, path, heads=self.keep_heads):
+            if not self.keep_heads:
+                conll.warn_of_enhanced_graph(sentence.block, sentence.file)
+            yield sentence
+
+    def end(self, records: int, tallies: Any) -> None:
+        if self.scores is not None:
+            warn_of_surplus_scores(self.scores, records)
+
+    def suffix(self, is_ranked: bool) -> str:
+        return ".conllu"
+
+    def write(self, record: Sentence, result: DependencyParse, entry: Entry) -> str:
+        return format_parse(record, result, entry, self.keep_heads, self.confidence)
 
 
-def arcs_keeping(heads: Sequence[int | None], words: int) -> Mask:
-    if len(heads) != words:
-        raise DdnlpError(f"heads must have a number or None for each of the {words} words")
-    allowed = every_arc(words)
-    for word, head in enumerate(heads, 1):
-        if head is None:
-            continue
-        if not isinstance(head, int | np.integer) or not 0 <= head <= words:
-            raise RecordError(f"word {word} has the head {head!r}; a head is from 0 to {words}")
-        allowed[:, word] = False
-        allowed[head, word] = head != word
-    return allowed
+def _among_likely_arcs(
+    sentence: ScoredSentence, options: Options, kept: Mask | None = None
+) -> Found[LabelledTree]:
+    """A valid tree with no bound, when time has run out on the search over the `kept` arcs."""
+    kept, likely = sentence.allowed if kept is None else kept, sentence.likely_arcs()
+    problem = DependencyProblem(sentence, kept, sentence.candidates(likely), "automata")
+    seconds = max(options.time_limit, _LEAST_SECONDS)
+    return problem.search(Options(time_limit=seconds, proof=options.proof)).as_baseline()
+
+
+class EncoderDependencyParser(DependencyParser):
+    """A model from `train dependency --encoder`, or None for the English default.
+
+    `encoder` is another name or folder for the encoder that the model names.
+    """
+
+    def __init__(
+        self,
+        model: PathLike | None = None,
+        encoder: PathLike | None = None,
+        *,
+        prune: bool = True,
+        decomposition: str = "automata",
+    ) -> None:
+        encoder = encoder or OWN_ENCODER
+        super().__init__(model, encoder=encoder, prune=prune, decomposition=decomposition)
+
+    def parse_many(
+        self, sentences: Iterable[Words], options: Options | None = None
+    ) -> Iterator[DependencyParse]:
+        """The same as `decode_many`."""
+        return self.decode_many(sentences, options)

@@ -1,5 +1,8 @@
 """A binary factor graph in AD3's terms: each of its lines becomes one factor."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from ddnlp import _core
@@ -10,14 +13,14 @@ from ddnlp.solve.factors.hypergraph import GraphBuilder, Nodes
 from ddnlp.solve.factors.logic import OR_OUT
 from ddnlp.solve.factors.markov import Dense, add_tree, state_places
 from ddnlp.solve.factors.structures import Arborescence, add_sibling_chains
-from ddnlp.solve.variables import flatten
+from ddnlp.solve.variables import flatten, numbers_of
 from ddnlp.tasks.map.problem import GraphProblem
 
 
 class BinaryProblem(GraphProblem):
     def __init__(self, graph: FactorGraph) -> None:
         super().__init__(np.full(len(graph.scores), 2))
-        self._part_scores[:] = graph.scores
+        self._graph, self._part_scores[:] = graph, graph.scores
         counts = np.array([_counts(factor) for factor in graph.logic], np.int32)
         self._logic = *flatten([_literals(factor) for factor in graph.logic]), counts
         pairs = [factor for factor in graph.structures if factor.kind == "PAIR"]
@@ -32,6 +35,25 @@ class BinaryProblem(GraphProblem):
                 self.add(self._factor(structure))
             except DdnlpError as error:
                 raise RecordError(f"{structure.kind} on line {structure.line}: {error}") from None
+
+    def _terms(self, states: list[int]) -> Iterator[float]:
+        on, (offsets, literals, counts) = np.array(states, bool), self._logic
+        yield from self._graph.scores[on].tolist()
+        yield from self._pairs[1][on[self._pairs[0].reshape(-1, 2)].all(axis=1)].tolist()
+        is_true = on[numbers_of(literals)] != (literals < 0)
+        totals = np.diff(np.append(0, is_true.cumsum())[offsets])
+        least, most = counts.reshape(-1, 2).T
+        has_output = least == OR_OUT
+        output = is_true[offsets[1:][has_output] - 1]
+        is_counted = (least <= totals) & (totals <= most)
+        if not (is_counted | has_output).all() or (output != (totals[has_output] > output)).any():
+            yield -math.inf
+        if others := [own for own in self._graph.structures if own.kind != "PAIR"]:
+            # The checker has a plain version of each of these factors.
+            from ddnlp.verify.commands.fg_factors import binary_problem
+
+            plain = binary_problem(FactorGraph(np.zeros(len(on)), structures=others))
+            yield plain.score(np.flatnonzero(on).tolist())
 
     def _factor(self, structure: Structure) -> BaseFactor:
         variables = self._parts[np.array(structure.variables, int)]

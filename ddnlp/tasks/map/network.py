@@ -4,6 +4,8 @@ Parts: the variables' states. Factors: one for each table over several variables
 subgradient descent on a pairwise network, spanning trees that cover those tables.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ddnlp import _core
@@ -19,6 +21,7 @@ Table = tuple[list[int], Floats]
 class NetworkProblem(GraphProblem):
     def __init__(self, network: Network, *, cover_with_trees: bool) -> None:
         super().__init__(network.sizes)
+        self._network = network
         self._state_parts: Ints = np.maximum(self._states.codes, NOTHING)
         state_scores = np.zeros(self._states.size)
         tables: list[Table] = []
@@ -38,6 +41,14 @@ class NetworkProblem(GraphProblem):
         tables.append(([], np.array([constant])))
         self._scopes = flatten([scope for scope, _ in tables])
         self._table_scores = np.concatenate([scores for _, scores in tables])
+
+    def _terms(self, states: list[int]) -> Iterator[float]:
+        network = self._network
+        for scope, table in zip(network.scopes, network.tables, strict=True):
+            place = 0
+            for variable in scope:
+                place = place * network.sizes[variable] + states[variable]
+            yield table[place]
 
     def _parts_of(self, variable: int) -> Ints:
         return self._state_parts[self._offsets[variable] : self._offsets[variable + 1]]

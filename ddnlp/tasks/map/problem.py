@@ -1,34 +1,37 @@
 """What the problems of both graph formats share: variables with states, and their answers."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ddnlp.errors import RecordError
-from ddnlp.solve.certificate import Certificate
-from ddnlp.solve.problem import Problem
+from ddnlp.solve.recording import Solve
 from ddnlp.solve.result import Result, Solution
 from ddnlp.solve.variables import Variables
+from ddnlp.tasks.map.view import GraphView
+from ddnlp.tasks.results import Decoded, TaskProblem
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assignment(Certificate):
+class Assignment(Decoded[list[int]]):
     """`candidates` holds the k best as (score, each variable's state), best first."""
-
-    candidates: list[tuple[float, list[int]]] = field(default_factory=list, repr=False)
 
     @property
     def values(self) -> list[int] | None:
         """The best states, or None if there is no answer."""
-        return self.candidates[0][1] if self.candidates else None
+        return self.answer
 
 
-class GraphProblem(Problem):
+class GraphProblem(TaskProblem[list[int], Assignment]):
     """A graph's problem. A variable with two states is one part, and any other a part a state."""
+
+    result_type = Assignment
 
     def __init__(self, sizes: Sequence[int] | np.ndarray) -> None:
         super().__init__()
+        self._evidence: dict[int, int] = {}
         self._sizes = counts = np.asarray(sizes, np.int64)
         self._offsets = np.concatenate([[0], counts.cumsum()]).astype(np.int32)
         is_negation = np.zeros(self._offsets[-1], bool)
@@ -48,11 +51,9 @@ class GraphProblem(Problem):
             )
         return self._states[self._offsets[variable] : self._offsets[variable + 1]]
 
-    def read(self, result: Result) -> Assignment:
-        candidates = [(found.score, self._values(found)) for found in result.solutions]
-        return Assignment(candidates=candidates, **result.certificate())
-
-    def _observe(self, evidence: Mapping[int, int]) -> None:
+    def observe(self, evidence: Mapping[int, int]) -> None:
+        """Fix each of these variables in its state."""
+        self._evidence |= evidence
         for variable, state in evidence.items():
             states = self.states(variable)
             if not 0 <= state < len(states):
@@ -62,11 +63,26 @@ class GraphProblem(Problem):
                 )
             self.fix(states[np.arange(len(states)) != state], False)
 
-    def _values(self, solution: Solution) -> list[int]:
+    def answer(self, solution: Solution) -> list[int]:
         values: list[int] = (np.flatnonzero(solution[self._states]) - self._offsets[:-1]).tolist()
         return values
 
-    def _fractions(self, result: Result) -> list[list[float]]:
+    def score(self, answer: list[int]) -> float:
+        states = np.array(answer, np.int64)
+        fits = states.shape == self._sizes.shape and ((states >= 0) & (states < self._sizes)).all()
+        if not fits or any(answer[variable] != state for variable, state in self._evidence.items()):
+            return -math.inf
+        return math.fsum(self._terms(answer))
+
+    def _terms(self, states: list[int]) -> Iterable[float]:
+        """What each of the file's factors earns."""
+        raise NotImplementedError
+
+    def view(self, solve: Solve) -> GraphView:
+        return GraphView(solve, self._states.codes, self._offsets)
+
+    def fractions(self, result: Result) -> list[list[float]]:
+        """The relaxation's value for each state of each variable."""
         marginals = result.marginals(self._states).clip(0, 1).round(6).tolist()
         ends = self._offsets.tolist()
         return [marginals[ends[v] : ends[v + 1]] for v in range(len(self._sizes))]

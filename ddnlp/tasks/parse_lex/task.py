@@ -1,229 +1,255 @@
-"""Constituency and dependency parsing as one (Rush, Sontag, Collins and Jaakkola, 2010).
-
-    maximise  log p_grammar(tree) + weight * score_dependency(the tree's arcs)
-
-Parts: word h heads word m. Factors: the lexicalised parses, and the dependency head automata.
-"""
-
-from __future__ import annotations
+"""The task `parse-lex`. problem.py states it for a grammar, and spans.py for a network."""
 
 import math
-import os
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY
+from typing import Any, Self
 
-import numpy as np
-
-from ddnlp import _core
-from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.limits import MAX_UNPRUNED_WORDS
-from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
+from ddnlp.errors import DdnlpError, LengthError, RecordError
+from ddnlp.fields import option
+from ddnlp.formats import limits
+from ddnlp.formats.own.score_file import warn_of_surplus_scores
+from ddnlp.formats.streams import PathLike
+from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees.tree import Tree
-from ddnlp.models.defaults import DEPENDENCY_WEIGHT, default_model
+from ddnlp.io import Entry
+from ddnlp.models.defaults import DEPENDENCY_WEIGHT
 from ddnlp.models.dependency.model import DependencyModel
-from ddnlp.models.dependency.pruner import likeliest_heads
-from ddnlp.models.dependency.scorer import Mask, every_arc, likely_arcs, tree_scorer
-from ddnlp.models.dependency.words import encode
-from ddnlp.models.grammar.head_rules import HeadRules, dependencies
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
-from ddnlp.solve.factors.base import CoreFactor
+from ddnlp.models.neural.given import GivenSpanScores
+from ddnlp.models.neural.scores import SPAN_KIND, SpanScores, weighted
 from ddnlp.solve.options import Options
-from ddnlp.solve.problem import Problem
-from ddnlp.solve.recording import add_reader
-from ddnlp.tasks.depparse.problem import TreeProblem, checked_weight
-from ddnlp.tasks.parse_lex.unpruned import search_all_trees
-from ddnlp.tasks.parse_tag.lexical_chart import MAX_WORDS, Deadline, LexicalChart, beam_entry
-from ddnlp.tasks.parse_tag.task import SOLVERS, Parse
-from ddnlp.tasks.tag.task import check_words
+from ddnlp.tasks.depparse.problem import checked_weight
+from ddnlp.tasks.parse_lex.headed import HeadedParse, HeadedTree, format_conllu
+from ddnlp.tasks.parse_lex.problem import LexicalModels, LexicalProblem, LexicalSentence
+from ddnlp.tasks.parse_lex.search import TreeSearch
+from ddnlp.tasks.parse_lex.spans import SpanProblem, search_spans
+from ddnlp.tasks.parse_tag.parse import TreeLines
+from ddnlp.tasks.results import Deadline, Found
+from ddnlp.tasks.sentences import (
+    ENCODER_BLOCK_WORDS,
+    OWN_ENCODER,
+    Brackets,
+    Kept,
+    Tags,
+    Words,
+    encoder_option,
+    load_network,
+    read_annotated,
+    scores_option,
+)
+from ddnlp.tasks.settings import Settings
+from ddnlp.tasks.task import Task
 
-_FORCING = 1e4  # What the pipeline pays for each arc that is not the dependency parser's.
 
+class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
+    """Write each sentence's best tree under a lexicalised grammar and a dependency model together.
 
-class LexicalizedParser:
-    """A lexicalised grammar and a dependency model, each a file or None for the English default.
+    INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a
+    line; without it, standard input is read. The output is one tree a line.
 
-    With `prune=False` the certificate covers all trees. Threads may share it.
+    Examples:
+      echo 'The dog barks .' | ddnlp parse-lex
+      echo 'The dog barks .' | ddnlp parse-lex --encoder FacebookAI/roberta-base
+      ddnlp parse-lex --tokenize --conllu story.txt -o story.conllu
     """
 
-    def __init__(
-        self,
-        grammar: str | os.PathLike[str] | LexicalizedGrammar | None = None,
-        dependency: str | os.PathLike[str] | DependencyModel | None = None,
-        dependency_weight: float | None = None,
-        *,
-        prune: bool = True,
-    ) -> None:
-        self._weight = checked_weight(dependency_weight, DEPENDENCY_WEIGHT)
-        if not isinstance(grammar, LexicalizedGrammar):
-            grammar = LexicalizedGrammar.load(grammar)
-        is_default = dependency is None
-        if not isinstance(dependency, DependencyModel):
-            name = dependency
-            dependency = DependencyModel.load(
-                default_model("english.projective") if name is None else name
-            )
-            if not dependency.projective:
+    grammar: PathLike | LexicalizedGrammar | None = option(
+        None, "From `train lexicalized`. Default: English.", role="model"
+    )
+    dependency: PathLike | DependencyModel | None = option(
+        None, "From `train dependency --projective`. Default: English.", role="model"
+    )
+    dependency_weight: float | None = option(None, "Weight of the dependency model's score.")
+    _: KW_ONLY
+    tune: PathLike | None = option(
+        None,
+        "First choose the weight with the best F1 on these trees, which training has not seen.",
+        role="model",
+        metavar="TREES",
+    )
+    conllu: bool = option(False, "Write the dependencies, with the tree in a comment.")
+    prune: bool = option(True, "Search all trees: seconds a sentence, for up to 20 words.")
+    encoder: PathLike | None = encoder_option()
+    scores: PathLike | None = scores_option()
+    keep_tags: bool = option(False, "With a network: hold the input's tags fixed.")
+    keep_brackets: bool = option(False, "Likewise, its (partial) brackets.")
+    writes = TreeLines()
+
+    result_type = HeadedParse
+    baselines = ("independent", "pipeline")
+
+    def load(self) -> None:
+        self.weight = checked_weight(self.dependency_weight, DEPENDENCY_WEIGHT)
+        self.network = load_network(self.grammar, self.encoder, self.scores, SPAN_KIND)
+        self.models = None
+        if self.network is None and self.scores is None:
+            if self.keep_tags or self.keep_brackets:
+                kept = "brackets" if self.keep_brackets else "tags"
                 raise DdnlpError(
-                    f"{name}: a projective model is needed here; "
-                    "`ddnlp train dependency --projective` makes one from the grammar's treebank"
+                    f"--keep-{kept} needs --encoder or --scores here; or use parse-tag"
                 )
-        self._chart, self._model, self._prune = LexicalChart(grammar), dependency, prune
-        self._scorer = tree_scorer(dependency.templates)
-        self._conflict = _head_conflict(grammar, dependency, is_default)
-        if self._weight:
-            self._require_same_heads()
+            self.models = LexicalModels(self.grammar, self.dependency)
+            if self.weight:
+                self.models.require_same_heads()
+        elif self.dependency is not None:
+            raise DdnlpError("a network scores the heads itself; drop --dependency")
+        elif self.scores is not None:
+            self._score_file = GivenSpanScores(self.scores)
+        self.max_length = (
+            limits.MAX_PARSE_LEX_WORDS if self.models else limits.MAX_PARSE_SPANS_WORDS
+        )
+        self.block_length = ENCODER_BLOCK_WORDS if self.network else 0
+        if self.tune is not None:
+            self._tune(self.tune, Options(), 1)
+
+    def problem(
+        self, words: Words, *, tags: Tags = None, brackets: Brackets = ()
+    ) -> LexicalProblem | SpanProblem:
+        """The problem, for you to add to. A grammar's has the trees that the heuristics leave."""
+        sentence = self.checked(words)
+        words, kept = sentence.model_words(), self._kept(sentence, tags, brackets)
+        if self.models is None:
+            scores = next(self._span_scores([words], [1]))
+            return SpanProblem(
+                words, scores._replace(arcs=weighted(scores.arcs, self.weight)), kept
+            )
+        forest = self.models.chart.forest(words, Deadline(math.inf))
+        if forest is None or not len(forest.parts()):
+            raise RecordError("the grammar has no parse of this sentence")
+        return LexicalProblem(LexicalSentence(self.models, words, self.weight), forest, pruned=True)
+
+    def parse(
+        self,
+        words: Words,
+        options: Options | None = None,
+        *,
+        tags: Tags = None,
+        brackets: Brackets = (),
+    ) -> HeadedParse:
+        """Parse a list of tokens. A network keeps `tags` and `brackets`, as `ParseTagger` does."""
+        return self.decode(words, options, tags=tags, brackets=brackets)
 
     def check(self, options: Options) -> None:
-        """Raise DdnlpError if `parse` cannot work under these options."""
-        options.require_solver(SOLVERS)
-        if options.solver == "pipeline":
-            self._require_same_heads()
+        super().check(options)
+        if options.solver == "pipeline" and self.models:
+            self.models.require_same_heads()
 
-    def parse(self, words: Sequence[str], options: Options | None = None) -> Parse:
-        """Parse a list of tokens."""
-        options = options or Options()
-        self.check(options)
-        check_words(words, MAX_WORDS)
-        if not words:
-            return Parse(status="empty")
-        if not self._prune and len(words) > MAX_UNPRUNED_WORDS:
-            raise RecordError(
-                f"the sentence has {len(words)} words, and the limit without pruning is "
-                f"{MAX_UNPRUNED_WORDS}; split it, or drop --no-prune"
+    def is_empty(self, record: Sentence) -> bool:
+        is_empty = super().is_empty(record)
+        if self.models and not self.prune and record.length > limits.MAX_UNPRUNED_WORDS:
+            raise LengthError(
+                f"the sentence has {record.length} words, and the limit without pruning is "
+                f"{limits.MAX_UNPRUNED_WORDS}; split it, or drop --no-prune"
             )
-        deadline = Deadline(options.time_limit)
-        objective = _Objective(self, words, self._weight, options, deadline)
-        parse = objective.solve(forest := self._chart.forest(words, deadline))
-        if not self._prune:
-            parse = search_all_trees(self._chart, objective, parse)
-        elif parse.proof is not None and forest is not None:
-            parse = replace(parse, proof=parse.proof | beam_entry(forest))
-        if options.proof:
-            parse = replace(parse, proof=(parse.proof or {}) | objective.entry)
-        parse = objective.reported(parse)
-        return replace(parse, pruned=self._prune, solve_seconds=deadline.elapsed())
+        return is_empty
 
-    def _require_same_heads(self) -> None:
-        if self._conflict is not None:
-            raise DdnlpError(
-                f"the grammar and the dependency model have different head rules ({self._conflict})"
-                "; train both with the same --head-rules"
-            )
+    def search(self, record: Sentence, options: Options, **given: Any) -> Found[HeadedTree]:
+        return next(self._search([record], [1], options, **given))
 
-    def _trees_by_weight(
-        self, words: Sequence[str], weights: Sequence[float], time_limit: float
-    ) -> list[Tree | None]:
-        forest = self._chart.forest(words, Deadline(time_limit))
-        objectives = (_Objective(self, words, w, Options(), Deadline(time_limit)) for w in weights)
-        found = (objective.solve(forest).candidates for objective in objectives)
-        return [candidates[0][1] if candidates else None for candidates in found]
+    def search_block(
+        self, records: Sequence[Sentence], ids: Sequence[int], options: Options
+    ) -> Iterable[Found[HeadedTree]]:
+        return self._search(records, ids, options)
 
-    def _dependencies(self, tree: Tree) -> tuple[list[int], list[str]]:
-        return dependencies(tree, self._chart.grammar.rank)
+    def _search(
+        self, records: Sequence[Sentence], ids: Sequence[int], options: Options, **given: Any
+    ) -> Iterator[Found[HeadedTree]]:
+        sentences = [record.model_words() for record in records]
+        kept = [self._kept(record, **given) for record in records]
+        if self.models is not None:
+            for words in sentences:
+                sentence = LexicalSentence(self.models, words, self.weight)
+                yield TreeSearch(sentence, options).run(prune=self.prune)
+            return
+        for words, scores, own in zip(
+            sentences, self._span_scores(sentences, ids), kept, strict=True
+        ):
+            yield search_spans(words, scores, self.weight, own, options, heads_count=self.conllu)
+
+    def _kept(self, sentence: Sentence, tags: Tags = None, brackets: Brackets = ()) -> Kept:
+        if self.models is not None and (tags is not None or brackets):
+            raise DdnlpError("keeping tags or brackets needs a network here; or use ParseTagger")
+        return Kept.of(sentence, self.keep_tags, self.keep_brackets, tags, brackets)
+
+    def _span_scores(self, sentences: list[list[str]], ids: Sequence[int]) -> Iterator[SpanScores]:
+        if self.network is None:
+            return map(self._score_file.record, ids, map(len, sentences))
+        scores: Iterator[SpanScores] = self.network.span_scores(sentences)
+        return scores
+
+    def _tune(self, path: PathLike, options: Options, jobs: int) -> dict[float, float]:
+        from ddnlp.tasks.parse_lex import tuning
+
+        if self.dependency_weight is not None:
+            raise DdnlpError("give either --tune or --dependency-weight, not both")
+        if self.scores is not None:
+            raise DdnlpError("--scores has no scores for the trees of --tune; drop one of them")
+        weights = [self.weight * factor for factor in tuning.FACTORS]
+        options = Options(time_limit=options.time_limit)
+
+        def parse(words: list[str]) -> list[Tree | None]:
+            self.is_empty(self.record(words))
+            if (models := self.models) is None:
+                scores = next(self._span_scores([words], [1]))
+                found = [search_spans(words, scores, weight, Kept(), options) for weight in weights]
+            else:
+                forest = models.chart.forest(words, Deadline(options.time_limit))
+                searches = (TreeSearch(LexicalSentence(models, words, w), options) for w in weights)
+                found = [search.within(forest) for search in searches]
+            return [own.answers[0].tree if own.answers else None for own in found]
+
+        f1 = tuning.f1_by_weight(path, weights, parse, jobs)
+        self.tune, self.dependency_weight = path, max(f1, key=f1.__getitem__)
+        self.weight = self.dependency_weight
+        return f1
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"tune": None}  # The weight is chosen already.
+
+    @classmethod
+    def for_run(cls, fields: dict[str, Any], settings: Settings, options: Options) -> Self:
+        trees, parser = fields.pop("tune"), cls(**fields)
+        if trees is not None:
+            f1 = parser._tune(trees, options, settings.threads)
+            tried = ", ".join(f"{weight:g}: {f1[weight]:.2f}" for weight in sorted(f1))
+            chosen = f"using --dependency-weight {parser.weight:g} (F1 by weight: {tried})"
+            print(f"ddnlp parse-lex: {chosen}", file=sys.stderr)
+        return parser
+
+    def read(self, path: str) -> Iterator[Sentence]:
+        return read_annotated(self.reads, path, tags=self.keep_tags, brackets=self.keep_brackets)
+
+    def end(self, records: int, tallies: Any) -> None:
+        if self.scores is not None:
+            warn_of_surplus_scores(self.scores, records)
+
+    def suffix(self, is_ranked: bool) -> str:
+        return ".conllu" if self.conllu else super().suffix(is_ranked)
+
+    def write(self, record: Sentence, result: HeadedParse, entry: Entry) -> str:
+        if self.conllu:
+            return format_conllu(record, result, entry, self.keep_tags)
+        return self.writes.write(record, result.candidates, entry)
 
 
-class _Objective:
-    """What one sentence's trees are searched by: the grammar's score, `arc_scores`, and a rest.
+class EncoderLexicalizedParser(LexicalizedParser):
+    """A model from `train lexicalized --encoder`, or None for the English default.
 
-    The rest is the dependency model's score. A baseline has none, and is rescored in `reported`.
+    `encoder` is another name or folder for the encoder that the model names.
     """
 
     def __init__(
         self,
-        parser: LexicalizedParser,
-        words: Sequence[str],
-        weight: float,
-        options: Options,
-        deadline: Deadline,
+        model: PathLike | None = None,
+        encoder: PathLike | None = None,
+        dependency_weight: float | None = None,
     ) -> None:
-        self.words, self.options, self.deadline = words, options, deadline
-        self._parser, self._weight, model = parser, weight, parser._model
-        self._is_baseline = options.solver in ("independent", "pipeline")
-        self._is_joint = bool(weight) and not self._is_baseline
-        self._table = model.table.compact
-        self.arc_scores = np.zeros((len(words) + 1,) * 2)  # By dependent and head.
-        self.entry: dict[str, Any] = {"weight": weight}  # What a proof needs to score trees.
-        if weight or options.solver == "pipeline":
-            tags = model.tagger.complete(words, [NO_TAG] * len(words))
-            self._sentence = encode(words, [ABSENT] * len(words), tags)
-            marginals, prior = model.pruner.marginals_and_prior(self._sentence)
-            self.entry["guide"] = likeliest_heads(prior)
-        if options.solver == "pipeline":
-            problem = self._dependency_problem(likely_arcs(marginals, None, True), 1, True)
-            self.arc_scores[:] = -_FORCING
-            for solution in problem.solve(deadline.limiting(Options())).solutions:
-                self.arc_scores[np.arange(1, len(words) + 1), problem._tree(solution)[1:]] = 0
+        super().__init__(model, None, dependency_weight, encoder=encoder or OWN_ENCODER)
 
-    def solve(self, forest: _core.LexicalizedForest | None) -> Parse:
-        """The best trees of the forest, and a certificate that covers it alone."""
-        if forest is None or not len(parts := forest.parts()):
-            return Parse(status="unsolved", trace=[] if self.options.trace else None)
-        dependents, heads = np.divmod(parts, len(self.words) + 1)
-        if self._is_joint:
-            allowed = np.zeros(self.arc_scores.shape, bool)
-            allowed[heads, dependents] = True
-            # The forest keeps the tree projective, so the cheaper spanning-tree factor will do.
-            joint = self._dependency_problem(allowed, self._weight, False)
-            problem: Problem = joint
-            arcs = joint.arcs
-        else:
-            problem = Problem()
-            arcs = problem._add_variables(self.arc_scores[dependents, heads])
-        problem.add(CoreFactor(arcs, forest.factor))
-        problem.labelled_factor = 0
-        plain = self._parser._chart.plain
-        add_reader(problem, lambda labels: plain.tree(labels, self.words))
-        result = problem.solve(self.deadline.limiting(self.options.without_baseline()))
-        candidates: list[tuple[float | None, Tree]] = [
-            (solution.score, plain.tree(solution.derivation, self.words))
-            for solution in result.solutions
-        ]
-        return Parse(candidates=candidates, **result.certificate())
-
-    def rest_ceiling(self) -> tuple[float, dict[str, Any] | None]:
-        """No tree's rest is higher; and the proof of that, if one is wanted and needed."""
-        if not self._is_joint:
-            return 0.0, None
-        problem = self._dependency_problem(every_arc(len(self.words)), self._weight, True)
-        result = problem.solve(self.deadline.limiting(Options(proof=self.options.proof)))
-        return math.inf if result.bound is None else result.bound, result.proof
-
-    def reported(self, parse: Parse) -> Parse:
-        """A baseline's trees get the whole model's scores, and no bound."""
-        if not self._is_baseline:
-            return parse
-        if not parse.candidates:
-            return replace(parse, bound=None)
-        candidates: list[tuple[float | None, Tree]] = []
-        for score, tree in parse.candidates:
-            assert score is not None
-            heads = np.array([-1, *self._parser._dependencies(tree)[0]], np.int32)
-            score -= float(self.arc_scores[np.arange(1, len(heads)), heads[1:]].sum())
-            if self._weight:
-                score += self._weight * self._parser._scorer.score(
-                    self._table, self._sentence, heads
-                )
-            candidates.append((score, tree))
-        return replace(
-            parse, status="uncertified", score=candidates[0][0], bound=None, candidates=candidates
-        )
-
-    def _dependency_problem(self, arcs: Mask, weight: float, projective: bool) -> TreeProblem:
-        scorer = self._parser._scorer
-        candidates = scorer.candidates(self._table, self._sentence, arcs, weight=weight)
-        return TreeProblem(candidates, projective=projective)
-
-
-def _head_conflict(
-    grammar: LexicalizedGrammar, model: DependencyModel, is_default: bool
-) -> str | None:
-    """Where the two would choose different heads. A model trained on CoNLL records no rules."""
-    lines = model.provenance.options.get("head_rules")
-    if isinstance(lines, list):
-        rules = HeadRules(map(str, lines), "the dependency model's head rules")
-    elif is_default:
-        rules = HeadRules.load()
-    else:
-        return None
-    return grammar.head_conflict(rules.rank)
+    def parse_many(
+        self, sentences: Iterable[Words], options: Options | None = None
+    ) -> Iterator[HeadedParse]:
+        """The same as `decode_many`."""
+        return self.decode_many(sentences, options)

@@ -1,43 +1,26 @@
 """A sentence's lexicalised parses, as a factor over its arcs or its tags."""
 
-import time
+import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import RecordError
-from ddnlp.formats import limits
+from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.lexicalized import LEVELS, MOST_UNARIES, NONE, LexicalizedGrammar
+from ddnlp.models.grammar.lexicalized_events import EventLister
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.solve.factors.parsing import ChartParser
-from ddnlp.solve.options import Options
 from ddnlp.solve.variables import Floats, Ints
-from ddnlp.tasks.tag.task import check_words, forbid_other_tags
+from ddnlp.tasks.results import Deadline
+from ddnlp.tasks.sentences import Kept
 
-MAX_WORDS = limits.MAX_PARSE_LEX_WORDS
 # In nats below the best parse: of the plain grammar, and then of the lexicalised one.
 GUIDE_BEAM, CHART_BEAM = 6.0, 20.0
 GUIDE_EFFORT = 1.0  # The first narrows until its forest costs at most this many plain passes.
-
-
-class Deadline:
-    """One time limit over several steps."""
-
-    def __init__(self, seconds: float) -> None:
-        self._start, self._seconds = time.perf_counter(), seconds
-
-    def elapsed(self) -> float:
-        return time.perf_counter() - self._start
-
-    def remaining(self) -> float:
-        return max(0.0, self._seconds - self.elapsed())
-
-    def limiting(self, options: Options) -> Options:
-        return replace(options, time_limit=self.remaining() or 1e-9)
 
 
 class LexicalChart:
@@ -47,6 +30,14 @@ class LexicalChart:
         self.grammar = grammar
         self.plain = chart_parser(grammar.plain)
         self._model = _compile(grammar)
+        self._events = EventLister(grammar.plain, grammar.vocabulary, grammar.ranks.tolist())
+
+    def score(self, tree: Tree) -> float:
+        """log p of a tree, from its events and not from a chart."""
+        heads, modifiers, words, places = self._events.of(tree)
+        emissions = self.grammar.emissions(tree.words())[places, [event[0] for event in words]]
+        array = partial(np.array, dtype=np.int32)
+        return self._model.log_probability(array(heads), array(modifiers), array(words), emissions)
 
     def forest(
         self,
@@ -54,18 +45,17 @@ class LexicalChart:
         deadline: Deadline,
         *,
         over_tags: bool = False,
-        tags: Sequence[str | None] | None = None,
+        kept: Kept | None = None,
     ) -> _core.LexicalizedForest | None:
         """The parses that the heuristics leave, or None if time runs out."""
-        check_words(words, MAX_WORDS, allow_empty=False)
         plain, emissions = self.grammar.plain, self.grammar.emissions(words)
-        forbid_other_tags(emissions, plain.tags, tags)
         offsets, symbols, scores = plain.leaves(words)
-        if tags is not None:
+        if kept is not None and kept.tags is not None:
+            emissions[~kept.allowed_tags(len(words), plain.tags)] = -math.inf
             places = np.repeat(np.arange(len(words)), np.diff(offsets))
-            kept = np.isfinite(emissions[places, plain.symbol_tag[symbols]])
-            offsets = np.append(0, kept.cumsum())[offsets].astype(np.int32)
-            symbols, scores = symbols[kept], scores[kept]
+            fits = np.isfinite(emissions[places, plain.symbol_tag[symbols]])
+            offsets = np.append(0, fits.cumsum())[offsets].astype(np.int32)
+            symbols, scores = symbols[fits], scores[fits]
         guide = self.plain.unattached((offsets, symbols, scores))
         beams = GUIDE_BEAM, GUIDE_EFFORT, CHART_BEAM
         forest = self._model.parse(

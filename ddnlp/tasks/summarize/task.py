@@ -1,62 +1,87 @@
-"""Select and shorten sentences in one step."""
+"""The task `summarize`, which problem.py states."""
 
-from __future__ import annotations
-
-import threading
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+import gc
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, replace
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import Any, Self
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.limits import MAX_SUMMARY_WORDS
+from ddnlp.fields import option, python_only
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.text.documents import (
-    Document,
-    SourceSentence,
-    Syntax,
-    document_of_prose,
-    document_of_texts,
-    pool,
-)
-from ddnlp.formats.trees import ptb
+from ddnlp.formats.text.documents import FORMAT_NAMES, Document, topic_reader
+from ddnlp.io import Entry
+from ddnlp.models.defaults import default_model
 from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.scores import score_document
 from ddnlp.models.summary.training import train_summary_model
-from ddnlp.solve.options import MAX_K_BEST, SOLVERS, Options
-from ddnlp.tasks.summarize.problem import Summary, SummaryProblem
+from ddnlp.solve.options import MAX_K_BEST, Options
+from ddnlp.tasks.results import Deadline, Found
+from ddnlp.tasks.settings import Settings
+from ddnlp.tasks.summarize.problem import Extract, Summary, SummaryProblem
+from ddnlp.tasks.summarize.sources import (
+    Source,
+    SourceParser,
+    are_strings,
+    as_document,
+    check_lengths,
+)
+from ddnlp.tasks.task import Task
 
-if TYPE_CHECKING:
-    from ddnlp.tasks.depparse.task import DependencyParser
 
-_SENTENCES_FOR_THREADS = 500
+class Summarizer(Task[Extract, Summary], command="summarize"):
+    """Write the summary that covers the most content in at most --budget words.
 
-# Raw prose; a list of sentences; a list of such lists, on one topic; or one of `read_documents`.
-Source = str | Sequence[str] | Sequence[Sequence[str]] | Document
+    Sentences are selected, and shortened by cutting branches of their dependency trees. INPUT is
+    CoNLL-U, text with one sentence a line, or JSON lines with `id` and `sentences`.
 
-# A limit on iterations, unlike one on time, gives the same trees on every run.
-_PARSING = Options(max_iterations=500, time_limit=1e6)
-
-
-class Summarizer:
-    """A model file, or None for the default weights. Threads may share it.
-
-    `dependency` is the model that parses sentences without trees; None is the English default.
-    `jobs` threads parse a long document.
+    Examples:
+      ddnlp summarize --budget 50 --tokenize story.txt
+      ddnlp summarize --budget 100 --query 'battery life' --show-cuts reviews/
     """
 
-    def __init__(
-        self, model: PathLike | None = None, *, dependency: PathLike | None = None, jobs: int = 1
-    ) -> None:
-        if jobs < 1:
-            raise DdnlpError(f"jobs must be at least 1, not {jobs}")
-        self._jobs = jobs
-        self._model = SummaryModel.default() if model is None else SummaryModel.load(model)
-        self._parser: DependencyParser | None = None
-        self._dependency, self._loading = dependency, threading.Lock()
-        if dependency is not None:
-            self._load_parser()
+    model: PathLike | SummaryModel | None = option(
+        None, "From `ddnlp train summarizer`.", role="model"
+    )
+    _: KW_ONLY
+    dependency: PathLike | None = option(
+        None, "The parser's model. Default: English.", role="model"
+    )
+    budget: int | None = option(None, "The most words.", minimum=0, required=True)
+    max_sentences: int | None = option(None, "Default: any.", minimum=1)
+    extractive: bool = option(False, "Keep whole sentences. This needs no parser.")
+    query: str = option("", "Favour what is said about these.", metavar="WORDS")
+    show_cuts: bool = option(False, "Write cut words too, as [-these-].")
+    as_json: bool = option(False, "Write JSON lines, as for JSON input.", "--json")
+    together: bool | None = option(
+        None,
+        "One summary of all the input, or one of each document. Default: together for several "
+        "files, unless they are JSON lines or there is an --output-dir.",
+        "--together/--separately",
+    )
+    input_format: str = option("auto", "Default: detected for each file.", choices=[*FORMAT_NAMES])
+    tokenize: bool = option(False, "Read raw English prose: split it into sentences.")
+    jobs: int = python_only(1)  # The threads that parse a long document.
+    reads = None
+
+    result_type = Summary
+
+    def load(self) -> None:
+        if self.jobs < 1:
+            raise DdnlpError(f"jobs must be at least 1, not {self.jobs}")
+        if self.tokenize and FORMAT_NAMES[self.input_format] not in (None, "text"):
+            raise DdnlpError(
+                f"--tokenize reads raw prose; drop it or --input-format {self.input_format}"
+            )
+        if self.query and not any(map(str.isalnum, self.query)):
+            raise DdnlpError(f"--query needs a word, not {self.query!r}")
+        model = SummaryModel.default() if self.model is None else self.model
+        self._model = model if isinstance(model, SummaryModel) else SummaryModel.load(model)
+        self._parser = SourceParser(self.dependency)
+        if self.dependency is None and not self.extractive:
+            default_model("english.dependency")  # A proof names it, although it is loaded late.
+        self._set_reader(files=1, is_pooled=bool(self.together))
 
     @classmethod
     def train(
@@ -65,168 +90,147 @@ class Summarizer:
         *,
         dependency: PathLike | None = None,
         credit: str = "",
-    ) -> Summarizer:
+    ) -> Self:
         """Learn from pairs of a document and its reference summaries."""
-        summarizer = cls(dependency=dependency)
-        summarizer._learn((summarizer._example(*pair) for pair in examples), credit)
-        return summarizer
+        reader = cls(dependency=dependency)
+        model = train_summary_model((reader.example(*pair) for pair in examples), credit)
+        return cls(model, dependency=dependency)
+
+    def example(self, source: Source, summaries: Sequence[str]) -> Document:
+        """A parsed document with its reference summaries, to train on."""
+        self.is_empty(document := self.record(source))
+        if not are_strings(summaries) or not any(map(str.strip, summaries)):
+            raise RecordError('a document to learn from needs a list of reference "summaries"')
+        parsed = self._parser.parsed(document, self.jobs)
+        return replace(parsed, summaries=[*filter(str.strip, summaries)])
 
     def save(self, path: PathLike) -> None:
         self._model.save(path)
 
-    def check(self, options: Options) -> None:
-        """Raise DdnlpError if `summarize` cannot work under these options."""
-        options.require_solver(SOLVERS)
-
-    def summarize(
-        self,
-        source: Source,
-        budget: int,
-        options: Options | None = None,
-        *,
-        extractive: bool = False,
-        max_sentences: int | None = None,
-        query: str = "",
-    ) -> Summary:
-        """The best summary of at most `budget` words.
-
-        `source` is raw prose, a list of sentences, a list of such lists on one topic, or a
-        document from `read_documents`.
-        """
-        options = options or Options()
-        self.check(options)
-        document = _document(source)
-        if (problem := self._problem(document, budget, extractive, max_sentences, query)) is None:
-            return Summary(status="empty")
-        summary = _best_texts(problem, options)
-        if summary.proof is not None and not extractive:
-            pairs = zip(document.sentences, problem._source, strict=True)
-            summary.proof["trees"] = [parsed.syntax for given, parsed in pairs if not given.syntax]
-        return summary
-
     def problem(
         self,
         source: Source,
-        budget: int,
+        budget: int | None = None,
         *,
         extractive: bool = False,
         max_sentences: int | None = None,
         query: str = "",
     ) -> SummaryProblem:
         """The problem, for you to add to. The arguments are those of `summarize`."""
-        problem = self._problem(_document(source), budget, extractive, max_sentences, query)
+        problem = self._problem(self.checked(source), budget, extractive, max_sentences, query)
         if problem is None:
             raise DdnlpError("the document has no words")
         return problem
 
+    def summarize(
+        self,
+        source: Source,
+        budget: int | None = None,
+        options: Options | None = None,
+        *,
+        extractive: bool = False,
+        max_sentences: int | None = None,
+        query: str = "",
+    ) -> Summary:
+        """The best summary of at most `budget` words. What is not given is the task's own.
+
+        `source` is raw prose, a list of sentences, a list of such lists on one topic, or a
+        document from `read_documents`.
+        """
+        given = {"extractive": extractive, "max_sentences": max_sentences, "query": query}
+        return self.decode(source, options, budget=budget, **given)
+
+    def record(self, value: Source) -> Document:
+        return as_document(value)
+
+    def is_empty(self, record: Document) -> bool:
+        is_empty = super().is_empty(record)
+        check_lengths(record)
+        return is_empty
+
+    def search(self, record: Document, options: Options, **given: Any) -> Found[Extract]:
+        if (problem := self._problem(record, **given)) is None:
+            return Found(is_empty=True)
+        found = _best_texts(problem, options)
+        if options.proof:
+            pairs = zip(record.sentences, problem.source, strict=True)
+            trees = [parsed.syntax for own, parsed in pairs if parsed.syntax and not own.syntax]
+            found.add_to_proof(kept=[extract.pieces for extract in found.answers], trees=trees)
+        return found
+
     def _problem(
         self,
         document: Document,
-        budget: int,
-        extractive: bool,
-        max_sentences: int | None,
-        query: str,
+        budget: int | None = None,
+        extractive: bool = False,
+        max_sentences: int | None = None,
+        query: str = "",
     ) -> SummaryProblem | None:
+        budget = self.budget if budget is None else budget
+        cap = self.max_sentences if max_sentences is None else max_sentences
         if not isinstance(budget, Integral) or budget < 0:
             raise DdnlpError(f"the budget must be a whole number of words, not {budget!r}")
-        if max_sentences is not None and (
-            not isinstance(max_sentences, Integral) or max_sentences < 1
-        ):
-            raise DdnlpError(f"max_sentences must be at least 1, not {max_sentences!r}")
-        sentences = (document if extractive else self._parsed(document)).sentences
-        scores = score_document(sentences, self._model, extractive, query)
-        return SummaryProblem(sentences, scores, budget, max_sentences) if scores.parents else None
+        if cap is not None and (not isinstance(cap, Integral) or cap < 1):
+            raise DdnlpError(f"max_sentences must be at least 1, not {cap!r}")
+        extractive = extractive or self.extractive
+        sentences = (document if extractive else self._parser.parsed(document, self.jobs)).sentences
+        scores = score_document(sentences, self._model, extractive, query or self.query)
+        return SummaryProblem(sentences, scores, budget, cap) if scores.parents else None
 
-    def _example(self, source: Source, summaries: Sequence[str]) -> Document:
-        document = _document(source)
-        if not _are_strings(summaries) or not any(map(str.strip, summaries)):
-            raise RecordError('a document to learn from needs a list of reference "summaries"')
-        return replace(self._parsed(document), summaries=[*filter(str.strip, summaries)])
+    def begin(self, settings: Settings, options: Options) -> Settings:
+        files, is_in_folder = len(settings.files), settings.output_dir is not None
+        if self.together and is_in_folder:
+            raise DdnlpError("--together writes one summary; use -o in place of --output-dir")
+        by_default = files > 1 and not is_in_folder
+        self._set_reader(files, by_default if self.together is None else self.together)
+        self.jobs = settings.threads
+        # A long document is a million small objects in no cycle; collecting often is a waste.
+        gc.set_threshold(50_000)
+        return settings
 
-    def _learn(self, examples: Iterable[Document], credit: str) -> None:
-        self._model = train_summary_model(examples, credit)
+    def _set_reader(self, files: int, is_pooled: bool) -> None:
+        read_as = "prose" if self.tokenize else FORMAT_NAMES[self.input_format]
+        self._read = topic_reader(files, read_as, is_pooled, bool(self.together))
+        self._is_pooled = is_pooled
 
-    def _parsed(self, document: Document) -> Document:
-        """Documents on one topic repeat sentences, and each is parsed once."""
-        bare: dict[tuple[str, ...], SourceSentence] = {}
-        for sentence in document.sentences:
-            if sentence.syntax is None:
-                bare.setdefault(tuple(sentence.forms), sentence)
-        if self._jobs == 1 or len(bare) < _SENTENCES_FOR_THREADS:
-            trees = dict(zip(bare, map(self._syntax, bare.values()), strict=True))
-        else:
-            with ThreadPoolExecutor(self._jobs) as threads:
-                trees = dict(zip(bare, threads.map(self._syntax, bare.values()), strict=True))
-        sentences = [
-            s if s.syntax is not None else replace(s, syntax=trees[tuple(s.forms)])
-            for s in document.sentences
-        ]
-        return replace(document, sentences=sentences)
+    def carried(self) -> Mapping[str, Any]:
+        return {"pooled": self._is_pooled}
 
-    def _syntax(self, sentence: SourceSentence) -> Syntax:
-        try:
-            parse = self._load_parser().parse([*map(ptb.unescape, sentence.forms)], _PARSING)
-        except RecordError as error:
-            raise RecordError(f"{sentence.place}: {error}") from None
-        if not parse.trees:
-            raise RecordError(f"{sentence.place}: it could not be parsed; give its tree")
-        tree = parse.trees[0]
-        tags, features = [tag.upos for tag in parse.tags], [tag.feats for tag in parse.tags]
-        return Syntax([head - 1 for head in tree.heads], tree.relations, tags, features)
+    def read(self, path: str) -> Iterator[Document]:
+        return self._read(path)
 
-    def _load_parser(self) -> DependencyParser:
-        from ddnlp.tasks.depparse.task import DependencyParser
+    def suffix(self, is_ranked: bool) -> str:
+        return ".summary"
 
-        with self._loading:
-            self._parser = self._parser or DependencyParser(self._dependency)
-        return self._parser
+    def write(self, record: Document, result: Summary, entry: Entry) -> str:
+        answers = [(s, own.cuts if self.show_cuts else own.sentences) for s, own in result.ranked]
+        if self.as_json or record.is_json:
+            lines = [
+                {"id": entry.id if record.name is None else record.name, "summary": sentences}
+                | ({"rank": rank, "score": score} if entry.is_ranked else {})
+                for rank, (score, sentences) in enumerate(answers or [(None, [])], 1)
+            ]
+            return "".join(json.dumps(line, ensure_ascii=False) + "\n" for line in lines)
+        if entry.is_ranked:
+            return entry.lines([(score, " ".join(" ".join(own).split())) for score, own in answers])
+        is_first = record.is_first if entry.is_in_folder else entry.id == 1
+        return "\n" * (not is_first) + "\n".join(answers[0][1] if answers else []) + "\n"
 
 
-def _are_strings(values: object) -> bool:
-    return isinstance(values, list | tuple) and all(isinstance(value, str) for value in values)
-
-
-def _document(source: Source) -> Document:
-    if isinstance(source, Document):
-        document = source
-    elif isinstance(source, str):
-        document = document_of_prose(source)
-    elif _are_strings(source):
-        document = document_of_texts(map(str, source))
-    elif isinstance(source, list | tuple) and all(map(_are_strings, source)):
-        document = pool([document_of_texts(texts) for texts in source])
-    else:
-        raise DdnlpError("give prose, a list of sentences, or a list of lists of sentences")
-    if document.error is not None:
-        raise RecordError(document.error)
-    for sentence in document.sentences:
-        if len(sentence.forms) > MAX_SUMMARY_WORDS:
-            raise RecordError(
-                f"{sentence.place} has {len(sentence.forms):,} tokens, over the limit of "
-                f"{MAX_SUMMARY_WORDS:,}; put one sentence on each line, or use --tokenize"
-            )
-    return document
-
-
-def _best_texts(problem: SummaryProblem, options: Options) -> Summary:
+def _best_texts(problem: SummaryProblem, options: Options) -> Found[Extract]:
     """The k best that read differently. Different cuts can leave the same words."""
-    wanted = options.k_best
-    summary = problem.read(problem.solve(options))
+    wanted, deadline, best = options.k_best, Deadline(options.time_limit), None
     while True:
+        found = problem.found(result := problem.solve(deadline.limiting(options)))
+        if best is not None and not result.certified:
+            return best
+        if options.proof:
+            found.add_to_proof(form=problem.form(options))
         by_text: dict[tuple[str, ...], int] = {}
-        for rank, candidate in enumerate(summary.candidates):
-            by_text.setdefault(tuple(candidate.sentences), rank)
-        ranks = list(by_text.values())[:wanted]
-        distinct = replace(summary, candidates=[summary.candidates[rank] for rank in ranks])
-        if summary.proof is not None:
-            summary.proof["kept"] = [summary.proof["kept"][rank] for rank in ranks]
-        is_complete = len(by_text) >= wanted or len(summary.candidates) < options.k_best
-        if is_complete or not summary.certified:
-            return distinct
-        time_left = options.time_limit - summary.solve_seconds
-        if time_left > 0 and 2 * options.k_best <= MAX_K_BEST:
-            options = replace(options, k_best=2 * options.k_best, time_limit=time_left)
-            summary = problem.read(problem.solve(options))
-            if summary.certified:
-                continue
-        return replace(distinct, status="uncertified")
+        for rank, extract in enumerate(found.answers):
+            by_text.setdefault(tuple(extract.sentences), rank)
+        best = found.only([*by_text.values()][:wanted], wanted)
+        is_complete = len(by_text) >= wanted or len(found.answers) < options.k_best
+        if is_complete or not result.certified or 2 * options.k_best > MAX_K_BEST:
+            return best
+        options = replace(options, k_best=2 * options.k_best)

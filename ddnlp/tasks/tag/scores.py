@@ -83,12 +83,18 @@ def decode_tags(
     options.require_solver(SOLVERS)
     scores = batches.numeric_array(emissions, "emissions")
     if scores.ndim != 3 or not scores.shape[2]:
-        raise DdnlpError(f"emissions must have the shape [batch, words, labels], not {[*scores.shape]}")
+        raise DdnlpError(
+            f"emissions must have the shape [batch, words, labels], not {[*scores.shape]}"
+        )
     batch, longest, count = scores.shape
     words = batches.checked_lengths(lengths, batch, longest)
     moves, first, last = (
         np.zeros(shape) if given is None else shaped_scores(given, shape, name)
-        for name, given, shape in [("transitions", transitions, (count, count)), ("start", start, (count,)), ("end", end, (count,))]
+        for name, given, shape in [
+            ("transitions", transitions, (count, count)),
+            ("start", start, (count,)),
+            ("end", end, (count,)),
+        ]
     )
     if scheme is not None:
         _forbid_invalid(_checked_labels(labels, count, scheme), scheme, moves, first, last)
@@ -141,7 +147,9 @@ def _checked_labels(labels: Sequence[str] | None, count: int, scheme: str) -> Se
     return labels
 
 
-def _forbid_invalid(labels: Sequence[str], scheme: str, moves: Floats, first: Floats, last: Floats) -> None:
+def _forbid_invalid(
+    labels: Sequence[str], scheme: str, moves: Floats, first: Floats, last: Floats
+) -> None:
     prefixes, kinds = np.array([*map(_parts, labels)]).T
     continues, is_inside = np.isin(prefixes, ["I", "E"]), np.isin(prefixes, ["B", "I"])
     first[continues] = -np.inf

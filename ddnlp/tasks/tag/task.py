@@ -1,158 +1,156 @@
-"""Tagging: the best tag sequences under a trigram model.
+"""The task `tag`. problem.py states it for a sentence, and corpus.py for --consistent."""
 
-Parts: word i has tag t. One factor, so its first answer is already proved.
-"""
-
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
-from numpy.typing import NDArray
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY
+from typing import Any
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats import limits
-from ddnlp.models.tagging.maxent_core import compiled
+from ddnlp.fields import option, python_only
+from ddnlp.formats.limits import MAX_TAG_WORDS
+from ddnlp.formats.streams import PathLike
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees import conll
+from ddnlp.io import Column, Entry
+from ddnlp.models.defaults import CONSISTENCY_WEIGHT
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
-from ddnlp.solve import options as engine
-from ddnlp.solve.certificate import Certificate
-from ddnlp.solve.factors.logic import Xor
-from ddnlp.solve.factors.parsing import TrigramChain
 from ddnlp.solve.options import Options
-from ddnlp.solve.problem import Problem
-from ddnlp.solve.result import Result, Solution
-from ddnlp.solve.variables import Floats
+from ddnlp.tasks.blocks import raising_errors
+from ddnlp.tasks.results import Found
+from ddnlp.tasks.sentences import Kept, Tags, Words, read_annotated
+from ddnlp.tasks.settings import Settings
+from ddnlp.tasks.tag.corpus import Corpus, CorpusTagging
+from ddnlp.tasks.tag.problem import Tagging, TaggingProblem, WeightedTagger
+from ddnlp.tasks.task import Task
 
-SOLVERS = (*engine.SOLVERS, "independent")
-MAX_WORDS = limits.MAX_TAG_WORDS
-
-
-@dataclass(frozen=True, kw_only=True)
-class Tagging(Certificate):
-    """`candidates` holds the k best as (score, tags), best first."""
-
-    candidates: list[tuple[float, list[str]]] = field(default_factory=list, repr=False)
-
-    @property
-    def tags(self) -> list[str] | None:
-        """The best tags, or None if there is no answer."""
-        return self.candidates[0][1] if self.candidates else None
+MAX_PENALTY = 100.0
 
 
-class TagProblem(Problem):
-    """A problem whose variable `tags[i, t]` says that word i has the tag `tag_names[t]`."""
+class Tagger(Task[list[str], Tagging], command="tag"):
+    """Write each sentence's best tags under a trigram tagger, as CoNLL-U.
 
-    def __init__(self, words: Sequence[str], tag_names: Sequence[str]) -> None:
-        super().__init__()
-        self.default_solver = "subgradient"
-        self.words, self.tag_names = words, tag_names
-        self._tag_scores = np.zeros((len(words), len(tag_names)))
-        self.tags = self._add_variables(self._tag_scores)
+    INPUT is files or folders of bracketed trees, CoNLL or text with one tokenised sentence a
+    line; without it, standard input is read. CoNLL passes through, but for the predicted column.
 
-    def _outline(self) -> list[Xor]:
-        return [Xor(word) for word in self.tags]
+    Examples:
+      echo 'The dog barks .' | ddnlp tag
+      ddnlp tag --tagger latin.safetensors dev.conllu -o tagged.conllu
+      ddnlp tag --consistent articles/ --output-dir tagged
+    """
 
-    def _forbid(self, columns: slice) -> None:
-        self._tag_scores[:, columns] = -np.inf
+    tagger: PathLike | TrigramTagger | None = option(
+        None, "A trained tagger or a hand-written HMM. Default: English.", role="model"
+    )
+    _: KW_ONLY
+    keep_tags: bool = option(False, "Hold the input's tags fixed; fill in the rest.")
+    consistent: bool = option(
+        False, "Tag all the input as one corpus, preferring one tag for each rare word."
+    )
+    consistency_weight: float | None = option(
+        None, "What a rare word pays for leaving its commonest tag. Implies --consistent."
+    )
+    jobs: int = python_only(1)  # The threads that tag one corpus.
+    writes = Column()
 
-    def _add_chain(self, chain: TrigramChain, columns: NDArray[np.intp], emissions: Floats) -> None:
-        """Add a tagger whose tags are these columns. What it forbids, no factor need consider."""
-        self.add(chain.factor(self.tags[:, columns], emissions))
-        allowed = np.zeros(self.tags.shape, dtype=bool)
-        allowed[:, columns] = emissions > -np.inf
-        self._tag_scores[~allowed] = -np.inf
+    result_type = Tagging
+    baselines = ("independent",)
+    max_length = MAX_TAG_WORDS
+    default_jobs = 1
 
-    def _keep_tags(self, tags: Sequence[str | None] | None) -> None:
-        forbid_other_tags(self._tag_scores, self.tag_names, tags)
+    def load(self) -> None:
+        weight = self.consistency_weight
+        self._penalty = CONSISTENCY_WEIGHT if weight is None else weight
+        if not 0 <= self._penalty <= MAX_PENALTY:
+            raise DdnlpError(
+                f"the consistency weight must be from 0 to {MAX_PENALTY:g}, not {weight}"
+            )
+        self._tagger = WeightedTagger(self.tagger)
+        self.column = self._tagger.model.column
+        if self.consistent or weight is not None:
+            self.block_length, self.result_type = math.inf, CorpusTagging
 
-    def _tags_of(self, solution: Solution) -> list[str]:
-        on = solution.on[: len(self.words)].tolist()
-        return [self.tag_names[part % len(self.tag_names)] for part in on]
+    def problem(self, words: Words, *, tags: Tags = None) -> TaggingProblem:
+        """The sentence's problem, for you to add to."""
+        sentence = self.checked(words)
+        return TaggingProblem(self._tagger, sentence.model_words(), self._kept(sentence, tags))
 
-
-class TaggingProblem(TagProblem):
-    """One sentence under the tagger alone. `read` turns the result of `solve` into tags."""
-
-    def read(self, result: Result) -> Tagging:
-        candidates = [(found.score, self._tags_of(found)) for found in result.solutions]
-        return Tagging(candidates=candidates, **result.certificate())
-
-
-class Tagger:
-    """A tagger from a file, or the English default. Threads may share it."""
-
-    def __init__(self, tagger: str | os.PathLike[str] | TrigramTagger | None = None) -> None:
-        self._model = compiled(
-            tagger if isinstance(tagger, TrigramTagger) else TrigramTagger.load(tagger)
-        )
-        self._chain = trigram_chain(self._model, 1.0)
-        self.column = self._model.column
+    def tag(self, words: Words, options: Options | None = None, *, tags: Tags = None) -> Tagging:
+        """Tag a list of tokens. `tags` fixes those that are not None."""
+        return self.decode(words, options, tags=tags)
 
     def check(self, options: Options) -> None:
-        """Raise DdnlpError if `tag` cannot work under these options."""
-        options.require_solver(SOLVERS)
+        super().check(options)
+        if self.block_length and options.k_best > 1:
+            raise DdnlpError("consistent tagging gives one answer; drop --k-best or --consistent")
 
-    def problem(
-        self, words: Sequence[str], *, tags: Sequence[str | None] | None = None
-    ) -> TaggingProblem:
-        """The sentence's problem, for you to add to."""
-        check_words(words, MAX_WORDS, allow_empty=False)
-        problem = TaggingProblem(words, self._model.tags)
-        columns = np.arange(len(self._model.tags))
-        problem._add_chain(self._chain, columns, self._model.emissions(words))
-        problem._keep_tags(tags)
-        return problem
+    def search(self, record: Sentence, options: Options, **given: Any) -> Found[list[str]]:
+        if not self.block_length:  # The first model is the only one, so `independent` is exact.
+            return super().search(record, options.without_baseline(), **given)
+        (found,) = self._search_corpus([record], [given.get("tags")], options, 1)
+        if isinstance(found, RecordError):
+            raise found
+        return found
 
-    def tag(
+    def search_block(
+        self, records: Sequence[Sentence], ids: Sequence[int], options: Options
+    ) -> Iterable[Found[list[str]] | RecordError]:
+        if not self.block_length:
+            return super().search_block(records, ids, options)
+        return self._search_corpus(records, [None] * len(records), options, self.jobs)
+
+    def _search_corpus(
+        self, sentences: Sequence[Sentence], tags: Sequence[Tags], options: Options, jobs: int
+    ) -> list[Found[list[str]] | RecordError]:
+        words, kept = [*map(Sentence.model_words, sentences)], [*map(self._kept, sentences, tags)]
+        return Corpus(self._tagger, self._penalty, options).search(words, kept, jobs)
+
+    def _kept(self, sentence: Sentence, tags: Tags) -> Kept:
+        is_read = self.keep_tags and tags is None
+        return Kept(sentence.tags(self.column, fall_back=False) if is_read else tags)
+
+    def begin(self, settings: Settings, options: Options) -> Settings:
+        self.jobs = settings.threads
+        return settings
+
+    def read(self, path: str) -> Iterator[Sentence]:
+        return read_annotated(self.reads, path, tags=self.keep_tags)
+
+    def write(self, record: Sentence, result: Tagging, entry: Entry) -> str:
+        if self.keep_tags and not result.ranked:
+            return conll.format_block(record.as_block(entry.id))
+        return Column(self.column).write(record, result.ranked, entry)
+
+
+class CorpusTagger(Tagger):
+    """`tag --consistent`, with a tagger, its file, or None for the English default.
+
+    A rare word pays `consistency_weight` for leaving its type's commonest tag.
+    """
+
+    def __init__(self, tagger: Any = None, consistency_weight: float | None = None) -> None:
+        tagger = tagger.tagger if isinstance(tagger, Tagger) else tagger
+        super().__init__(tagger, consistent=True, consistency_weight=consistency_weight)
+
+    def tag(  # type: ignore[override]
         self,
-        words: Sequence[str],
+        sentences: Iterable[Words],
         options: Options | None = None,
         *,
-        tags: Sequence[str | None] | None = None,
-    ) -> Tagging:
-        """Tag a list of tokens. `tags` fixes those that are not None."""
-        options = options or Options()
-        self.check(options)
-        check_words(words, MAX_WORDS)
-        if not words:
-            return Tagging(status="empty")
-        problem = self.problem(words, tags=tags)
-        return problem.read(problem.solve(options.without_baseline()))
+        tags: Sequence[Tags] | None = None,
+        jobs: int = 1,
+    ) -> list[CorpusTagging]:
+        """Tag lists of tokens, on `jobs` threads. `tags` fixes those that are not None."""
+        self.check(options := options or Options())
+        records = [*map(self.record, sentences)]
+        kept = [None] * len(records) if tags is None else tags
+        if len(kept) != len(records):
+            raise DdnlpError(f"there are {len(kept)} lists of tags for {len(records)} sentences")
+        if jobs < 1:
+            raise DdnlpError(f"jobs must be at least 1, not {jobs}")
 
+        def search(good: Sequence[Sentence], ids: Sequence[int], options: Options) -> Any:
+            return self._search_corpus(good, [kept[number - 1] for number in ids], options, jobs)
 
-def trigram_chain(tagger: TrigramTagger, weight: float) -> TrigramChain:
-    return TrigramChain(
-        weight * tagger.bigram,
-        weight * tagger.backoff,
-        tagger.trigrams,
-        weight * tagger.trigram_scores,
-    )
-
-
-def forbid_other_tags(
-    scores: Floats, names: Sequence[str], tags: Sequence[str | None] | None
-) -> None:
-    """In `scores[word, tag]`, leave each word only its tag in `tags`, where that is not None."""
-    if tags is None:
-        return
-    if len(tags) != len(scores):
-        raise DdnlpError(f"there are {len(tags)} tags for {len(scores)} words")
-    for word, tag in enumerate(tags):
-        if tag is None:
-            continue
-        if tag not in names:
-            raise RecordError(f"word {word + 1} has the tag {tag!r}, which the model does not know")
-        column = names.index(tag)
-        scores[word, :column] = scores[word, column + 1 :] = -np.inf
-
-
-def check_words(words: Sequence[str], limit: int, *, allow_empty: bool = True) -> None:
-    if isinstance(words, str):
-        raise DdnlpError("expected a list of tokens, not one string; split it first")
-    if len(words) > limit:
-        raise RecordError(
-            f"the sentence has {len(words)} words, and the limit is {limit}; "
-            "split it, or use --tokenize for raw prose"
-        )
-    if not words and not allow_empty:
-        raise DdnlpError("a sentence needs at least one word")
+        outcomes = self.decode_block(records, 1, options, search)
+        results: Any = raising_errors((result for result, _ in outcomes), "sentence")
+        return [*results]

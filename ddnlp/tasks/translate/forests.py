@@ -15,9 +15,10 @@ from ddnlp.models.translation.language_model import LanguageModel
 from ddnlp.models.translation.rule_table import RuleTable, Scoring, ragged
 from ddnlp.solve.options import Options
 from ddnlp.solve.paths import Limits
+from ddnlp.tasks.results import Found
 from ddnlp.tasks.translate.hierarchical import search_forest
-from ddnlp.tasks.translate.system import Translation
-from ddnlp.tasks.translate.task import solve_search
+from ddnlp.tasks.translate.search import solve_search
+from ddnlp.tasks.translate.system import Derivation
 
 # By format: the LM's feature, the sign of log10 p in it, and the feature of unknown words.
 _LM_FEATURES = {"json": (CDEC_LM, 1, CDEC_UNKNOWN), "tforest": ("lm", -1, None)}
@@ -54,7 +55,7 @@ class ForestDecoder:
         elif lm is None and weighs_lm:
             warn("without --lm, only LM scores that the forests hold will count")
 
-    def translate(self, forest: Forest, options: Options, *, distinct: bool) -> Translation:
+    def search(self, forest: Forest, options: Options, *, distinct: bool) -> Found[Derivation]:
         if len(forest.edges) > _core.MAX_FOREST_EDGES:
             raise RecordError(f"the forest has over {_core.MAX_FOREST_EDGES:,} edges; prune it")
         lm_name, sign, unknown_name = _LM_FEATURES[forest.format]
@@ -73,7 +74,7 @@ class ForestDecoder:
         rules = [table.rules[edge] for edge in edges]
         parse = Parse(core, rules, [table.words[word] for word in words], edges.__getitem__)
         search = search_forest(parse, scoring, None, options.solver != "independent")
-        return solve_search(search, options, self._limits, distinct=distinct)
+        return solve_search(search, (), options, self._limits, distinct=distinct)
 
 
 def _without(rule: Rule, names: Sequence[str]) -> Rule:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from ddnlp import _core
 from ddnlp.formats.translation.nbest import Segment
 from ddnlp.models.translation.features import Features, Vector
-from ddnlp.solve.certificate import Certificate
+from ddnlp.tasks.results import Decoded
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Derivation:
     words: tuple[str, ...]
     score: float
     segments: tuple[Segment, ...]
-    _vector: Vector = field(repr=False)
+    vector: Vector = field(repr=False)
     _features: Features = field(repr=False)
     _tree: Callable[[], str] | None = field(default=None, repr=False)
     copied: int = 0  # Source words that were passed through untranslated.
@@ -34,19 +34,28 @@ class Derivation:
     @property
     def features(self) -> dict[str, tuple[float, ...]]:
         """The unweighted values by name, as an n-best list shows them."""
-        return self._features.named(self._vector)
+        return self._features.named(self.vector)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Translation(Certificate):
+class Translation(Decoded[Derivation]):
     """`candidates` are the k best, best first."""
 
-    candidates: list[Derivation] = field(default_factory=list)
+    @classmethod
+    def listing(cls, scores: Sequence[Any], answers: Sequence[Derivation]) -> dict[str, Any]:
+        return {"candidates": [*answers]}
+
+    @property
+    def ranked(self) -> list[tuple[float | None, Derivation]]:
+        return [(derivation.score, derivation) for derivation in self.candidates]
 
     @property
     def text(self) -> str:
         """The best translation, or an empty string if there is none."""
         return self.candidates[0].text if self.candidates else ""
+
+    def show(self, answer: Derivation) -> str:
+        return answer.text
 
     def stats(self) -> dict[str, Any]:
         return super().stats() | {"copied": self.candidates[0].copied if self.candidates else 0}

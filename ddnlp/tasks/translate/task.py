@@ -1,26 +1,36 @@
-"""Exact translation under any kind of model."""
+"""The task `translate`. phrase_based.py, hierarchical.py and forests.py state it for each model."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, replace
+from typing import Any, Self
 
-from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError, collecting_warnings, warn
+from ddnlp.fields import option, python_only
+from ddnlp.formats.found_files import CONFIGURATION, locate
 from ddnlp.formats.own.hashes import file_hash
 from ddnlp.formats.streams import PathLike, split_tokens
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.translation.forests import Forest, read_forests
 from ddnlp.formats.translation.markup import ONLY_CDEC, split_markup
-from ddnlp.models.translation.config import Overrides, find_config, find_dialect
+from ddnlp.io import Entry
+from ddnlp.models.translation.config import Overrides, find_config, find_dialect, parse_changes
 from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.solve import paths
-from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options
-from ddnlp.solve.paths import Limits, check_path_options, solve_paths
-from ddnlp.solve.recording import add_reader
+from ddnlp.solve.paths import Limits, check_path_options
+from ddnlp.tasks.results import Found
+from ddnlp.tasks.settings import Settings
+from ddnlp.tasks.task import Task
+from ddnlp.tasks.translate.comparison import Comparison, verdict_on
+from ddnlp.tasks.translate.forests import ForestDecoder
 from ddnlp.tasks.translate.hierarchical import HieroSystem
+from ddnlp.tasks.translate.input import TranslationInput, read_source
+from ddnlp.tasks.translate.output import Style
 from ddnlp.tasks.translate.phrase_based import PhraseSystem
-from ddnlp.tasks.translate.system import Search, System, Translation
-
-SOLVERS = (*paths.SOLVERS, "independent")
+from ddnlp.tasks.translate.search import search_sentence
+from ddnlp.tasks.translate.system import Derivation, System, Translation
 
 Words = str | Sequence[str]
 
@@ -28,55 +38,135 @@ _MANY_COPIES = (
     "half or more of a sentence's words were copied untranslated; check that the input has the "
     "model's language, tokens and letter case. --stats counts them as `copied`"
 )
+_NOT_FOR_FORESTS = (
+    *("model", "config", "phrase_table", "reordering_table", "distortion_limit", "table_limit"),
+    *("filter", "segmentation", "compare"),
+)
 
 
-class Translator:
-    """A translation model, with the command line's options under their names. Threads may share it.
+class Translator(Task[Derivation, Translation], command="translate"):
+    """Write each sentence's best translation under a model, and prove that it is the best.
 
-    With no files it is the tiny German-English example. Given `sentences`, only what they can use
-    is loaded, and only they can be translated. `notes` lists the warnings of loading.
+    INPUT is files or folders with one tokenised sentence a line; without it, standard input is
+    read. The model is phrase-based (Moses) or hierarchical (Joshua, cdec). With none, a tiny
+    German-English example is used.
+
+    Examples:
+      echo 'ich habe das buch gelesen .' | ddnlp translate
+      ddnlp translate --config moses.ini test.de -o test.en --stats test.jsonl
+      ddnlp translate --model de-en test.de --compare moses-output.en
+      ddnlp translate --config cdec.ini --weights weights test.zh --derivation
+      ddnlp translate --forest forests.json.gz --weights weights --lm english.arpa
     """
 
-    def __init__(
-        self,
-        model: PathLike | None = None,
-        *,
-        config: PathLike | None = None,
-        phrase_table: PathLike | None = None,
-        lm: PathLike | None = None,
-        reordering_table: PathLike | None = None,
-        weights: Mapping[str, Sequence[float]] | None = None,
-        weights_file: PathLike | None = None,
-        distortion_limit: int | None = None,
-        table_limit: int | None = None,
-        sentences: Iterable[Words] | None = None,
-        beam_size: int | None = None,
-        memory_limit: float = Limits.memory,
-    ) -> None:
-        self._limits = make_limits(beam_size, memory_limit)
-        self._filter = None if sentences is None else InputFilter(map(_tokens, sentences))
-        overrides = Overrides(
-            phrase_table=_name(phrase_table),
-            lm=_name(lm),
-            reordering_table=_name(reordering_table),
-            distortion_limit=distortion_limit,
-            table_limit=table_limit,
-            folder_first=config is None,
+    model: PathLike | None = option(
+        None, "A folder that holds a model's configuration.", role="place", metavar="FOLDER"
+    )
+    _: KW_ONLY
+    config: PathLike | None = option(
+        None, "A configuration of Moses, Joshua or cdec.", "-f", "--config", role="place"
+    )
+    forest: bool = option(False, "INPUT is forests: cdec's JSON, or .tforest.")
+    weights_file: PathLike | None = option(
+        None, "Weights for cdec or for --forest.", "--weights", role="model"
+    )
+    costs: bool = option(False, "With --forest: the weights give a cost, to minimise.")
+    phrase_table: PathLike | None = option(
+        None, "A text phrase table, in place of the model's.", role="model"
+    )
+    lm: PathLike | None = option(
+        None, "An ARPA language model, in place of the model's.", role="model"
+    )
+    reordering_table: PathLike | None = option(
+        None, "A table of type msd-bidirectional-fe.", role="model"
+    )
+    weight: Sequence[str] = option(
+        (), "A feature's weights. May be repeated.", metavar="'NAME= W...'"
+    )
+    distortion_limit: int | None = option(None, "0: monotone. -1: no limit.")
+    table_limit: int | None = option(None, "Targets for each source side. 0: all.")
+    filtered: bool | None = option(
+        None,
+        "Read all input first, and load only what it can use. Default: if it is all there.",
+        "--filter/--no-filter",
+    )
+    segmentation: bool = option(False, "Show each phrase's source span.", "-t", "--segmentation")
+    derivation: bool = option(False, "Write the tree of hierarchical rules.")
+    n_best: int | None = option(None, "Write N derivations in Moses' n-best format.")
+    distinct: bool = option(False, "With --n-best: list each string once.")
+    compare: PathLike | None = option(
+        None, "Another decoder's output: count its search errors.", role="model"
+    )
+    beam_size: int | None = option(
+        None,
+        f"For --solver beam. Default: {Limits.beam}, or a grammar's own pop limit.",
+        "--beam-size",
+        "--pop-limit",
+    )
+    memory_limit: float = option(
+        Limits.memory, "Budget for each record.", metavar="MB", show_default=True
+    )
+    weights: Mapping[str, Sequence[float]] | None = python_only()  # Like `weight`, as numbers.
+    sentences: Iterable[Words] | None = python_only()  # Load only what these can use.
+    reads = None
+
+    result_type = Translation
+    baselines = ("independent", "beam")
+
+    def load(self) -> None:
+        """`notes` lists the warnings of loading."""
+        beam = Limits.beam if self.beam_size is None else self.beam_size
+        self._limits, self._style = (
+            Limits(beam=beam, memory=self.memory_limit),
+            Style(self.segmentation, self.derivation),
         )
-        ini = find_config(_name(model), _name(config), overrides)
+        self._input: TranslationInput | None = None
+        changes = {**parse_changes(self.weight), **(self.weights or {})}
         with collecting_warnings() as self.notes:
-            system = _load(ini, overrides, _name(weights_file), self._filter)
-        self._is_hierarchical = isinstance(system, HieroSystem)
-        if beam_size is None and isinstance(system, HieroSystem):
+            self._comparison = None if self.compare is None else Comparison(self.compare)
+            if self.forest:
+                self._load_for_forests(changes)
+            else:
+                self._load_system(changes)
+        # A proof has the options alone.
+        self.weight = [f"{name}= {' '.join(map(str, row))}" for name, row in changes.items()]
+
+    def _load_for_forests(self, changes: Mapping[str, Sequence[float]]) -> None:
+        values = self.option_values() | {"segmentation": self.segmentation or None}
+        if given := [name for name in _NOT_FOR_FORESTS if values[name] is not None]:
+            flag = "--" + given[0].replace("_", "-")
+            raise DdnlpError(f"{flag} does not go with --forest, which takes --weights and --lm")
+        files = _name(self.weights_file), _name(self.lm)
+        self._forests = ForestDecoder(*files, changes, self._limits, costs=self.costs)
+
+    def _load_system(self, changes: Mapping[str, Sequence[float]]) -> None:
+        if self.costs:
+            raise DdnlpError("--costs goes with --forest; a model's own weights are scores")
+        self._filter = None
+        if self.sentences is not None:
+            self.sentences = sentences = [*map(_tokens, self.sentences)]
+            self._filter = InputFilter(sentences)
+        overrides = Overrides(
+            phrase_table=_name(self.phrase_table),
+            lm=_name(self.lm),
+            reordering_table=_name(self.reordering_table),
+            distortion_limit=self.distortion_limit,
+            table_limit=self.table_limit,
+            folder_first=self.config is None,
+        )
+        ini = locate(
+            CONFIGURATION, lambda: find_config(_name(self.model), _name(self.config), overrides)
+        )
+        system = _load(ini, overrides, _name(self.weights_file), self._filter)
+        self.system = system.reweighted(system.features.reweighted(changes)) if changes else system
+        if not isinstance(system, HieroSystem):
+            if self.derivation:
+                raise DdnlpError("a phrase-based model has no tree of rules; use --segmentation")
+        elif self.segmentation:
+            raise DdnlpError("a hierarchical model has no segmentation; use --derivation")
+        elif self.beam_size is None:
             pops = min(system.model.grammar.config.pop_limit, paths.MAX_BEAM)
             self._limits = replace(self._limits, beam=pops)
-        self._system = system.reweighted(system.features.reweighted(weights)) if weights else system
-        self._files = [*filter(None, [ini]), *system.files]
-
-    def check(self, options: Options) -> None:
-        """Raise DdnlpError if no sentence could be translated under these options."""
-        options.require_solver(SOLVERS)
-        check_path_options(options)
 
     def translate(
         self, words: Words, options: Options | None = None, *, distinct: bool = True
@@ -85,85 +175,123 @@ class Translator:
 
         The k best are different strings, or without `distinct` different derivations.
         """
-        return self._decode(_tokens(words), options, distinct, None)
+        return self.decode(words, options, distinct=distinct)
 
     def force(
         self, words: Words, translation: Words, options: Options | None = None
     ) -> Translation:
         """The best derivations of one given translation: `infeasible` if the model has none."""
-        return self._decode(_tokens(words), options, False, _tokens(translation))
+        self.check(options := options or Options())
+        found = self._search(_tokens(words), options, False, _tokens(translation))
+        return found.concluded(Translation)
 
-    def _is_loaded_for(self, words: list[str]) -> bool:
-        only = self._filter
-        return only is None or (
-            only.passes(words) and (not self._is_hierarchical or only.may_meet(words))
+    def score(self, record: Any, answer: Derivation) -> float:
+        return float((answer.vector * self.system.features.weights).sum())
+
+    def record(self, value: Any) -> Sentence | Forest:
+        return (
+            value
+            if isinstance(value, Sentence | Forest)
+            else Sentence("", 1, "text", _tokens(value))
         )
 
-    def _decode(
-        self, words: list[str], options: Options | None, distinct: bool, forced: list[str] | None
-    ) -> Translation:
-        options = options or Options()
-        self.check(options)
-        system, marked = self._system, split_markup(words).checked()
+    def check(self, options: Options) -> None:
+        super().check(options)
+        if (self.n_best or 1) > 1 and not options.exact:
+            raise DdnlpError("an n-best list needs the exact search; drop --no-exact or --n-best")
+        check_path_options(self._listing(options))
+
+    def _listing(self, options: Options) -> Options:
+        return options if self.n_best is None else replace(options, k_best=self.n_best)
+
+    def search(self, record: Any, options: Options, **given: Any) -> Found[Derivation]:
+        distinct = given.get("distinct", self.distinct or self.n_best is None)
+        if self.forest:
+            return self._forests.search(record, self._listing(options), distinct=distinct)
+        return self._search(record.words, self._listing(options), distinct, None)
+
+    def search_block(
+        self, records: Sequence[Any], ids: Sequence[int], options: Options
+    ) -> Iterator[Found[Derivation]]:
+        for record, record_id in zip(records, ids, strict=True):
+            found = self.search(record, options)
+            if self._comparison is not None:
+                line = self._comparison.translation(record.words, record_id)
+                theirs = self.force(record.words, line, Options(time_limit=options.time_limit))
+                verdict = verdict_on(found.concluded(Translation), theirs)
+                found.fields["more"] = {"compared": verdict, "compared_score": theirs.score}
+            yield found
+
+    def _search(
+        self, words: list[str], options: Options, distinct: bool, forced: list[str] | None
+    ) -> Found[Derivation]:
+        system, marked, only = self.system, split_markup(words).checked(), self._filter
+        is_hierarchical = isinstance(system, HieroSystem)
         words = [*system.source(marked.words)] if isinstance(system, HieroSystem) else marked.words
-        if words and not self._is_loaded_for(words):
+        if (
+            words
+            and only
+            and not (only.passes(words) and (not is_hierarchical or only.may_meet(words)))
+        ):
             raise RecordError("the model was loaded for other sentences; load it for this one too")
         if marked.grammars:
             if not isinstance(system, HieroSystem):
                 raise RecordError(ONLY_CDEC)
             system = HieroSystem(system.model.with_grammars(marked.grammars, words))
-        found = decode(system, words, options, self._limits, distinct=distinct, forced=forced)
-        if marked.grammars and found.proof is not None:
-            found.proof["grammars"] = [*map(file_hash, system.files[-len(marked.grammars) :])]
-        if found.candidates and found.candidates[0].copied >= max(2, len(words) / 2):
+        found = search_sentence(
+            system, words, options, self._limits, distinct=distinct, forced=forced
+        )
+        if marked.grammars and options.proof:
+            found.add_to_proof(grammars=[*map(file_hash, system.files[-len(marked.grammars) :])])
+        if found.answers and found.answers[0].copied >= max(2, len(words) / 2):
             warn(_MANY_COPIES)
         return found
 
+    @classmethod
+    def for_run(cls, fields: dict[str, Any], settings: Settings, options: Options) -> Self:
+        source = None if fields["forest"] else TranslationInput(settings.files, fields["filtered"])
+        translator = cls(**fields, sentences=source.sentences if source else None)
+        translator._input = source
+        if translator._comparison and source and source.sentences is not None:
+            translator._comparison.require(len(source.sentences))
+        for note in translator.notes:
+            warn(note)
+        return translator
 
-def decode(
-    system: System,
-    words: Sequence[str],
-    options: Options,
-    limits: Limits,
-    *,
-    distinct: bool,
-    forced: Sequence[str] | None = None,
-) -> Translation:
-    if not words:
-        return Translation(status="infeasible" if forced else "empty")
-    if len(words) > system.max_words:
-        raise RecordError(
-            f"the sentence has {len(words):,} words, and the limit is {system.max_words}; "
-            "split it into sentences"
+    def begin(self, settings: Settings, options: Options) -> Settings:
+        if self.n_best is not None and settings.ranked:
+            raise DdnlpError("give either --n-best or --k-best, not both")
+        return settings
+
+    def read(self, path: str) -> Iterator[Sentence | Forest]:
+        if self.forest:
+            return read_forests(path)
+        return read_source(path) if self._input is None else self._input.read(path)
+
+    def suffix(self, is_ranked: bool) -> str:
+        return ".nbest" if self.n_best is not None else ".tsv" if is_ranked else ".txt"
+
+    def write(self, record: Any, result: Translation, entry: Entry) -> str:
+        if self.n_best is None:
+            return entry.lines([(one.score, self._style.show(one)) for one in result.candidates])
+        if self.forest:
+            return self._style.nbest(entry.id - 1, result.candidates, {})
+        # A list in a file of its own must line up with that file's references.
+        number, features = record.line if entry.is_in_folder else entry.id, self.system.features
+        return self._style.nbest(
+            number - 1, result.candidates, features.named(0 * features.weights)
         )
-    search = system.search(words, forced=forced, use_lm=options.solver != "independent")
-    return solve_search(search, options, limits, distinct=distinct)
 
+    @property
+    def tallied(self) -> Sequence[str]:
+        return ["compared"] * (self.compare is not None)
 
-def solve_search(
-    search: Search, options: Options, limits: Limits, *, distinct: bool
-) -> Translation:
-    alone = options.solver == "independent"
-    problem, read, name = search
-    add_reader(problem, read)
-    found = solve_paths(
-        problem, replace(options, solver=None) if alone else options, limits, distinct=distinct
-    )
-    if alone:  # Its bound is on another model.
-        found = replace(found, rest_bound=float("inf"))
-    ranked = sorted(((read(path), path) for path in found.labels), key=lambda pair: -pair[0].score)
-    candidates = [derivation for derivation, _ in ranked]
-    certificate = found.certificate([c.score for c in candidates], options.k_best)
-    values = {field.name: getattr(certificate, field.name) for field in fields(Certificate)}
-    if options.proof:
-        values["proof"] = {"derivations": [[*map(name, path)] for _, path in ranked]}
-        if isinstance(problem, _core.PathProblem) and problem.lowest_part_scores:
-            values["proof"]["multipliers"] = problem.lowest_part_scores
-    return Translation(candidates=candidates, **values)
-
-
-def make_limits(beam_size: int | None, memory_limit: float) -> Limits:
-    return Limits(beam=Limits.beam if beam_size is None else beam_size, memory=memory_limit)
+    def end(self, records: int, tallies: Mapping[str, Counter[str]]) -> str | None:
+        return (
+            None
+            if self._comparison is None
+            else self._comparison.summary(records, tallies["compared"])
+        )
 
 
 def _load(

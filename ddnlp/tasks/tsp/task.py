@@ -1,90 +1,55 @@
-"""The travelling salesman, by Held and Karp's relaxation (1971).
+"""The task `tsp`, which problem.py states."""
 
-Parts: the edges, each scoring minus its length. One factor, the 1-trees, and for each city the
-constraint that it has two edges. Local search supplies the first tours.
-"""
-
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ddnlp import _core
-from ddnlp.errors import DdnlpError
-from ddnlp.formats.graphs.instances import read_cities
-from ddnlp.formats.limits import MAX_CITIES
-from ddnlp.formats.streams import PathLike
-from ddnlp.solve.certificate import Certificate
-from ddnlp.solve.problem import Problem
-from ddnlp.solve.result import Result, Solution
-from ddnlp.solve.variables import Variables, checked_scores
+from ddnlp.fields import is_path
+from ddnlp.formats.graphs.instances import Instance, read_cities
+from ddnlp.io import Line, spaced
+from ddnlp.solve.options import Options
+from ddnlp.tasks.exporting import ExportingTask
+from ddnlp.tasks.results import Deadline, Found
+from ddnlp.tasks.tsp.problem import Tour, TourProblem
 
 
-@dataclass(frozen=True, kw_only=True)
-class Tour(Certificate):
-    """`candidates` holds the k best as (minus the length, cities from 0), best first."""
-
-    candidates: list[tuple[float, list[int]]] = field(default_factory=list, repr=False)
-
-    @property
-    def cities(self) -> list[int] | None:
-        """The shortest tour, or None if there is no answer."""
-        return self.candidates[0][1] if self.candidates else None
+def _from_one(cities: list[int]) -> str:
+    return spaced([city + 1 for city in cities])
 
 
-class TourProblem(Problem):
-    """The shortest round trip under a symmetric matrix of distances."""
+class TourSolver(ExportingTask[list[int], Tour], command="tsp"):
+    """Write the shortest tour of each instance on one line, with cities from 1.
 
-    def __init__(self, distances: ArrayLike) -> None:
-        super().__init__()
-        self.default_solver = "subgradient"
-        self._distances = matrix = checked_scores(distances, "distances", finite=True)
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-            raise DdnlpError(f"distances must be a square matrix, not of the shape {matrix.shape}")
-        if not 1 <= len(matrix) <= MAX_CITIES:
-            raise DdnlpError(f"there must be from 1 to {MAX_CITIES} cities, not {len(matrix)}")
-        if (matrix != matrix.T).any():
-            raise DdnlpError("distances must be symmetric")
-        self._ends = np.triu_indices(len(matrix), 1)
-        # Two cities share one edge, which is travelled twice.
-        lengths = matrix[self._ends] * (2 if len(matrix) == 2 else 1)
-        self._edges = self._add_variables(-lengths)
-        if len(matrix) == 2:
-            self.fix(self._edges)
-        self._is_whole = bool(np.abs(lengths).sum() < 2**52 and (lengths % 1 == 0).all())
+    INPUT is files or folders of symmetric TSPLIB instances; without it, standard input is read.
 
-    @classmethod
-    def load(cls, path: PathLike) -> "TourProblem":
-        """The problem of a TSPLIB file."""
-        return cls(read_cities(path).checked())
+    Example:
+      ddnlp tsp berlin52.tsp --stats -
+    """
 
-    def edge(self, a: int, b: int) -> Variables:
-        """The variable that says that the cities `a` and `b`, from 0, are neighbours."""
-        a, b, cities = min(a, b), max(a, b), len(self._distances)
-        if not 0 <= a < b < cities:
-            raise DdnlpError(f"an edge joins two different cities from 0 to {cities - 1}")
-        return self._edges[a * (2 * cities - a - 1) // 2 + b - a - 1]
+    reads = None
+    writes = Line(_from_one)
 
-    def read(self, result: Result) -> Tour:
-        candidates = [(found.score, self._cities(found)) for found in result.solutions]
-        return Tour(candidates=candidates, **result.certificate())
+    result_type = Tour
 
-    def _cities(self, solution: Solution) -> list[int]:
-        neighbours: list[list[int]] = [[] for _ in self._distances]
-        on = solution.on[solution.on < self._edges.size]
-        for a, b in zip(self._ends[0][on].tolist(), self._ends[1][on].tolist(), strict=True):
-            neighbours[a].append(b)
-            neighbours[b].append(a)
-        tour = [0, *neighbours[0][:1]]
-        while len(tour) < len(neighbours):
-            tour.append(sum(neighbours[tour[-1]]) - tour[-2])
-        return tour
+    def problem(self, distances: Any) -> TourProblem:
+        return TourProblem(self.checked(distances).value)
 
-    def _build(self) -> _core.Problem:
-        problem = super()._build()
-        # What a user has added may score fractions.
-        is_plain = not self._factors and self._size == self._edges.size
-        problem.score_step = 1.0 if self._is_whole and is_plain else 0.0
-        if len(self._distances) > 2:
-            _core.add_tour(problem, self._distances)
-        return problem
+    def search(self, record: Any, options: Options, **given: Any) -> Found[list[int]]:
+        deadline, problem = Deadline(options.time_limit), self.problem(record)
+        limited = deadline.limiting(options)
+        self.write_program(problem, options, **given)
+        return problem.search(limited)
+
+    def record(self, value: Any) -> Instance[Any]:
+        """In Python, a matrix of distances or a TSPLIB file."""
+        if is_path(value):
+            return read_cities(value)
+        return (
+            value
+            if isinstance(value, Instance)
+            else Instance("", 1, max(1, np.size(value, 0)), value)
+        )
+
+    def read(self, path: str) -> Iterator[Instance[Any]]:
+        yield read_cities(path)

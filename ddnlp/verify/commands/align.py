@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ddnlp.formats.limits import MAX_ALIGN_WORDS
 from ddnlp.formats.own.part_scores import unpack_scores
 from ddnlp.formats.own.score_file import ScoreFile
 from ddnlp.formats.translation.bitext import BitextReader, SentencePair
@@ -26,6 +27,10 @@ from ddnlp.verify.steps import by_steps
 class AlignChecker(Checker[SentencePair]):
     def __init__(self, header: Header) -> None:
         super().__init__(header)
+        shown = (
+            f"--show-{name}" for name in ("score", "posteriors") if header.options[f"show_{name}"]
+        )
+        self.unchecked = " and ".join(f"the figures of {flag}" for flag in shown)
         if (path := header.model("scores")) is not None:
             self._file = ScoreFile(path, link_scores.ARRAYS)
         if path is not None or header.options["encoder"] is not None:
@@ -43,6 +48,9 @@ class AlignChecker(Checker[SentencePair]):
         beside = {"target": options["target"], "fixed": options["fix"]}
         reader = BitextReader(options["input_format"], **beside, forbidden=options["forbid"])
         return chain.from_iterable(reader.blocks(path))
+
+    def is_too_long(self, record: SentencePair) -> bool:
+        return max(record.text[2:]) > MAX_ALIGN_WORDS
 
     def case(self, record: SentencePair, claim: Claim) -> Case:
         options = self.header.options
@@ -166,3 +174,6 @@ def _beside(values: Floats, edge: float) -> tuple[Floats, Floats]:
     padded = np.full((len(values), values.shape[1] + 2), edge, float)
     padded[:, 1:-1] = values
     return padded[:, :-2], padded[:, 2:]
+
+
+CHECKER = AlignChecker

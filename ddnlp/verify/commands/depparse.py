@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
 from ddnlp.formats.own.part_scores import unpack_arcs
 from ddnlp.formats.text.dependencies import given_heads, lemmas_and_tags
 from ddnlp.formats.text.sentences import Sentence
@@ -22,6 +23,9 @@ from ddnlp.verify.syntax.dependency import decompose, trees
 
 
 class DepparseChecker(SentenceChecker):
+    max_length = MAX_DEPPARSE_WORDS
+    unchecked = "tags, relations and every other column but the heads"
+
     def __init__(self, header: Header) -> None:
         super().__init__(header)
         self._model = (
@@ -85,3 +89,6 @@ def _require_no_tree(allowed: Mask, projective: bool) -> None:
     arcs = Candidates(allowed, {})
     free = np.full(len(arcs.ends), FREE, np.int8)
     require(trees(arcs, projective).maximum(np.zeros(len(free)), free) == NO, "there is a tree")
+
+
+CHECKER = DepparseChecker

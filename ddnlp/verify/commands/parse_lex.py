@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ddnlp.formats.limits import MAX_PARSE_LEX_WORDS, MAX_UNPRUNED_WORDS
 from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
@@ -12,15 +13,18 @@ from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.defaults import DEPENDENCY_WEIGHT
 from ddnlp.models.grammar.head_rules import dependencies
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
+from ddnlp.models.neural.scores import SPAN_KIND
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, Listed, allowance, number, require
 from ddnlp.verify.commands.sentences import SentenceChecker, comment, conll_answers, read_tree
+from ddnlp.verify.commands.spans import SpanChecker
 from ddnlp.verify.hypergraph import labelled_answers
 from ddnlp.verify.problem import NO, Problem
 from ddnlp.verify.scorers.dependency import PlainDependencyModel
 from ddnlp.verify.scorers.lexicalized import PlainLexicalized
+from ddnlp.verify.scorers.network import Scorers, uses_network
 from ddnlp.verify.steps import refute
-from ddnlp.verify.syntax.candidates import Candidates, Scorers, every_arc, tree_score
+from ddnlp.verify.syntax.candidates import Candidates, every_arc, tree_score
 from ddnlp.verify.syntax.dependency import decompose
 from ddnlp.verify.syntax.lexical_bound import best_outside
 from ddnlp.verify.syntax.lexical_chart import LexicalChart, constituents, left_out
@@ -32,10 +36,14 @@ class ParseLexChecker(SentenceChecker):
         self._grammar = LexicalizedGrammar.load(header.model("grammar"))
         self._model = PlainLexicalized(self._grammar)
         self._dependency = PlainDependencyModel(header.model("dependency"), "english.projective")
-        # Under --tune, the first record says which weight was chosen.
+        self.max_length = MAX_UNPRUNED_WORDS if header.options["no_prune"] else MAX_PARSE_LEX_WORDS
+        # In format version 1 under --tune, the first record says which weight was chosen.
         self._weight: float | None = header.options["dependency_weight"]
         if self._weight is None and header.options["tune"] is None:
             self._weight = DEPENDENCY_WEIGHT
+
+    def effort(self, claim: Claim) -> float:
+        return 10 if self.header.options["no_prune"] else 1  # That takes an exhaustive pass.
 
     def case(self, record: Sentence, claim: Claim) -> Case:
         words, options = record.model_words(), self.header.options
@@ -106,3 +114,11 @@ def _rest_ceiling(proof: Mapping[str, Any], scorers: Scorers, words: int) -> flo
 def _shows(block: conll.Block, tree: Tree, heads: list[int], relations: list[str]) -> bool:
     columns = [block.column(index) for index in (conll.XPOS, conll.HEAD, conll.DEPREL)]
     return columns == [[tag for _, tag in tree.tagged_words()], [*map(str, heads)], relations]
+
+
+def parse_lex_checker(header: Header) -> SentenceChecker:
+    kind = SpanChecker if uses_network(header, "grammar", SPAN_KIND) else ParseLexChecker
+    return kind(header)
+
+
+CHECKER = parse_lex_checker

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ddnlp.formats.limits import MAX_PARSE_LEX_WORDS, MAX_PARSE_TAG_WORDS
 from ddnlp.formats.own.modelfile import is_model_of_kind
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import ptb
@@ -29,6 +30,7 @@ class ParseTagChecker(SentenceChecker):
         if path is not None and is_model_of_kind(path, lexicalized.KIND):
             self._lexical = PlainLexicalized(lexicalized.LexicalizedGrammar.load(path))
         self._grammar = self._lexical.grammar.plain if self._lexical else Grammar.load(path)
+        self.max_length = MAX_PARSE_LEX_WORDS if self._lexical else MAX_PARSE_TAG_WORDS
         self._rules = Rules(self._grammar)
         self._tagger = TrigramTagger.load(header.model("tagger"))
         weight = header.options["tagger_weight"]
@@ -101,3 +103,6 @@ def _has_brackets(tree: Tree, required: Required) -> bool:
         if (own := missing.get((start, end - start))) and shows(label, own[0]):
             del own[0]
     return not any(missing.values())
+
+
+CHECKER = ParseTagChecker

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ddnlp.formats.text.prose import read_prose
-from ddnlp.formats.text.sentences import Sentence, read_sentences
+from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll, ptb
 from ddnlp.formats.trees.tree import Tree
+from ddnlp.io import Sentences
 from ddnlp.verify.checker import Checker
 from ddnlp.verify.claims import Answer, Claim, require, require_score
 from ddnlp.verify.problem import NO, Floats
@@ -21,11 +21,8 @@ _TOKEN = re.compile(r"\([^ ()]*|\)|[^ ()]+")
 
 class SentenceChecker(Checker[Sentence]):
     def read(self, path: str) -> Iterable[Sentence]:
-        if self.header.options["tokenize"]:
-            return read_prose(path)
-        name = self.header.options["input_format"]
-        return read_sentences(
-            path, {"auto": None, "conllu": "conll", "conllx": "conll"}.get(name, name)
+        return Sentences(self.header.options["input_format"], self.header.options["tokenize"]).read(
+            path
         )
 
 

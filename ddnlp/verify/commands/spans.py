@@ -9,31 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from ddnlp.formats.limits import MAX_PARSE_SPANS_WORDS
 from ddnlp.formats.own.span_proofs import Choices, unpack_choices
 from ddnlp.formats.text.dependencies import given_heads
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll, ptb
 from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.neural.given import GivenSpanScores
-from ddnlp.models.neural.scores import SPAN_KIND, span_places, weighted
+from ddnlp.models.neural.scores import span_places, weighted
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, Listed, require, require_precision
-from ddnlp.verify.commands.parse_lex import ParseLexChecker
 from ddnlp.verify.commands.sentences import SentenceChecker, comment, conll_answers, read_tree
 from ddnlp.verify.problem import NO, Floats
-from ddnlp.verify.scorers.network import uses_network
 from ddnlp.verify.syntax.headed_spans import Cells, HeadedChart, best_heads_score
 
 
-def parse_lex_checker(header: Header) -> SentenceChecker:
-    kind = SpanChecker if uses_network(header, "grammar", SPAN_KIND) else ParseLexChecker
-    return kind(header)
-
-
 class SpanChecker(SentenceChecker):
+    max_length = MAX_PARSE_SPANS_WORDS
+
     def __init__(self, header: Header) -> None:
         super().__init__(header)
         path = header.model("scores")
+        self.unchecked = "the columns of tags and relations" * header.options["conllu"]
         self._given = None if path is None else GivenSpanScores(path)
 
     def case(self, record: Sentence, claim: Claim) -> Case:

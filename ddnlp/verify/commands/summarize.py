@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ddnlp.formats.limits import MAX_SUMMARY_WORDS
 from ddnlp.formats.text.documents import (
     FORMAT_NAMES,
     Document,
@@ -26,6 +27,8 @@ from ddnlp.verify.logic import add_or_out
 from ddnlp.verify.problem import NO, OFF, ON, Factor, Fixed, Floats, Problem
 from ddnlp.verify.steps import by_steps
 from ddnlp.verify.subproblems import indices
+
+_MOST_KNAPSACK_CELLS = 10_000_000  # Stored proofs rest on this value.
 
 
 class SummaryChecker(Checker[Document]):
@@ -44,6 +47,9 @@ class SummaryChecker(Checker[Document]):
 
     def is_empty(self, record: Document) -> bool:
         return not score_document(record.sentences, self._model, True, "").parents
+
+    def is_too_long(self, record: Document) -> bool:
+        return any(len(sentence.forms) > MAX_SUMMARY_WORDS for sentence in record.sentences)
 
     def case(self, record: Document, claim: Claim) -> Case:
         options, sentences = self.header.options, record.sentences
@@ -67,8 +73,7 @@ class SummaryChecker(Checker[Document]):
             return (*scores.texts(sentences, on),), math.fsum(earned) if is_valid else NO
 
         def build() -> Problem:
-            default = "subgradient" if options["solver"] is None else options["solver"]
-            problem = _problem(scores, budget, cap, default, claim.k_best or 1)
+            problem = _problem(scores, budget, cap, claim.proof["form"])
             pieces = len(scores.parents)
             problem.answers = lambda fixed, *_: [rescore(np.flatnonzero(fixed[:pieces]).tolist())]
             return problem
@@ -78,7 +83,7 @@ class SummaryChecker(Checker[Document]):
         answers = [*map(rescore, summaries)]
         if claim.has_answer:
             texts = [scores.texts(sentences, on, cuts=options["show_cuts"]) for on in summaries]
-            _check_output(claim, texts, answers, options["as_json"] or record.is_json)
+            _check_output(claim, texts, answers, options["json"] or record.is_json)
         given = "the parser's trees" if is_parsed else None
         return Case(answers, by_steps(claim, build), given=given)
 
@@ -117,13 +122,13 @@ def _check_output(
         require(claim.answers(match) == answers, complaint)
 
 
-def _problem(scores: Scores, budget: int, cap: int, solver: str, k_best: int) -> Problem:
+def _problem(scores: Scores, budget: int, cap: int, form: Sequence[str]) -> Problem:
     count = len(scores.parents)
     pairs, tokens = scores.numbered()
     problem = Problem([*scores.pieces, *[0] * len(pairs), *scores.concepts.values()])
     parents = np.array(scores.parents)
     roots = np.flatnonzero(parents < 0)
-    if solver == "subgradient" and scores.fits_knapsack(budget):
+    if "knapsack" in form and count * (budget + 1) <= _MOST_KNAPSACK_CELLS:
         problem.add(Forest(scores.parents, scores.words, budget), np.arange(count))
     else:
         for first, end in pairwise([*roots.tolist(), count]):
@@ -133,7 +138,7 @@ def _problem(scores: Scores, budget: int, cap: int, solver: str, k_best: int) ->
     if cap < len(roots):
         problem.add_row(roots, 1, cap)
     problem.add_row(roots, -1, -1)
-    if solver != "ad3" and k_best == 1:
+    if "constraints" in form:
         # A concept needs a token, and a pair its two pieces.
         needs = [*enumerate(tokens, count + len(pairs))]
         needs += [(part, [piece]) for part, both in enumerate(pairs, count) for piece in both]
@@ -200,3 +205,6 @@ class Forest(Factor):
                 on[node] = (taken + best[node + 1]).max()
                 before[node + 1] = np.maximum(before.get(node + 1, nothing), taken)
         return on, off
+
+
+CHECKER = SummaryChecker

@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from ddnlp.formats.limits import MAX_TAG_WORDS
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
 from ddnlp.models.defaults import CONSISTENCY_WEIGHT
@@ -22,6 +23,8 @@ from ddnlp.verify.syntax.trigram import Trigrams
 
 
 class TagChecker(SentenceChecker):
+    max_length = MAX_TAG_WORDS
+
     def __init__(self, header: Header) -> None:
         super().__init__(header)
         self._tagger = TrigramTagger.load(header.model("tagger"))
@@ -46,6 +49,11 @@ class TagChecker(SentenceChecker):
             for kind in set(own) - {UNLINKED} if claim.status in ("error", "unsolved") else ():
                 self._missing.setdefault(kind, []).append(claim.id)
         self._cases: dict[int, Case | Refuted] = {}
+
+    def effort(self, claim: Claim) -> float:
+        """A component is checked all at once."""
+        place = self._component_of.get(claim.id) if self.needs_all_records else None
+        return 1 if place is None else len(self._members[place])
 
     def case(self, record: Sentence, claim: Claim) -> Case:
         if not self.needs_all_records:
@@ -130,3 +138,6 @@ def _words(types: Sequence[int], tags: Sequence[int], doubts: Sequence[int]) -> 
         require(reference >= 0, "a reference tag is out of range")
         words[place] = Word(types[place], reference, [*islice(unread, size)])
     return words
+
+
+CHECKER = TagChecker

@@ -6,6 +6,8 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
+from ddnlp.formats.found_files import CONFIGURATION, locate
+from ddnlp.formats.limits import MAX_HIERO_WORDS, MAX_PHRASE_WORDS
 from ddnlp.formats.streams import display_name, legacy_blocks
 from ddnlp.formats.text.sentences import text_sentences
 from ddnlp.formats.translation import forests as forest_files
@@ -41,7 +43,7 @@ class TranslateChecker(Checker[Any]):
         # The input says which part of a model to load.
         self.needs_all_records = not options["forest"]
         if options["forest"]:
-            file, lm = header.model("weights_file"), header.model("lm")
+            file, lm = header.model("weights"), header.model("lm")
             weights = {} if file is None else read_weights(file)
             weights |= {name: weight for name, (weight,) in self._changes.items()}
             sign = -1 if options["costs"] else 1
@@ -59,10 +61,13 @@ class TranslateChecker(Checker[Any]):
         names = ("phrase_table", "lm", "reordering_table", "distortion_limit", "table_limit")
         given = {name: options[name] for name in names}
         overrides = configs.Overrides(**given, folder_first=options["config"] is None)
-        ini = configs.find_config(options["model"], options["config"], overrides)
+        ini = locate(
+            CONFIGURATION,
+            lambda: configs.find_config(options["model"], options["config"], overrides),
+        )
         self._require_hashes([ini])
         if ini is not None and (dialect := configs.find_dialect(ini)):
-            hiero = configs.configure_hiero(ini, dialect, overrides, options["weights_file"])
+            hiero = configs.configure_hiero(ini, dialect, overrides, options["weights"])
             files = [hiero.lm, hiero.weights_file, *(grammar.file for grammar in hiero.grammars)]
             self._require_hashes(file.path for file in files if file)
             self._model = Grammar(hiero, {n: w for n, (w,) in self._changes.items()}, only)
@@ -73,7 +78,7 @@ class TranslateChecker(Checker[Any]):
 
     def _require_hashes(self, paths: Iterable[str | None]) -> None:
         for path in filter(None, paths):
-            require(path in self.header.hashed, f"the proof has no hash of {path}")
+            self.header.require_hash(path)
 
     def _source(self, words: list[str]) -> list[str]:
         """Without markup, and without the reference that cdec's input may go on with."""
@@ -83,6 +88,10 @@ class TranslateChecker(Checker[Any]):
 
     def is_empty(self, record: Any) -> bool:
         return self._model is not None and not self._source(record.words)
+
+    def is_too_long(self, record: Any) -> bool:
+        most = MAX_HIERO_WORDS if isinstance(self._model, Grammar) else MAX_PHRASE_WORDS
+        return self._model is not None and len(self._source(record.words)) > most
 
     def case(self, record: Any, claim: Claim) -> Case:
         if isinstance(self._model, PhraseModel):
@@ -177,3 +186,6 @@ class TranslateChecker(Checker[Any]):
                 stated.get(key, 0), true.get(key, 0), rel_tol=1e-5, abs_tol=1e-8
             )
             require(is_close, f"{key[0] or 'the total'} is {true.get(key, 0)!r}, not as listed")
+
+
+CHECKER = TranslateChecker

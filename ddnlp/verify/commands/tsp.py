@@ -105,3 +105,6 @@ class OneTree(Factor):
                 below[parent] |= below[city]
                 leaving[parent] = np.maximum(leaving[parent], leaving[city])
         return on, off
+
+
+CHECKER = TourChecker

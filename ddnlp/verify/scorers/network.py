@@ -1,6 +1,6 @@
 """A network's scores for `depparse`: those of --scores, or else those that the proof carries."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,9 @@ from ddnlp.models.neural.scores import DEPENDENCY_KIND, VERSION
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Claim, require
 from ddnlp.verify.problem import NO, Floats, Ints
-from ddnlp.verify.syntax.candidates import Scorers
+
+# By kind of part: the scores of some parts, which have a column for each of their words.
+Scorers = Mapping[str, Callable[[Ints], Floats]]
 
 
 def uses_network(header: Header, model_option: str, kind: str) -> bool:

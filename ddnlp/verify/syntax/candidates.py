@@ -6,16 +6,14 @@ stop, which is n + 1 on the right and n + 2 on the left.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ddnlp.verify.problem import NO, Floats, Ints, Mask
-
-# By kind of part: the scores of some parts, which have a column for each of their words.
-Scorers = Mapping[str, Callable[[Ints], Floats]]
+from ddnlp.verify.scorers.network import Scorers
 
 CHAINED = {"siblings", "grand-siblings", "tri-siblings"}
 GRAND = {"grandparents", "grand-siblings"}

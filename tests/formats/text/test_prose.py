@@ -3,8 +3,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from ddnlp.formats.text.prose import read_prose
 from ddnlp.formats.text.sentences import read_sentences

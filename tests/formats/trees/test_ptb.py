@@ -2,8 +2,7 @@ from pathlib import Path
 
 import nltk
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_TREE_DEPTH

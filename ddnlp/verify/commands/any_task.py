@@ -1,0 +1,39 @@
+"""The checker for a task of another package.
+
+It trusts the task's own code to read a record, to state its problem and to write an answer. The
+answers' validity, their scores and the bound are checked with the checker's own factors.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ddnlp.formats.streams import expand_paths
+from ddnlp.io import Entry
+from ddnlp.plugins import load_plugin
+from ddnlp.verify.checker import Checker, Header
+from ddnlp.verify.claims import Case, Claim, require
+from ddnlp.verify.generic import case_of
+
+
+class TaskChecker(Checker[Any]):
+    def __init__(self, header: Header, command: str) -> None:
+        super().__init__(header)
+        kind = load_plugin(command)
+        self._task = task = kind(**kind.fields_for(header.options))
+        for path in expand_paths(
+            [*task.named_files("model").values(), *task.found_files.paths.values()]
+        ):
+            header.require_hash(path)
+        self.max_length = task.max_length
+
+    def read(self, path: str) -> Iterator[Any]:
+        for item in self._task.read(path):
+            yield from item if isinstance(item, list) else [item]
+
+    def case(self, record: Any, claim: Claim) -> Case:
+        solutions = claim.proof["solutions"] if claim.has_answer else []
+        entry = Entry(claim.id, claim.k_best is not None)
+        problem, text = self._task.restate(record, solutions, entry)
+        case = case_of(problem, claim, solutions)
+        require(text == claim.output, "the output is not what the task writes for these answers")
+        return case._replace(given=f"what {type(self._task).__name__}.problem() states")
