@@ -21,7 +21,7 @@ Run = Callable[..., tuple[Usage, Stats]]
 
 
 def check_forests(data: Path, run: Run) -> None:
-    tests = Path(__file__).parents[1] / "tests/translate/test_forest_exactness.py"
+    tests = Path(__file__).parents[1] / "tests/tasks/translate/test_forest_exactness.py"
     done = subprocess.run([sys.executable, "-m", "pytest", "-q", tests], capture_output=True)
     print("Seeded random forests and grammars")
     summary = (done.stdout or done.stderr).decode().splitlines()[-1]

@@ -22,14 +22,14 @@ WRITTEN = "out"  # The file or folder that a command writes, if not to standard 
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGPIPE)  # Commands set their own handlers.
 _STORED = [
-    "align/data/v1.aligner",
-    "dependency/data/version-1.dependency",
-    "lexicalized/data/v1.lexicalized",
+    "tasks/align/data/v1.aligner",
+    "tasks/depparse/data/version-1.dependency",
+    "tasks/parse_lex/data/v1.lexicalized",
     "models/data/tiny.ptb",
     "models/data/v1.pcfg",
     "models/data/v1.tagger",
     "models/data/v2.tagger",
-    "summarize/data/v1.summarizer",
+    "tasks/summarize/data/v1.summarizer",
 ]
 _MADE = [
     "train dependency tiny.ptb --projective --epochs 1 -o tiny.projective",

@@ -292,7 +292,7 @@ def test_arpa_with_a_back_off_in_its_top_order():
 
 def test_a_phrase_table_with_too_few_scores():
     Path("table").write_text("haus ||| house ||| 0.5 0.5\n")
-    config = TESTS / "translate/data/v1/moses.ini"
+    config = TESTS / "tasks/translate/data/v1/moses.ini"
     refused = call("translate", "-f", config, "--phrase-table", "table", "source.txt")
     assert refused.status == 2
     assert "table:1: the line has 2 scores, but the model expects 4" in refused.messages

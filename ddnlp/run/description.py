@@ -99,6 +99,6 @@ def _plain(value: Any) -> Any:
         return value
     if not isinstance(value, os.PathLike):
         raise DdnlpError(
-            f"a proof or a resumed run needs a file, not a {type(value).__name__}; save it"
+            f"a proof or a resumed run needs a file for each {type(value).__name__}; save it"
         )
     return os.fspath(value)

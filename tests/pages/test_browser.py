@@ -18,7 +18,7 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
-HIERO = Path(__file__).parents[1] / "translate/data/hiero-v1"
+HIERO = Path(__file__).parents[1] / "tasks/translate/data/hiero-v1"
 CITIES = "DIMENSION: 6\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n" + "".join(
     f"{n} {place}\n" for n, place in enumerate(["0 0", "9 1", "20 0", "10 9", "9 30", "11 4"], 1)
 )

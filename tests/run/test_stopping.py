@@ -14,7 +14,7 @@ import pytest
 
 from ddnlp.run.outputs import Output
 
-ALIGNER = Path(__file__).parents[1] / "align" / "data" / "v1.aligner"
+ALIGNER = Path(__file__).parents[1] / "tasks" / "align" / "data" / "v1.aligner"
 DDNLP = [sys.executable, "-m", "ddnlp"]
 ALIGN = [*DDNLP, "align", "--model", str(ALIGNER), "-q"]
 PAIR = "the house is small ||| das haus ist klein\n"

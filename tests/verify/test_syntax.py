@@ -150,7 +150,7 @@ def test_the_engines_proofs_hold_for_every_kind_of_part_and_no_lower_bound_does(
 
 @pytest.mark.parametrize("words", [["dog"], ["dog", "barks"]])
 def test_the_bound_on_lexicalised_parses_is_that_of_the_whole_chart(words):
-    model = PlainLexicalized(LexicalizedGrammar.load(TESTS / "lexicalized/data/v1.lexicalized"))
+    model = PlainLexicalized(LexicalizedGrammar.load(TESTS / "tasks/parse_lex/data/v1.lexicalized"))
     n, symbols = len(words), range(len(model.names))
     spans = [(i, j) for i in range(n) for j in range(i + 1, n + 1)]
     everything = {(p, s, *span) for p in [NONE, *model.phrases] for s in symbols for span in spans}

@@ -6,12 +6,12 @@ import math
 from pathlib import Path
 
 import pytest
-from translate.toy_models import arpa_text
+from tasks.translate.toy_models import arpa_text
 
 from ddnlp import DdnlpError, Options, Translator
 from ddnlp.models.translation.language_model import LanguageModel
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SHARED = ROOT.parent / "shared/data/translation"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
 

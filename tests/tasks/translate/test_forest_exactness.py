@@ -8,7 +8,7 @@ from itertools import product
 
 import pytest
 from seeded import Awkward, seeds, stress, tally
-from translate.toy_models import arpa_text, lm_score, random_lm
+from tasks.translate.toy_models import arpa_text, lm_score, random_lm
 
 from ddnlp import Options, Translator
 from ddnlp.formats.translation.forests import read_forests

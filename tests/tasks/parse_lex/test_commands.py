@@ -14,7 +14,7 @@ from ddnlp.models.grammar.head_rules import dependencies
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 
 VERSION_1 = Path(__file__).parent / "data/v1.lexicalized"
-TREES = Path(__file__).parents[1] / "models/data/tiny.ptb"
+TREES = Path(__file__).parents[2] / "models/data/tiny.ptb"
 TREE = "(ROOT (S (NP (DT The) (NN committee)) (VP (VBD approved) (NP (DT the) (NN plan))) (. .)))"
 WORDS = "The committee approved the plan ."
 

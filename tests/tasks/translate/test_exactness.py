@@ -4,7 +4,7 @@ import random
 
 import pytest
 from seeded import Awkward, seeds, stress, tally
-from translate.toy_models import SOURCE, TARGET, Toy, arpa_text, lm_score, random_lm
+from tasks.translate.toy_models import SOURCE, TARGET, Toy, arpa_text, lm_score, random_lm
 
 from ddnlp import Options, Translator
 from ddnlp.models.translation.language_model import LanguageModel

@@ -43,7 +43,7 @@ def aligner(pairs):
 
 @pytest.fixture(scope="session")
 def shared_bitext():
-    folder = Path(__file__).parents[3] / "shared/data/bitext"
+    folder = Path(__file__).parents[4] / "shared/data/bitext"
     if not folder.is_dir():
         pytest.skip("../shared/data/bitext is absent")
     return folder

@@ -15,7 +15,7 @@ from ddnlp.models.dependency.templates import PARTS
 from ddnlp.models.dependency.training import Settings, train_dependency
 from ddnlp.tasks.depparse.problem import relaxed_tree
 
-LATIN = Path(__file__).parents[3] / "shared" / "data" / "ud" / "la_circse"
+LATIN = Path(__file__).parents[4] / "shared" / "data" / "ud" / "la_circse"
 VERSION_1 = Path(__file__).parent / "data" / "version-1.dependency"
 
 

@@ -14,7 +14,7 @@ from ddnlp.models.translation.hiero_training import ExtractedGrammar
 from ddnlp.models.translation.phrase_extraction import AlignedPair
 
 DATA = Path(__file__).parent / "data"
-SHARED = Path(__file__).parents[3] / "shared/data/translation"
+SHARED = Path(__file__).parents[4] / "shared/data/translation"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
 
 RULES = """\

@@ -18,7 +18,7 @@ from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.scores import FRAGMENT_COST, SENTENCE_COST, Scores
 from ddnlp.tasks.summarize.problem import SummaryProblem
 
-GUM = Path(__file__).resolve().parents[3] / "shared/data/summaries/gum/trees.conllu.gz"
+GUM = Path(__file__).resolve().parents[4] / "shared/data/summaries/gum/trees.conllu.gz"
 
 
 def random_scores(rng, size):

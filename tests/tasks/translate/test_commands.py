@@ -11,7 +11,7 @@ import pytest
 
 from ddnlp import Options, Translator
 
-TINY = Path(__file__).parents[2] / "data/tiny-de-en"
+TINY = Path(__file__).parents[3] / "data/tiny-de-en"
 DATA = Path(__file__).parent / "data"
 GERMAN, ENGLISH = "ich habe das auto gesehen .", "i have seen the car ."
 

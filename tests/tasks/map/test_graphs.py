@@ -17,7 +17,7 @@ import ddnlp
 from ddnlp import GraphSolver, Options
 from ddnlp.formats.graphs.instances import read_cities, read_graphs
 
-GRAPHS = Path(__file__).parents[3] / "shared" / "data" / "graphs"
+GRAPHS = Path(__file__).parents[4] / "shared" / "data" / "graphs"
 SOLVERS = ["ad3", "subgradient", "ilp"]
 
 
