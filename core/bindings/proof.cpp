@@ -35,13 +35,13 @@ nb::tuple proof_step(const ProofStep& step) {
       return nb::make_tuple("split", step.parts[0]);
     case kEliminate:
       return nb::make_tuple("eliminate", index_list(step.parts));
-    case kPieces: {
-      nb::list pieces;
-      for (const auto& [bound, node, parts, rows] : step.pieces) {
+    case kComponents: {
+      nb::list components;
+      for (const auto& [bound, node, parts, rows] : step.components) {
         const nb::object shown = bound == kForbidden ? nb::none() : nb::object(nb::float_(bound));
-        pieces.append(nb::make_tuple(shown, index_list(parts), index_list(rows)));
+        components.append(nb::make_tuple(shown, index_list(parts), index_list(rows)));
       }
-      return nb::make_tuple("pieces", pieces);
+      return nb::make_tuple("pieces", components);
     }
     case kClusters: {
       const auto& [factors, patterns, clusters] = *step.clusters;

@@ -5,6 +5,7 @@
 namespace ddnlp {
 
 namespace {
+// Chosen by hand.
 constexpr int kMostMembers = 120;
 constexpr double kNegligible = 1e-10;
 }  // namespace

@@ -7,12 +7,14 @@
 namespace ddnlp {
 
 namespace {
-// A change in a marginal below this wakes nothing.
+// A change in a marginal below this wakes nothing. Chosen by hand.
 constexpr double kStill = 1e-8;
-// An inexact step is made up for by the next ones, which start from its active set.
+// An inexact step is made up for by the next ones, which start from its active set. Chosen by hand.
 constexpr int kProposalsPerStep = 2;
+// The first penalty as a share of the mean score, and how far the residuals may differ. Chosen by
+// hand.
 constexpr double kFirstPenalty = 0.3, kResidualRatio = 5;
-// A branch is split once so many iterations close less than this share of its gap.
+// A branch is split once so many iterations close less than this share of its gap. Chosen by hand.
 constexpr int kRootWindow = 40, kBranchWindow = 10;
 constexpr double kLeastProgress = 0.1;
 }  // namespace

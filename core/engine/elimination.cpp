@@ -7,6 +7,7 @@ namespace ddnlp {
 
 namespace {
 
+// Limits that keep elimination to some hundreds of MB. Chosen by hand.
 constexpr double kLargestTable = 1 << 22, kLargestMessage = 1 << 24;
 constexpr int kMostVariables = 5000, kMostStates = 256, kNoPart = -1;
 

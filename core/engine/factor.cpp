@@ -5,6 +5,7 @@
 namespace ddnlp {
 
 std::optional<Table> Factor::tabulate(const Query& query, int limit) {
+  // Chosen by hand.
   constexpr int kMostFreeParts = 8;
   std::vector<int> free;
   for (int part = 0; part < size(); ++part) {

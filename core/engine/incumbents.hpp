@@ -17,7 +17,7 @@ class Incumbents : public BestList {
   [[nodiscard]] bool closes(double bound) const;
   // The least tolerance that can apply while the threshold rises to `bound`.
   [[nodiscard]] double tolerance_up_to(double bound) const;
-  // For a piece of a larger problem: what it must beat, and its share of the tolerance.
+  // For a component of a larger problem: what it must beat, and its share of the tolerance.
   void narrow(double cutoff, double tolerance) {
     set_cutoff(cutoff);
     tolerance_ = tolerance;

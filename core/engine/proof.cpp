@@ -10,7 +10,8 @@ constexpr std::size_t kMostProofBytes = 250'000'000;
 
 void ProofLog::add(ProofNode* node, ProofStep step) {
   bytes_ += sizeof step + step.mask.size() + 8 * step.values.size() + 4 * step.parts.size();
-  for (const ProofPiece& piece : step.pieces) bytes_ += sizeof piece + 4 * piece.parts.size();
+  for (const ProofComponent& component : step.components)
+    bytes_ += sizeof component + 4 * component.parts.size();
   node->steps.push_back(std::move(step));
 }
 
@@ -32,9 +33,9 @@ std::vector<ProofStep> ProofLog::take_steps(ProofNode* root, double root_bound) 
     }
     if (closing != steps.end()) {
       taken.push_back(std::move(*closing));
-      const auto& pieces = taken.back().pieces;
-      for (auto piece = pieces.rbegin(); piece != pieces.rend(); ++piece)
-        waiting.emplace_back(piece->node, piece->bound);
+      const auto& components = taken.back().components;
+      for (auto component = components.rbegin(); component != components.rend(); ++component)
+        waiting.emplace_back(component->node, component->bound);
       if (taken.back().kind == kDual) taken.push_back({kEnd});
     } else if (node->part < 0) {
       taken.push_back({kEnd});

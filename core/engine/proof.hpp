@@ -16,7 +16,7 @@ namespace ddnlp {
 
 struct ProofNode;
 
-struct ProofPiece {
+struct ProofComponent {
   double bound;
   ProofNode* node;  // Null while nothing shows the bound.
   std::vector<int> parts, rows;
@@ -29,14 +29,14 @@ struct Clusters {
 };
 
 struct ProofStep {
-  enum class Kind { kDual, kSplit, kEliminate, kPieces, kClusters, kEnd };
+  enum class Kind { kDual, kSplit, kEliminate, kComponents, kClusters, kEnd };
 
   Kind kind;
   double bound = kInfinity;  // What it shows of its branch.
   std::vector<std::uint8_t> mask{};
   std::vector<double> values{};
   std::vector<int> parts{};  // The one to split on, or the order of elimination.
-  std::vector<ProofPiece> pieces{};
+  std::vector<ProofComponent> components{};
   std::shared_ptr<const Clusters> clusters{};
 };
 

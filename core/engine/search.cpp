@@ -10,7 +10,7 @@
 namespace ddnlp {
 
 namespace {
-// A small tree costs less than the clusters that would have spared it.
+// A small tree costs less than the clusters that would have spared it. Chosen by hand.
 constexpr int kBranchesBeforeTightening = 40;
 constexpr double kQueueBytes = 100e6;
 constexpr std::size_t kMaxTracePoints = 1'000'000;
@@ -77,7 +77,7 @@ void Search::run() {
     if (!options_.exact) {
       relax(Patience::kConverge);
     } else if (std::ranges::any_of(problem_.factors, &Factor::costly)) {
-      solve_through_cores();
+      solve_by_pruning();
     } else {
       branch_and_bound();
     }

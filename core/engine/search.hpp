@@ -15,7 +15,7 @@ namespace ddnlp {
 // smaller or tighter problems, or else split in two. The bounds stay valid if the budget ends at
 // any point.
 //
-// search.cpp has the tree, search_cores.cpp the loop around it for costly factors,
+// search.cpp has the tree, search_costly.cpp the loop around it for costly factors,
 // search_subproblems.cpp the searches within a search, and search_local.cpp the local search.
 class Search {
  public:
@@ -61,7 +61,7 @@ class Search {
     }
   };
 
-  void solve_through_cores();
+  void solve_by_pruning();
   // The current tree has shown this of the whole problem.
   void record_proved(double bound);
 
@@ -93,8 +93,8 @@ class Search {
   bool restart_tightened(const Fork& root);
   // Returns a bound on the answers that obey the dual's fixings, and offers the best. It is
   // logged if `proves`; local search fixes parts that no proof accounts for.
-  double solve_pieces(std::vector<Subproblem> pieces, double constant, std::int64_t last_iteration,
-                      bool at_root, bool proves);
+  double solve_components(std::vector<Subproblem> components, double constant,
+                          std::int64_t last_iteration, bool at_root, bool proves);
   void search_neighbourhood();
   void improve_best_answer();
   [[nodiscard]] std::vector<char> best_parts() const;
@@ -119,7 +119,7 @@ class Search {
   // The best-first queue, and the depth-first stack that takes over when memory is short.
   std::vector<Branch> queue_, stack_;
   std::int64_t branch_id_ = 0;
-  // Bounds on the current branch, the closed ones, and the answers that the core leaves out.
+  // Bounds on the current branch, the closed ones, and the answers that pruning leaves out.
   double branch_bound_ = kInfinity, closed_bound_ = kForbidden, outside_bound_ = kForbidden;
   double proved_bound_ = kInfinity;
   ProofNode* proved_root_ = nullptr;

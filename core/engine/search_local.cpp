@@ -7,6 +7,7 @@
 namespace ddnlp {
 
 namespace {
+// The effort spent on local search. Chosen by hand.
 constexpr std::int64_t kNeighbourhoodIterations = 200;
 constexpr int kFailedRounds = 8, kMostRounds = 100;
 }  // namespace
@@ -30,12 +31,13 @@ void Search::search_neighbourhood() {
       dual_.fix(part, likely ? Fix::kOn : Fix::kOff);
     }
   }
-  const Pieces pieces(dual_);
+  const Components components(dual_);
   const auto free = std::ranges::count(state.fixed, Fix::kFree);
-  if (pieces.largest() <= 0.8 * free && dual_.evaluate() != kForbidden) {
+  if (components.largest() <= 0.8 * free && dual_.evaluate() != kForbidden) {
     double constant = 0;
-    auto subproblems = pieces.build(warm, constant);
-    solve_pieces(std::move(subproblems), constant, now + kNeighbourhoodIterations, false, false);
+    auto subproblems = components.build(warm, constant);
+    solve_components(std::move(subproblems), constant, now + kNeighbourhoodIterations, false,
+                     false);
   }
   dual_.load(state);
   next_neighbourhood_ = 2 * shared_.result.iterations + 5 * kNeighbourhoodIterations;
@@ -63,8 +65,8 @@ void Search::improve_best_answer() {
     const double before = incumbents_.threshold();
     if (dual_.evaluate() != kForbidden) {
       double constant = 0;
-      auto subproblems = Pieces(dual_).build(warm, constant);
-      solve_pieces(std::move(subproblems), constant, shared_.result.iterations, false, false);
+      auto subproblems = Components(dual_).build(warm, constant);
+      solve_components(std::move(subproblems), constant, shared_.result.iterations, false, false);
     }
     failures = incumbents_.threshold() > before ? 0 : failures + 1;
     dual_.load(state);

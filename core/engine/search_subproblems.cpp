@@ -7,35 +7,37 @@ namespace ddnlp {
 
 namespace {
 // Table entries: some milliseconds of work at first, and about a second once branching has failed.
+// Chosen by hand.
 constexpr double kQuickElimination = 1e6, kLongElimination = 3e8;
 
-// Gathers the step that bounds a branch by its pieces, or by its tightened copy.
-class PiecesProof {
+// Gathers the step that bounds a branch by its components, or by its tightened copy.
+class ComponentsProof {
  public:
-  PiecesProof(Prover* prover, const Problem& whole, std::span<const Subproblem> pieces)
+  ComponentsProof(Prover* prover, const Problem& whole, std::span<const Subproblem> components)
       : prover_(prover), whole_(whole) {
     if (!prover) return;
-    for (const Subproblem& piece : pieces) {
-      step_.pieces.push_back({kInfinity, nullptr, piece.origin, piece.rows});
-      if (piece.clusters.members.empty()) continue;
+    for (const Subproblem& component : components) {
+      step_.components.push_back({kInfinity, nullptr, component.origin, component.rows});
+      if (component.clusters.members.empty()) continue;
       step_.kind = ProofStep::Kind::kClusters;
-      step_.clusters = std::make_shared<Clusters>(piece.clusters);
+      step_.clusters = std::make_shared<Clusters>(component.clusters);
     }
   }
 
-  void shows(int piece, double bound, ProofNode* node) {
+  void shows(int component, double bound, ProofNode* node) {
     if (!prover_) return;
-    step_.pieces[piece].bound = bound;
-    step_.pieces[piece].node = node;
+    step_.components[component].bound = bound;
+    step_.components[component].node = node;
   }
 
   // Passes on the branch's bound.
   double finish(double bound) {
-    // One piece without an answer is proof enough.
+    // One component without an answer is proof enough.
     if (bound == kForbidden)
-      std::erase_if(step_.pieces, [](const ProofPiece& piece) { return piece.bound > kForbidden; });
+      std::erase_if(step_.components,
+                    [](const ProofComponent& component) { return component.bound > kForbidden; });
     step_.bound = whole_.round_down(bound);
-    if (prover_ && std::ranges::all_of(step_.pieces, &ProofPiece::node))
+    if (prover_ && std::ranges::all_of(step_.components, &ProofComponent::node))
       prover_->add(std::move(step_));
     return bound;
   }
@@ -43,7 +45,7 @@ class PiecesProof {
  private:
   Prover* prover_;
   const Problem& whole_;
-  ProofStep step_{ProofStep::Kind::kPieces};
+  ProofStep step_{ProofStep::Kind::kComponents};
 };
 }  // namespace
 
@@ -61,7 +63,7 @@ Search::Search(Subproblem subproblem, const Search& parent, ProofLog* log)
   evaluate();
 }
 
-// Scores of pieces add up only for the one best answer.
+// Scores of components add up only for the one best answer.
 bool Search::may_use_subproblems() const { return options_.k_best == 1; }
 
 bool Search::solve_by_elimination(bool is_last_resort) {
@@ -83,16 +85,16 @@ bool Search::solve_by_elimination(bool is_last_resort) {
 
 bool Search::solve_as_subproblems(bool at_root) {
   if (!may_use_subproblems()) return false;
-  const Pieces pieces(dual_);
-  if (pieces.count() == 0) return false;
+  const Components components(dual_);
+  if (components.count() == 0) return false;
   // A copy must be enough smaller to pay for itself, which also keeps the nesting shallow.
-  if (pieces.largest() > (at_root ? 0.8 : 0.4) * problem_.part_count()) {
+  if (components.largest() > (at_root ? 0.8 : 0.4) * problem_.part_count()) {
     return at_root && is_top_ && solve_by_elimination(false);
   }
   double constant = 0;
-  auto subproblems = pieces.build(warm_start(), constant);
-  const double bound =
-      solve_pieces(std::move(subproblems), constant, last_iteration_, at_root && holds_root_, true);
+  auto subproblems = components.build(warm_start(), constant);
+  const double bound = solve_components(std::move(subproblems), constant, last_iteration_,
+                                        at_root && holds_root_, true);
   branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
   // The margin for rounding may have kept it open, and branching gets rid of that.
   return is_closed();
@@ -115,7 +117,7 @@ bool Search::restart_tightened(const Fork& root) {
     shared_.result.constraints += tight->problem.factor_count() - problem_.factor_count();
     std::vector<Subproblem> whole;
     whole.push_back(std::move(*tight));
-    const double bound = solve_pieces(std::move(whole), 0, last_iteration_, true, true);
+    const double bound = solve_components(std::move(whole), 0, last_iteration_, true, true);
     branch_bound_ = std::min(branch_bound_, problem_.round_down(bound));
   }
   if (!is_closed()) {
@@ -137,20 +139,21 @@ std::vector<char> Search::best_parts() const {
   return on;
 }
 
-double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
-                            std::int64_t last_iteration, bool at_root, bool proves) {
-  std::ranges::stable_sort(pieces, {}, [](const Subproblem& piece) { return piece.origin.size(); });
-  // The answer being put together. Until its piece is solved, a part is as in the best so far.
+double Search::solve_components(std::vector<Subproblem> components, double constant,
+                                std::int64_t last_iteration, bool at_root, bool proves) {
+  std::ranges::stable_sort(components, {},
+                           [](const Subproblem& component) { return component.origin.size(); });
+  // The answer being put together. Until its component is solved, a part is as in the best so far.
   std::vector<char> on = best_parts();
   std::vector<double> bounds;
   long double total = constant;
   double magnitude = std::abs(constant);
   ProofLog* const log = proves ? prover_.log() : nullptr;
-  PiecesProof proof(log ? &prover_ : nullptr, problem_, pieces);
-  for (int i = 0; i < length(pieces); ++i) {
+  ComponentsProof proof(log ? &prover_ : nullptr, problem_, components);
+  for (int i = 0; i < length(components); ++i) {
     bounds.push_back(branch_bound_ - constant);
-    if (pieces.size() > 1) {
-      Search first(pieces[i], *this, log);
+    if (components.size() > 1) {
+      Search first(components[i], *this, log);
       first.prover_.finish();
       proof.shows(i, bounds[i] = first.branch_bound_, first.prover_.root());
     }
@@ -162,40 +165,41 @@ double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
   double tolerance = 0.9 * incumbents_.tolerance_up_to(branch_bound_);
   bool complete = true;
   std::vector<int> parts;
-  for (int i = 0; i < length(pieces) && complete; ++i) {
+  for (int i = 0; i < length(components) && complete; ++i) {
     const double others = static_cast<double>(total - bounds[i]);
     try {
-      Search piece(std::move(pieces[i]), *this, log);
-      piece.is_heuristic_ = is_heuristic_ || last_iteration < last_iteration_;
-      piece.is_tightened_ = is_tightened_ || piece.problem_.part_count() > problem_.part_count();
-      piece.last_iteration_ = last_iteration;
-      piece.holds_root_ = at_root;
-      piece.trace_offset_ = trace_offset_ + others;
-      piece.incumbents_.narrow(problem_.round_down(incumbents_.threshold() - others - margin),
-                               tolerance / (length(pieces) - i));
+      Search component(std::move(components[i]), *this, log);
+      component.is_heuristic_ = is_heuristic_ || last_iteration < last_iteration_;
+      component.is_tightened_ =
+          is_tightened_ || component.problem_.part_count() > problem_.part_count();
+      component.last_iteration_ = last_iteration;
+      component.holds_root_ = at_root;
+      component.trace_offset_ = trace_offset_ + others;
+      component.incumbents_.narrow(problem_.round_down(incumbents_.threshold() - others - margin),
+                                   tolerance / (length(components) - i));
       parts.clear();
-      for (int part = 0; part < length(piece.origin_); ++part) {
-        if (piece.origin_[part] >= 0 && on[piece.origin_[part]]) parts.push_back(part);
+      for (int part = 0; part < length(component.origin_); ++part) {
+        if (component.origin_[part] >= 0 && on[component.origin_[part]]) parts.push_back(part);
       }
-      piece.incumbents_.offer(piece.dual_, parts);
-      piece.run();
+      component.incumbents_.offer(component.dual_, parts);
+      component.run();
 
-      const double reached = piece.incumbents_.threshold();
-      const double bound = std::min(bounds[i], std::max(piece.rest_bound(), reached));
-      if (bound < bounds[i]) proof.shows(i, bound, piece.prover_.root());
+      const double reached = component.incumbents_.threshold();
+      const double bound = std::min(bounds[i], std::max(component.rest_bound(), reached));
+      if (bound < bounds[i]) proof.shows(i, bound, component.prover_.root());
       if (bound == kForbidden) return proof.finish(kForbidden);
       total += bound - static_cast<long double>(bounds[i]);
-      if (piece.incumbents_.closes(bound)) tolerance -= std::max(0.0, bound - reached);
-      const Solution* best = piece.incumbents_.best_solution();
-      // With nothing above its cutoff, no choice in the other pieces can beat the best so far.
-      if (!best && piece.incumbents_.closes(bound))
+      if (component.incumbents_.closes(bound)) tolerance -= std::max(0.0, bound - reached);
+      const Solution* best = component.incumbents_.best_solution();
+      // With nothing above its cutoff, no choice in the other components can beat the best so far.
+      if (!best && component.incumbents_.closes(bound))
         return proof.finish(static_cast<double>(total) + margin);
       if (!best) continue;
-      for (int part : piece.origin_) {
+      for (int part : component.origin_) {
         if (part >= 0) on[part] = false;
       }
       for (int part : best->parts) {
-        if (piece.origin_[part] >= 0) on[piece.origin_[part]] = true;
+        if (component.origin_[part] >= 0) on[component.origin_[part]] = true;
       }
       shared_.clock.check();
     } catch (const OutOfBudget&) {
@@ -207,7 +211,7 @@ double Search::solve_pieces(std::vector<Subproblem> pieces, double constant,
     if (dual_.fixed(part) == Fix::kFree ? on[part] : dual_.fixed(part) == Fix::kOn)
       parts.push_back(part);
   }
-  // What the pieces found is worth a moment past the time limit.
+  // What the components found is worth a moment past the time limit.
   const Clock::Grace grace(shared_.clock);
   incumbents_.offer(dual_, parts);
   return proof.finish(static_cast<double>(total) + margin);

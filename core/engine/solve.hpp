@@ -48,7 +48,7 @@ struct Result {
   std::int64_t iterations = 0, branches = 0, constraints = 0;
   std::vector<TracePoint> trace;
   std::vector<ProofStep> proof;  // Of `rest_bound`.
-  Snapshots snapshots;           // Of the whole problem, not of its pieces.
+  Snapshots snapshots;           // Of the whole problem, not of its components.
 };
 
 // Counts one iteration of any solver, or throws OutOfBudget if there is no room for it.

@@ -5,12 +5,14 @@
 namespace ddnlp {
 
 namespace {
-// Polyak's step is halved after this many iterations without progress.
+// Polyak's step is halved after this many iterations without progress. Chosen by hand.
 constexpr int kPatience = 5, kLongPatience = 20;
 constexpr int kHalvingsBeforeBranching = 3, kHalvingsToConverge = 24;
-// The fixed rules know nothing of their progress, so they get a fixed number of iterations.
+// The fixed rules know nothing of their progress, so they get a fixed number of iterations. Chosen
+// by hand.
 constexpr int kIterationsBeforeBranching = 50, kIterationsToConverge = 5000;
-// Aiming past the target reaches multipliers at which the factors agree, not just tie.
+// Aiming past the target reaches multipliers at which the factors agree, not just tie. Chosen by
+// hand.
 constexpr double kPolyakOvershoot = 1.5;
 }  // namespace
 

@@ -15,25 +15,26 @@ struct Subproblem {
   // Where the branch's relaxation stood.
   std::vector<double> weights, multipliers;
   WarmStart warm;
-  // For proofs: a piece's rows as the branch numbers them, or what tightening added.
+  // For proofs: a component's rows as the branch numbers them, or what tightening added.
   std::vector<int> rows{};
   Clusters clusters{};
 };
 
-// The branch's free parts, split into pieces that share no factor or row.
-class Pieces {
+// The branch's free parts, as connected components: no factor or row has parts of two.
+class Components {
  public:
-  explicit Pieces(const Dual& dual);
+  explicit Components(const Dual& dual);
 
   [[nodiscard]] int count() const { return length(sizes_); }
   [[nodiscard]] int largest() const { return sizes_.empty() ? 0 : std::ranges::max(sizes_); }
 
-  // Needs the dual just evaluated. An answer's score is `constant` plus its scores in the pieces.
+  // Needs the dual just evaluated. An answer's score is `constant` plus its scores in the
+  // components.
   std::vector<Subproblem> build(const WarmStart& warm, double& constant) const;
 
  private:
   const Dual& dual_;
-  std::vector<int> piece_of_;  // By part, or -1 if it is fixed.
+  std::vector<int> component_of_;  // By part, or -1 if it is fixed.
   std::vector<int> sizes_;
 };
 

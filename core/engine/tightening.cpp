@@ -7,6 +7,7 @@ namespace ddnlp {
 
 namespace {
 
+// The most answers of a factor and of a cluster, and links of a variable. Chosen by hand.
 constexpr int kLargestMember = 128, kLargestCluster = 1024, kMostNeighbours = 24;
 
 class Tightener {

@@ -8,6 +8,7 @@ namespace ddnlp::align {
 
 namespace {
 constexpr int kLinked = -1;
+// Past this many states, the far ones are maximised over once. Chosen by hand.
 constexpr int kManyStates = 40;
 }  // namespace
 

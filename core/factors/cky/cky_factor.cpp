@@ -7,7 +7,7 @@ namespace ddnlp {
 
 namespace {
 constexpr int kNoTag = -1, kConflictingTags = -2;
-// What one edge costs the solver, in the chart's vector operations.
+// What one edge costs the solver, in the chart's vector operations. Chosen by hand.
 constexpr double kEdgeWork = 400;
 }  // namespace
 

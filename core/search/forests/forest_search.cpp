@@ -7,6 +7,7 @@ namespace ddnlp {
 
 namespace {
 constexpr int kStepsPerPause = 1000;
+// Chosen by hand.
 constexpr double kOvershoot = 0.2;
 constexpr std::int64_t kMostTurnedRules = 2'000'000;
 }  // namespace

@@ -46,9 +46,10 @@ class ForestSolver {
   }
 
  private:
+  // The effort of the first cube pruning and of the relaxation. Chosen by hand.
   static constexpr int kFirstPops = 100, kIterationsPerDescent = 100, kWatchedIterations = 10;
   static constexpr double kRelaxationShare = 0.5;
-  // A growing array needs room for its next, doubled copy too.
+  // A growing array needs room for its next, doubled copy too. Chosen by hand.
   static constexpr double kCountedShare = 0.4;
 
   void solve() {
@@ -183,7 +184,7 @@ class ForestSolver {
       const bool resets = confusions_.empty();
       if (std::exchange(was_reset, resets) && resets) return;
       if (resets) {
-        tolls_.depth = 0;
+        earlier_.depth = 0;
       } else {
         pruned_ = separated(forest(), confusions_, {clock, budget_.bytes});
         ++result_.constraints;
@@ -196,7 +197,7 @@ class ForestSolver {
   // prunes, and keeps the best multipliers and the confusions for the next descent.
   bool descend(int depth, Clock& clock) {
     const auto factor = std::make_shared<LeafPaths>(forest(), automaton_, depth, budget_.bytes);
-    const Layout layout(LeafPaths::problem(factor, tolls_));
+    const Layout layout(LeafPaths::problem(factor, earlier_));
     Dual dual(layout, clock);
     Subgradient subgradient(dual, options_);
     subgradient.start({});
@@ -227,7 +228,7 @@ class ForestSolver {
       }
     });
     if (options_.exact) {
-      tolls_ = factor->tolls(multipliers);
+      earlier_ = factor->by_edge(multipliers);
       confusions_.clear();
       for (const auto& some : watched)
         confusions_.insert(confusions_.end(), some.begin(), some.end());
@@ -259,7 +260,7 @@ class ForestSolver {
   PathOptions path_options_;
   SearchBudget budget_;
   std::optional<Forest> pruned_;  // It keeps every derivation that reaches the threshold.
-  LeafPaths::Tolls tolls_;
+  LeafPaths::EdgeMultipliers earlier_;
   std::vector<Confusion> confusions_;
   BestList found_;
   Result result_;

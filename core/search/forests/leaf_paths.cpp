@@ -30,7 +30,8 @@ bool LeafPaths::may_be_empty(int edge) const {
 }
 
 // Paths step over a node that writes nothing, so an edge that may write nothing has no rows.
-Problem LeafPaths::problem(const std::shared_ptr<LeafPaths>& factor, const Tolls& earlier) {
+Problem LeafPaths::problem(const std::shared_ptr<LeafPaths>& factor,
+                           const EdgeMultipliers& earlier) {
   Problem problem;
   std::vector<int> parts(factor->size());
   std::iota(parts.begin(), parts.end(), 0);
@@ -40,22 +41,22 @@ Problem LeafPaths::problem(const std::shared_ptr<LeafPaths>& factor, const Tolls
   for (int edge = 0; edge < factor->edges_.size(); ++edge) {
     if (factor->may_be_empty(edge)) continue;
     const auto origin = factor->edges_.parts[edge];
-    auto tolls = origin.empty() ? std::span<const double>() : earlier.of_edge[origin[0]];
+    auto known = origin.empty() ? std::span<const double>() : earlier.of_edge[origin[0]];
     for (int gap = factor->first_gap_[edge]; gap < factor->first_gap_[edge + 1]; ++gap) {
       for (int distance = 0; distance < factor->depth_; ++distance) {
         problem.add_row({{edge, -1}, {factor->gap_part(distance, gap), 1}}, 0, true);
         // A path grows at its start, so the dual begins no higher than it was.
-        const bool is_known = !tolls.empty() && distance >= factor->depth_ - earlier.depth;
-        problem.first_multipliers.push_back(is_known ? tolls.front() : 0);
-        tolls = tolls.subspan(is_known);
+        const bool is_known = !known.empty() && distance >= factor->depth_ - earlier.depth;
+        problem.first_multipliers.push_back(is_known ? known.front() : 0);
+        known = known.subspan(is_known);
       }
     }
   }
   return problem;
 }
 
-LeafPaths::Tolls LeafPaths::tolls(std::span<const double> multipliers) const {
-  Tolls made{depth_, {}};
+LeafPaths::EdgeMultipliers LeafPaths::by_edge(std::span<const double> multipliers) const {
+  EdgeMultipliers made{depth_, {}};
   for (int edge = 0; edge < edges_.size(); ++edge) {
     const int rows = may_be_empty(edge) ? 0 : depth_ * (first_gap_[edge + 1] - first_gap_[edge]);
     made.of_edge.add(multipliers.subspan(made.of_edge.items().size(), rows));
@@ -103,13 +104,13 @@ LeafPaths::Bundle LeafPaths::merge(int latest, int word) {
     if (word >= 0) arrival.from = over(arrival.from, word);
   }
   std::ranges::sort(merging_, {}, [](const Arrival& arrival) {
-    return std::tuple(arrival.from.first, -arrival.toll, arrival.first_part);
+    return std::tuple(arrival.from.first, -arrival.weight, arrival.first_part);
   });
   const int first = length(paths_);
-  for (int done = -1; const auto& [from, toll, first_part, last_part, next] : merging_) {
+  for (int done = -1; const auto& [from, weight, first_part, last_part, next] : merging_) {
     if (std::exchange(done, from.first) == from.first) continue;
     for (int at = from.first; at < from.end; ++at) {
-      keep(first, {paths_[at].score + toll, paths_[at].state, at, first_part, last_part});
+      keep(first, {paths_[at].score + weight, paths_[at].state, at, first_part, last_part});
     }
   }
   return {first, length(paths_)};
@@ -122,9 +123,9 @@ void LeafPaths::send(Bundle from, int edge, int position, bool may_exit, int dis
   const auto target = forest_.target(edge);
   const bool is_top = edges_.heads[edge] == forest_.graph.root();
   const int first = gap_part(distance, first_gap_[edge] + position);
-  double toll = 0;
+  double weight = 0;
   for (int part = first;; ++position, ++part) {
-    toll += query.scores[part];
+    weight += query.scores[part];
     const bool is_end = position == length(target);
     if (is_end && !may_exit && !is_top) return;
     const int tail = is_end || target[position] >= 0 ? -1 : forest_.tail(edge, target[position]);
@@ -132,7 +133,7 @@ void LeafPaths::send(Bundle from, int edge, int position, bool may_exit, int dis
                       : tail >= 0       ? entry(tail)
                                         : first_gap_[edge] + position;
     arrivals_.push_back(
-        {from, toll, first, part, std::exchange(latest_at_[place], length(arrivals_))});
+        {from, weight, first, part, std::exchange(latest_at_[place], length(arrivals_))});
     if (tail < 0 || !may_be_empty_[tail]) return;
   }
 }
@@ -172,7 +173,7 @@ void LeafPaths::spread(int distance, const Query& query) {
 LeafPaths::Path LeafPaths::best_at(int place, int word) {
   Path best{kForbidden, 0, -1};
   for (int latest = latest_at_[place]; latest >= 0; latest = arrivals_[latest].next_here) {
-    const auto& [from, toll, first_part, last_part, next] = arrivals_[latest];
+    const auto& [from, weight, first_part, last_part, next] = arrivals_[latest];
     const auto [number, is_new] = endings_.add({from.first, word});
     if (is_new) ended_.emplace_back(kForbidden, from.first);
     for (int at = from.first; is_new && at < from.end; ++at) {
@@ -180,8 +181,8 @@ LeafPaths::Path LeafPaths::best_at(int place, int word) {
       ended_[number] = std::max(ended_[number], {paths_[at].score + own, at});
     }
     const auto [score, at] = ended_[number];
-    if (score + toll > best.score)
-      best = {score + toll, paths_[at].state, at, first_part, last_part};
+    if (score + weight > best.score)
+      best = {score + weight, paths_[at].state, at, first_part, last_part};
   }
   return best;
 }

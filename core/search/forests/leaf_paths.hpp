@@ -15,7 +15,7 @@ namespace ddnlp {
 class LeafPaths final : public Factor {
  public:
   // Multipliers, by edge and then by gap and distance.
-  struct Tolls {
+  struct EdgeMultipliers {
     int depth = 0;
     Lists<double> of_edge;
   };
@@ -23,8 +23,8 @@ class LeafPaths final : public Factor {
   LeafPaths(const Forest& forest, const WordAutomaton& automaton, int depth, double bytes);
   // An edge's one part, if it has any, is its number in `earlier`, which may be for shorter paths.
   [[nodiscard]] static Problem problem(const std::shared_ptr<LeafPaths>& factor,
-                                       const Tolls& earlier);
-  [[nodiscard]] Tolls tolls(std::span<const double> multipliers) const;
+                                       const EdgeMultipliers& earlier);
+  [[nodiscard]] EdgeMultipliers by_edge(std::span<const double> multipliers) const;
 
   int size() const override { return gap_part(depth_, 0); }
   bool maximize(const Query& query, Answer& answer) override;
@@ -50,7 +50,7 @@ class LeafPaths final : public Factor {
   // A bundle that comes to a place across these gaps' parts.
   struct Arrival {
     Bundle from;
-    double toll;
+    double weight;
     int first_part, last_part, next_here;
   };
   struct Leaf {

@@ -6,6 +6,7 @@ namespace ddnlp {
 
 namespace {
 // Few of a state's moves are ever tried, so it keeps its best and is expanded again for more.
+// Chosen by hand.
 constexpr int kFirstRanked = 4, kRankedGrowth = 4;
 constexpr int kStepsPerCheck = 32;
 }  // namespace

@@ -12,16 +12,18 @@ namespace ddnlp {
 namespace {
 
 constexpr int kExpansionsPerRound = 1000;
-// A search that lasts this long gets a beam's answer, in case the budget ends first.
+// A search that lasts this long gets a beam's answer, in case the budget ends first. Chosen by
+// hand.
 constexpr int kRoundsBeforeBeam = 8, kSafetyBeam = 50;
 // A loose bound guides a beam badly. When the budget ends, beams with the task's estimates run in
-// the clock's overtime.
+// the clock's overtime. Chosen by hand.
 constexpr int kNarrowBeam = 10;
 constexpr double kNarrowerShare = 0.5;
 // Chang and Collins' schedule of hard constraints.
 constexpr int kConstraintsPerStall = 3, kMostConstraints = 9;
+// Chosen by hand.
 constexpr int kMostIterationsPerStall = 100;
-// A growing array needs room for its next, doubled copy too.
+// A growing array needs room for its next, doubled copy too. Chosen by hand.
 constexpr double kCountedShare = 0.55;
 
 // The relaxation, as the one factor of a problem whose rows ask for each part once.

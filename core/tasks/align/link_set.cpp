@@ -3,6 +3,7 @@
 namespace ddnlp::align {
 
 namespace {
+// Chosen by hand.
 constexpr int kMostRounds = 2;
 }  // namespace
 

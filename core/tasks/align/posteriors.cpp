@@ -6,7 +6,7 @@ namespace ddnlp::align {
 
 namespace {
 constexpr int kLanes = 8;
-// Up to this width, it costs less to use every term than to find those that matter.
+// Up to this width, it costs less to use every term than to find those that matter. Chosen by hand.
 constexpr int kNarrow = 24;
 constexpr float kNegligible = 1e-6F;
 using Lanes [[gnu::vector_size(4 * kLanes), gnu::aligned(4), gnu::may_alias]] = float;

@@ -22,7 +22,8 @@ double count_chains(const Arcs& arcs, Kinds kinds) {
 }  // namespace
 
 double Candidates::count(const Arcs& arcs, Kinds kinds) {
-  // A pair of arcs becomes a factor or a hyperedge, which takes the room of many scores.
+  // A pair of arcs becomes a factor or a hyperedge, which takes the room of many scores. Chosen by
+  // hand.
   constexpr double kPairCost = 32, kBigramCost = 8;
   double total = arcs.size() + count_chains(arcs, kinds);
   for (int word = 1; word <= arcs.words; ++word) {

@@ -94,6 +94,7 @@ void decompose(std::shared_ptr<const Candidates> candidates, Decomposition decom
 }
 
 double problem_size(const Arcs& arcs, Kinds kinds, Decomposition decomposition, bool projective) {
+  // Chosen by hand.
   constexpr double kLogicCost = 32, kFlowCost = 64, kEisnerCost = 10;
   const double by_word = static_cast<double>(arcs.size()) * arcs.words;
   return Candidates::count(arcs, kinds) *

@@ -10,8 +10,9 @@ namespace ddnlp::dependency {
 
 namespace {
 
-// Skipping smaller gradients saves most of the time, and keeps the tables sparse.
+// Skipping smaller gradients saves most of the time, and keeps the tables sparse. Chosen by hand.
 constexpr float kLeastGradient = 0.01F;
+// Where AdaGrad's and MIRA's histories start. Chosen by hand.
 constexpr float kFirstHistory = 0.3F, kFirstMiraHistory = 10;
 
 void adagrad(Training training, std::size_t index, float gradient, float rate) {

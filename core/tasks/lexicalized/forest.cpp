@@ -7,6 +7,7 @@ namespace ddnlp::lexicalized {
 namespace {
 
 constexpr int kMostGuidedEdges = 600'000, kMostEdges = 5'000'000;
+// Chosen by hand.
 constexpr double kNarrowing = 0.7, kNarrowestBeam = 0.01;
 
 // No part has a score, and none is fixed.

@@ -6,7 +6,7 @@
 namespace ddnlp::phrases {
 
 namespace {
-// Shares of the memory budget. The rest is the search's.
+// Shares of the memory budget. The rest is the search's. Chosen by hand.
 constexpr double kGraphShare = 0.1, kEdgeShare = 0.15, kTableShare = 0.6;
 }  // namespace
 

@@ -6,13 +6,13 @@
 namespace ddnlp::phrases {
 
 namespace {
-// Steps of one pass of the bound. The relaxation makes some tens of passes.
+// Steps of one pass of the bound. The relaxation makes some tens of passes. Chosen by hand.
 constexpr double kMostWork = 1e9, kMostRelaxedWork = 5e7;
-// With more coverage nodes than this for each word, the relaxation is faster.
+// With more coverage nodes than this for each word, the relaxation is faster. Chosen by hand.
 constexpr int kMostNodesPerWord = 1000;
-// An expansion takes about as long as this many steps.
+// An expansion takes about as long as this many steps. Chosen by hand.
 constexpr double kStepsPerExpansion = 1000;
-// Shorter contexts save less in the bound than they cost in the search.
+// Shorter contexts save less in the bound than they cost in the search. Chosen by hand.
 constexpr int kFirstContextWords = 2;
 // The usual distortion limit, under which the search is quick.
 constexpr int kNarrowLimit = 6;

@@ -9,6 +9,7 @@ namespace ddnlp::summary {
 
 namespace {
 
+// Chosen by hand.
 constexpr double kMaxRefillCells = 1e6;
 constexpr int kMaxRefills = 4;
 

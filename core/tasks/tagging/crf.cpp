@@ -12,6 +12,7 @@ namespace ddnlp::tagging {
 
 namespace {
 
+// Chosen by hand.
 constexpr int kMostCandidates = 7;
 constexpr float kBeam = 9, kLeastGradient = 1e-3F;
 

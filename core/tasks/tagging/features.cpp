@@ -7,6 +7,7 @@ namespace ddnlp::tagging {
 
 namespace {
 
+// Chosen by hand.
 constexpr int kVerbReach = 8;
 
 std::uint64_t absorb(std::uint64_t state, std::uint64_t value) {

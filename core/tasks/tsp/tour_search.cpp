@@ -6,6 +6,7 @@
 namespace ddnlp {
 
 namespace {
+// The breadth and depth of the local search. Chosen by hand.
 constexpr int kNeighbours = 8, kLongestChain = 6;
 constexpr int kBreadth[kLongestChain] = {5, 3, 1, 1, 1, 1};
 constexpr double kLeastGain = 1e-7;

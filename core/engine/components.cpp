@@ -109,13 +109,13 @@ bool can_bind(const Dual& dual, int row) {
   return dual.problem().is_equality[row] || most > dual.problem().limits[row];
 }
 
-// The whole problem's repair, for a piece of it.
-void hand_down_repair(const Dual& dual, const std::vector<int>& number, Subproblem& piece) {
+// The whole problem's repair, for a component of it.
+void hand_down_repair(const Dual& dual, const std::vector<int>& number, Subproblem& component) {
   std::vector<double> whole;
   for (Fix fixed : dual.state().fixed) whole.push_back(fixed == Fix::kOn ? 2 : -1);
-  piece.problem.repairs_subproblems = true;
-  piece.problem.repair = [repair = dual.problem().repair, origin = piece.origin, number,
-                          whole](std::span<const double> marginals) mutable {
+  component.problem.repairs_subproblems = true;
+  component.problem.repair = [repair = dual.problem().repair, origin = component.origin, number,
+                              whole](std::span<const double> marginals) mutable {
     for (int part = 0; part < length(origin); ++part) whole[origin[part]] = marginals[part];
     auto parts = repair(whole);
     if (!parts) return parts;
@@ -129,7 +129,8 @@ void hand_down_repair(const Dual& dual, const std::vector<int>& number, Subprobl
 
 }  // namespace
 
-Pieces::Pieces(const Dual& dual) : dual_(dual), piece_of_(dual.problem().part_count(), -1) {
+Components::Components(const Dual& dual)
+    : dual_(dual), component_of_(dual.problem().part_count(), -1) {
   const Problem& problem = dual.problem();
   std::vector<int> leader(problem.part_count());
   std::iota(leader.begin(), leader.end(), 0);
@@ -152,47 +153,47 @@ Pieces::Pieces(const Dual& dual) : dual_(dual), piece_of_(dual.problem().part_co
   }
   for (int part = 0; part < problem.part_count(); ++part) {
     if (dual.fixed(part) != Fix::kFree) continue;
-    int& piece = piece_of_[find(part)];
-    if (piece < 0) {
-      piece = count();
+    int& component = component_of_[find(part)];
+    if (component < 0) {
+      component = count();
       sizes_.push_back(0);
     }
-    piece_of_[part] = piece;
-    ++sizes_[piece];
+    component_of_[part] = component;
+    ++sizes_[component];
   }
 }
 
-std::vector<Subproblem> Pieces::build(const WarmStart& warm, double& constant) const {
+std::vector<Subproblem> Components::build(const WarmStart& warm, double& constant) const {
   const Problem& whole = dual_.problem();
-  std::vector<Subproblem> pieces(count());
+  std::vector<Subproblem> components(count());
   std::vector<int> number(whole.part_count(), -1), parts;
   Sum settled;
   for (int part = 0; part < whole.part_count(); ++part) {
     if (dual_.fixed(part) == Fix::kOn) settled += whole.scores[part];
-    if (piece_of_[part] < 0) continue;
-    Subproblem& piece = pieces[piece_of_[part]];
-    number[part] = length(piece.origin);
-    piece.origin.push_back(part);
-    piece.problem.scores.push_back(whole.scores[part]);
-    piece.problem.fixed.push_back(Fix::kFree);
-    piece.problem.score_step = whole.score_step;
-    piece.warm.marginals.push_back(warm.marginals[part]);
-    piece.warm.step = warm.step;
+    if (component_of_[part] < 0) continue;
+    Subproblem& component = components[component_of_[part]];
+    number[part] = length(component.origin);
+    component.origin.push_back(part);
+    component.problem.scores.push_back(whole.scores[part]);
+    component.problem.fixed.push_back(Fix::kFree);
+    component.problem.score_step = whole.score_step;
+    component.warm.marginals.push_back(warm.marginals[part]);
+    component.warm.step = warm.step;
   }
-  // Lists the free ones among some parts, and gives their piece.
+  // Lists the free ones among some parts, and gives their component.
   const auto gather = [&](std::span<const int> some) -> Subproblem* {
     parts.clear();
-    Subproblem* piece = nullptr;
+    Subproblem* component = nullptr;
     for (int part : some) {
       if (number[part] < 0) continue;
       parts.push_back(number[part]);
-      piece = &pieces[piece_of_[part]];
+      component = &components[component_of_[part]];
     }
-    return piece;
+    return component;
   };
   for (int f = 0; f < whole.factor_count(); ++f) {
-    Subproblem* piece = gather(whole.scopes[f]);
-    if (!piece) {
+    Subproblem* component = gather(whole.scopes[f]);
+    if (!component) {
       settled += dual_.answer(f).own;
       continue;
     }
@@ -202,38 +203,39 @@ std::vector<Subproblem> Pieces::build(const WarmStart& warm, double& constant) c
       auto own = factor->restricted(query.fixed);
       factor = own ? std::move(own) : std::make_shared<Restricted>(factor, query.fixed);
     }
-    piece->problem.add_factor(std::move(factor), parts);
+    component->problem.add_factor(std::move(factor), parts);
     for (int local = 0; local < length(query.fixed); ++local) {
-      if (query.fixed[local] == Fix::kFree) piece->weights.push_back(query.scores[local]);
+      if (query.fixed[local] == Fix::kFree) component->weights.push_back(query.scores[local]);
     }
   }
   for (int g = 0; g < length(whole.groups); ++g) {
     const auto is_on = [&](int part) { return dual_.fixed(part) == Fix::kOn; };
-    Subproblem* piece = gather(whole.groups[g]);
-    if (piece && std::ranges::none_of(whole.groups[g], is_on)) piece->problem.groups.add(parts);
+    Subproblem* component = gather(whole.groups[g]);
+    if (component && std::ranges::none_of(whole.groups[g], is_on))
+      component->problem.groups.add(parts);
   }
   for (int row = 0; row < whole.row_count(); ++row) {
     const auto terms = whole.rows[row];
     const auto free = std::ranges::find_if(terms, [&](Term t) { return number[t.index] >= 0; });
     if (free == terms.end() || !can_bind(dual_, row)) continue;
-    Subproblem& piece = pieces[piece_of_[free->index]];
+    Subproblem& component = components[component_of_[free->index]];
     double limit = whole.limits[row];
     for (const auto [part, coefficient] : terms) {
-      if (number[part] >= 0) piece.problem.rows.push({number[part], coefficient});
+      if (number[part] >= 0) component.problem.rows.push({number[part], coefficient});
       if (dual_.fixed(part) == Fix::kOn) limit -= coefficient;
     }
-    piece.problem.rows.close();
-    piece.rows.push_back(row);
-    piece.problem.limits.push_back(limit);
-    piece.problem.is_equality.push_back(whole.is_equality[row]);
-    piece.problem.tolerances.push_back(whole.tolerances[row]);
-    piece.multipliers.push_back(dual_.state().multipliers[row]);
+    component.problem.rows.close();
+    component.rows.push_back(row);
+    component.problem.limits.push_back(limit);
+    component.problem.is_equality.push_back(whole.is_equality[row]);
+    component.problem.tolerances.push_back(whole.tolerances[row]);
+    component.multipliers.push_back(dual_.state().multipliers[row]);
   }
   constant = settled;
   if (whole.repair && whole.repairs_subproblems && count() > 0) {
-    hand_down_repair(dual_, number, pieces[std::ranges::max_element(sizes_) - sizes_.begin()]);
+    hand_down_repair(dual_, number, components[std::ranges::max_element(sizes_) - sizes_.begin()]);
   }
-  return pieces;
+  return components;
 }
 
 }  // namespace ddnlp

@@ -1,7 +1,7 @@
-// A costly factor is solved once, and only what comes within some slack of its maximum is searched:
-// the core. If the best answer there beats all that was left out, it is the best of all. If not,
-// the core is widened to the gap that is now known; and where that would be too large, the factor
-// is solved again under the core's multipliers, which leave a smaller gap.
+// A costly factor is solved once, and pruned to the answers within some depth of its maximum. If
+// the best answer in that pruned forest beats all that was left out, it is the best of all. If not,
+// the depth grows to the gap that is now known. Where that forest would be too large, the factor is
+// solved again under the multipliers found so far, which leave a smaller gap.
 #include <algorithm>
 
 #include "engine/pruning.hpp"
@@ -10,11 +10,12 @@
 namespace ddnlp {
 
 namespace {
-constexpr double kFirstCoreSlack = 6;
-}
+// In nats below the chart's best. Chosen by hand.
+constexpr double kFirstDepth = 6;
+}  // namespace
 
-void Search::solve_through_cores() {
-  double core_slack = kFirstCoreSlack, effort = 1;
+void Search::solve_by_pruning() {
+  double depth = kFirstDepth, effort = 1;
   for (bool moved = true;;) {
     branch_bound_ = kInfinity;
     closed_bound_ = outside_bound_ = kForbidden;
@@ -27,20 +28,20 @@ void Search::solve_through_cores() {
     if (incumbents_.closes(proved_bound_)) return;
 
     const DualState whole = dual_.state();
-    core_slack = std::min(core_slack, slack(value));
-    auto least_loss = prune_factors(dual_, core_slack, options_.k_best, effort);
+    depth = std::min(depth, slack(value));
+    auto least_loss = prune_factors(dual_, depth, options_.k_best, effort);
     if (!least_loss && !moved) {
       dual_.load_weights(root_weights_, root_multipliers_);
       effort *= 2;
-      core_slack = kFirstCoreSlack * effort;
+      depth = kFirstDepth * effort;
       moved = true;
       prover_.restart();
       continue;
     }
     while (!least_loss) {
-      least_loss = prune_factors(dual_, core_slack /= 2, options_.k_best, effort *= 2);
+      least_loss = prune_factors(dual_, depth /= 2, options_.k_best, effort *= 2);
     }
-    // With all that the core leaves out under the final bound, this is a pruning like any other.
+    // With all that pruning leaves out under the final bound, this is a pruning like any other.
     prover_.add_pruning(problem_.round_down(value));
     const double margin = dual_.margin();
     outside_bound_ = value + margin - *least_loss;
@@ -48,12 +49,12 @@ void Search::solve_through_cores() {
     branch_and_bound();
     record_proved(tree_bound());
     if (incumbents_.closes(proved_bound_) || outside_bound_ == kForbidden ||
-        core_slack >= value + margin - incumbents_.threshold()) {
+        depth >= value + margin - incumbents_.threshold()) {
       return;
     }
 
     const bool gap_is_known = incumbents_.threshold() != kForbidden && options_.k_best == 1;
-    core_slack = gap_is_known ? kInfinity : std::max(1.5 * core_slack, *least_loss * (1 + 1e-9));
+    depth = gap_is_known ? kInfinity : std::max(1.5 * depth, *least_loss * (1 + 1e-9));
     dual_.load(whole);
     moved = false;
     prover_.restart();
