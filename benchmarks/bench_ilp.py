@@ -55,7 +55,11 @@ def solver_of(solver: str, name: str, instance: tuple):
 
     exec(our_source(name), names := {"np": np, "ddnlp": ddnlp})
     ddnlp.Problem().solve()
-    options = ddnlp.Options(time_limit=120, solver="ad3" if solver == "alone" else None)
+    options = (
+        ddnlp.Options(time_limit=30, solver="ad3")
+        if solver == "alone"
+        else ddnlp.Options(time_limit=300)
+    )
 
     def solve():
         result = names[name](*instance).solve(options)
@@ -104,7 +108,7 @@ def compare(data: Path, rows: list[str]) -> None:
         figure("faster peer", f"{fastest}, {1e3 * best / len(SEEDS):,.0f} ms")
         for solver, title in [("default", "ddnlp"), ("alone", "without HiGHS")]:
             seconds, found = timed(data, row, solver)
-            ratios[solver].append(ratio := best / seconds)
+            ratios[solver].append(ratio := best / seconds)  # An unproved seed counts as 30 s.
             same = sum(
                 a is not None and abs(a - b) < 1e-3 for a, b in zip(found, optima, strict=True)
             )
@@ -113,7 +117,7 @@ def compare(data: Path, rows: list[str]) -> None:
                 target("certified at its optimum", f"{same} of {len(SEEDS)}", same == len(SEEDS))
                 target("ddnlp, at most 1.5 times slower", measured, ratio >= 1 / 1.5)
             else:
-                figure(title, measured if same == len(SEEDS) else f"{same} of {len(SEEDS)} proved")
+                figure(title, measured if same == len(SEEDS) else f"{measured}; {same} proved")
         sources = (
             our_source(name := ROWS[row][0]),
             inspect.getsource(getattr(peers, f"{name}_model")),

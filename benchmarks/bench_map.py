@@ -47,12 +47,12 @@ class Instance:
 
 
 def timed(problem: Problem, options: Options) -> tuple[Result, float]:
-    """The result and its wall time; for a quick solve, the least of three."""
+    """The result and its CPU time; for a quick solve, the least of three."""
     times = []
     while len(times) < 3 and sum(times) < 0.1:
-        start = time.perf_counter()
+        start = time.process_time()
         result = problem.solve(options)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return result, min(times)
 
 

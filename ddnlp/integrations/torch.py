@@ -17,11 +17,14 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.trees import ptb
 from ddnlp.solve.batches import checked_lengths, numeric_array
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.variables import Variables
+from ddnlp.tasks.align.scores import decode_alignment
 from ddnlp.tasks.depparse.scores import decode_dependencies, parts_used
+from ddnlp.tasks.parse_lex.scores import decode_spans
 from ddnlp.tasks.tag.scores import decode_tags
 
 Array = NDArray[Any]
@@ -133,6 +136,68 @@ def dependencies_loss(
             parts.append(parts[0][..., None] * (chosen[:, None, :, None] == kinds))
     given = [*(tensors[name] for name in names), labels][: len(ours)]
     return _loss(given, ours, theirs, cost * mistakes.sum(1))
+
+
+def alignment_loss(
+    links: Tensor,
+    gold: ArrayLike,
+    *,
+    lengths: ArrayLike | None = None,
+    cost: float = 1.0,
+    **decoding: Any,
+) -> Tensor:
+    """`gold[b, i, j]` is 1 for a link, and each link that is extra or missing is a mistake. The
+    answers are matchings, as `decode_alignment` gives for `links` alone."""
+    scores = _array(links, "links", 3)
+    right = _indicators(gold, scores.shape, "gold")
+    found = decode_alignment(scores + cost * (1 - 2 * right), lengths=lengths, **decoding)
+    _require_answers([alignment.status for alignment in found])
+    ours = np.zeros_like(right)
+    for item, alignment in enumerate(found):
+        for link in alignment.links:
+            ours[item][link] = 1
+    return _loss([links], [ours], [right], cost * (ours != right).sum((1, 2)))
+
+
+def spans_loss(
+    spans: Tensor,
+    gold: ArrayLike,
+    arcs: Tensor | None = None,
+    gold_heads: ArrayLike | None = None,
+    *,
+    lengths: ArrayLike | None = None,
+    cost: float = 1.0,
+    **decoding: Any,
+) -> Tensor:
+    """`gold[b, i, j, label]` is 1 for a phrase, and each that is extra or missing is a mistake.
+    With `arcs`, so is each word whose head is not `gold_heads[b, m]`."""
+    scores = _array(spans, "spans", 4)
+    batch, side, _, count = scores.shape
+    right, words = (
+        _indicators(gold, scores.shape, "gold"),
+        checked_lengths(lengths, batch, side - 1),
+    )
+    places, arc_scores = np.arange(side), None
+    heads = np.where((places > 0) & (places <= words[:, None]), 0, -1)
+    if arcs is not None:
+        right_heads = _choices(gold_heads, heads == 0, side, "gold_heads")
+        arc_scores = _array(arcs, "arcs", 3) + cost * (right_heads[:, None] != places[:, None])
+    sentences, names = [["w"] * length for length in words], [*map(str, range(count))]
+    scores = scores + cost * (1 - 2 * right)
+    found = decode_spans(sentences, scores, arc_scores, label_names=names, **decoding)
+    _require_answers([parse.status for parse in found])
+    ours = np.zeros_like(right)
+    for item, parse in enumerate(found):
+        for label, start, end in (
+            ptb.spans(parse.candidates[0][1], tags=False) if words[item] else ()
+        ):
+            ours[item, start, end, int(label)] = 1
+        heads[item, 1 : words[item] + 1] = parse.heads or []
+    loss = _loss([spans], [ours], [right], cost * (ours != right).sum((1, 2, 3)))
+    if arcs is None:
+        return loss
+    used = ([parts_used(own, ["arcs"])["arcs"]] for own in (heads, right_heads))
+    return loss + _loss([arcs], next(used), next(used), cost * (heads != right_heads).sum(1))
 
 
 def _loss(

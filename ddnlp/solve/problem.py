@@ -21,7 +21,7 @@ from ddnlp.solve.constraints import Block, ConstraintsLike, Rows, blocks_of, lin
 from ddnlp.solve.distinct import solve_distinct
 from ddnlp.solve.factors.base import BaseFactor, Factor
 from ddnlp.solve.factors.logic import Counts, States
-from ddnlp.solve.ilp import MAX_HANDED_OVER, NoLinearFormError, Program, has_highs
+from ddnlp.solve.ilp import GRACE_SECONDS, MAX_HANDED_OVER, NoLinearFormError, Program, has_highs
 from ddnlp.solve.linear import Relation, require_constraints
 from ddnlp.solve.options import SOLVERS, Options
 from ddnlp.solve.pool import InPlay, Pool
@@ -396,11 +396,18 @@ class Problem:
         )
 
     def _run_highs(self, rows: list[Rows], options: Options) -> Outcome:
+        started = time.perf_counter()
         try:
             program = self._program(rows, options, keep=options.k_best if options.exact else 0)
+            found = program.solve(options, partial(self._score, rows, options.k_best))
         except TimeoutError:
-            return Outcome([], math.inf, np.zeros(self._size))
-        return program.solve(options, partial(self._score, rows, options.k_best))
+            found = Outcome([], math.inf, np.zeros(self._size))
+        is_late = time.perf_counter() - started >= options.time_limit
+        if found.solutions or found.rest_bound == -math.inf or not is_late:
+            return found
+        # The engine's first iteration often has an answer, which is better than none.
+        first = self._run(self._build_with(rows), Options(max_iterations=1), GRACE_SECONDS)
+        return found._replace(solutions=first.solutions)
 
     def _program(self, rows: list[Rows], options: Options, *, keep: int) -> Program:
         try:

@@ -9,7 +9,13 @@ from dependency_truth import all_trees, parts_of
 from torch.autograd import gradcheck
 
 import ddnlp
-from ddnlp.integrations.torch import dependencies_loss, hinge_loss, tags_loss
+from ddnlp.integrations.torch import (
+    alignment_loss,
+    dependencies_loss,
+    hinge_loss,
+    spans_loss,
+    tags_loss,
+)
 
 
 def random_tensors(*shapes):
@@ -80,6 +86,31 @@ def test_labelled_dependencies():
     best = max(score(t, (-1, *r)) for t in all_trees(3) for r in product((0, 1), repeat=3))
     assert loss(*tensors).item() == pytest.approx(best - score(gold, relations))
     assert gradcheck(loss, tensors)
+
+
+def test_matchings():
+    gold, (links,) = np.eye(3, dtype=int)[None, :2], random_tensors((1, 2, 3))
+    settings = (np.reshape(values, (2, 3)) for values in product((0, 1), repeat=6))
+    matchings = [y for y in settings if y.sum(0).max() <= 1 and y.sum(1).max() <= 1]
+    best = max(((y - gold) * links.detach().numpy()).sum() + (y != gold).sum() for y in matchings)
+    assert alignment_loss(links, gold).item() == pytest.approx(best)
+    assert gradcheck(lambda scores: alignment_loss(scores, gold), [links])
+
+
+def test_spans_with_heads():
+    gold, heads = np.zeros((2, 4, 4, 2), int), np.array([[-1, 2, 3, 0], [-1, 0, -1, -1]])
+    gold[0, 0, 2, 1] = gold[0, 0, 3, 0] = gold[1, 0, 1, 0] = 1
+
+    def loss(spans, arcs):
+        return spans_loss(spans, gold, arcs, heads, lengths=[3, 1])
+
+    spans, arcs = tensors = random_tensors(gold.shape, (2, 4, 4))
+    # One word has no label, the right one or the wrong one.
+    right, wrong = spans[1, 0, 1].tolist()
+    assert loss(*tensors)[1].item() == pytest.approx(max(1, right, wrong + 2) - right)
+    assert loss(*tensors)[0] > 0 and gradcheck(loss, tensors)
+    right_arcs = torch.tensor(heads[:, None] == np.arange(4)[:, None])
+    assert not loss(spans + 50 * torch.tensor(2 * gold - 1), arcs + 50 * right_arcs).any()
 
 
 def test_a_tiny_network_learns_spans_under_masks_in_half_precision():

@@ -136,6 +136,19 @@ def test_awkward_scores_and_budgets():
         draw.check(solve, every_analysis(words, fractions, labels, 1))
 
 
+def test_a_padded_batch_gives_what_its_items_do():
+    rng, sentences = np.random.default_rng(0), [["a", "b", "c"], [], ["d", "e"]]
+    spans, arcs, tags = (rng.normal(size=shape) for shape in [(3, 4, 4, 2), (3, 4, 4), (3, 3, 2)])
+    spans[2, :, 3] = arcs[2, 3] = tags[2, 2] = np.nan
+    names = {"label_names": LABELS, "tag_names": TAGS, "options": ddnlp.Options(k_best=2)}
+    found = ddnlp.decode_spans(sentences, spans, arcs, tags, jobs=2, **names)
+    alone = ddnlp.decode_spans(
+        sentences[2], spans[2, :3, :3], arcs[2, :3, :3], tags[2, :2], **names
+    )
+    assert [parse.status for parse in found] == ["certified", "empty", "certified"]
+    assert found[2].candidates == alone.candidates and len(alone.candidates) == 2
+
+
 def has_phrase(text, label, start, end):
     (entry,) = ptb.read_entries([text])
     spans = ptb.spans(entry.tree, tags=False)

@@ -69,6 +69,15 @@ def test_certificates_are_true_and_only_true_ones_check(make):
                     settle(claim, case_of(problem.plain(), claim, [worse[0].plain()]))
 
 
+def test_verify_follows_a_network_of_huge_logs(tmp_path):
+    tables = "2 0 -1e17  2 0 -1e17  2 0 -5  4 0 0 0 2e17  4 0 0 0 10"
+    (tmp_path / "graph.LG").write_text(f"MARKOV 3 2 2 2 5 1 0 1 1 1 2 2 0 1 2 1 2 {tables}")
+    command = [sys.executable, "-m", "ddnlp", "map", "graph.LG", "--proof", tmp_path / "proof"]
+    assert subprocess.check_output(command, cwd=tmp_path, text=True) == "1 1 1\n"
+    (verdict,) = ddnlp.check_proof(tmp_path / "proof", tmp_path / "graph.LG")
+    assert verdict.holds and "scores 5.0; it is the best" in str(verdict)
+
+
 def test_the_best_derivation_is_chosen_exactly():
     problem = ddnlp.Problem()
     x = problem.binary([-1e17])

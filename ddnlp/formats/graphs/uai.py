@@ -24,6 +24,13 @@ class Network:
     tables: list[NDArray[np.float64]]
 
 
+def may_fold(network: Network) -> bool:
+    """Whether its tables' entries are small enough to be added to each other ahead of solving.
+    Rounding then stays below 1e-10, far under a certificate's tolerance."""
+    entries = np.concatenate([[], *network.tables])
+    return bool(np.abs(entries[entries > -np.inf]).max(initial=0) <= 1e5)
+
+
 def parse_network(lines: Iterable[tuple[int, str]], has_logs: bool = False) -> Network:
     """Under `has_logs` the entries are natural logs, as in toulbar2's .LG files."""
     read_logs = Tokens.scores if has_logs else _logs

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ddnlp import _core
-from ddnlp.formats.graphs.uai import Network
+from ddnlp.formats.graphs.uai import Network, may_fold
 from ddnlp.solve.factors.hypergraph import NOTHING, Graph, GraphBuilder
 from ddnlp.solve.factors.markov import add_tree
 from ddnlp.solve.variables import Floats, Ints, flatten
@@ -25,8 +25,9 @@ class NetworkProblem(GraphProblem):
         self._state_parts: Ints = np.maximum(self._states.codes, NOTHING)
         state_scores = np.zeros(self._states.size)
         tables: list[Table] = []
+        folds = may_fold(network)
         for scope, scores in zip(network.scopes, network.tables, strict=True):
-            if len(scope) == 1:
+            if len(scope) == 1 and folds:
                 state_scores[self._offsets[scope[0]] : self._offsets[scope[0] + 1]] += scores
             else:
                 tables.append((scope, scores))
@@ -36,7 +37,7 @@ class NetworkProblem(GraphProblem):
         if cover_with_trees and all(len(scope) == 2 for scope, _ in tables):
             while tables:
                 tables = self._take_forest(tables)
-        tables = self._take_pairs(tables, state_scores)
+        tables = self._take_pairs(tables, state_scores, folds)
         constant = self._score_states(state_scores)
         tables.append(([], np.array([constant])))
         self._scopes = flatten([scope for scope, _ in tables])
@@ -59,9 +60,9 @@ class NetworkProblem(GraphProblem):
         self._groups.append(flatten([self._parts_of(v).tolist() for v in several]))
         self._lone = flatten([self._parts_of(v).tolist() for v in several if v not in in_tables])
 
-    def _take_pairs(self, tables: list[Table], state_scores: Floats) -> list[Table]:
+    def _take_pairs(self, tables: list[Table], state_scores: Floats, folds: bool) -> list[Table]:
         """Turn tables over two binary variables, without zeros, into pair factors."""
-        binary = (self._sizes == 2).tolist()
+        binary = ((self._sizes == 2) & folds).tolist()
         pairs: list[Table] = []
         others: list[Table] = []
         for scope, scores in tables:

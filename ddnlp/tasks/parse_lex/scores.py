@@ -1,13 +1,15 @@
 """The best tree under scores of your own, such as a network's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ddnlp.errors import LengthError
+from ddnlp.errors import DdnlpError, LengthError
 from ddnlp.formats.limits import MAX_PARSE_SPANS_WORDS
 from ddnlp.io import Sentences
 from ddnlp.models.neural import given
+from ddnlp.solve import batches
 from ddnlp.solve.options import SOLVERS, Options
 from ddnlp.tasks.parse_lex.headed import HeadedParse
 from ddnlp.tasks.parse_lex.spans import search_spans
@@ -15,7 +17,7 @@ from ddnlp.tasks.sentences import Kept
 
 
 def decode_spans(
-    words: Sequence[str],
+    words: Sequence[str] | Sequence[Sequence[str]],
     spans: ArrayLike,
     arcs: ArrayLike | None = None,
     tags: ArrayLike | None = None,
@@ -23,19 +25,47 @@ def decode_spans(
     label_names: Sequence[str],
     tag_names: Sequence[str] | None = None,
     options: Options | None = None,
-) -> HeadedParse:
+    jobs: int = 1,
+) -> Any:
     """The best tree under scores of your own, as arrays or tensors. Minus infinity forbids a part.
 
     spans[i, j, label]   words[i:j] is a phrase; "S VP" names an S over a VP
     arcs[h, m]           word h heads word m, counted from 1 with 0 for the root
     tags[i, tag]         words[i] has the tag
+
+    It returns a HeadedParse. A list of sentences, with a batch axis in front of each padded array,
+    gives a list of them.
     """
     options = options or Options()
     options.require_solver((*SOLVERS, "independent", "pipeline"))
-    if len(words := Sentences().record(words).words) > MAX_PARSE_SPANS_WORDS:
-        raise LengthError(f"there are {len(words)} words, and the limit is {MAX_PARSE_SPANS_WORDS}")
     names = given.checked_span_names(label_names, tag_names)
-    if not words:
-        return HeadedParse(status="empty")
-    scores = given.span_scores({"spans": spans, "arcs": arcs, "tags": tags}, len(words), *names)
-    return search_spans(words, scores, 1.0, Kept(), options).concluded(HeadedParse)
+    named = {"spans": spans, "arcs": arcs, "tags": tags}
+
+    def decode(sentence: Any, arrays: Mapping[str, Any]) -> HeadedParse:
+        if (count := len(own := Sentences().record(sentence).words)) > MAX_PARSE_SPANS_WORDS:
+            raise LengthError(f"there are {count} words, and the limit is {MAX_PARSE_SPANS_WORDS}")
+        if not own:
+            return HeadedParse(status="empty")
+        scores = given.span_scores(arrays, count, *names)
+        return search_spans(own, scores, 1.0, Kept(), options).concluded(HeadedParse)
+
+    if not (isinstance(words, list | tuple) and words and isinstance(words[0], list | tuple)):
+        return decode(words, named)
+    padded = {
+        name: batches.numeric_array(own, name) for name, own in named.items() if own is not None
+    }
+    for name, array in padded.items():
+        if array.ndim != (axes := 3 + (name == "spans")) or len(array) != len(words):
+            raise DdnlpError(
+                f"{name} must have {axes} axes, the first for the {len(words)} sentences"
+            )
+
+    def decode_item(item: int) -> HeadedParse:
+        posts = slice(len(words[item]) + 1)
+        own = {
+            n: a[item, : len(words[item])] if n == "tags" else a[item, posts, posts]
+            for n, a in padded.items()
+        }
+        return decode(words[item], own)
+
+    return batches.each_item(decode_item, range(len(words)), jobs)

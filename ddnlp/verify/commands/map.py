@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ddnlp.formats.graphs.instances import Graph, Instance, read_evidence, read_graphs
-from ddnlp.formats.graphs.uai import Network
+from ddnlp.formats.graphs.uai import Network, may_fold
 from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Answer, Case, Claim, require
 from ddnlp.verify.commands.fg_factors import binary_problem, tree_edges
@@ -83,8 +83,9 @@ def _network_problem(network: Network, states: list[Ints], as_trees: bool) -> Pr
     problem = Problem(np.zeros(states[-1][-1] + 1))
     unary = [np.zeros(size) for size in network.sizes]
     tables: list[Scored] = []
+    folds = may_fold(network)
     for scope, scores in zip(network.scopes, network.tables, strict=True):
-        if len(scope) == 1:
+        if len(scope) == 1 and folds:
             unary[scope[0]] += scores
         else:
             tables.append((scope, scores))
@@ -95,7 +96,7 @@ def _network_problem(network: Network, states: list[Ints], as_trees: bool) -> Pr
 
     pairs = []
     for scope, scores in tables:
-        if [network.sizes[v] for v in scope] == [2, 2] and scores.min() > NO:
+        if folds and [network.sizes[v] for v in scope] == [2, 2] and scores.min() > NO:
             neither, second, first, both = scores
             unary[scope[0]] += [neither, first]
             unary[scope[1]] += [0, second - neither]

@@ -19,7 +19,7 @@ from ddnlp.formats.translation.rules import joshua_escape, joshua_unescape
 from ddnlp.models.translation import config as configs
 from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.verify.checker import Checker, Header
-from ddnlp.verify.claims import Answer, Case, Claim, Listed, number, require
+from ddnlp.verify.claims import Answer, Case, Claim, Listed, number, require, require_precision
 from ddnlp.verify.translation.forest_search import ForestSearch
 from ddnlp.verify.translation.forests import Edge, Forest, Grammar, Scorer
 from ddnlp.verify.translation.phrase_search import PhraseSearch
@@ -116,6 +116,8 @@ class TranslateChecker(Checker[Any]):
             require(is_usable, "each word needs one multiplier, of a size like the scores'")
 
         def refute(limit: float, listed: Listed) -> None:
+            highest = max(option.score for own in options.values() for option in own)
+            require_precision(len(words) * max(highest, 0), limit)
             PhraseSearch(model, options, multipliers).refute(limit, listed, self._distinct)
 
         return partial(model.rescore, options), refute
@@ -140,7 +142,9 @@ class TranslateChecker(Checker[Any]):
 
     def _forest(self, forest: Forest, scorer: Scorer, spell: Callable[[str], str]) -> _Problem:
         def refute(limit: float, listed: Listed) -> None:
-            ForestSearch(forest, scorer).refute(limit, listed, self._distinct)
+            search = ForestSearch(forest, scorer)
+            require_precision(search.gain, limit)
+            search.refute(limit, listed, self._distinct)
 
         return partial(scorer.rescore, forest, spell=spell), refute
 

@@ -55,6 +55,14 @@ class ForestSearch:
                     sides[name] = scorer.weigh(rule), parts or [_Run(())]
                 pieces = [numbers[tails[s]] if isinstance(s, int) else s for s in sides[name][1]]
                 self._rules[number].append((name, sides[name][0], pieces))
+        gains: list[float] = []  # By node: the most that a derivation's positive scores add up to.
+        for rules in self._rules:
+            sums = (
+                max(own, 0) + sum(gains[p] for p in rest if isinstance(p, int))
+                for _, own, rest in rules
+            )
+            gains.append(max(sums, default=0.0))
+        self.gain = gains[-1]
         lm = scorer.lm if scorer.lm_weight else None
         found = {piece for _, parts in sides.values() for piece in parts if isinstance(piece, _Run)}
         self._known = {

@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 from link_truth import array_scores, derivations, joint_scores
-from seeded import Awkward, exact, seeds, stress, tally
+from scipy.optimize import linear_sum_assignment
+from seeded import Awkward, check_claims, exact, seeds, stress, tally
 
 from ddnlp import Aligner, Options, Problem, _core, decode_alignment
 from ddnlp.formats.translation.bitext import BitextReader, SentencePair
@@ -84,6 +85,38 @@ def test_a_users_awkward_scores_and_budgets():
             return found, [(score, frozenset(links)) for score, links in found.candidates]
 
         draw.check(solve, array_scores(*(None if own is None else exact(own) for own in arrays)))
+
+
+@stress("align")
+def test_batches_of_matchings_under_awkward_scores():
+    for seed in seeds(33, 1000):
+        draw = Awkward(seed, limit=1e9)
+        links, lengths = draw.scores((2, 3, 4)), [(3, 4), (seed % 4, 1 + seed % 3)]
+        tally(links)
+        for found, own, (n, m) in zip(
+            decode_alignment(links, lengths=lengths, jobs=2), links, lengths, strict=True
+        ):
+            if not n:
+                assert found.status == "empty"
+                continue
+            truth = array_scores(exact(own[:n, :m]), None, [0] * 5)
+            truth = {chosen: score for chosen, score in truth.items() if score > -np.inf}
+            listed = [(found.score, frozenset(found.links))]
+            check_claims(found, listed, truth, sorted(truth.values())[::-1])
+            assert found.certified
+
+
+def test_large_matchings_equal_scipys():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        links = rng.normal(seed % 3 - 1, 1, rng.integers(1, 60, 2)).round(seed % 4)
+        found = decode_alignment(links)
+        best = links.clip(0)[linear_sum_assignment(links.clip(0), maximize=True)].sum()
+        assert (found.status, found.iterations, found.score) == (
+            "certified",
+            1,
+            pytest.approx(best),
+        )
 
 
 @pytest.mark.parametrize("adjacent", [False, True])

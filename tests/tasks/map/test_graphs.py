@@ -100,6 +100,26 @@ def test_networks_under_awkward_scores_and_budgets(tmp_path):
 
 
 @stress("map")
+def test_networks_of_logs_under_awkward_scores_and_budgets(tmp_path):
+    for seed in seeds(11, 300):
+        draw = Awkward(seed)
+        sizes = draw.rng.integers(2, 4, 4)
+        scopes = [draw.rng.permutation(4)[:width] for width in draw.rng.integers(1, 3, 7)]
+        tables = [draw.scores(sizes[scope], forbid=False) for scope in scopes]
+        text = words("MARKOV", 4, sizes, len(scopes), *(words(len(s), s) for s in scopes))
+        tally(text := text + "".join("\n" + words(table.size, table) for table in tables))
+        (tmp_path / "graph.LG").write_text(text)
+        network = next(read_graphs(tmp_path / "graph.LG")).checked()
+        settings = np.indices(sizes).reshape(4, -1)
+        totals = sum(exact(t)[tuple(settings[s])] for s, t in zip(scopes, tables, strict=True))
+
+        def decode(options, network=network):
+            return with_states(GraphSolver().decode(network, options))
+
+        draw.check(decode, dict(zip(map(tuple, settings.T.tolist()), totals, strict=True)))
+
+
+@stress("map")
 def test_frustrated_factor_graphs_under_awkward_scores_and_budgets(tmp_path):
     for seed in seeds(11, 600):
         draw = Awkward(seed)
