@@ -11,7 +11,6 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +20,7 @@ from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.extras import import_extra
 from ddnlp.solve.certificate import gap_is_closed
+from ddnlp.solve.constraints import Rows as ConstraintRows
 from ddnlp.solve.options import Options
 from ddnlp.solve.result import Outcome, Solution, judge
 from ddnlp.solve.variables import Floats
@@ -30,8 +30,9 @@ if TYPE_CHECKING:
 
 # HiGHS takes larger costs for infinite, and loses the small ones beside them well before that.
 MAX_COST = 1e12
-# Scores up to this size may go to HiGHS unasked. Its tolerances are then far below ours.
-MAX_HANDED_OVER = 1e6
+# Up to this size of scores and ratio of coefficients, its tolerances are far below ours. Chosen by
+# hand.
+MILD = 1e6
 # The gain that HiGHS may overlook on a branch, and on each variable. Large costs can make it fail
 # at the least of the latter, and it then gets the next.
 MIP_TOLERANCE = 1e-9
@@ -43,9 +44,12 @@ ROUNDING = 1e-12
 GRACE_SECONDS = 0.2
 
 
-@cache
-def has_highs() -> bool:
-    return find_spec("highspy") is not None
+def is_trusted(scores: Floats, constraints: list[ConstraintRows]) -> bool:
+    """True if HiGHS is installed, and the numbers are mild enough to use it unasked."""
+    sizes = np.abs(np.concatenate([[], *(rows.coefficients for rows in constraints)]))
+    is_mild = sizes.max(initial=0) <= MILD * sizes[sizes > 0].min(initial=np.inf)
+    is_mild &= np.abs(scores[scores > -np.inf]).max(initial=0) <= MILD
+    return bool(is_mild) and find_spec("highspy") is not None
 
 
 class NoLinearFormError(Exception):

@@ -172,7 +172,10 @@ class Expressions(ABC):
         product = self._rearranged(lambda array: array.swapaxes(-1, -2)) @ turned
         return product._rearranged(lambda a: a.swapaxes(-1, -2)) if turned.ndim == 2 else product
 
-    def sum(self, axis: int | Sequence[int] | None = None, *, keepdims: bool = False) -> Linear:
+    def sum(
+        self, axis: int | Sequence[int] | None = None, *, keepdims: bool = False, out: None = None
+    ) -> Linear:
+        """`out` is only for `np.sum`, which passes None."""
         try:
             axes = np.lib.array_utils.normalize_axis_tuple(
                 range(self.ndim) if axis is None else axis, self.ndim

@@ -21,7 +21,7 @@ from ddnlp.solve.constraints import Block, ConstraintsLike, Rows, blocks_of, lin
 from ddnlp.solve.distinct import solve_distinct
 from ddnlp.solve.factors.base import BaseFactor, Factor
 from ddnlp.solve.factors.logic import Counts, States
-from ddnlp.solve.ilp import GRACE_SECONDS, MAX_HANDED_OVER, NoLinearFormError, Program, has_highs
+from ddnlp.solve.ilp import GRACE_SECONDS, NoLinearFormError, Program, is_trusted
 from ddnlp.solve.linear import Relation, require_constraints
 from ddnlp.solve.options import SOLVERS, Options
 from ddnlp.solve.pool import InPlay, Pool
@@ -345,19 +345,19 @@ class Problem:
     def _search(
         self, pool: Pool, options: Options, more: list[Rows], last: Outcome | None
     ) -> Outcome:
-        attempt, may_use_highs = partial(self._attempt, pool, more), self._may_use_highs(options)
-        if not (pool.holds_back or may_use_highs):
+        attempt = partial(self._attempt, pool, more)
+        is_program = type(self) is Problem and bool(self._blocks or self._callbacks)
+        suits_highs = None
+        # Any option but the time limit says how the user wants it solved.
+        if is_program and options == Options(time_limit=options.time_limit):
+            suits_highs = partial(self._suits_highs, pool)
+        if not (pool.holds_back or suits_highs):
             return attempt(options, last)
-        return solve_in_rounds(attempt, pool, options, last, may_use_highs=may_use_highs)
+        return solve_in_rounds(attempt, pool, options, last, suits_highs=suits_highs)
 
-    def _may_use_highs(self, options: Options) -> bool:
-        """For the best answer to an integer program, where the options leave the method open."""
-        is_open = options == Options(time_limit=options.time_limit)
-        is_program = type(self) is Problem and all(isinstance(f, Counts) for f in self._factors)
-        if not (is_open and is_program and (self._blocks or self._callbacks)):
-            return False
-        scores = self._all_scores()
-        return abs(scores[scores > -np.inf]).max(initial=0) <= MAX_HANDED_OVER and has_highs()
+    def _suits_highs(self, pool: Pool) -> bool:
+        is_logic = all(isinstance(factor, Counts) for factor in self._factors)
+        return is_logic and is_trusted(self._all_scores(), self._rows + pool.rows)
 
     def _attempt(
         self, pool: Pool, more: list[Rows], options: Options, last: Outcome | None

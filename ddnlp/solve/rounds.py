@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ddnlp.errors import DdnlpError
 from ddnlp.solve.options import Options
 from ddnlp.solve.pool import Pool, Violated
 from ddnlp.solve.result import Outcome, Solution, judge
@@ -29,7 +30,12 @@ Attempt = Callable[[Options, Outcome | None], Outcome]
 
 
 def solve_in_rounds(
-    attempt: Attempt, pool: Pool, options: Options, last: Outcome | None, *, may_use_highs: bool
+    attempt: Attempt,
+    pool: Pool,
+    options: Options,
+    last: Outcome | None,
+    *,
+    suits_highs: Callable[[], bool] | None,
 ) -> Outcome:
     deadline = time.perf_counter() + options.time_limit
     end = deadline + max(_OVERTIME_SHARE * options.time_limit, _LEAST_OVERTIME)
@@ -38,23 +44,32 @@ def solve_in_rounds(
         now, room = time.perf_counter(), (options.max_iterations or 2**62) - progress.iterations
         is_late = now >= deadline
         solver = options.solver
-        if may_use_highs and progress.iterations >= _ITERATIONS_BEFORE_HIGHS:
+        if suits_highs and progress.iterations >= _ITERATIONS_BEFORE_HIGHS and suits_highs():
             solver = "ilp"
         limit = room if solver == "ilp" else min(length, room)
         if is_late and options.solver != "ilp":
             solver, limit = options.solver, 1
         seconds = max((end if is_late else deadline) - now, 1e-9)
-        found = attempt(
-            replace(options, solver=solver, max_iterations=limit, time_limit=seconds), last
-        )
+        try:
+            found = attempt(
+                replace(options, solver=solver, max_iterations=limit, time_limit=seconds), last
+            )
+        except DdnlpError:
+            if solver == options.solver:
+                raise
+            suits_highs = None  # Nobody asked for HiGHS, so its failure is no error.
+            continue
         added = pool.added
         violated = progress.add(found)
         last = found._replace(solutions=progress.solutions)
         if not progress.is_finished and found.iterations > 1:
             violated.append(pool.violated(found.marginals, _LEAST_FRACTIONAL_MISS))
         pool.take(violated)
-        is_stuck = pool.added == added and (is_late or found.iterations < limit)
-        has_time = time.perf_counter() < (deadline if progress.solutions else end)
+        now = time.perf_counter()
+        is_stuck = pool.added == added and (
+            is_late or (found.iterations < limit and now < deadline)
+        )
+        has_time = now < (deadline if progress.solutions else end)
         if progress.is_finished or is_stuck or found.iterations >= room or not has_time:
             return progress.outcome(last)
         if pool.added == added:

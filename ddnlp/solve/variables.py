@@ -52,9 +52,9 @@ class Variables(Expressions):
         return Variables(self.owner, np.asarray(~self.codes))
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, named: Any) -> Any:
-        """`np.stack` and `np.concatenate` join arrays of variables."""
+        """`np.stack` and `np.concatenate` join arrays of variables. The rest is numpy's default."""
         if function not in (np.stack, np.concatenate):
-            return NotImplemented
+            return function._implementation(*arguments, **named)
         arrays, *rest = arguments
         owner = gather(arrays).owner
         return Variables(owner, function([array.codes for array in arrays], *rest, **named))

@@ -1,9 +1,12 @@
 """The engine's toys, the tutorial's worked example, and the errors that a user meets."""
 
 import _thread
+import subprocess
+import sys
 import threading
 from itertools import combinations
 
+import highspy
 import numpy as np
 import pytest
 from random_factors import Listed
@@ -212,3 +215,39 @@ def test_an_exported_tour_has_the_same_optimum(tmp_path, suffix):
 
 def test_every_public_name_loads():
     assert all(getattr(ddnlp, name).__doc__ for name in ddnlp.__all__)
+
+
+def test_highs_works_after_the_caller_has_used_it_with_other_threads():
+    code = """
+import highspy, ddnlp
+
+def theirs():
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("threads", 3)
+    highs.addVar(0, 1)
+    assert highs.run() == highspy.HighsStatus.kOk
+
+problem = ddnlp.Problem()
+problem.add(ddnlp.Xor(problem.binary([1, 2])))
+for _ in range(2):
+    theirs()
+    assert problem.solve(ddnlp.Options(solver="ilp")).score == 2
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_highs_starts_its_integer_search_without_the_relaxations_solution(monkeypatch):
+    """It would first complete that solution by a search of its own, with the whole time limit."""
+    run, had_solution = highspy.Highs.run, []
+
+    def watched(highs):
+        had_solution.append(highs.getSolution().value_valid)
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", watched)
+    problem = ddnlp.Problem()
+    x = problem.binary([1, 1, 1])
+    problem.add(x + x[[1, 2, 0]] <= 1)
+    assert problem.solve(Options(solver="ilp")).score == 1
+    assert had_solution == [False, False]

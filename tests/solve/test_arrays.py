@@ -21,7 +21,7 @@ EXPRESSIONS = [
     lambda x: x.sum() - x.sum(0) + x.sum(axis=-1, keepdims=True),
     lambda x: (x.T - 1).reshape(2, 3).sum(1)[::-1] * 3,
     lambda x: (x[:, :, None] + x.sum(0) + 0.5).sum((0, 2)),
-    lambda x: x[:, :0].sum(1) + x[0, 0],
+    lambda x: x[:, :0].sum(1) + np.sum(x, axis=1) * np.shape(x)[1],
     lambda x: (x + 1) @ MATRIX - (x @ MATRIX[:, 0])[:, None],
     lambda x: MATRIX.T @ x.T + (MATRIX.T @ x[0])[:, None] + MATRIX[:, 2] @ x[1],
     lambda x: sparse.csr_array(MATRIX.T) @ x[0] + x[1] @ sparse.csc_array(MATRIX),
@@ -274,8 +274,10 @@ def test_a_conflict_is_small_and_named():
 
 def test_highs_takes_over_only_where_the_options_leave_the_method_open(monkeypatch):
     monkeypatch.setattr(rounds, "_ITERATIONS_BEFORE_HIGHS", 30)
-    problem, _, transitive = clustering(12)
+    problem, x, transitive = clustering(12)
     problem.add(transitive)
     handed, *own = map(problem.solve, [None, Options(proof=True), Options(solver="ad3")])
     assert handed.used_highs and handed.certified and handed.score == pytest.approx(own[0].score)
     assert not any(result.used_highs for result in own)
+    problem.constrain(x[0, 1:3], "<=", 1e9, coefficients=[1e9, 1])  # Too wide a range to trust it.
+    assert (result := problem.solve()).certified and not result.used_highs
