@@ -19,6 +19,11 @@ NO = -np.inf
 OWN_SCORES = ContextVar("own scores", default=None)
 
 
+def number(scores):
+    """Fractions are slow, so they are for the awkward scores alone."""
+    return scores if OWN_SCORES.get() is None else exact(scores)
+
+
 def draw_scores(rng, shape, forbid=0.05):
     """Half the time small integers, so that ties are common."""
     if (draw := OWN_SCORES.get()) is not None:
@@ -49,7 +54,7 @@ def logic(build, holds, least=1):
 
 def pair(rng, x):
     places, score = pick(rng, x, 2, 2), float(draw_scores(rng, ()))
-    return ddnlp.Pair(*x[places], score), places, lambda v: exact(score) if all(v) else 0.0
+    return ddnlp.Pair(*x[places], score), places, lambda v: number(score) if all(v) else 0.0
 
 
 def parity(rng, x):
@@ -86,7 +91,7 @@ def markov_tree(rng, x):
     for rank, v in enumerate(order[1:], 1):
         parents[v] = order[rng.integers(rank)]
     tables = [draw_scores(rng, (len(groups[p]), len(groups[v]))) for v, p in enumerate(parents)]
-    own = with_states(lambda s: sum(exact(tables[v][s[parents[v]], s[v]]) for v in order[1:]))
+    own = with_states(lambda s: sum(number(tables[v][s[parents[v]], s[v]]) for v in order[1:]))
     return ddnlp.MarkovTree(groups, parents, tables), places, own
 
 
@@ -97,7 +102,7 @@ def sequence(rng, x):
         rows = np.reshape(values, (3, 2))
         if (rows.sum(axis=1) != 1).any():
             return NO
-        return sum(exact(moves[s, t]) for s, t in pairwise(rows.argmax(axis=1)))
+        return sum(number(moves[s, t]) for s, t in pairwise(rows.argmax(axis=1)))
 
     return ddnlp.Sequence(x[places.reshape(3, 2)], moves), places, own
 
@@ -129,7 +134,7 @@ def head_automaton(rng, x):
     siblings = draw_scores(rng, (len(places) + 2,) * 2)
 
     def own(values):
-        return sum(exact(siblings[a, b]) for a, b in pairwise(np.flatnonzero([1, *values, 1])))
+        return sum(number(siblings[a, b]) for a, b in pairwise(np.flatnonzero([1, *values, 1])))
 
     return ddnlp.HeadAutomaton(x[places], siblings), places, own
 
@@ -147,7 +152,7 @@ def hypergraph(rng, x):
                 used = sorted(uses + [place for other, _ in below for place in other])
                 if len(set(used)) == len(used):
                     derivations[node].append(
-                        (used, exact(score) + sum(value for _, value in below))
+                        (used, number(score) + sum(value for _, value in below))
                     )
 
     def own(values):
@@ -222,12 +227,12 @@ def random_problem(seed, kinds, size=9, scale=1.0, scores=None):
         scores = draw_scores(rng, size, forbid=0.02) * scale
     x = problem.binary(scores)
     settings = np.array(list(product((0, 1), repeat=size)))
-    totals = np.where(settings == 1, exact(scores), Fraction(0)).sum(axis=1)
+    totals = np.where(settings == 1, number(scores), number(0.0)).sum(axis=1)
     for kind in rng.choice(kinds, rng.integers(1, 5)).tolist() + ["pair"] * rng.integers(0, 12):
         factor, places, own = MAKERS[kind](rng, x)
         problem.add(factor)
         table = [own(values) for values in product((0, 1), repeat=len(places))]
-        table = np.array([score if score == NO else Fraction(score) for score in table], object)
+        table = np.array([s if isinstance(s, Fraction) else number(s) for s in table])
         totals = totals + table[settings[:, places] @ 2 ** np.arange(len(places))[::-1]]
     if rng.random() < 0.3:
         weights, limit = rng.integers(-2, 4, size), rng.integers(0, 5)

@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ddnlp.solve.constraints import Block, Rows, truth_of
 from ddnlp.solve.scores import Floats, Ints
@@ -45,17 +44,28 @@ class Pool:
         earlier: InPlay | None,
     ) -> None:
         self._blocks, self._variables, self._generate = blocks, variables, generate
-        batches, asked, self._generated, known = earlier or ((), (), 0, 0)
-        self._batches, self._asked = [*batches], [*asked]
-        self._is_in_play: dict[int, NDArray[np.bool_]] = {}  # For the blocks held back.
-        for number, block in enumerate(blocks):
-            if not block.is_equality and block.literal_count > _SMALL_BLOCK:
-                self._is_in_play[number] = np.zeros(block.excess.size, bool)
-            elif number >= known:
-                self._batches.append(Batch(number, None, block.rows()))
-        for number, places, _ in batches:
-            if number in self._is_in_play:
-                self._is_in_play[number][places] = True
+        self.batches: list[Batch] = []
+        self.added = 0
+        self._is_in_play = {  # For the blocks that are held back.
+            number: np.zeros(block.excess.size, bool)
+            for number, block in enumerate(blocks)
+            if not block.is_equality and block.literal_count > _SMALL_BLOCK
+        }
+        # The constraints are written out afresh, so that they are this problem's whatever changed.
+        picks, asked = earlier or ((), ())
+        self._asked = [on for on in asked if generate and on.max(initial=-1) < variables]
+        generated = [block for on in self._asked if generate for block in generate(on)]
+        self._generated = len(generated)
+        whole = {n: None for n in range(len(blocks)) if n not in self._is_in_play}
+        for number, places in [*picks, *whole.items()]:
+            if number in whole:
+                del whole[number]
+                self.batches.append(Batch(number, None, blocks[number].rows()))
+            elif places is not None and (
+                number in self._is_in_play or 0 <= ~number < len(generated)
+            ):
+                block = blocks[number] if number >= 0 else generated[~number]
+                self._put_in_play(number, block, places[places < block.excess.size])
         self.added = 0
 
     @property
@@ -64,10 +74,10 @@ class Pool:
 
     @property
     def rows(self) -> list[Rows]:
-        return [batch.rows for batch in self._batches]
+        return [batch.rows for batch in self.batches]
 
     def in_play(self) -> InPlay:
-        return InPlay((*self._batches,), (*self._asked,), self._generated, len(self._blocks))
+        return InPlay([batch[:2] for batch in self.batches], [*self._asked])
 
     def violated(self, values: Floats, by: float = 0.0) -> Violated:
         """Some of the held-back constraints that the values miss by more than this, if any do."""
@@ -92,7 +102,6 @@ class Pool:
             places = np.unique(
                 np.concatenate([some[number] for some in violated if number in some])
             )
-            self._is_in_play[number][places] = True
             self._put_in_play(number, self._blocks[number], places)
 
     def take_generated(self, on: Ints, values: Floats) -> bool:
@@ -111,22 +120,22 @@ class Pool:
         return True
 
     def _put_in_play(self, number: int, block: Block, places: Ints) -> None:
+        if number >= 0:
+            self._is_in_play[number][places] = True
         if len(places):
-            self._batches.append(Batch(number, places, block.rows(places)))
+            self.batches.append(Batch(number, places, block.rows(places)))
             self.added += len(places)
 
     def for_proof(self) -> dict[str, Any]:
         """What the checker needs to put the same constraints in play, in the same order."""
-        picks = [[n, None if places is None else places.tolist()] for n, places, _ in self._batches]
+        picks = [[n, None if places is None else places.tolist()] for n, places, _ in self.batches]
         entries = {"constraints": picks, "asked": [on.tolist() for on in self._asked]}
         return {name: entry for name, entry in entries.items() if entry}
 
 
 class InPlay(NamedTuple):
-    """What a later solve takes over: also the answers for which constraints were generated, and
-    the counts of generated blocks and of the problem's own."""
+    """What a later solve takes over: each batch's block and places, and the answers for which
+    constraints were generated."""
 
-    batches: tuple[Batch, ...]
-    asked: tuple[Ints, ...]
-    generated: int
-    blocks: int
+    picks: Sequence[tuple[int, Ints | None]]
+    asked: Sequence[Ints]

@@ -20,7 +20,7 @@ from ddnlp.solve.conflict import minimal_conflict
 from ddnlp.solve.constraints import Block, ConstraintsLike, Rows, blocks_of, linear_row
 from ddnlp.solve.distinct import solve_distinct
 from ddnlp.solve.factors.base import BaseFactor, Factor
-from ddnlp.solve.factors.logic import Counts, States
+from ddnlp.solve.factors.logic import AtMostOne, Counts, Or, States, clause_block
 from ddnlp.solve.ilp import GRACE_SECONDS, NoLinearFormError, Program, is_trusted
 from ddnlp.solve.linear import Relation, require_constraints
 from ddnlp.solve.options import SOLVERS, Options
@@ -36,6 +36,8 @@ Callback = Callable[[Solution], ConstraintsLike | None]
 Labels = Sequence[Sequence[Any]]
 
 _OUTLINE_SEARCH = Options(solver="subgradient", max_iterations=20_000)
+# Past this many Or and AtMostOne factors, they are held back like comparisons. Chosen by hand.
+_MANY_CLAUSES = 1000
 
 
 class Problem:
@@ -183,7 +185,7 @@ class Problem:
             import_extra("highspy", "ilp")
         started = time.perf_counter()
         last, earlier = (None, None) if start is None else start.resumed(self._owner)
-        pool = Pool(self._blocks, self._size, self._generated if self._callbacks else None, earlier)
+        pool = self._pool(earlier)
         if self._rows_conflict(pool, options):
             found = Outcome([], -math.inf, np.zeros(self._size))
         elif self._distinct is not None and options.k_best > 1:
@@ -259,7 +261,9 @@ class Problem:
         items += [(f"constrain {n}", rows) for n, rows in enumerate(self._rows)]
         fixings = range(0, len(self._fixings), 2)
         items += [(f"fix {n // 2}", self._fixings[n : n + 2]) for n in fixings]
-        for number, places, rows in in_play.batches if in_play else ():
+        for number, places, rows in self._pool(in_play).batches:
+            if number == len(self._blocks):  # The clauses, which are listed as factors.
+                continue
             for row, place in enumerate(range(len(rows.limits)) if places is None else places):
                 name = (
                     self._blocks[number].name_of(place)
@@ -285,7 +289,7 @@ class Problem:
         check_program_name(path)
         if self._callbacks:
             raise DdnlpError("a file cannot hold the constraints that a callback generates")
-        options, rows = options or Options(), [block.rows() for block in self._blocks]
+        options, rows = options or Options(), [block.rows() for block in self._all_blocks()]
         try:
             self._program(rows, options, keep=0).write(path, options)
         except TimeoutError:
@@ -298,13 +302,29 @@ class Problem:
         return {
             "scores": self._all_scores(),
             "fixed": [*self._fixings],
-            "factors": [factor._plain() for factor in self._factors],
+            "factors": [factor._plain() for factor in self._factors_and_clauses()[0]],
             "groups": [*self._groups],
             "constraints": [tuple(rows) for rows in self._rows],
-            "blocks": [tuple(block.rows()) for block in self._blocks],
+            "blocks": [tuple(block.rows()) for block in self._all_blocks()],
             "generate": self._plain_generated,
             "distinct": self._distinct,
         }
+
+    def _factors_and_clauses(self) -> tuple[list[BaseFactor], list[BaseFactor]]:
+        """The factors that stay factors, and those that become constraints. A task's all stay."""
+        if len(self._factors) > _MANY_CLAUSES and type(self) is Problem:
+            clauses = [factor for factor in self._factors if type(factor) in (Or, AtMostOne)]
+            if len(clauses) > _MANY_CLAUSES:
+                return [f for f in self._factors if type(f) not in (Or, AtMostOne)], clauses
+        return self._factors, []
+
+    def _all_blocks(self) -> list[Block]:
+        _, clauses = self._factors_and_clauses()
+        return [*self._blocks, clause_block(clauses, self._owner)] if clauses else self._blocks
+
+    def _pool(self, earlier: InPlay | None) -> Pool:
+        generate = self._generated if self._callbacks else None
+        return Pool(self._all_blocks(), self._size, generate, earlier)
 
     def _plain_generated(self, on: Sequence[int]) -> list[tuple[Any, ...]]:
         return [tuple(block.rows()) for block in self._generated(np.array(on, np.int32))]
@@ -346,7 +366,7 @@ class Problem:
         self, pool: Pool, options: Options, more: list[Rows], last: Outcome | None
     ) -> Outcome:
         attempt = partial(self._attempt, pool, more)
-        is_program = type(self) is Problem and bool(self._blocks or self._callbacks)
+        is_program = type(self) is Problem and bool(self._blocks or pool.holds_back)
         suits_highs = None
         # Any option but the time limit says how the user wants it solved.
         if is_program and options == Options(time_limit=options.time_limit):
@@ -442,7 +462,7 @@ class Problem:
             problem.add_variables(scores)
         for parts, on in self._fixings:
             problem.fix(parts, on)
-        for factor in self._factors:
+        for factor in self._factors_and_clauses()[0]:
             factor._attach(problem)
         for groups in self._groups:
             _core.add_groups(problem, *groups)

@@ -40,6 +40,8 @@ def solve_in_rounds(
     deadline = time.perf_counter() + options.time_limit
     end = deadline + max(_OVERTIME_SHARE * options.time_limit, _LEAST_OVERTIME)
     progress, length = _Progress(pool, options), _FIRST_ITERATIONS
+    # Where the relaxation is the result, it must hold them all.
+    least_miss = _LEAST_FRACTIONAL_MISS if options.exact else 1e-6
     while True:
         now, room = time.perf_counter(), (options.max_iterations or 2**62) - progress.iterations
         is_late = now >= deadline
@@ -63,7 +65,7 @@ def solve_in_rounds(
         violated = progress.add(found)
         last = found._replace(solutions=progress.solutions)
         if not progress.is_finished and found.iterations > 1:
-            violated.append(pool.violated(found.marginals, _LEAST_FRACTIONAL_MISS))
+            violated.append(pool.violated(found.marginals, least_miss))
         pool.take(violated)
         now = time.perf_counter()
         is_stuck = pool.added == added and (

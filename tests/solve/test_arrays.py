@@ -1,6 +1,7 @@
 """Constraints written as arrays, against numpy on the values and against enumeration."""
 
 import pickle
+from copy import copy
 from itertools import combinations, product
 
 import numpy as np
@@ -281,3 +282,33 @@ def test_highs_takes_over_only_where_the_options_leave_the_method_open(monkeypat
     assert not any(result.used_highs for result in own)
     problem.constrain(x[0, 1:3], "<=", 1e9, coefficients=[1e9, 1])  # Too wide a range to trust it.
     assert (result := problem.solve()).certified and not result.used_highs
+
+
+def test_many_clauses_are_held_back_too():
+    arrays, _, transitive = clustering(15, seed=5)
+    arrays.add(transitive)
+    problem, x, _ = clustering(15, seed=5)
+    earlier = problem.solve()
+    for i, j, k in combinations(range(15), 3):
+        for a, b, c in [
+            ((i, j), (j, k), (i, k)),
+            ((i, j), (i, k), (j, k)),
+            ((i, k), (j, k), (i, j)),
+        ]:
+            problem.add(ddnlp.Or([~x[a], ~x[b], x[c]]))
+    problem.add(ddnlp.AtMostOne(x[0, :2]))
+    result = problem.solve(Options(proof=True), start=earlier)
+    assert result.certified and result.score == pytest.approx(arrays.solve().score)
+    assert 0 < result.constraints < 700 and ddnlp.check_result(problem, result)
+    problem.fix([x[0, 1], x[1, 2], ~x[0, 2]])
+    assert problem.conflict() == ["factor 0 (Or)", "fix 0"]
+
+
+def test_a_start_from_a_copy_lends_none_of_its_constraints(either_way):
+    problem = ddnlp.Problem()
+    x = problem.binary([1, 2])
+    other = copy(problem)
+    other.add(x <= 0)
+    other.generate(lambda _: x[0] <= 0)
+    problem.add(x[0] + x[1] <= 1)
+    assert problem.solve(start=other.solve()).score == 2

@@ -64,9 +64,7 @@ def test_factor_matches_enumeration(kind):
         for i in set(range(len(places))) - set(fixed):
             assert on[i] >= values[answers[:, i] == 1].max(initial=NO) - 1e-9
             assert off[i] >= values[answers[:, i] == 0].max(initial=NO) - 1e-9
-        assert step == pytest.approx(
-            quadratic_step(answers, owns.astype(float), scores, penalty), abs=1e-5
-        )
+        assert step == pytest.approx(quadratic_step(answers, owns, scores, penalty), abs=1e-5)
     assert feasible >= 20
 
 

@@ -4,15 +4,16 @@
 """
 
 import operator
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
-from ddnlp.solve.constraints import linear_row
+from ddnlp.solve.constraints import Block, linear_row
 from ddnlp.solve.factors.base import BaseFactor, Plain
-from ddnlp.solve.linear import Comparison
+from ddnlp.solve.linear import Comparison, Linear, Sums, Term
 from ddnlp.solve.variables import Variables, VariablesLike, checked_scores, gather, shaped_scores
 
 # Stands for the least count in the core's description of an OR-with-output.
@@ -126,6 +127,15 @@ class AndOut(Counts):
     @staticmethod
     def each(rows: Variables, outputs: Variables) -> list[Comparison]:
         return OrOut.each(~rows, ~outputs)
+
+
+def clause_block(factors: Sequence[BaseFactor], owner: object) -> Block:
+    """One constraint for each of these Or and AtMostOne factors."""
+    codes = [factor._variables.codes for factor in factors]
+    starts, literals = np.cumsum([0, *map(len, codes)]), np.concatenate(codes)
+    signs = np.array([-1.0 if isinstance(factor, Or) else 1.0 for factor in factors])
+    sums = Term(np.arange(len(codes)), signs, Sums(starts, literals, np.ones(len(literals))))
+    return Block(Linear(owner, signs.shape, [sums], -signs), False)
 
 
 class Knapsack(BaseFactor):
