@@ -21,6 +21,7 @@ _SMALL_BLOCK = 200
 _AT_ONCE_BY_VARIABLE, _LEAST_AT_ONCE = 0.5, 200
 
 Generate = Callable[[Ints], list[Block]]
+InPlay = Sequence[tuple[int, Ints | None]]  # What a later solve takes over of each batch.
 Violated = dict[int, Ints]  # By block.
 
 
@@ -45,26 +46,21 @@ class Pool:
     ) -> None:
         self._blocks, self._variables, self._generate = blocks, variables, generate
         self.batches: list[Batch] = []
-        self.added = 0
+        self._asked: list[Ints] = []  # The answers for which constraints were generated.
+        self.added = self._generated = 0
         self._is_in_play = {  # For the blocks that are held back.
             number: np.zeros(block.excess.size, bool)
             for number, block in enumerate(blocks)
             if not block.is_equality and block.literal_count > _SMALL_BLOCK
         }
         # The constraints are written out afresh, so that they are this problem's whatever changed.
-        picks, asked = earlier or ((), ())
-        self._asked = [on for on in asked if generate and on.max(initial=-1) < variables]
-        generated = [block for on in self._asked if generate for block in generate(on)]
-        self._generated = len(generated)
         whole = {n: None for n in range(len(blocks)) if n not in self._is_in_play}
-        for number, places in [*picks, *whole.items()]:
+        for number, places in [*(earlier or ()), *whole.items()]:
             if number in whole:
                 del whole[number]
                 self.batches.append(Batch(number, None, blocks[number].rows()))
-            elif places is not None and (
-                number in self._is_in_play or 0 <= ~number < len(generated)
-            ):
-                block = blocks[number] if number >= 0 else generated[~number]
+            elif places is not None and number in self._is_in_play:
+                block = blocks[number]
                 self._put_in_play(number, block, places[places < block.excess.size])
         self.added = 0
 
@@ -77,7 +73,7 @@ class Pool:
         return [batch.rows for batch in self.batches]
 
     def in_play(self) -> InPlay:
-        return InPlay([batch[:2] for batch in self.batches], [*self._asked])
+        return [batch[:2] for batch in self.batches]
 
     def violated(self, values: Floats, by: float = 0.0) -> Violated:
         """Some of the held-back constraints that the values miss by more than this, if any do."""
@@ -131,11 +127,3 @@ class Pool:
         picks = [[n, None if places is None else places.tolist()] for n, places, _ in self.batches]
         entries = {"constraints": picks, "asked": [on.tolist() for on in self._asked]}
         return {name: entry for name, entry in entries.items() if entry}
-
-
-class InPlay(NamedTuple):
-    """What a later solve takes over: each batch's block and places, and the answers for which
-    constraints were generated."""
-
-    picks: Sequence[tuple[int, Ints | None]]
-    asked: Sequence[Ints]

@@ -177,7 +177,7 @@ class Problem:
     def solve(self, options: Options | None = None, *, start: Result | None = None) -> Result:
         """Find the best answer, or the k best, and prove it. Other threads run meanwhile.
 
-        `start`, an earlier result, lends its multipliers, its answers and its constraints in play.
+        `start`, an earlier result, lends its multipliers, answers and constraints in play.
         """
         options = options or Options()
         options.require_solver(SOLVERS)
@@ -227,9 +227,10 @@ class Problem:
         bare = copy(self)
         bare._scores = [np.where(scores == -np.inf, scores, 0) for scores in self._scores]
         bare._is_rescored = True
-        if (found := bare.solve(options)).status != "infeasible":
+        found = bare._search(pool := bare._pool(None), options, [], None)
+        if found.solutions or found.rest_bound > -math.inf:
             return []
-        items = self._conflict_items(found.resumed(self._owner)[1])
+        items = self._conflict_items(pool)
         given = [factor for factor in self._factors if isinstance(factor, States)]
         bare._blocks, bare._callbacks = [], []
 
@@ -247,7 +248,7 @@ class Problem:
 
         return [name for name, _ in minimal_conflict(items, conflicts)]
 
-    def _conflict_items(self, in_play: InPlay | None) -> list[tuple[str, Any]]:
+    def _conflict_items(self, pool: Pool) -> list[tuple[str, Any]]:
         """Each is numbered from 0 among the calls of its kind."""
         added = [
             (at, factor)
@@ -261,7 +262,7 @@ class Problem:
         items += [(f"constrain {n}", rows) for n, rows in enumerate(self._rows)]
         fixings = range(0, len(self._fixings), 2)
         items += [(f"fix {n // 2}", self._fixings[n : n + 2]) for n in fixings]
-        for number, places, rows in self._pool(in_play).batches:
+        for number, places, rows in pool.batches:
             if number == len(self._blocks):  # The clauses, which are listed as factors.
                 continue
             for row, place in enumerate(range(len(rows.limits)) if places is None else places):

@@ -27,16 +27,16 @@ Rows = Sequence[Any]  # Starts, parts, coefficients, limits, and which are equal
 _GIVEN = "the problem as it was built"
 
 
-def check_result(problem: Any, result: Any, *, k_best: int | None = None) -> str:
+def check_result(problem: Any, result: Any) -> str:
     """Check the result of `problem.solve(Options(proof=True))` without the solver.
 
-    Returns what holds, or raises DdnlpError. `k_best` is that of the options, by default the number
-    of solutions. The problem itself is trusted, and must not have changed since.
+    Returns what holds, or raises DdnlpError. The problem itself is trusted, and must not have
+    changed since.
     """
     if result.proof is None:
         raise DdnlpError("result has no proof; solve with Options(proof=True)")
     answers = [solution.plain() for solution in result.solutions]
-    wanted = k_best or len(answers) or 1
+    wanted = result.wanted
     claim = Claim(1, result.status, result.score, result.bound, False, "", result.proof, wanted)
     try:
         return settle(claim, case_of(problem.plain(), claim, answers))
@@ -50,9 +50,10 @@ def case_of(plain: Plain, claim: Claim, answers: Sequence[Sequence[int]]) -> Cas
     scored: list[Answer] = []
     for answer in answers:
         on = np.sort(indices(answer, len(whole.scores)))
-        blocks = [*plain["blocks"], *plain["generate"](on.tolist())]
-        is_valid = all(_holds(rows, on, len(whole.scores)) for rows in blocks)
-        scored.append((tuple(on.tolist()), whole.score(on) if is_valid else NO))
+        score = _listed_score(plain, whole, on)
+        if score > NO and not _all_hold(plain["generate"](on.tolist()), on, len(whole.scores)):
+            score = NO
+        scored.append((tuple(on.tolist()), score))
     if distinct is None or "ranks" not in claim.proof:
         require(distinct is None or (claim.k_best or 1) == 1, "the proof lacks its ranks")
 
@@ -95,10 +96,13 @@ def problem_of(plain: Plain, proof: Plain | None = None, forbidden: Sequence[Any
         problem.groups += [parts[start:end] for start, end in pairwise(offsets)]
     for rows in plain["constraints"]:
         _add_rows(problem, rows)
+    # A callback promises nothing about values that the rest of the problem does not allow.
+    asked = [indices(on, len(problem.scores)) for on in (proof or {}).get("asked", [])]
+    is_allowed = all(_listed_score(plain, problem, on) > NO for on in asked)
+    require(is_allowed, "the proof generates constraints from values that are no answer")
     for values in forbidden:
         problem.add_row(plain["distinct"], np.where(values, 1, -1), sum(values) - 1)
-    asked = [indices(on, len(problem.scores)).tolist() for on in (proof or {}).get("asked", [])]
-    generated = [rows for on in asked for rows in plain["generate"](on)]
+    generated = [rows for on in asked for rows in plain["generate"](on.tolist())]
     for number, places in (proof or {}).get("constraints", []):
         fits = type(number) is int and -len(generated) <= number < len(plain["blocks"])
         require(fits, "the proof names a constraint that the problem lacks")
@@ -146,6 +150,15 @@ def _add_rows(problem: Problem, rows: Rows, places: Sequence[int] | None = None)
     for row in range(len(limits)) if places is None else indices(places, len(limits)):
         own = slice(starts[row], starts[row + 1])
         problem.add_row(parts[own], coefficients[own], limits[row], is_equality=is_equality[row])
+
+
+def _listed_score(plain: Plain, whole: Problem, on: Ints) -> float:
+    """The score under all but the generated constraints."""
+    return whole.score(on) if _all_hold(plain["blocks"], on, len(whole.scores)) else NO
+
+
+def _all_hold(blocks: Sequence[Rows], on: Ints, size: int) -> bool:
+    return all(_holds(rows, on, size) for rows in blocks)
 
 
 def _holds(rows: Rows, on: Ints, size: int) -> bool:

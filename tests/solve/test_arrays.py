@@ -2,6 +2,7 @@
 
 import pickle
 from copy import copy
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -84,9 +85,7 @@ def test_held_back_constraints_under_awkward_scores_and_budgets(monkeypatch):
 
         def solve(options, problem=problem, x=x):
             result = problem.solve(Options(**vars(options) | {"proof": options.solver != "ilp"}))
-            assert result.proof is None or ddnlp.check_result(
-                problem, result, k_best=options.k_best
-            )
+            assert result.proof is None or ddnlp.check_result(problem, result)
             return result, listed(result, x)
 
         draw.check(solve, truth)
@@ -103,7 +102,7 @@ def test_k_best_that_differ_in_some_variables(either_way):
         k, ranked = 2 + seed % 8, sorted(best.values(), reverse=True)
         for limit in (None, 1 + seed % 40):
             result = problem.solve(Options(k_best=k, proof=True, max_iterations=limit))
-            assert ddnlp.check_result(problem, result, k_best=k)
+            assert ddnlp.check_result(problem, result)
             worse = [(score, answer[:3]) for answer, score in truth.items()]
             check_claims(result, listed(result, x[:3]), best, ranked, k, worse=worse)
             assert limit or result.status == ("certified" if truth else "infeasible")
@@ -175,7 +174,7 @@ def test_each_is_one_factor_a_row_and_variables_may_repeat(name):
                 problem.add(kind(*own, *(array[r] for array in extra)))
             problem.add(kind.each(rows, *extra) if at_once else [])
             result = problem.solve(Options(k_best=40, proof=True))
-            assert ddnlp.check_result(problem, result, k_best=40)
+            assert ddnlp.check_result(problem, result)
             lists.append({values: score for score, values in listed(result, x)})
         assert lists[0] == pytest.approx(lists[1])
 
@@ -312,3 +311,16 @@ def test_a_start_from_a_copy_lends_none_of_its_constraints(either_way):
     other.generate(lambda _: x[0] <= 0)
     problem.add(x[0] + x[1] <= 1)
     assert problem.solve(start=other.solve()).score == 2
+
+
+def test_a_proof_cannot_ask_a_callback_about_values_that_are_no_answer():
+    problem = ddnlp.Problem()
+    x = problem.binary([1, 2])
+    problem.add(x.sum() == 1)
+    problem.generate(lambda found: None if found[x].any() else x.sum() <= -1)
+    result = problem.solve(Options(proof=True))
+    steps = [["dual", "", ""], ["end"]]
+    proof = {"steps": steps, "asked": [[]], "constraints": [[-1, [0]]]}
+    forged = replace(result, status="infeasible", score=None, bound=None, solutions=[], proof=proof)
+    with pytest.raises(DdnlpError, match="no answer"):
+        ddnlp.check_result(problem, forged)

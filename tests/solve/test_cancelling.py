@@ -57,7 +57,7 @@ def test_certificates_are_true_and_only_true_ones_check(make):
             found = [(s.score, tuple(s[x].tolist())) for s in result.solutions]
             check_claims(result, found, truth, ranked, 1 + seed % 2)
             assert result.status == ("certified" if truth else "infeasible"), seed
-            assert ddnlp.check_result(problem, result, k_best=1 + seed % 2), seed
+            assert ddnlp.check_result(problem, result), seed
         worse = problem.solve(Options(k_best=4)).solutions[-1:]
         if worse and worse[0].score < result.score - max(1e-2, 1e-11 * abs(result.score)):
             score = worse[0].score

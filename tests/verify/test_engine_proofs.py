@@ -58,7 +58,7 @@ def test_every_claim_under_every_budget_has_a_proof(block):
         for solver in ("ad3", "subgradient"):
             for budget in budgets:
                 result = problem.solve(Options(solver=solver, proof=True, **budget))
-                assert check_result(problem, result, k_best=budget.get("k_best"))
+                assert check_result(problem, result)
                 without = problem.solve(Options(solver=solver, **budget))
                 assert without.proof is None and "proof" not in without.stats()
                 assert (result.score, result.bound) == (without.score, without.bound)
