@@ -4,8 +4,11 @@ import dataclasses
 import os
 import typing
 from collections.abc import Iterator, Mapping
+from numbers import Integral, Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeGuard, TypeVar
 
+from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import PathLike
 
 Model = TypeVar("Model")
@@ -14,6 +17,8 @@ Model = TypeVar("Model")
 # A place is a name or a folder, in which the task finds its models by itself.
 Role = Literal["model", "input", "output", "place"]
 PYTHON_ONLY = {"python_only": True}
+
+_NUMBERS = {int: Integral, float: Real}
 
 
 class File(Generic[Model]):
@@ -76,6 +81,28 @@ class Setting(NamedTuple):
         """From the option's value to the field's, or back. `--no-prune` turns `prune` off."""
         return not value if self.default is True else value
 
+    def from_option(self, value: Any) -> Any:
+        """A proof has an infinite number as text, and a path as text."""
+        is_converted = isinstance(value, str) and self.kind in (float, Path)
+        return self.kind(value) if is_converted else self.flipped(value)
+
+    def check(self, value: Any) -> None:
+        """What the command line checks, for a value that was given in Python."""
+        literals = typing.get_args(self.kind) if typing.get_origin(self.kind) is Literal else None
+        choices, least = self.for_click.get("choices", literals), self.for_click.get("minimum")
+        if value is None:
+            return
+        if self.kind in _NUMBERS and not isinstance(value, _NUMBERS[self.kind]):
+            raise DdnlpError(
+                f"{self.field} must be of the type {self.kind.__name__}, not {value!r}"
+            )
+        if choices is not None and value not in choices:
+            raise DdnlpError(
+                f"{self.field} must be one of {', '.join(map(str, choices))}, not {value!r}"
+            )
+        if least is not None and value < least:
+            raise DdnlpError(f"{self.field} must be at least {least}, not {value!r}")
+
 
 def settings_of(owner: Any) -> tuple[Setting, ...]:
     """Those of a task: its own, and then its reader's and its writer's."""
@@ -87,15 +114,22 @@ def _settings(owner: Any, group: str | None) -> Iterator[Setting]:
     for field in dataclasses.fields(owner):
         about, default = field.metadata, getattr(owner, field.name, dataclasses.MISSING)
         if field.name in ("reads", "writes"):
+            if isinstance(default, type):
+                raise DdnlpError(
+                    f"{owner.__name__}.{field.name} must be {default.__name__}(), with the brackets"
+                )
             yield from _settings(default, field.name) if dataclasses.is_dataclass(default) else ()
         elif field.init and not about.get("python_only"):
             kind, loader = _without_none(kinds[field.name]), None
             if typing.get_origin(kind) is File:
                 (loader,) = typing.get_args(kind)
+                if not hasattr(loader, "load"):
+                    raise DdnlpError(f"{owner.__name__}.{field.name}: its class has no load(path)")
             flag = ("--no-" if default is True else "--") + field.name.replace("_", "-")
+            flags = about.get("flags", ())
             yield Setting(
                 *(field.name, group, kind, default),
-                flags=about.get("flags") or (flag,),
+                flags=flags if any(own.startswith("--") for own in flags) else (*flags, flag),
                 help=about.get("help", ""),
                 role="model" if loader else about.get("role"),
                 loader=loader,

@@ -151,7 +151,10 @@ class Json:
         return ".tsv" if is_ranked else ".jsonl"
 
     def write(self, record: Any, ranked: Ranked, entry: Entry) -> str:
-        texts = [(score, json.dumps(answer, ensure_ascii=False)) for score, answer in ranked]
+        texts = [
+            (score, json.dumps(answer, ensure_ascii=False, default=_from_numpy))
+            for score, answer in ranked
+        ]
         return entry.lines(texts, "null")
 
 
@@ -176,6 +179,8 @@ class Column:
         )
 
     def columns(self, block: conll.Block, labels: Sequence[Any]) -> dict[int, Sequence[str]]:
+        if len(labels) != len(block.word_rows):
+            raise DdnlpError(f"an answer has {len(labels)} labels for {len(block.word_rows)} words")
         if (column := _COLUMNS.get(self.name.lower())) is not None:
             return {column: ["_" if label is None else str(label) for label in labels]}
         return {conll.MISC: [*map(self._misc, block.column(conll.MISC), labels)]}
@@ -190,6 +195,12 @@ class Column:
 _COLUMNS = {"upos": conll.UPOS, "xpos": conll.XPOS, "feats": conll.FEATS}
 # As UD escapes SpacesAfter.
 _MISC_ESCAPES = str.maketrans({"\\": "\\\\", "|": "\\p", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+
+
+def _from_numpy(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise DdnlpError(f"an answer holds a {type(value).__name__}, which JSON cannot write")
+    return value.tolist()
 
 
 def _format_score(score: float | None) -> str:

@@ -5,12 +5,15 @@ import inspect
 import re
 import typing
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
 from ddnlp.errors import DdnlpError
 from ddnlp.fields import Setting
+from ddnlp.plugins import blamed
+from ddnlp.run.description import SOLVER_OPTIONS
 from ddnlp.run.run import run
 from ddnlp.run.signals import die_on_ctrl_c
 from ddnlp.run.threads import one_core_for_each_thread
@@ -21,7 +24,6 @@ from ddnlp.tasks.task import Task
 Decorator = Callable[[Any], Any]
 
 MAX_JOBS = 1024
-_SOLVER_OPTIONS = ("solver", "max_iterations", "time_limit", "step_size", "trace")
 _METAVARS = {int: "N", float: "X"}
 
 
@@ -35,12 +37,16 @@ def task_command(kind: type[Task[Any, Any]]) -> click.Command:
             exact=not values["no_exact"],
             k_best=values["k_best"] if settings.ranked else 1,
             proof=settings.proof is not None,
-            **{name: values[name] for name in _SOLVER_OPTIONS},
+            **{name: values[name] for name in SOLVER_OPTIONS},
         )
         try:
             return run(kind.for_run(kind.fields_for(values), settings, options), options, settings)
         except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
             return 0
+        except Exception as error:
+            if (message := blamed(kind, error)) is None:
+                raise
+            raise DdnlpError(message) from None
 
     for add in reversed([*_solver_options([*SOLVERS, *kind.baselines]), *_batch_options()]):
         add(decode)
@@ -48,9 +54,13 @@ def task_command(kind: type[Task[Any, Any]]) -> click.Command:
     about = re.sub(r"^(Examples?:)", "\b\n\\1", inspect.cleandoc(kind.__doc__ or ""), flags=re.M)
     own: list[click.Parameter] = [*map(_option, kind.option_fields())]
     command = click.command(kind.command, params=own, help=about)(decode)
-    names = [parameter.name for parameter in command.params]
-    if taken := {name for name in names if names.count(name) > 1 or name == "encoding"}:
-        raise DdnlpError(f"the task {kind.__name__} must rename its field {min(map(str, taken))}")
+    flags = [flag for parameter in command.params for flag in parameter.opts]
+    if taken := {
+        flag for flag in flags if flags.count(flag) > 1 or flag in ("--encoding", "-h", "--help")
+    }:
+        raise DdnlpError(
+            f"every command has {min(taken)}, so {kind.__name__} must name its field otherwise"
+        )
     return command
 
 
@@ -74,6 +84,13 @@ def _option(setting: Setting) -> click.Option:
         about = {"type": click.Path(readable=False, allow_dash=True), "metavar": "FILE"}
     elif "minimum" in more:
         about["type"] = (click.IntRange if kind is int else click.FloatRange)(more.pop("minimum"))
+    elif kind not in (str, Path, *_METAVARS):
+        raise DdnlpError(
+            f"the field {setting.field} is a {kind}, which no option can give; see docs/tasks.md"
+        )
+    if kind in _METAVARS and default not in (None, dataclasses.MISSING, ()):
+        setting.check(default)
+        about["show_default"] = True
     if default is dataclasses.MISSING:
         about["required"] = True
     elif not more.get("required"):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ddnlp.tasks.settings import Settings
     from ddnlp.tasks.task import Task
 
-_SOLVER_OPTIONS = ("solver", "max_iterations", "time_limit", "step_size", "trace")
+SOLVER_OPTIONS = ("solver", "max_iterations", "time_limit", "step_size", "trace")
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Description:
 
 
 def describe(task: "Task[Any, Any]", options: Options, settings: "Settings") -> Description:
-    shared = {name: getattr(options, name) for name in _SOLVER_OPTIONS}
+    shared = {name: getattr(options, name) for name in SOLVER_OPTIONS}
     shared |= {"no_exact": not options.exact, "k_best": options.k_best if settings.ranked else None}
     shared |= {"skip_empty": True} if settings.skip_empty else {}
     return Description(task.command, task.option_values() | shared, models_of(task))

@@ -57,6 +57,9 @@ def decode_files(
     `settings` are the command's other options, such as `output`, `stats`, `proof` and `jobs`.
     """
     options = options or Options()
+    if unknown := settings.keys() - vars(Settings()):
+        place = "; give it in Options" * hasattr(options, min(unknown))
+        raise DdnlpError(f"there is no setting {min(unknown)!r}{place}")
     given: Any = {k: os.fspath(v) if is_path(v) else v for k, v in settings.items()}
     given.setdefault("ranked", options.k_best > 1)
     paths: Any = [inputs] if is_path(inputs) else inputs
@@ -109,6 +112,7 @@ class _Run:
             is_file(p) or not _exists(p) for p in [*self._targets, *self._beside]
         )
         written = self._checked_outputs()
+        self._locked = [self._name, *(path for path in written if path not in self._targets)]
         # A bar would garble results, or typing, on the same terminal.
         crowded = (STDOUT in written and os.isatty(1)) or (STDIN in self._files and os.isatty(0))
         self._progress = Progress(f"ddnlp {task.command}", settings.quiet, show_bar=not crowded)
@@ -146,7 +150,7 @@ class _Run:
             if settings.output_dir is not None:
                 with contextlib.suppress(OSError):  # Opening the outputs will tell.
                     os.makedirs(settings.output_dir, exist_ok=True)
-            stack.enter_context(writing_alone([self._name, *self._beside]))
+            stack.enter_context(writing_alone(self._locked))
             journal = self._open_journal()
             if journal is not None:
                 # A finished run leaves its state only if a second --resume is likely.

@@ -9,7 +9,6 @@ from typing import Any
 from ddnlp import __version__
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.encodings import assumed_encoding, assuming
-from ddnlp.formats.found_files import finding
 from ddnlp.run.description import models_of
 from ddnlp.run.threads import one_core_for_each_thread
 from ddnlp.tasks.task import Task
@@ -34,14 +33,13 @@ class Shipment:
 
     @classmethod
     def of(cls, task: Task[Any, Any]) -> "Shipment":
-        models, fields = models_of(task), task.__getstate__()
+        models, fields = models_of(task), task.fields_to_copy()
         sent = {_name(model.path): model.path for model in models if model.default is None}
         found = {asked: _name(path) for asked, path in task.found_files.paths.items()}
         return cls(
             __version__,
             type(task),
-            fields
-            | {name: 1 for name in fields if name == "jobs"},  # A worker has its own threads.
+            fields,
             assumed_encoding(),
             files={name: Path(path).read_bytes() for name, path in sent.items()},
             moved={k: _name(path) for k, path in task.named_files("model").items() if fields[k]},
@@ -62,8 +60,8 @@ class Shipment:
             for names in (self.moved, self.found)
         )
         one_core_for_each_thread()
-        with assuming(self.encoding), finding(found):
-            task = self.kind.from_fields({**self.fields, **moved})
+        with assuming(self.encoding):
+            task = self.kind.from_fields({**self.fields, **moved}, found)
         for model in models_of(task):
             if model.default and model.sha256 != self.defaults.get(model.default):
                 raise DdnlpError(
@@ -73,6 +71,6 @@ class Shipment:
 
 
 def _name(path: str) -> str:
-    """Relative on any system, or a worker would write its copy over the file itself."""
+    """Always relative, so that a worker writes inside its own folder."""
     drive, rest = os.path.splitdrive(os.path.abspath(path))
     return (drive.replace(":", "") + rest).replace(os.sep, "/").lstrip("/")

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ddnlp.errors import LengthError, RecordError
 from ddnlp.io import Entry, Record
+from ddnlp.plugins import blamed
 from ddnlp.run.lines import proof_line, stats_line
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options
@@ -109,7 +110,16 @@ class Worker:
 
     def _decode(self, records: list[Record], first_id: int, options: Options) -> list[Written]:
         start = time.perf_counter()
-        outcomes = self.task.decode_block(records, first_id, options)
+        try:
+            outcomes = self.task.decode_block(records, first_id, options)
+        except Exception as error:
+            # Another package's task may trip over one odd record.
+            message = blamed(type(self.task), error)
+            if message is None or self.task.block_length == math.inf:
+                raise
+            if len(records) > 1:
+                return [self._decode([r], n, options)[0] for n, r in enumerate(records, first_id)]
+            outcomes = [(RecordError(message), Found())]
         # A record's time is that of its own solve, and an equal share of the rest.
         solving = sum([getattr(result, "solve_seconds", 0) for result, _ in outcomes])
         share = max(0, time.perf_counter() - start - solving) / max(1, len(records))

@@ -85,12 +85,16 @@ class Found(Generic[A]):
         answer: Callable[[Solution], A],
         score: Callable[[A], float],
         view: Callable[[Solve], View] = View,
+        with_solutions: bool = True,
     ) -> "Found[A]":
+        """`with_solutions` puts them in the proof, as the checker for any task needs."""
         answers, claimed = [*map(answer, result.solutions)], [s.score for s in result.solutions]
         drawn = None if result.recorded is None else partial(view, result.recorded)
         limits, fields = (result.rest_bound, result.wanted), result.certificate()
-        if result.bound == result.score:  # That is the rescored answer's to say.
+        if result.bound == result.score:  # Then it is taken from the rescored answer.
             del fields["bound"]
+        if result.proof is not None and with_solutions:
+            fields["proof"] = result.proof | {"solutions": [s.plain() for s in result.solutions]}
         return cls(answers, [*map(score, answers)], claimed, *limits, fields, drawn)
 
     def add_to_proof(self, **entries: Any) -> None:
@@ -100,7 +104,11 @@ class Found(Generic[A]):
         """The claim for a shorter list. Those left out must be no better than its last."""
         answers, scores = [self.answers[r] for r in ranks], [self.scores[r] for r in ranks]
         claimed = [self.claimed[rank] for rank in ranks]
-        return replace(self, answers=answers, scores=scores, claimed=claimed, wanted=wanted)
+        shorter = replace(self, answers=answers, scores=scores, claimed=claimed, wanted=wanted)
+        if len(ranks) < wanted and len(self.answers) == self.wanted:
+            # The last of a full list bounded the rest, and a short list has no such bound.
+            shorter.rest_bound = max(self.rest_bound, self.scores[-1])
+        return shorter
 
     def mark_pruned(self) -> None:
         """A heuristic removed candidates, so having no answer proves nothing."""
@@ -167,7 +175,7 @@ class TaskProblem(Problem, Generic[A, D]):
         return View(solve)
 
     def found(self, result: Result) -> Found[A]:
-        return Found.of(result, self.answer, self.score, self.view)
+        return Found.of(result, self.answer, self.score, self.view, with_solutions=False)
 
     def search(self, options: Options) -> Found[A]:
         return self.found(self.solve(options))

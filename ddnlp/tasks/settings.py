@@ -28,6 +28,10 @@ class Settings:
     resume: bool = False
     cluster: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.on_error not in ("continue", "ignore", "stop"):
+            raise DdnlpError(f"on_error must be continue, ignore or stop, not {self.on_error!r}")
+
     @property
     def files(self) -> list[str]:
         return expand_paths(self.inputs or [STDIN])

@@ -2,15 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY
-from functools import partial
+from functools import partial, wraps
+from numbers import Real
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from ddnlp.errors import DdnlpError, LengthError, RecordError
+from ddnlp.formats.own.part_scores import pack_array, unpack_scores
 from ddnlp.io import Entry, Line, Sentences, Writer
+from ddnlp.pages.explain.view import View
 from ddnlp.solve.options import SOLVERS, Options
 from ddnlp.solve.problem import Problem
+from ddnlp.solve.recording import Solve
 from ddnlp.solve.result import Solution
 from ddnlp.tasks.blocks import in_blocks, map_ahead, raising_errors, search_each
 from ddnlp.tasks.configured import Configured
@@ -19,6 +23,27 @@ from ddnlp.tasks.settings import Settings
 
 A = TypeVar("A")  # An answer.
 D = TypeVar("D", bound=Decoded[Any])
+
+_REPEATS = (
+    "some of the k best solutions are the same answer; in the task's problem(), give "
+    "Problem.distinguish the variables that answer() reads"
+)
+
+
+def _taking_values(step: Any) -> Any:
+    """Lets a user call a task's step with what `decode` takes, and without its evidence."""
+
+    @wraps(step)
+    def called(task: Any, record: Any, *more: Any, **given: Any) -> Any:
+        record = task.record(record)
+        if (
+            "evidence" not in given
+            and (arrays := task.evidence_for([task.checked(record)])) is not None
+        ):
+            given["evidence"] = arrays[0]
+        return step(task, record, *more, **given)
+
+    return called
 
 
 class Task(Configured, Generic[A, D]):
@@ -38,6 +63,12 @@ class Task(Configured, Generic[A, D]):
     max_length = math.inf
     block_length = 0.0  # About so much goes to `search_block`; if infinite, the whole input.
 
+    def __init_subclass__(cls, command: str | None = None, **others: Any) -> None:
+        super().__init_subclass__(command, **others)
+        if "answer" in vars(cls) and "__dataclass_fields__" in vars(cls):
+            for name in {"problem", "answer", "score"} & {*vars(cls)}:
+                setattr(cls, name, _taking_values(vars(cls)[name]))
+
     # The statement.
 
     def problem(self, record: Any, /) -> Problem:
@@ -53,6 +84,11 @@ class Task(Configured, Generic[A, D]):
         """Computed without the solver; minus infinity for an invalid answer."""
         return self._own_problem(record, "score").score(answer)
 
+    def evidence_for(self, records: Sequence[Any]) -> Sequence[Any] | None:
+        """An array for each record, for scores that are faster to compute for many at once, or that
+        the checker cannot compute again. The three steps above then get it as `evidence`."""
+        return None
+
     def _own_problem(self, record: Any, step: str) -> TaskProblem[Any, Any]:
         if not isinstance(problem := self.problem(record), TaskProblem):
             raise DdnlpError(f"{type(self).__name__} lacks {step}()")
@@ -63,6 +99,8 @@ class Task(Configured, Generic[A, D]):
     def decode(self, record: Any, options: Options | None = None, **given: Any) -> D:
         """The best answers for one record. `given` are further arguments of `problem`."""
         self.check(options := options or Options())
+        if shared := given.keys() & vars(options):
+            raise DdnlpError(f"give {min(shared)} as Options({min(shared)}=...)")
         is_empty = self.is_empty(record := self.record(record))
         found = Found[A](is_empty=True) if is_empty else self.search(record, options, **given)
         decoded: D = found.concluded(self.result_type)
@@ -87,15 +125,21 @@ class Task(Configured, Generic[A, D]):
         return self.reads.record(value)
 
     def is_empty(self, record: Any) -> bool:
-        """Raises RecordError for a record that is bad or too long."""
+        """Whether there is nothing to decode. Raises RecordError for a bad or over-long record."""
         if record.error is not None:
             raise RecordError(record.error)
-        if record.length > self.max_length:
-            raise LengthError(
-                f"the sentence has {record.length:,} words, and the limit is {self.max_length:,}; "
-                "split it, or use --tokenize for raw prose"
-            )
+        if (complaint := self.is_too_long(record)) is not None:
+            raise LengthError(complaint)
         return not record.length
+
+    def is_too_long(self, record: Any) -> str | None:
+        """If the record is over a stated limit, the message that says so."""
+        if record.length <= self.max_length:
+            return None
+        return (
+            f"the sentence has {record.length:,} words, and the limit is {self.max_length:,}; "
+            "split it, or use --tokenize for raw prose"
+        )
 
     def checked(self, value: Any) -> Any:
         """The record for a value that `problem` is given."""
@@ -108,14 +152,54 @@ class Task(Configured, Generic[A, D]):
         deadline = Deadline(options.time_limit)
         if options.solver in self.baselines:
             return self.baseline(record, options, **given)
+        if "evidence" not in given and (arrays := self.evidence_for([record])) is not None:
+            given["evidence"] = arrays[0]
         problem = self.problem(record, **given)
+        if not isinstance(problem, Problem):
+            raise DdnlpError(
+                f"{type(self).__name__}.problem() must return a Problem, not {problem!r}"
+            )
         result = problem.solve(deadline.limiting(options))
         if isinstance(problem, TaskProblem):
             return problem.found(result)
-        found = Found.of(result, partial(self.answer, record), partial(self.score, record))
+        shared = {"evidence": given["evidence"]} if "evidence" in given else {}
+        answer, score = (
+            partial(self.answer, record, **shared),
+            partial(self.score, record, **shared),
+        )
+        found = Found.of(result, answer, score, partial(self.view, record))
+        if not all(isinstance(own, Real) for own in found.scores):
+            raise DdnlpError(f"{type(self).__name__}.score() must return a number")
+        if len(ranks := self._distinct_ranks(record, found.answers)) < len(found.answers):
+            found = found.only(ranks, found.wanted)
+            found.rest_bound, found.fields["message"] = (
+                max(found.rest_bound, found.scores[0]),
+                _REPEATS,
+            )
+            if options.proof:
+                found.add_to_proof(solutions=[result.solutions[rank].plain() for rank in ranks])
         if options.proof:
-            found.add_to_proof(solutions=[solution.plain() for solution in result.solutions])
+            found.add_to_proof(
+                **{k: [array.shape, *pack_array(array)] for k, array in shared.items()}
+            )
         return found
+
+    def _distinct_ranks(self, record: Any, answers: Sequence[A]) -> list[int]:
+        if len(answers) < 2:
+            return [*range(len(answers))]
+        ranks: dict[Hashable, int] = {}
+        for rank, answer in enumerate(answers):
+            ranks.setdefault(self.identity(record, answer), rank)
+        return [*ranks.values()]
+
+    def identity(self, record: Any, answer: A) -> Hashable:
+        """What the k best answers must differ in. The default is the text that is written."""
+        alone = self.result_type(status="uncertified", **self.result_type.listing([0], [answer]))
+        return self.write(record, alone, Entry(1))
+
+    def view(self, record: Any, solve: Solve) -> View:
+        """How --explain draws the iterations. The default draws the named variables."""
+        return View(solve)
 
     def baseline(self, record: Any, options: Options, **given: Any) -> Found[A]:
         """The answers of the baseline that `options.solver` names: see `Found.as_baseline`."""
@@ -125,7 +209,10 @@ class Task(Configured, Generic[A, D]):
         self, records: Sequence[Any], ids: Sequence[int], options: Options
     ) -> Iterable[Found[A] | RecordError]:
         """Search several records at once. If this raises RecordError, they go one by one."""
-        return [self.search(record, options) for record in records]
+        if (arrays := self.evidence_for(records)) is None:
+            return [self.search(record, options) for record in records]
+        pairs = zip(records, arrays, strict=True)
+        return [self.search(record, options, evidence=array) for record, array in pairs]
 
     def decode_block(
         self, records: Sequence[Any], first_id: int, options: Options, search: Any = None
@@ -197,11 +284,23 @@ class Task(Configured, Generic[A, D]):
         """After a run that read all its input. It may return a closing remark."""
         return None
 
-    def restate(self, record: Any, solutions: Sequence[Any], entry: Entry) -> Any:
-        """For the checker: the problem as plain data, and the output for solutions in a proof."""
-        problem = self.problem(record)
-        found = [*map(problem.solution, solutions)]
-        answers = [self.answer(record, solution) for solution in found]
-        listing = self.result_type.listing([self.score(record, own) for own in answers], answers)
-        text = self.write(record, self.result_type(status="uncertified", **listing), entry)
-        return problem.plain(), text
+    # For the checker of a task that has no checker of its own.
+
+    @classmethod
+    def for_checking(cls, fields: dict[str, Any]) -> Self:
+        """The task for a proof's options. It need not load what only `evidence_for` uses."""
+        return cls(**fields)
+
+    def restate(self, record: Any, proof: Mapping[str, Any], entry: Entry) -> Any:
+        """The record's problem as plain data, and the output for the solutions in its proof."""
+        shared = {}
+        if "evidence" in proof:
+            shape, *packed = proof["evidence"]
+            shared["evidence"] = unpack_scores(*packed).reshape(shape)
+        problem = self.problem(record, **shared)
+        answers = [self.answer(record, problem.solution(on), **shared) for on in proof["solutions"]]
+        if len(self._distinct_ranks(record, answers)) < len(answers):
+            raise RecordError("an answer is listed twice")
+        scores = [self.score(record, answer, **shared) for answer in answers]
+        result = self.result_type(status="uncertified", **self.result_type.listing(scores, answers))
+        return problem.plain(), self.write(record, result, entry)

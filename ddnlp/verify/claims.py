@@ -12,7 +12,7 @@ Listed = Mapping[Hashable, float]
 # These open the parts of a verdict that limit it.
 OUTSIDE, GIVEN = "; outside the proof: ", "; taken as given: "
 
-_BASELINES = ("independent", "pipeline", "beam")
+_EXACT_SOLVERS = (None, "subgradient", "ad3", "ilp")
 _STATUSES = ("certified", "uncertified", "infeasible", "unsolved", "empty", "error")
 
 
@@ -92,7 +92,7 @@ class Claim:
         require((status := line["status"]) in _STATUSES, f"{status!r} is not a status")
         k_best = options.get("n_best") or options["k_best"]  # `translate` has both.
         require(k_best is None or type(k_best) is int, "k_best is not a whole number")
-        is_baseline = options["solver"] in _BASELINES or bool(options.get("symmetrize"))
+        is_baseline = options["solver"] not in _EXACT_SOLVERS or bool(options.get("symmetrize"))
         score, bound = (None if line[n] is None else number(line[n]) for n in ("score", "bound"))
         pruned, proof = line["pruned"] is True, line["proof"] or {}
         return cls(

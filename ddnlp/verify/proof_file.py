@@ -146,7 +146,8 @@ def _checker(command: str, header: Header) -> Checker[Any]:
     if hasattr(module, "CHECKER"):
         checker: Checker[Any] = vars(module)["CHECKER"](header)
         return checker
-    require(command in plugin_names(), f"there is no command {command!r}; install its package")
+    if command not in plugin_names():
+        raise DdnlpError(f"there is no command {command!r}; install the package that has its task")
     from ddnlp.verify.commands.any_task import TaskChecker
 
     return TaskChecker(header, command)

@@ -38,7 +38,7 @@ class Roles(ddnlp.Task, command="roles"):
     writes = ddnlp.io.Column("Role")
 
     def problem(self, sentence):
-        words, problem = self.checked(sentence).words, ddnlp.Problem()
+        words, problem = sentence.words, ddnlp.Problem()
         scores = [[self.model.emit(word, label) for label in LABELS] for word in words]
         y = problem.categorical(scores, name="role", axes=(words, LABELS))
         problem.add(ddnlp.Sequence(y, MOVE))

@@ -182,7 +182,7 @@ def test_fine_tuning_changes_the_encoder_and_the_file_keeps_it(tiny, tmp_path):
     path = train(tmp_path, tiny, "lexicalized", "tuned", "--finetune", "--epochs", 15)
     parser = ddnlp.EncoderLexicalizedParser(path)
     assert parser.parse(WORDS).heads == HEADS
-    tuned = parser._model.encoder
+    tuned = parser.network.encoder
     assert np.abs(tuned.probe() - Encoder(tiny, tuned.layers).probe()).max() > 0.02
 
 

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -49,10 +50,9 @@ def test_one_record_many_records_and_a_pickled_copy_agree(name, tmp_path, monkey
     alone = shown(map(task.decode, records))
     assert all(text and status == "certified" for text, status, _ in alone)
     assert shown(task.decode_many(records * 5, jobs=2)) == alone * 5
-    records, stored = [*map(task.record, records)], pickle.dumps(task)
-    if name != "translate":  # A configuration names its tables from the working folder.
-        monkeypatch.chdir(tmp_path)
-    assert shown(pickle.loads(stored).decode_many(records)) == alone
+    records = [*map(task.record, records)]
+    monkeypatch.chdir(tmp_path)
+    assert shown(pickle.loads(pickle.dumps(task)).decode_many(records)) == alone
 
 
 @every_task
@@ -63,7 +63,8 @@ def test_the_k_best_are_ranked_and_the_scorer_agrees(name):
     scores = [score for score, _ in result.ranked]
     assert result.certified and scores == sorted(scores, reverse=True) and scores[0] == result.score
     assert result.answer == result.ranked[0][1]
-    assert [task.score(record, answer) for _, answer in result.ranked] == pytest.approx(scores)
+    if name != "translate":  # It scores a given translation by `force`.
+        assert [task.score(record, answer) for _, answer in result.ranked] == pytest.approx(scores)
 
 
 @pytest.mark.parametrize("name", [name for name in TASKS if name != "translate"])
@@ -129,3 +130,65 @@ def test_a_parser_that_has_no_time_for_all_arcs_still_gives_a_tree():
     parse = ddnlp.DependencyParser(prune=False).parse(words, ddnlp.Options(time_limit=0.01))
     assert (parse.status, parse.bound, parse.pruned) == ("uncertified", None, False)
     assert parse.heads.count(0) == 1 and len(parse.relations) == len(words)
+
+
+def test_the_steps_of_an_added_task_take_what_decode_takes():
+    task = Choice()
+    assert task.answer([1, 3], task.problem([1, 3]).solve()) == 1 and task.score([1, 3], 0) == 1
+
+
+def test_solutions_that_are_one_answer_are_listed_once_and_not_certified():
+    class Padded(Choice):
+        def problem(self, record):
+            problem = super().problem(record)
+            problem.binary([0.0, 0.0])
+            return problem
+
+    result = Padded().decode([1, 3, 2], ddnlp.Options(k_best=5))
+    assert (result.status, result.ranked, result.bound) == ("uncertified", [(3, 1), (2, 2)], 3)
+    assert "Problem.distinguish" in result.message
+
+
+def test_a_fault_in_an_added_task_spoils_one_record_and_names_its_place(tmp_path, capsys):
+    class Faulty(Choice):
+        def answer(self, record, solution):
+            return np.int64(solution.labels("choice")) + 0 * (1 // record.value[0])
+
+    (tmp_path / "in").write_text("[1, 2]\n[0, 5]\n[4, 3]\n")
+    task = Faulty(writes=ddnlp.io.Json())
+    assert ddnlp.decode_files(task, tmp_path / "in", output=tmp_path / "out") == 1
+    assert (tmp_path / "out").read_text() == "1\nnull\n0\n"
+    assert re.search(
+        r"in:2: .*Faulty.answer\(\) at test_one_api.py:\d+ raised ZeroDivisionError",
+        capsys.readouterr().err,
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: Choice(error="1"), "error must be of the type float"),
+        (lambda: ddnlp.Summarizer(budget=-1), "budget must be at least 0"),
+        (lambda: ddnlp.GraphSolver(input_format="xml"), "must be one of auto"),
+        (lambda: Choice().decode([1], k_best=2), r"Options\(k_best"),
+        (lambda: ddnlp.decode_files(Choice(), "text.txt", on_error="skip"), "on_error must be"),
+        (
+            lambda: ddnlp.DependencyParser(scores="arcs.safetensors").parse(["a", "b"]),
+            "decode_many",
+        ),
+    ],
+)
+def test_a_wrong_argument_is_named(call, cause):
+    with pytest.raises(ddnlp.DdnlpError, match=cause):
+        call()
+
+
+def test_decode_takes_the_arguments_of_problem():
+    assert (0, 0) not in ddnlp.Aligner("aligner").decode(PAIRS[0], forbidden=[(0, 0)]).links
+
+
+def test_a_subclass_of_a_released_class_keeps_its_constructor():
+    class Mine(ddnlp.CorpusTagger):
+        seen: list = []  # noqa: RUF012
+
+    assert Mine("hmm", 2.0).tag(SENTENCES)[0].certified

@@ -26,6 +26,8 @@ _TYPES = {"F64": "<f8", "F32": "<f4", "F16": "<f2", "BF16": "<u2", "I64": "<i8",
 _TYPES |= {"I16": "<i2", "I8": "i1", "U8": "u1"}
 _FAULTS = (OSError, ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
+UNNUMBERED = 0  # The id of a record that is decoded by itself.
+
 
 class ScoreFile:
     """A record may have the arrays in `known` (None: any), and the file the lists of names in
@@ -59,6 +61,8 @@ class ScoreFile:
         return max(self._names, default=0)
 
     def record(self, record_id: int) -> dict[str, NDArray[np.number]]:
+        if record_id == UNNUMBERED:
+            raise DdnlpError(f"{self.path} numbers its records; give them all to decode_many")
         if record_id not in self._names:
             raise RecordError(f"{self.path} has no scores for record {record_id}")
         keys = {name: f"{record_id}/{name}" for name in self._names[record_id]}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
+from ddnlp.formats.translation.bitext import SentencePair
 from ddnlp.pages.curves import primal_curve, thinned
 from ddnlp.pages.explain.view import View, Votes
 from ddnlp.solve.options import Options
@@ -37,7 +38,7 @@ def walk_through(
 
 
 def _input(record: Any) -> str:
-    if hasattr(record, "target"):
+    if isinstance(record, SentencePair):
         return f"{' '.join(record.source)} ||| {' '.join(record.target)}"
     return " ".join(getattr(record, "words", ()))
 

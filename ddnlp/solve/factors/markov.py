@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.solve.factors.base import BaseFactor, Plain
-from ddnlp.solve.factors.hypergraph import GraphBuilder, GraphFactor, Nodes
+from ddnlp.solve.factors.hypergraph import Graph, GraphBuilder, GraphFactor, Nodes
 from ddnlp.solve.variables import Floats, Variables, checked_scores, flatten, gather, shaped_scores
 
 States = Variables | abc.Sequence[Variables]
@@ -74,8 +74,26 @@ class Sequence(MarkovTree):
         scores = checked_scores(transitions, "transitions")
         if scores.ndim not in (2, 3):
             raise DdnlpError(f"transitions must have 2 or 3 axes, not the shape {scores.shape}")
-        tables = [scores] * steps if scores.ndim == 2 else list(scores)
-        super().__init__(variables, range(-1, steps), [None, *tables])
+        states = variables.shape[1:] if isinstance(variables, Variables) else ()
+        if steps > 0 and len(states) == 1 and scores.shape in (states * 2, (steps, *states * 2)):
+            GraphFactor.__init__(self, variables)
+            self._graph = _chain(np.broadcast_to(scores, (steps, *states * 2)))
+        else:
+            tables = [scores] * steps if scores.ndim == 2 else list(scores)
+            super().__init__(variables, range(-1, steps), [None, *tables])
+
+
+def _chain(tables: Floats) -> Graph:
+    """All steps at once: best[i + 1, t] = max over s of best[i, s] + tables[i, s, t]."""
+    graph = GraphBuilder()
+    best = graph.nodes(len(tables) + 1, tables.shape[1])  # Each is numbered as its place is.
+    graph.add(best[0], use=best[0])
+    step, before, after = possible = np.nonzero(tables > -np.inf)
+    graph.add(
+        best[step + 1, after], best[step, before], score=tables[possible], use=best[step + 1, after]
+    )
+    graph.add(root := graph.nodes(), best[-1])
+    return graph.build(root)
 
 
 def add_tree(

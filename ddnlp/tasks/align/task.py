@@ -15,7 +15,7 @@ import numpy as np
 from ddnlp.errors import DdnlpError
 from ddnlp.fields import option
 from ddnlp.formats.own.part_scores import pack_array
-from ddnlp.formats.own.score_file import ScoreFile, warn_of_surplus_scores
+from ddnlp.formats.own.score_file import UNNUMBERED, ScoreFile, warn_of_surplus_scores
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.translation import bitext
 from ddnlp.formats.translation.bitext import BitextReader, Layout, Pair, SentencePair, as_text
@@ -47,6 +47,8 @@ from ddnlp.tasks.task import Task
 Words = Sequence[str]
 
 _BLOCK_WORDS = 8000  # Of both sides: about as many as a block of a file has.
+# A limit on iterations, unlike one on time, gives the same links on every run.
+_BY_WORK = Options(max_iterations=200, time_limit=math.inf)
 
 
 class Aligner(Task[Links, Alignment], command="align"):
@@ -164,6 +166,10 @@ class Aligner(Task[Links, Alignment], command="align"):
             raise DdnlpError("this aligner has no tables; give it a model, or use Aligner.train")
         return self._hmms
 
+    def use_tables(self, tables: hmms.AlignmentModel) -> None:
+        """Score links by these tables from now on, without loading the encoder again."""
+        self.model = self._hmms = tables
+
     @classmethod
     def train(
         cls,
@@ -204,7 +210,7 @@ class Aligner(Task[Links, Alignment], command="align"):
         pair = _constrained(
             self.checked(source if target is None else (source, target)), fixed, forbidden
         )
-        if (scores := self._link_scores([pair], [1])) is None:
+        if (scores := self._link_scores([pair], [UNNUMBERED])) is None:
             return LinkProblem(pair, self._chains(pair, self.links == "adjacent"))
         pair = _constrained(pair, (), scores[0].forbidden())
         return LinkProblem(pair, chains_of(scores[0], scores[0].allow_adjacent(self.links)))
@@ -223,8 +229,8 @@ class Aligner(Task[Links, Alignment], command="align"):
 
         `symmetrize` names a heuristic that merges the two directions in place of joint decoding.
         """
-        pair = _constrained(self.record((source, target)), fixed, forbidden)
-        return self.decode(pair, options, symmetrize=symmetrize)
+        given = {"fixed": fixed, "forbidden": forbidden, "symmetrize": symmetrize}
+        return self.decode((source, target), options, **given)
 
     def align_all(
         self, pairs: Iterable[Pair], options: Options | None = None
@@ -260,13 +266,14 @@ class Aligner(Task[Links, Alignment], command="align"):
         return super().is_empty(record)
 
     def search(self, record: SentencePair, options: Options, **given: Any) -> Found[Links]:
+        symmetrize = given.pop("symmetrize", None) or self.symmetrize
         return next(
-            self._search([record], [1], options, given.get("symmetrize") or self.symmetrize)
+            self._search([_constrained(record, **given)], [UNNUMBERED], options, symmetrize)
         )
 
     def search_block(
         self, records: Sequence[SentencePair], ids: Sequence[int], options: Options
-    ) -> Iterable[Found[Links]]:
+    ) -> Iterator[Found[Links]]:
         is_plain = self._encoder is None and self._score_file is None and self.symmetrize is None
         if is_plain and suits_blocks(records, options):
             return search_in_core(self.tables, self.links == "adjacent", records, options)
@@ -292,6 +299,17 @@ class Aligner(Task[Links, Alignment], command="align"):
             if options.proof and self._encoder is not None:  # No file has these scores.
                 found.add_to_proof(scores={k: pack_array(v) for k, v in scores._asdict().items()})
             yield found
+
+    def weigh(self, pairs: Iterable[Pair]) -> Iterator[tuple[Links, Floats]]:
+        """Each pair's best links, and a strength from 0 to 1 for every link that it could have."""
+        records = [*map(self.checked, pairs)]
+        if (all_scores := self._link_scores(records, range(1, len(records) + 1))) is None:
+            for pair, found in zip(records, self.search_block(records, (), _BY_WORK), strict=True):
+                yield found.answers[0], self.tables.posteriors(pair.text)
+            return
+        for pair, scores in zip(records, all_scores, strict=True):
+            found = search_scores(pair, scores, scores.allow_adjacent(self.links), _BY_WORK)
+            yield found.answers[0], (1 + np.tanh(scores.links / 2)) / 2
 
     def _chains(self, pair: SentencePair, adjacent: bool) -> Chains:
         return self.tables.chains(pair.text, self.tables.scoring(adjacent=adjacent))
@@ -343,8 +361,8 @@ class Aligner(Task[Links, Alignment], command="align"):
         if self.lexicon_file is not None:
             self.tables.write_lexicon(self.lexicon_file)
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
+    def fields_to_copy(self) -> dict[str, Any]:
+        state = super().fields_to_copy()
         if self._trains and self._hmms is not None:
             state |= {
                 "model": self._hmms,
@@ -385,7 +403,7 @@ class Aligner(Task[Links, Alignment], command="align"):
 
 
 def _constrained(
-    pair: SentencePair, fixed: Iterable[Link], forbidden: Iterable[Link]
+    pair: SentencePair, fixed: Iterable[Link] = (), forbidden: Iterable[Link] = ()
 ) -> SentencePair:
     return replace(pair, fixed=[*pair.fixed, *fixed], forbidden=[*pair.forbidden, *forbidden])
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ddnlp.fields import option
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
-from ddnlp.formats.own.score_file import warn_of_surplus_scores
+from ddnlp.formats.own.score_file import UNNUMBERED, warn_of_surplus_scores
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.dependencies import given_heads, lemmas_and_tags
 from ddnlp.formats.text.sentences import Sentence
@@ -101,7 +101,7 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     ) -> DependencyProblem:
         """The problem, for you to add to. The arguments are those of `parse`."""
         given: Any = {"upos": upos, "xpos": xpos, "feats": feats, "lemmas": lemmas, "heads": heads}
-        sentence = next(self._scored([self._annotated(self.checked(words), **given)], [1]))
+        sentence = next(self._scored([self._annotated(self.checked(words), **given)], [UNNUMBERED]))
         arcs = self._kept_arcs(sentence)
         return DependencyProblem(sentence, arcs, sentence.candidates(arcs), self.decomposition)
 
@@ -125,7 +125,7 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         return self.decode(words, options, **given)
 
     def search(self, record: Sentence, options: Options, **given: Any) -> Found[LabelledTree]:
-        return self._search(self._scored([self._annotated(record, **given)], [1]), options)
+        return self._search(self._scored([self._annotated(record, **given)], [UNNUMBERED]), options)
 
     def search_block(
         self, records: Sequence[Sentence], ids: Sequence[int], options: Options

@@ -9,7 +9,7 @@ from typing import Any, Self
 from ddnlp.errors import DdnlpError, LengthError, RecordError
 from ddnlp.fields import option
 from ddnlp.formats import limits
-from ddnlp.formats.own.score_file import warn_of_surplus_scores
+from ddnlp.formats.own.score_file import UNNUMBERED, warn_of_surplus_scores
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees.tree import Tree
@@ -111,7 +111,7 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
         sentence = self.checked(words)
         words, kept = sentence.model_words(), self._kept(sentence, tags, brackets)
         if self.models is None:
-            scores = next(self._span_scores([words], [1]))
+            scores = next(self._span_scores([words], [UNNUMBERED]))
             return SpanProblem(
                 words, scores._replace(arcs=weighted(scores.arcs, self.weight)), kept
             )
@@ -146,7 +146,7 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
         return is_empty
 
     def search(self, record: Sentence, options: Options, **given: Any) -> Found[HeadedTree]:
-        return next(self._search([record], [1], options, **given))
+        return next(self._search([record], [UNNUMBERED], options, **given))
 
     def search_block(
         self, records: Sequence[Sentence], ids: Sequence[int], options: Options
@@ -192,7 +192,7 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
         def parse(words: list[str]) -> list[Tree | None]:
             self.is_empty(self.record(words))
             if (models := self.models) is None:
-                scores = next(self._span_scores([words], [1]))
+                scores = next(self._span_scores([words], [UNNUMBERED]))
                 found = [search_spans(words, scores, weight, Kept(), options) for weight in weights]
             else:
                 forest = models.chart.forest(words, Deadline(options.time_limit))
@@ -205,8 +205,8 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
         self.weight = self.dependency_weight
         return f1
 
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"tune": None}  # The weight is chosen already.
+    def fields_to_copy(self) -> dict[str, Any]:
+        return super().fields_to_copy() | {"tune": None}  # The weight is chosen already.
 
     @classmethod
     def for_run(cls, fields: dict[str, Any], settings: Settings, options: Options) -> Self:

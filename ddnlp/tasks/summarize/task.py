@@ -168,6 +168,8 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
     ) -> SummaryProblem | None:
         budget = self.budget if budget is None else budget
         cap = self.max_sentences if max_sentences is None else max_sentences
+        if budget is None:
+            raise DdnlpError("give a budget of words, as in Summarizer(budget=50)")
         if not isinstance(budget, Integral) or budget < 0:
             raise DdnlpError(f"the budget must be a whole number of words, not {budget!r}")
         if cap is not None and (not isinstance(cap, Integral) or cap < 1):
@@ -177,15 +179,19 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
         scores = score_document(sentences, self._model, extractive, query or self.query)
         return SummaryProblem(sentences, scores, budget, cap) if scores.parents else None
 
+    @classmethod
+    def for_run(cls, fields: dict[str, Any], settings: Settings, options: Options) -> Self:
+        # A long document is a million small objects in no cycle; collecting often is a waste.
+        gc.set_threshold(50_000)
+        return cls(**fields)
+
     def begin(self, settings: Settings, options: Options) -> Settings:
         files, is_in_folder = len(settings.files), settings.output_dir is not None
         if self.together and is_in_folder:
             raise DdnlpError("--together writes one summary; use -o in place of --output-dir")
         by_default = files > 1 and not is_in_folder
         self._set_reader(files, by_default if self.together is None else self.together)
-        self.jobs = settings.threads
-        # A long document is a million small objects in no cycle; collecting often is a waste.
-        gc.set_threshold(50_000)
+        self.jobs = 1 if settings.cluster else settings.threads
         return settings
 
     def _set_reader(self, files: int, is_pooled: bool) -> None:

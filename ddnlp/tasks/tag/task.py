@@ -109,7 +109,7 @@ class Tagger(Task[list[str], Tagging], command="tag"):
         return Kept(sentence.tags(self.column, fall_back=False) if is_read else tags)
 
     def begin(self, settings: Settings, options: Options) -> Settings:
-        self.jobs = settings.threads
+        self.jobs = 1 if settings.cluster else settings.threads
         return settings
 
     def read(self, path: str) -> Iterator[Sentence]:

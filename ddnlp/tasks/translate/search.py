@@ -47,7 +47,7 @@ def solve_search(
         key=lambda entry: -entry[0].score,
     )
     answers, claimed = [entry[0] for entry in ranked], [entry[2] for entry in ranked]
-    scores = [derivation.score for derivation in answers]
+    scores = [own.score if _covers(own, len(words)) else -math.inf for own in answers]
     found = Found(answers, scores, claimed, paths.rest_bound, options.k_best, paths.work)
     if paths.recorded is not None:
         found.view = partial(TranslationView, paths.recorded, words, read)
@@ -56,3 +56,9 @@ def solve_search(
         if isinstance(problem, _core.PathProblem) and problem.lowest_part_scores:
             found.add_to_proof(multipliers=problem.lowest_part_scores)
     return found.as_baseline() if is_alone else found
+
+
+def _covers(derivation: Derivation, words: int) -> bool:
+    """Whether its phrases translate each word once. A tree of rules has no phrases."""
+    covered = [word for start, end, _ in derivation.segments for word in range(start, end)]
+    return not covered or sorted(covered) == [*range(words)]

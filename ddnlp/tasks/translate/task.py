@@ -185,9 +185,6 @@ class Translator(Task[Derivation, Translation], command="translate"):
         found = self._search(_tokens(words), options, False, _tokens(translation))
         return found.concluded(Translation)
 
-    def score(self, record: Any, answer: Derivation) -> float:
-        return float((answer.vector * self.system.features.weights).sum())
-
     def record(self, value: Any) -> Sentence | Forest:
         return (
             value
@@ -205,7 +202,9 @@ class Translator(Task[Derivation, Translation], command="translate"):
         return options if self.n_best is None else replace(options, k_best=self.n_best)
 
     def search(self, record: Any, options: Options, **given: Any) -> Found[Derivation]:
-        distinct = given.get("distinct", self.distinct or self.n_best is None)
+        distinct = given.pop("distinct", self.distinct or self.n_best is None)
+        if given:
+            raise DdnlpError(f"a translation takes no argument {min(given)!r}")
         if self.forest:
             return self._forests.search(record, self._listing(options), distinct=distinct)
         return self._search(record.words, self._listing(options), distinct, None)

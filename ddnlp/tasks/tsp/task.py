@@ -1,5 +1,6 @@
 """The task `tsp`, which problem.py states."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -48,7 +49,7 @@ class TourSolver(ExportingTask[list[int], Tour], command="tsp"):
         return (
             value
             if isinstance(value, Instance)
-            else Instance("", 1, max(1, np.size(value, 0)), value)
+            else Instance("", 1, max(1, math.isqrt(np.size(value))), value)
         )
 
     def read(self, path: str) -> Iterator[Instance[Any]]:

@@ -4,6 +4,7 @@ It trusts the task's own code to read a record, to state its problem and to writ
 answers' validity, their scores and the bound are checked with the checker's own factors.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,21 +20,39 @@ class TaskChecker(Checker[Any]):
     def __init__(self, header: Header, command: str) -> None:
         super().__init__(header)
         kind = load_plugin(command)
-        self._task = task = kind(**kind.fields_for(header.options))
+        self._task = task = kind.for_checking(kind.fields_for(header.options))
         for path in expand_paths(
             [*task.named_files("model").values(), *task.found_files.paths.values()]
         ):
             header.require_hash(path)
-        self.max_length = task.max_length
+
+    def is_too_long(self, record: Any) -> bool:
+        return self._task.is_too_long(record) is not None
 
     def read(self, path: str) -> Iterator[Any]:
         for item in self._task.read(path):
             yield from item if isinstance(item, list) else [item]
 
+    def is_empty(self, record: Any) -> bool:
+        return bool(self._task.is_empty(record))
+
     def case(self, record: Any, claim: Claim) -> Case:
-        solutions = claim.proof["solutions"] if claim.has_answer else []
+        if self.header.options["solver"] in self._task.baselines:
+            require(
+                claim.bound is None and claim.status == "uncertified", "a baseline proves nothing"
+            )
+            return Case(
+                [((), -math.inf if claim.score is None else claim.score)],
+                lambda *_: None,
+                given="the baseline's answer and score",
+            )
+        solutions = claim.proof["solutions"]
         entry = Entry(claim.id, claim.k_best is not None)
-        problem, text = self._task.restate(record, solutions, entry)
+        problem, text = self._task.restate(record, claim.proof, entry)
         case = case_of(problem, claim, solutions)
+        require(claim.has_answer == bool(solutions), "the status does not fit the solutions")
         require(text == claim.output, "the output is not what the task writes for these answers")
-        return case._replace(given=f"what {type(self._task).__name__}.problem() states")
+        given = f"what {type(self._task).__name__}.problem() states"
+        return case._replace(
+            given=given + ", and the scores of its evidence" * ("evidence" in claim.proof)
+        )

@@ -157,15 +157,15 @@ def train(folder, treebank):
 
 
 def joint_scores(parser, truth, words, alone):
-    model = parser._model
+    model = parser.models.dependency
     tags = model.tagger.complete(words, [NO_TAG] * len(words))
     sentence = encode(words, [ABSENT] * len(words), tags)
     model.pruner.guide(sentence)
 
     @functools.cache
     def arcs_score(*heads):
-        score = parser._scorer.score(model.table.compact, sentence, np.int32([-1, *heads]))
-        return parser._weight * score
+        score = parser.models.scorer.score(model.table.compact, sentence, np.int32([-1, *heads]))
+        return parser.weight * score
 
     return {tree: s + arcs_score(*truth.rules.dependencies(tree)[0]) for tree, s in alone.items()}
 
@@ -297,17 +297,21 @@ def test_single_precision_drops_no_tree_that_the_whole_forest_ranks_high(seed, t
         assert scores[0] == pytest.approx(scores[1], rel=1e-6, abs=0)
 
 
-def test_nodes_that_no_parse_uses_move_no_constituent(models):
-    """Forbidding a constituent drops its parents' edges, and strands their other children."""
-    folder, truth, _ = models
-    parser = LexicalizedParser(folder / "lexicalized", folder / "dependency", 0)
-    words, names = ["fish", "chase", "fish"], [*truth.tags, *truth.labels]
-    whole = parser.models.chart.inside(words, np.zeros((4, 4)), Deadline(60)).forest(-math.inf, 60)
-    rows = {tuple(row) for row in whole.constituents().reshape(-1, 4).tolist()}
-    for seed in range(40):
-        allowed = np.random.default_rng(seed).random((4, 4, len(names))) < 0.8
-        left = whole.rescored(np.where(allowed, 0, -np.inf)).constituents().reshape(-1, 4)
-        assert all(tuple(row) in rows and allowed[row[2], row[3], row[1]] for row in left.tolist())
+def test_forbidden_arcs_leave_only_constituents_of_the_whole_forest(models):
+    folder, _, _ = models
+    chart = LexicalizedParser(folder / "lexicalized", folder / "dependency", 0).models.chart
+    words, left_some = ["fish", "chase", "fish"], 0
+
+    def constituents(arc_scores):
+        inside = chart.inside(words, arc_scores, Deadline(60))
+        return {*map(tuple, inside.forest(-1e6, 60).constituents().reshape(-1, 4).tolist())}
+
+    whole = constituents(np.zeros((4, 4)))
+    for seed in range(20):
+        left = constituents(np.where(np.random.default_rng(seed).random((4, 4)) < 0.7, 0, -np.inf))
+        assert left <= whole
+        left_some += set() < left < whole
+    assert left_some
 
 
 @stress("parse-lex")

@@ -134,9 +134,9 @@ def test_a_detour_on_the_edge_of_being_dropped_leaves_scores_right(tmp_path):
     for seed in seeds(20, 40):
         draw = Awkward(9 * seed + 1, kind="plain")
         hmm, words = RandomHmm(draw, tmp_path / "hmm"), [*"pqpr"]
-        table, model = hmm.taggings(words), hmm.tagger._model
+        table, model = hmm.taggings(words), hmm.tagger._tagger.model
 
-        def doubts(penalty, chain=hmm.tagger._chain, emissions=model.emissions(words)):  # noqa: B008
+        def doubts(penalty, chain=hmm.tagger._tagger.chain, emissions=model.emissions(words)):  # noqa: B008
             return len(chain.linked_sentence(emissions, [0, -1, 0, -1], penalty).doubts())
 
         low, high = 0.0, 50.0
