@@ -68,6 +68,12 @@ from .tasks.parse_lex.task import (
 )
 from .tasks.parse_tag.parse import Parse as Parse
 from .tasks.parse_tag.task import ParseTagger as ParseTagger
+from .tasks.project.records import PlacedSpan as PlacedSpan
+from .tasks.project.task import (
+    Projected as Projected,
+    Projection as Projection,
+    Projector as Projector,
+)
 from .tasks.results import Decoded as Decoded, Found as Found
 from .tasks.summarize.problem import Extract as Extract, Summary as Summary
 from .tasks.summarize.task import Summarizer as Summarizer

@@ -28,6 +28,7 @@ DECODING = """
     depparse dev.conllu
     tag dev.conllu
     align --model aligner corpus.txt
+    project --model aligner --source tagged.de --target test.en
     translate test.de
     summarize --budget 12 docs.jsonl
     map network.uai
@@ -38,6 +39,7 @@ READING = """
     eval dependencies dev.conllu depparse.out
     eval tags dev.conllu tag.out
     eval alignment gold.txt align.out --prefix
+    eval spans project.out project.out
     report parse-tag.stats -o report.html
 """
 

@@ -39,6 +39,7 @@ _MADE = [
 
 _DEPENDENCY = "version-1.dependency"
 _SUMMARIZE = f"summarize --budget 6 --dependency {_DEPENDENCY}"
+_PROJECT = "project --model v1.aligner"
 _TOY = "parse-tag fish.txt --k-best 2"
 
 # The sample is in braces. After " < " it is one that the command finds by itself.
@@ -53,6 +54,10 @@ TEXT_RUNS = {
     "tabs": "align --model v1.aligner {pairs.tsv}",
     "target": "align --model v1.aligner --source source.txt --target {target.txt}",
     "fixed-links": "align --model v1.aligner pairs.txt --fix {links.txt}",
+    "markup": "project --source {tagged.txt} --target target.txt",
+    "bio": f"{_PROJECT} --source {{entities.bio}} --target target.txt --k-best 2",
+    "spans": f"{_PROJECT} --source {{entities.jsonl}} --target target.txt",
+    "translation": f"{_PROJECT} --source tagged.txt --target {{target.txt}}",
     "source": "translate --config moses.ini --n-best 2 {source.txt}",
     "compared": "translate --config moses.ini source.txt --compare {target.txt}",
     "forest-json": "translate --forest {forest.json} --weights weights.txt --lm lm.arpa --n-best 2",
@@ -89,6 +94,7 @@ TEXT_RUNS = {
     "gold-tags": "eval tags {trees.conllu} clean/trees.conllu",
     "gold-dependencies": "eval dependencies {trees.conllu} clean/trees.conllu",
     "gold-alignment": "eval alignment {links.txt} clean/links.txt",
+    "gold-spans": "eval spans {tagged.txt} clean/tagged.txt",
     "gold-bleu": "eval bleu {target.txt} clean/target.txt",
     "gold-rouge": "eval rouge {documents.jsonl} summaries.txt",
     "predicted-brackets": "eval brackets clean/trees.ptb {trees.ptb}",
@@ -129,6 +135,7 @@ _PROVED = {
     "spans": "parse-lex --scores spans.safetensors fish.txt",
     "map": "map graph.fg network.uai --k-best 2",
     "align": "align --model v1.aligner pairs.txt",
+    "project": f"{_PROJECT} --source tagged.txt --target target.txt",
     "summarize": f"{_SUMMARIZE} trees.conllu",
     "depparse": f"depparse --model {_DEPENDENCY} trees.conllu",
 }

@@ -30,6 +30,7 @@ EVAL_KINDS = {
     "dependencies": Entry("evaluate:dependencies", "UAS and LAS, as in CoNLL 2018."),
     "tags": Entry("evaluate:tags", "Tagging accuracy."),
     "alignment": Entry("evaluate:alignment", "Precision, recall and alignment error rate."),
+    "spans": Entry("evaluate:spans", "F1 of labelled spans or inline tags, as `project` writes."),
     "bleu": Entry("evaluate:bleu", "BLEU of translations, by sacreBLEU."),
     "rouge": Entry("evaluate:rouge", "ROUGE recall of summaries."),
 }

@@ -61,6 +61,21 @@ def tags(**values: Any) -> None:
 @click.command()
 @_gold
 @_predicted
+@format_option("markup", "bio", "jsonl", of="both files")
+@_json
+def spans(**values: Any) -> None:
+    """F1 of labelled spans or inline tags, and the share of lines that are all right, in percent.
+
+    \b
+    Example:
+      ddnlp project --source tagged.en --target plain.de | ddnlp eval spans tagged.de -
+    """
+    _show("spans", **values)
+
+
+@click.command()
+@_gold
+@_predicted
 @click.option("--prefix", is_flag=True, help="GOLD covers only the first lines of PREDICTED.")
 @click.option("--gold-from-one", is_flag=True, help="GOLD counts words from 1, not from 0.")
 @_json

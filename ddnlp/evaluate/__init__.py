@@ -12,6 +12,7 @@ _SCORERS = {
     "dependencies": "dependencies:score_dependencies",
     "tags": "tags:score_tags",
     "alignment": "alignment:score_alignment",
+    "spans": "spans:score_spans",
     "bleu": "bleu:score_bleu",
     "rouge": "rouge:score_summaries",
 }

@@ -28,7 +28,7 @@ WAYS = {
     "legacy": (lambda text: bz2.compress(text.encode("cp850")), ["--encoding", "cp850"]),
 }
 # In these, each line is a record, be it blank or like a comment.
-BY_LINE = ("text.txt", "prose.txt", "source.txt", "target.txt", "summaries.txt", "pairs", "links")
+BY_LINE = ("text", "prose", "source", "target", "summaries", "pairs", "links", "tagged", "entities")
 KEYWORDS = {
     "uai": "MARKOV",
     "fg": "[A-Z_]+",
@@ -68,7 +68,9 @@ def test_every_file_reads_like_the_clean_one(name):
     assert any(clean)
     for way, (save, options) in WAYS.items():
         if options:  # The other inputs must be in that encoding too.
-            for other in set(arguments_of(run)) & {"source.txt", "pairs.txt", "fish.txt"}:
+            others = {"source.txt", "pairs.txt", "fish.txt"}
+            others |= {"target.txt", "tagged.txt"} if run.startswith("project") else set()
+            for other in others.intersection(arguments_of(run)):
                 Path(other).write_bytes(save(Path("clean", other).read_text("utf-8")))
             if name.startswith(("predicted", "head-rules")):
                 continue

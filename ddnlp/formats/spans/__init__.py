@@ -1,0 +1,1 @@
+"""Text with marked spans: inline tags, BIO columns, and JSON lines with character offsets."""

@@ -1,0 +1,1 @@
+"""Carry inline tags or labelled spans from a text to its translation."""
