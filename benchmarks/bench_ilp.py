@@ -108,16 +108,18 @@ def compare(data: Path, rows: list[str]) -> None:
         figure("faster peer", f"{fastest}, {1e3 * best / len(SEEDS):,.0f} ms")
         for solver, title in [("default", "ddnlp"), ("alone", "without HiGHS")]:
             seconds, found = timed(data, row, solver)
-            ratios[solver].append(ratio := best / seconds)  # An unproved seed counts as 30 s.
+            ratio = best / seconds
             same = sum(
                 a is not None and abs(a - b) < 1e-3 for a, b in zip(found, optima, strict=True)
             )
+            if solver == "default" or same == len(SEEDS):
+                ratios[solver].append(ratio)
             measured = f"{1e3 * seconds / len(SEEDS):,.0f} ms, {ratio:.2f} times as fast"
             if solver == "default":
                 target("certified at its optimum", f"{same} of {len(SEEDS)}", same == len(SEEDS))
                 target("ddnlp, at most 1.5 times slower", measured, ratio >= 1 / 1.5)
             else:
-                figure(title, measured if same == len(SEEDS) else f"{measured}; {same} proved")
+                figure(title, measured if same == len(SEEDS) else f"proves {same} of {len(SEEDS)}")
         sources = (
             our_source(name := ROWS[row][0]),
             inspect.getsource(getattr(peers, f"{name}_model")),
@@ -128,7 +130,7 @@ def compare(data: Path, rows: list[str]) -> None:
     print("all rows")
     mean = geometric_mean(ratios["default"])
     target("3 times as fast as the faster peer, by geometric mean", f"{mean:.1f}", mean >= 3)
-    figure("the same without HiGHS", f"{geometric_mean(ratios['alone']):.1f}")
+    figure("without HiGHS, over the rows that it proves", f"{geometric_mean(ratios['alone']):.1f}")
 
 
 def million() -> None:

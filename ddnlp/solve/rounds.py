@@ -39,7 +39,8 @@ def solve_in_rounds(
 ) -> Outcome:
     deadline = time.perf_counter() + options.time_limit
     end = deadline + max(_OVERTIME_SHARE * options.time_limit, _LEAST_OVERTIME)
-    progress, length = _Progress(pool, options), _FIRST_ITERATIONS
+    progress = _Progress(pool, options)
+    length = _FIRST_ITERATIONS if pool.holds_back else _ITERATIONS_BEFORE_HIGHS
     # Where the relaxation is the result, it must hold them all.
     least_miss = _LEAST_FRACTIONAL_MISS if options.exact else 1e-6
     while True:
