@@ -157,6 +157,11 @@ class _Grammar:
 class PlainCky(_Grammar):
     def best(self, offsets: _Ints, symbols: _Ints, scores: _Floats, /) -> float: ...
 
+class GivenTreeScorer(_Grammar):
+    def score(
+        self, nodes: list[int], offsets: _Ints, symbols: _Ints, scores: _Floats, /
+    ) -> float: ...
+
 class ChartGrammar(_Grammar):
     def factor(
         self, offsets: _Ints, symbols: _Ints, scores: _Floats, brackets: _Ints, portable: bool, /

@@ -3,6 +3,7 @@
 #include "bindings/bindings.hpp"
 #include "factors/cky/cky_factor.hpp"
 #include "factors/cky/plain.hpp"
+#include "factors/cky/tree_scorer.hpp"
 #include "factors/trigram.hpp"
 #include "tasks/tagging/consistency.hpp"
 
@@ -46,6 +47,9 @@ void make_grammar(Handle* handle, int start, const Array<int>& binary,
   }
   if constexpr (std::is_same_v<Handle, PlainCky>) {
     new (handle) PlainCky(length(labels), start, binary_rules, unary_rules);
+  } else if constexpr (std::is_same_v<Handle, GivenTreeScorer>) {
+    require_range(view(labels), std::numeric_limits<int>::max() - 2, -1);
+    new (handle) GivenTreeScorer(start, binary_rules, unary_rules, copy(labels), copy(tags));
   } else {
     new (handle) GrammarHandle{std::make_shared<ChartGrammar>(start, std::move(binary_rules),
                                                               std::move(unary_rules), copy(labels),
@@ -158,6 +162,15 @@ void bind_parsing(nb::module_& module) {
       .def("__init__", &make_grammar<GrammarHandle>)
       .def("factor", &cky)
       .def("vector_operations", &vector_operations);
+  nb::class_<GivenTreeScorer>(module, "GivenTreeScorer")
+      .def("__init__", &make_grammar<GivenTreeScorer>)
+      .def("score",
+           [](const GivenTreeScorer& self, const std::vector<int>& nodes, const Array<int>& offsets,
+              const Array<int>& symbols, const Array<double>& scores) {
+             const auto leaves = to_leaves(offsets, symbols, scores, self.symbols());
+             const nb::gil_scoped_release released;
+             return self.score(nodes, leaves);
+           });
   nb::class_<PlainCky>(module, "PlainCky")
       .def("__init__", &make_grammar<PlainCky>)
       .def("best", [](const PlainCky& parser, const Array<int>& offsets, const Array<int>& symbols,

@@ -1,6 +1,8 @@
 """A grammar and a trigram model in the core's layout, and the factors of one sentence."""
 
+import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -34,6 +36,26 @@ class ChartParser:
         self._grammar = _core.ChartGrammar(*self._arguments)
         # Tests and benchmarks set this to run the code for processors without wide vectors.
         self.portable = False
+
+    def score(self, tree: Tree, leaves: tuple[Ints, Ints, Floats]) -> float:
+        """log p of a tree over words with these leaves, found without the chart."""
+        scorer, labels, tags = self._scorer
+        backwards, pending = [], [tree]  # Parents come first here, and later words before earlier.
+        while pending:
+            node = pending.pop()
+            children = [child for child in node.children if isinstance(child, Tree)]
+            if not node.is_tag and not 0 < len(children) == len(node.children):
+                return -math.inf
+            backwards += [len(children), (labels if children else tags).get(node.label, -1)]
+            pending += children
+        return scorer.score(backwards[::-1], *leaves)
+
+    @cached_property
+    def _scorer(self) -> tuple[_core.GivenTreeScorer, dict[str, int], dict[str, int]]:
+        labels, tags = (
+            {name: n for n, name in enumerate(own)} for own in (self._labels, self._tags)
+        )
+        return _core.GivenTreeScorer(*self._arguments), labels, tags
 
     def plain(self) -> _core.PlainCky:
         """The scalar baseline, for tests and benchmarks."""

@@ -96,7 +96,8 @@ class ParseProblem(TagProblem[Tree, Parse]):
                 (ANY_LABEL if label == "?" else grammar.labels.index(label), start, end)
                 for label, start, end in self._phrases
             ]
-            self.add(models.chart.factor(self.tags[places], grammar.leaves(words), required))
+            self._leaves = grammar.leaves(words)
+            self.add(models.chart.factor(self.tags[places], self._leaves, required))
         else:
             self.add(CoreFactor(self.tags[places], forest.factor))
         if is_joint:
@@ -114,7 +115,8 @@ class ParseProblem(TagProblem[Tree, Parse]):
         )
         if not (is_kept and [word for word, _ in tagged] == [*self.words]):
             return -math.inf
-        score = (models.lexical or models.grammar).score(answer)
+        lexical = models.lexical
+        score = lexical.score(answer) if lexical else models.chart.score(answer, self._leaves)
         if weight := models.tagger.weight:
             score += weight * models.tagger.model.score_under(self._emissions, tags)
         return score if has_phrases(answer, self._phrases) else -math.inf

@@ -11,6 +11,7 @@ from seeded import Awkward, seeds, stress, tally
 
 import ddnlp
 from ddnlp import Options
+from ddnlp.formats.trees import ptb
 from ddnlp.formats.trees.ptb import format_tree
 
 PHRASES, TAGS, WORDS = ["S", "P", "Q"], ["A", "B", "C"], ["x", "y"]
@@ -430,3 +431,21 @@ def test_a_heavy_tagger_needs_wider_cores_and_is_still_exact():
     plain = parser.parse(words, Options(exact=False, time_limit=100, max_iterations=150))
     assert pruned.certified
     assert plain.score - 1e-6 <= pruned.score <= plain.bound
+
+
+def test_the_cores_scorer_of_trees_agrees_with_the_plain_one():
+    parser, words = ddnlp.ParseTagger(), ["The", "old", "dogs", "bark", "at", "night", "."]
+    grammar, chart, scores = parser.models.grammar, parser.models.chart, []
+    for _, tree in parser.parse(words, Options(k_best=8)).candidates:
+        text = ptb.format_tree(tree)
+        for before, after in [
+            ("", ""),
+            ("(NP", "(VP"),
+            ("(NN", "(XX"),
+            ("(S ", "(XX "),
+            ("(DT", "(NN"),
+        ]:
+            (entry,) = ptb.read_entries([text.replace(before, after, 1)])
+            scores.append(chart.score(entry.tree, grammar.leaves(words)))
+            assert scores[-1] == pytest.approx(grammar.score(entry.tree))
+    assert -math.inf in scores and len(set(scores)) > 8
