@@ -1,4 +1,4 @@
-"""The five integer programs of docs/api.md for HiGHS and CP-SAT. Both cannot load in one process.
+"""The five integer programs of docs/api.md for HiGHS and CP-SAT.
 
 A program is (scores, always, lazy): blocks of constraints, each (matrix, lower, upper). A peer
 takes either all of them at once, or starts without `lazy` and adds those that it violates.
