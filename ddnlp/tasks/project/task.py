@@ -89,7 +89,7 @@ class Projector(ddnlp.Task[Projected, Projection], command="project"):
         linked = (r for r, needs in zip(records, needs_links, strict=True) if needs)
         weighed = self._aligner.weigh([(r.source.words, r.target.words) for r in linked])
         return [
-            LinkedPair(r.source, r.target, *next(weighed)).scores()
+            LinkedPair(r.source, r.target, *next(weighed)).scores(self.encoder is not None)
             if needs
             else np.zeros((len(r.source.spans), 3, len(r.target.tokens) + 1))
             for r, needs in zip(records, needs_links, strict=True)
