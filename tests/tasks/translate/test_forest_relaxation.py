@@ -6,8 +6,8 @@ from itertools import combinations
 
 import pytest
 from seeded import seeds, stress, tally
+from tasks.translate.test_forest_exactness import wide_forest
 from tasks.translate.toy_models import arpa_text, random_lm
-from translate.test_forest_exactness import wide_forest
 
 from ddnlp import Options, Translator
 from ddnlp.formats.translation.forests import read_forests

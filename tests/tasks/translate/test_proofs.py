@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 from seeded import seeds
+from tasks.translate.test_forest_exactness import random_forest, random_grammar, wide_forest
 from tasks.translate.toy_models import SOURCE, Toy
-from translate.test_forest_exactness import random_forest, random_grammar, wide_forest
 
 from ddnlp import Options, Translator, check_proof
 from ddnlp.formats.text.sentences import text_sentences
