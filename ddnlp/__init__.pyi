@@ -46,6 +46,7 @@ from .solve.variables import Variables as Variables
 from .tasks.align.problem import Alignment as Alignment
 from .tasks.align.scores import decode_alignment as decode_alignment
 from .tasks.align.task import Aligner as Aligner, EncoderAligner as EncoderAligner
+from .tasks.depparse.annotated import AnnotatedText as AnnotatedText
 from .tasks.depparse.labelled import (
     DependencyParse as DependencyParse,
     LabelledTree as LabelledTree,

@@ -10,6 +10,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.fields import PYTHON_ONLY, option, python_only
 from ddnlp.formats.streams import BadLine, display_name, scan_lines
 from ddnlp.formats.text.detect import FORMATS
+from ddnlp.formats.text.prose import Segmenting, read_prose, sentence_of_string
 from ddnlp.formats.text.sentences import Sentence, read_sentences
 from ddnlp.formats.trees import conll
 
@@ -71,27 +72,34 @@ class Writer(Protocol):
 
 @dataclass(frozen=True)
 class Sentences:
-    """Reads text, CoNLL or bracketed trees. In Python, a record is a list of tokens."""
+    """Reads text, CoNLL or bracketed trees. In Python, a record is tokens or a string."""
 
     input_format: str = option("auto", "Default: detected for each file.", choices=[*FORMATS])
-    tokenize: bool = option(False, "Read raw English prose: split sentences and tokens.")
+    tokenize: bool = option(False, "Read raw prose: split sentences and tokens.")
+    segmenter: str | None = option(
+        None, "The model whose segmenter --tokenize uses. Default: the model's own.", role="place"
+    )
+    offsets: bool = option(False, "With --tokenize: write each token's place and spaces to MISC.")
 
     def __post_init__(self) -> None:
         if self.tokenize and FORMATS[self.input_format] not in (None, "text"):
             raise DdnlpError(
                 f"--tokenize reads raw prose; drop it or --input-format {self.input_format}"
             )
+        if self.offsets and not self.tokenize:
+            raise DdnlpError("--offsets counts the characters of raw prose; give --tokenize too")
 
-    def read(self, path: str) -> Iterator[Sentence]:
-        if self.tokenize:
-            from ddnlp.formats.text.prose import read_prose
+    def read(self, path: str, segmenter: Segmenting | None = None) -> Iterator[Sentence]:
+        if not self.tokenize:
+            return read_sentences(path, FORMATS[self.input_format])
+        sentences = read_prose(path, segmenter)
+        return map(Sentence.with_offsets, sentences) if self.offsets else sentences
 
-            return read_prose(path)
-        return read_sentences(path, FORMATS[self.input_format])
-
-    def record(self, value: Sentence | Sequence[str]) -> Sentence:
+    def record(
+        self, value: Sentence | Sequence[str] | str, segmenter: Segmenting | None = None
+    ) -> Sentence:
         if isinstance(value, str):
-            raise DdnlpError("expected a list of tokens, not one string; split it first")
+            return sentence_of_string(value, segmenter)
         # Like the words of a tree, these are taken as they stand: -LRB- is no escape.
         return value if isinstance(value, Sentence) else Sentence("", 1, "ptb", [*value])
 

@@ -24,6 +24,8 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGPIPE)  # Commands set their
 _STORED = [
     "tasks/align/data/v1.aligner",
     "tasks/depparse/data/version-1.dependency",
+    "tasks/depparse/data/version-2.dependency",
+    "tasks/depparse/data/version-1.segmenter",
     "tasks/parse_lex/data/v1.lexicalized",
     "models/data/tiny.ptb",
     "models/data/v1.pcfg",
@@ -46,6 +48,7 @@ _TOY = "parse-tag fish.txt --k-best 2"
 TEXT_RUNS = {
     "text": "tag --tagger v2.tagger {text.txt}",
     "prose": "tag --tagger v1.tagger --tokenize {prose.txt}",
+    "segmented": "tokenize --model version-1.segmenter --output-format conllu {prose.txt}",
     "ptb": "parse-tag --grammar v1.pcfg --tagger v1.tagger --keep-brackets --keep-tags {trees.ptb}",
     "conllu": f"depparse --model {_DEPENDENCY} --keep-heads {{trees.conllu}}",
     "conllu-document": f"{_SUMMARIZE} {{trees.conllu}}",
@@ -85,6 +88,7 @@ TEXT_RUNS = {
     "train-lexicalized": "train lexicalized {trees.ptb} -o out",
     "train-tagger": "train tagger {trees.conllu} --kind maxent -o out",
     "train-dependency": "train dependency {trees.conllu} --epochs 1 -o out",
+    "train-segmenter": "train segmenter {trees.conllu} -o out",
     "train-aligner": "train aligner {pairs.txt} -o out",
     "train-phrases": "train phrases {pairs.txt} -o out",
     "train-hiero": "train hiero pairs.txt --links {links.txt} -o out",
@@ -110,6 +114,8 @@ MODEL_RUNS = {
     "lexicalized-tag": "parse-tag --grammar {v1.lexicalized} --tagger v2.tagger text.txt",
     "projective": "parse-lex --grammar v1.lexicalized --dependency {tiny.projective} text.txt",
     "dependency": f"depparse --model {{{_DEPENDENCY}}} --confidence text.txt",
+    "dependency-text": "depparse --model {version-2.dependency} --tokenize prose.txt",
+    "segmenter": "tokenize --model {version-1.segmenter} prose.txt",
     "dependency-parts": "depparse --model {all.dependency} text.txt",
     "aligner": "align --model {v1.aligner} --show-posteriors pairs.txt",
     "summarizer": f"{_SUMMARIZE} --model {{v1.summarizer}} trees.conllu",

@@ -19,6 +19,7 @@ TRAIN_KINDS = {
     "lexicalized": Entry("train.treebanks:lexicalized", "A lexicalised grammar, from trees."),
     "aligner": Entry("train.translation:aligner", "A word aligner, from parallel text."),
     "dependency": Entry("train.treebanks:dependency", "A dependency parser, from CoNLL."),
+    "segmenter": Entry("train.treebanks:segmenter", "A segmenter and a lemmatiser, from CoNLL-U."),
     "hiero": Entry("train.translation:hiero", "A hierarchical translation system."),
     "phrases": Entry("train.translation:phrases", "A translation system, from parallel text."),
     "lm": Entry("train.translation:lm", "An n-gram language model, from text."),
@@ -36,6 +37,7 @@ EVAL_KINDS = {
 }
 
 COMMANDS = {
+    "tokenize": Entry("tokenize:tokenize", "Cut raw prose into sentences and words."),
     "verify": Entry("verify:verify", "Check a proof, without trusting the solver."),
     "report": Entry("report:report", "Show how decoding went, from stats files."),
     "train": Entry(":train_group", "Train a model."),

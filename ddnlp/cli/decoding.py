@@ -172,6 +172,12 @@ def _batch_options() -> list[Decorator]:
             help="Write a file for each input file.",
         ),
         click.option(
+            "--output-format",
+            type=click.Choice(["native", "jsonl"], case_sensitive=False),
+            default="native",
+            help="jsonl: one JSON object a record, with its answer, offsets and stats.",
+        ),
+        click.option(
             "--skip-empty",
             is_flag=True,
             help="Write nothing for a blank record, as the UD validator demands of CoNLL-U.",

@@ -51,6 +51,8 @@ def brackets(**values: Any) -> None:
 def tags(**values: Any) -> None:
     """Tagging accuracy over all words, in percent. Either side may be trees or CoNLL.
 
+    PREDICTED may have other tokens and sentences than GOLD, if it has the same text.
+
     \b
     Example:
       ddnlp tag dev.ptb | ddnlp eval tags dev.ptb -
@@ -100,7 +102,8 @@ def alignment(**values: Any) -> None:
 def dependencies(**values: Any) -> None:
     """UAS, LAS and CLAS in percent, as the CoNLL 2018 script counts them.
 
-    Punctuation counts, and relations are compared without their subtypes.
+    Punctuation counts, and relations are compared without their subtypes. PREDICTED may have other
+    tokens and sentences than GOLD, if it has the same text.
 
     \b
     Example:
@@ -157,4 +160,4 @@ def _show(kind: str, as_json: bool, **values: Any) -> None:
         return
     for name, value in figures.items():
         shown = f"{value:8.2f}" if isinstance(value, float) else f"{value:>8}"
-        click.echo(f"{name:<10} {shown}")
+        click.echo(f"{name:<10}{shown:>{19 - max(10, len(name))}}")

@@ -1,12 +1,13 @@
-"""Attachment scores as the CoNLL 2018 shared task counts them, given the gold tokens.
+"""Attachment scores as the CoNLL 2018 shared task counts them.
 
 Punctuation counts, and relations are compared without their subtypes. A word without a head misses.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.evaluate.pairs import percent, read_pairs
+from ddnlp.evaluate.pairs import percent, read_stretches
+from ddnlp.evaluate.words import Stretch, WordScore
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.dependencies import given_heads, tree_fault
 from ddnlp.formats.text.detect import Format
@@ -19,6 +20,8 @@ _CONTENT_RELATIONS = {
     *("flat", "compound", "list", "parataxis", "orphan", "goeswith", "reparandum", "root", "dep"),
 }
 
+_ROOT, _UNMATCHED = -1, -2
+
 _Attachment = tuple[int | None, str]
 
 
@@ -30,29 +33,40 @@ class AttachmentScore:
     failed: int = 0
     exact: int = 0
     words: int = 0
+    predicted_words: int = 0
     heads: int = 0
     labelled: int = 0
     content_words: int = 0  # In the gold trees and the predicted ones together.
     labelled_content: int = 0
+    of_words: WordScore = field(default_factory=WordScore)
 
-    def add(self, gold: list[_Attachment], predicted: list[_Attachment]) -> None:
-        self.sentences += 1
-        self.words += len(gold)
-        self.failed += all(head is None for head, _ in predicted)
-        self.exact += gold == predicted
-        self.content_words += sum(label in _CONTENT_RELATIONS for _, label in gold + predicted)
-        for want, have in zip(gold, predicted, strict=False):
-            self.heads += want[0] == have[0]
-            self.labelled += want == have
-            self.labelled_content += want == have and want[1] in _CONTENT_RELATIONS
+    def add(
+        self, stretch: Stretch, gold: list[list[_Attachment]], predicted: list[list[_Attachment]]
+    ) -> None:
+        wanted, found = _joined(gold), _joined(predicted)
+        self.of_words.add(stretch)
+        self.sentences += len(gold)
+        self.words += len(wanted)
+        self.predicted_words += stretch.sizes()[1]
+        self.failed += sum(all(head is None for head, _ in own) for own in predicted or [[]])
+        self.exact += stretch.is_by_word and gold == predicted
+        self.content_words += sum(label in _CONTENT_RELATIONS for _, label in wanted + found)
+        matches = {_ROOT: _ROOT, **stretch.matches}
+        for i, j in stretch.matches.items():
+            (head, label), have = wanted[i], found[j]
+            if head is not None and matches.get(head, _UNMATCHED) == have[0]:
+                self.heads += 1
+                self.labelled += label == have[1]
+                self.labelled_content += label == have[1] and label in _CONTENT_RELATIONS
 
     def figures(self) -> dict[str, float]:
         """Percentages, then counts."""
         return {
-            "uas": percent(self.heads, self.words),
-            "las": percent(self.labelled, self.words),
+            "uas": percent(2 * self.heads, self.words + self.predicted_words),
+            "las": percent(2 * self.labelled, self.words + self.predicted_words),
             "clas": percent(2 * self.labelled_content, self.content_words),
             "exact": percent(self.exact, self.sentences),
+            **self.of_words.figures(),
             "words": self.words,
             "sentences": self.sentences,
             "failed": self.failed,
@@ -66,13 +80,23 @@ def score_dependencies(
     input_format: Format | None = None,
 ) -> AttachmentScore:
     score = AttachmentScore()
-    for gold, predicted in read_pairs(gold_path, predicted_path, ("conll",), input_format):
-        wanted = _attachments(gold)
-        if fault := tree_fault([head for head, _ in wanted]):
-            raise DdnlpError(f"{gold.file}:{gold.line}: bad gold sentence: {fault}")
-        if max_length is None or gold.length <= max_length:
-            score.add(wanted, [] if predicted is None else _prediction(predicted, wanted))
+    for stretch in read_stretches(gold_path, predicted_path, ("conll",), input_format):
+        wanted = [*map(_attachments, stretch.gold)]
+        for gold, tree in zip(stretch.gold, wanted, strict=True):
+            if fault := tree_fault([head for head, _ in tree]):
+                raise DdnlpError(f"{gold.file}:{gold.line}: bad gold sentence: {fault}")
+        if stretch.fits(max_length):
+            score.add(stretch, wanted, [_prediction(own, wanted[0]) for own in stretch.predicted])
     return score
+
+
+def _joined(trees: list[list[_Attachment]]) -> list[_Attachment]:
+    """With words counted from 0 through all the trees."""
+    joined: list[_Attachment] = []
+    for tree in trees:
+        last = len(joined) - 1
+        joined += [(_ROOT if head == 0 else head and head + last, label) for head, label in tree]
+    return joined
 
 
 def _prediction(sentence: Sentence, gold: list[_Attachment]) -> list[_Attachment]:

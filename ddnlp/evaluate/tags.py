@@ -5,10 +5,11 @@ a word is right if it agrees in every column that both *files* use. Choosing sen
 would score a placeholder by its copied column.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ddnlp.errors import DdnlpError
-from ddnlp.evaluate.pairs import percent, read_pairs
+from ddnlp.evaluate.pairs import percent, read_stretches
+from ddnlp.evaluate.words import Stretch, WordScore
 from ddnlp.formats.streams import PathLike, display_name
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import Sentence
@@ -35,25 +36,30 @@ class TagScore:
     failed: int = 0
     exact: int = 0
     words: int = 0
+    predicted_words: int = 0
     right: int = 0
+    of_words: WordScore = field(default_factory=WordScore)
 
-    def add(self, length: int, gold: list[list[str]], predicted: list[list[str]]) -> None:
-        """Score one sentence's columns of tags, in which "" is no tag."""
-        self.sentences += 1
+    def add(self, stretch: Stretch, gold: list[list[str]], predicted: list[list[str]]) -> None:
+        """Score columns of tags, in which "" is no tag."""
+        length, predicted_length = stretch.sizes()
+        self.sentences += len(stretch.gold)
         self.words += length
+        self.predicted_words += predicted_length
         if not all(map(any, predicted)):
-            self.failed += 1
+            self.failed += len(stretch.gold)
             return
-        words = zip(zip(*gold, strict=True), zip(*predicted, strict=True), strict=True)
-        right = sum(want == have for want, have in words)
+        wanted, found = [*zip(*gold, strict=True)], [*zip(*predicted, strict=True)]
+        right = sum(wanted[i] == found[j] for i, j in stretch.matches.items())
         self.right += right
-        self.exact += right == length
+        self.exact += stretch.is_by_word and right == length
 
     def figures(self) -> dict[str, float]:
         """Percentages, then counts."""
         return {
-            "tags": percent(self.right, self.words),
+            "tags": percent(2 * self.right, self.words + self.predicted_words),
             "exact": percent(self.exact, self.sentences),
+            **self.of_words.figures(),
             "words": self.words,
             "sentences": self.sentences,
             "failed": self.failed,
@@ -68,19 +74,21 @@ def score_tags(
     input_format: Format | None = None,
 ) -> TagScore:
     """Score trees or CoNLL against either. A tree's tags count as `column`, or else as XPOS."""
+    of_words = WordScore()
     scores = {
-        comparison: TagScore()
+        comparison: TagScore(of_words=of_words)
         for comparison in (_COMPARISONS if column is None else [((column, column),)])
     }
     gold_uses: set[str] = set()
     predicted_uses: set[str] = set()
-    for gold, predicted in read_pairs(gold_path, predicted_path, ("ptb", "conll"), input_format):
-        wanted, found = _columns(gold, column or "xpos"), _columns(predicted, column or "xpos")
+    for stretch in read_stretches(gold_path, predicted_path, ("ptb", "conll"), input_format):
+        wanted, found = (_columns(side, column or "xpos") for side in stretch[:2])
         gold_uses.update(name for name in _COLUMNS if any(wanted[name]))
         predicted_uses.update(name for name in _COLUMNS if any(found[name]))
-        if max_length is None or gold.length <= max_length:
+        if stretch.fits(max_length):
+            of_words.add(stretch)
             for pairs, score in scores.items():
-                score.add(gold.length, [wanted[a] for a, _ in pairs], [found[b] for _, b in pairs])
+                score.add(stretch, [wanted[a] for a, _ in pairs], [found[b] for _, b in pairs])
     possible = [pairs for pairs in scores if all(name in gold_uses for name, _ in pairs)]
     if not possible:
         raise DdnlpError(f"{display_name(gold_path)}: there are no gold {column or 'POS'} tags")
@@ -88,13 +96,13 @@ def score_tags(
     return scores[next(shared, possible[0])]
 
 
-def _columns(sentence: Sentence | None, tree_column: str) -> dict[str, list[str]]:
-    if sentence is None:
-        return {name: [] for name in _COLUMNS}
+def _columns(sentences: list[Sentence], tree_column: str) -> dict[str, list[str]]:
     # Trees write the tag `$(` as `$-LRB-`.
     return {
-        name: [unescape(tag or "") for tag in sentence.tags(name, fall_back=False)]
-        if sentence.block is not None or name == tree_column
-        else [""] * sentence.length
+        name: [
+            unescape(tag or "") if sentence.block is not None or name == tree_column else ""
+            for sentence in sentences
+            for tag in sentence.tags(name, fall_back=False)
+        ]
         for name in _COLUMNS
     }

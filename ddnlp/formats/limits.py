@@ -19,6 +19,7 @@ MAX_ROUGE_WORDS = 10_000  # ROUGE-L fills a table of both summaries' words.
 MAX_TREE_CHARACTERS = 1_000_000
 MAX_TREE_DEPTH = 2000
 MAX_PROSE_CHARACTERS = 10_000
+MAX_PROSE_WORDS = 150  # Every task takes a sentence of this length.
 MAX_FOREST_LINES = 5_000_000
 MAX_FOREST_CHARACTERS = 500_000_000
 MAX_FOREST_EDGES = 3_000_000  # As the core has it.

@@ -74,6 +74,7 @@ def describe(task: "Task[Any, Any]", options: Options, settings: "Settings") -> 
     shared = {name: getattr(options, name) for name in SOLVER_OPTIONS}
     shared |= {"no_exact": not options.exact, "k_best": options.k_best if settings.ranked else None}
     shared |= {"skip_empty": True} if settings.skip_empty else {}
+    shared |= {"output_format": "jsonl"} if settings.output_format == "jsonl" else {}
     return Description(task.command, task.option_values() | shared, models_of(task))
 
 

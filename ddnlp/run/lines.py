@@ -11,12 +11,19 @@ from ddnlp.formats.own.proofs import PROOF_FORMAT, PROOF_VERSION
 from ddnlp.run.description import Description
 
 _STATS = json.JSONEncoder(allow_nan=False)
+_ANSWER = json.JSONEncoder(allow_nan=False, ensure_ascii=False)
 # Multipliers are most of a proof, so it goes without spaces.
 _PROOF = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":"))
 
 
 def stats_line(stats: dict[str, Any]) -> str:
     return _line(_STATS, stats)
+
+
+def answer_line(members: dict[str, Any]) -> str:
+    """Python's `splitlines` and some others would cut at the three marks that are escaped here."""
+    line = _line(_ANSWER, members)
+    return line.replace("\x85", "\\u0085").replace("\u2028", "\\u2028").replace("\u2029", "\\u2029")
 
 
 def proof_header(description: Description, inputs: list[str], carried: Mapping[str, Any]) -> str:

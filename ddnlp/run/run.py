@@ -99,12 +99,16 @@ class _Run:
             self.explainer = Explanation(settings.explain, settings.explain_records, task.command)
         if settings.output is not None and settings.output_dir is not None:
             raise DdnlpError("give either -o or --output-dir, not both")
-        self._files = settings.files
+        if settings.output_format not in ("native", "jsonl"):
+            raise DdnlpError(
+                f"the output format is native or jsonl, not {settings.output_format!r}"
+            )
+        self._files, self._as_json = settings.files, settings.output_format == "jsonl"
         self._all_read = [*self._files, *task.named_files("input").values()]
         if settings.output_dir is None:
             self._targets = [STDOUT if settings.output is None else settings.output]
         else:
-            suffix = task.suffix(settings.ranked)
+            suffix = ".jsonl" if self._as_json else task.suffix(settings.ranked)
             self._targets = plan_folder(settings.inputs or [STDIN], settings.output_dir, suffix)
         self._name = settings.output_dir or self._targets[0]
         self._beside = [path for path in (settings.stats, settings.proof) if path is not None]
@@ -160,9 +164,7 @@ class _Run:
                 settings,
                 self._targets,
                 progress,
-                proof_header=lambda: proof_header(
-                    self.description, self._files, self.task.carried()
-                ),
+                proof_header=lambda: proof_header(self.description, self._files, self._carried()),
                 explainer=self.explainer,
                 tallies=tallies,
                 journal=journal,
@@ -180,6 +182,12 @@ class _Run:
             progress.say(remark)
         failures = progress.counts["error"] + progress.counts["unsolved"]
         return int(failures > 0 and settings.on_error != "ignore")
+
+    def _carried(self) -> dict[str, Any]:
+        carried = {**self.task.carried()}
+        if self.task.reads_prose:
+            carried["segmenter"] = self.task.segmenter_option()
+        return carried | ({"json_form": self.task.json_form()} if self._as_json else {})
 
     @property
     def _state_path(self) -> str:
@@ -221,6 +229,7 @@ class _Run:
         wanted = Wanted(
             ranked=settings.ranked,
             in_folder=settings.output_dir is not None,
+            as_json=self._as_json,
             skip_empty=settings.skip_empty,
             stats=settings.stats is not None,
             input_hash=hashes,

@@ -9,9 +9,10 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from ddnlp.errors import LengthError, RecordError
+from ddnlp.formats.own.json_answers import json_answer
 from ddnlp.io import Entry, Record
 from ddnlp.plugins import blamed
-from ddnlp.run.lines import proof_line, stats_line
+from ddnlp.run.lines import answer_line, proof_line, stats_line
 from ddnlp.solve.certificate import Certificate
 from ddnlp.solve.options import Options
 from ddnlp.tasks.results import Found
@@ -32,6 +33,7 @@ class Wanted(NamedTuple):
 
     ranked: bool
     in_folder: bool
+    as_json: bool
     skip_empty: bool
     stats: bool
     input_hash: bool
@@ -139,25 +141,30 @@ class Worker:
             result = task.result_type(status="empty")
         else:
             stats = result.stats() if record.length else dict(_UNDECODED)
-        text, status = "", stats["status"]
-        if record.length or record.error or not wanted.skip_empty:
-            text = task.write(record, result, Entry(record_id, wanted.ranked, wanted.in_folder))
+        output, text, status = "", "", stats["status"]
+        if is_written := record.length or record.error or not wanted.skip_empty:
+            entry = Entry(record_id, wanted.ranked, wanted.in_folder)
+            text = task.finish(record, output := task.write(record, result, entry), wanted.ranked)
         problem = _UNSOLVED if status == "unsolved" else stats.get("message")
         complaint = None if problem is None else f"{record.file}:{record.line}: {problem}"
         note = f"{record.file}:{record.line}: {stats.pop('note')}" if "note" in stats else None
-        has_stats = wanted.stats or record_id in wanted.explained or task.tallied
+        has_stats = wanted.stats or wanted.as_json or record_id in wanted.explained or task.tallied
         if not (has_stats or self.options.proof or wanted.input_hash):
             return Written(text, status, record.file, complaint, note)
 
         place = {"id": record_id, "file": record.file, "line": record.line, "length": record.length}
         hashed = input_hash(record) if self.options.proof or wanted.input_hash else ""
-        proved = proof_line(place, stats, text, hashed) if self.options.proof else ""
-        written = text, status, record.file, complaint, note, proved, hashed * wanted.input_hash
+        proved = proof_line(place, stats, output, hashed) if self.options.proof else ""
+        written = status, record.file, complaint, note, proved, hashed * wanted.input_hash
         if not has_stats:
-            return Written(*written)
+            return Written(text, *written)
 
         stats = place | stats | {"seconds": seconds + stats["solve_seconds"]}
         stats.pop("proof", None)
+        if wanted.as_json and is_written:
+            is_answered = status in ("certified", "uncertified")
+            answer = json_answer(task.json_form(), record, text, wanted.ranked, is_answered)
+            text = answer_line(stats | answer)
         explained = None
         if record_id in wanted.explained:
             from ddnlp.pages.explain.walk import walk_through
@@ -165,4 +172,6 @@ class Worker:
             view = found.view and found.view()
             explained = stats, walk_through(record, view, self.options, result.score)
         tallied = [(name, str(stats[name])) for name in task.tallied if name in stats]
-        return Written(*written, stats_line(stats) if wanted.stats else "", tallied, explained)
+        return Written(
+            text, *written, stats_line(stats) if wanted.stats else "", tallied, explained
+        )

@@ -8,6 +8,7 @@ from typing import Any
 from ddnlp.errors import DdnlpError
 from ddnlp.fields import option
 from ddnlp.formats.overwrites import refuse_overwrites
+from ddnlp.formats.own.json_answers import Form
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem, check_program_name
 from ddnlp.tasks.results import A, D, Found
@@ -50,3 +51,6 @@ class ExportingTask(Task[A, D]):
             path = self.export if record_id == 1 else f"{stem}-{record_id}{suffix}"
             refuse_overwrites([path, *self._written_files], self._read_files)
             problem.export(path, options)
+
+    def json_form(self) -> Form:
+        return "numbers"

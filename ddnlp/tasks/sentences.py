@@ -15,7 +15,6 @@ from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.text.treebank import require_format
 from ddnlp.formats.trees import ptb
 from ddnlp.formats.trees.tree import Tree
-from ddnlp.io import Sentences
 from ddnlp.models.defaults import default_model
 
 Words = Sequence[str] | Sentence
@@ -89,12 +88,14 @@ def has_phrases(tree: Tree, phrases: Brackets) -> bool:
     return {*phrases} <= {(name, start, end) for own, start, end in spans for name in (own, "?")}
 
 
-def read_annotated(reads: Any, path: str, **kept: bool) -> Iterator[Sentence]:
+def read_annotated(
+    sentences: Iterator[Sentence], is_prose: bool, **kept: bool
+) -> Iterator[Sentence]:
     """The sentences of a file, which must be able to hold what is to be kept of it."""
     needs = {f"--keep-{name}": _FORMATS_WITH[name] for name, is_kept in kept.items() if is_kept}
-    if needs and isinstance(reads, Sentences) and reads.tokenize:
+    if needs and is_prose:
         raise DdnlpError(f"{min(needs)} needs annotated input, but --tokenize reads raw prose")
-    for sentence in reads.read(path):
+    for sentence in sentences:
         for flag, formats in needs.items() if sentence.words else ():
             require_format(sentence, formats, flag)
         yield sentence

@@ -16,6 +16,7 @@ class Settings:
     inputs: Sequence[str] = ()
     output: str | None = None
     output_dir: str | None = None
+    output_format: Literal["native", "jsonl"] = "native"
     stats: str | None = None
     proof: str | None = None
     explain: str | None = None
@@ -41,7 +42,7 @@ class Settings:
         return self.jobs or available_cores()
 
     def require_stats(self, option: str) -> None:
-        if self.stats is None:
+        if self.stats is None and self.output_format != "jsonl":
             raise DdnlpError(f"{option} adds to the stats lines; give --stats FILE too")
 
 

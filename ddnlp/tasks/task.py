@@ -1,16 +1,21 @@
 """What a task is. docs/tasks.md shows how to write one."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY
-from functools import partial, wraps
+from functools import cached_property, partial, wraps
 from numbers import Real
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from ddnlp.errors import DdnlpError, LengthError, RecordError
+from ddnlp.formats.found_files import finding, locate
+from ddnlp.formats.own.json_answers import Form
 from ddnlp.formats.own.part_scores import pack_array, unpack_scores
-from ddnlp.io import Entry, Line, Sentences, Writer
+from ddnlp.formats.text.prose import prose_of_string
+from ddnlp.io import Entry, Line, Sentence, Sentences, Writer
+from ddnlp.models.text.model import ENGLISH, TextModel
 from ddnlp.pages.explain.view import View
 from ddnlp.solve.options import SOLVERS, Options
 from ddnlp.solve.problem import Problem
@@ -57,6 +62,7 @@ class Task(Configured, Generic[A, D]):
     writes: Writer = Line()
 
     baselines: ClassVar[tuple[str, ...]] = ()  # The solvers that `baseline` stands for.
+    segmented_by: ClassVar[tuple[str, ...]] = ("segmenter",)  # Options whose model may have one.
     default_jobs: ClassVar[int | None] = None  # Where more threads would only fight over the GIL.
     # `load` may set the next three for one task.
     result_type = cast(Any, Decoded)
@@ -68,6 +74,12 @@ class Task(Configured, Generic[A, D]):
         if "answer" in vars(cls) and "__dataclass_fields__" in vars(cls):
             for name in {"problem", "answer", "score"} & {*vars(cls)}:
                 setattr(cls, name, _taking_values(vars(cls)[name]))
+
+    def __post_init__(self) -> None:
+        with finding():
+            super().__post_init__()
+            if self.reads_prose:
+                self._text_model.segmenter  # noqa: B018 - so that a proof names its file
 
     # The statement.
 
@@ -110,19 +122,32 @@ class Task(Configured, Generic[A, D]):
         self, records: Iterable[Any], options: Options | None = None, *, jobs: int = 1
     ) -> Iterator[D]:
         """`decode` for each record in turn, on `jobs` threads. It reads some way ahead."""
+        return raising_errors(self._outcomes(records, options, jobs), "record")
+
+    def _outcomes(
+        self, records: Iterable[Any], options: Options | None, jobs: int
+    ) -> Iterator[D | RecordError]:
         self.check(options := options or Options())
         if jobs < 1:
             raise DdnlpError(f"jobs must be at least 1, not {jobs}")
         blocks = in_blocks(map(self.record, records), self.block_length)
         decoded = map_ahead(lambda block: self.decode_block(*block, options), blocks, jobs)
-        return raising_errors((result for block in decoded for result, _ in block), "record")
+        return (result for block in decoded for result, _ in block)
 
     def check(self, options: Options) -> None:
         """Raise DdnlpError if no record could be decoded under these options."""
         options.require_solver((*SOLVERS, *self.baselines))
 
     def record(self, value: Any) -> Any:
+        if isinstance(value, str) and isinstance(self.reads, Sentences):
+            return self.reads.record(value, self._text_model.segmenter)
         return self.reads.record(value)
+
+    def sentences_of(self, text: str) -> list[Sentence]:
+        """Raw prose as records, each with its place in `text`."""
+        if not isinstance(text, str):
+            raise DdnlpError(f"expected a string of raw prose, not {type(text).__name__}")
+        return [*prose_of_string(text, self._text_model.segmenter)]
 
     def is_empty(self, record: Any) -> bool:
         """Whether there is nothing to decode. Raises RecordError for a bad or over-long record."""
@@ -241,6 +266,27 @@ class Task(Configured, Generic[A, D]):
         except RecordError as error:
             return error, Found()
 
+    # Raw text.
+
+    @property
+    def reads_prose(self) -> bool:
+        return isinstance(self.reads, Sentences) and self.reads.tokenize
+
+    def segmenter_option(self) -> str | None:
+        """The option that names the segmenter's file; ENGLISH; or None for the English rules."""
+        values = self.option_values()
+        if name := next((own for own in self.segmented_by if values.get(own) is not None), None):
+            return name
+        models = (values[own.name] for own in self.option_fields() if own.role == "model")
+        return ENGLISH if all(model is None for model in models) else None
+
+    @cached_property
+    def _text_model(self) -> TextModel:
+        values = self.option_values()
+        if (path := values.get("segmenter")) is not None:  # A reader's file is no field of ours.
+            values["segmenter"] = locate("segmenter", lambda: os.fspath(path))
+        return TextModel.of_option(self.segmenter_option(), values.get)
+
     # A run over files.
 
     @classmethod
@@ -266,7 +312,8 @@ class Task(Configured, Generic[A, D]):
 
     def read(self, path: str) -> Iterator[Any]:
         """A file's records, or lists of those that have arrived together."""
-        records: Iterator[Any] = self.reads.read(path)
+        segmenter = [self._text_model.segmenter] if self.reads_prose else []
+        records: Iterator[Any] = self.reads.read(path, *segmenter)
         return records
 
     def suffix(self, is_ranked: bool) -> str:
@@ -274,6 +321,15 @@ class Task(Configured, Generic[A, D]):
 
     def write(self, record: Any, result: D, entry: Entry) -> str:
         return self.writes.write(record, result.ranked, entry)
+
+    def finish(self, record: Any, output: str, is_ranked: bool) -> str:
+        """From what `write` gave, which a proof holds, to what the user reads."""
+        return output
+
+    def json_form(self) -> Form:
+        """How --output-format jsonl reads an answer off the output."""
+        forms: dict[str, Form] = {".conllu": "conllu", ".jsonl": "json"}
+        return forms.get(self.suffix(False), "line")
 
     @property
     def tallied(self) -> Sequence[str]:

@@ -25,6 +25,7 @@ _TRAINERS = {
     "tagger": "parsers:train_tagger",
     "lexicalized": "parsers:train_lexicalized",
     "dependency": "parsers:train_dependency",
+    "segmenter": "parsers:train_segmenter",
     "aligner": "aligner:train_aligner",
     "phrases": "systems:PhraseTraining",
     "hiero": "systems:HieroTraining",

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.translation.bitext import BitextReader, Layout, TextPair, main_inputs
+from ddnlp.formats.translation.raw_text import moses_if
 from ddnlp.models.alignment import training as aligner_training
 from ddnlp.run.run import open_cluster
 from ddnlp.tasks.settings import available_cores
@@ -19,11 +20,14 @@ def train_aligner(
     lexicon: str | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
+    tokenize: bool = False,
+    languages: str | None = None,
 ) -> str:
     files = main_inputs(training.data, source, target)
+    moses = moses_if(tokenize, languages)
 
     def good_pairs() -> Iterator[TextPair]:
-        for pair in BitextReader(input_format, target=target).pairs(files):
+        for pair in BitextReader(input_format, target=target, moses=moses).pairs(files):
             if pair.error is None:
                 yield pair.text
             else:

@@ -9,7 +9,7 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
 from ddnlp.formats.overwrites import refuse_overwrites
 from ddnlp.formats.text import treebank
-from ddnlp.formats.text.dependencies import read_dependency_trees
+from ddnlp.formats.text.dependencies import read_dependency_trees, read_trees_and_tokens
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees.tree import Tree
@@ -24,6 +24,8 @@ from ddnlp.models.neural.hub import encoder_files
 from ddnlp.models.neural.scores import POINTERS
 from ddnlp.models.tagging import hmm_training, maxent_training
 from ddnlp.models.tagging.trigram_tagger import Column
+from ddnlp.models.text.model import TextModel
+from ddnlp.models.text.training import train_text_model
 from ddnlp.training.job import Training
 
 
@@ -117,21 +119,33 @@ def train_dependency(
     convert = by_rules if projective else None
     held = [*read_dependency_trees(dev or [], training.on_error, convert)]
     _require_trees(dev, held)
-    trees = [*read_dependency_trees(training.data, training.on_error, convert, input_format)]
+    trees, tokens = read_trees_and_tokens(training.data, training.on_error, convert, input_format)
     if encoder is not None:
         layers = Settings(encoder, kinds, projective, epochs, finetune, cache)
-        return _train_layers(training, [*map(Example, trees)], [*map(Example, held)], layers)
+        text = partial(train_text_model, tokens, trees)
+        return _train_layers(training, [*map(Example, trees)], [*map(Example, held)], layers, text)
 
     settings = dependency_training.Settings(kinds, projective, epochs or dependency_training.EPOCHS)
     decode = partial(relaxed_tree, projective=projective)
     with _reporting(training) as reporter:
         model = dependency_training.train_dependency(
-            trees, held, settings, decode, training.credit, reporter
+            trees, held, settings, decode, training.credit, reporter, tokens
         )
     provenance = replace(model.provenance, options={**model.provenance.options, **used})
     replace(model, provenance=provenance).save(training.output)
     epoch = provenance.options["best_epoch"]
     return f"{', '.join(kinds)} from {len(trees):,} trees, after epoch {epoch}"
+
+
+def train_segmenter(training: Training, input_format: Format | None = None) -> str:
+    trees, tokens = read_trees_and_tokens(training.data, training.on_error, None, input_format)
+    if (model := train_text_model(tokens, trees)).segmenter is None:
+        raise DdnlpError(
+            "there is no raw text to train on; give CoNLL-U with `# text` lines or SpaceAfter=No"
+        )
+    model.save(training.output, training.credit)
+    lemmas = " and a lemmatiser" if model.lemmatizer else ""
+    return f"a segmenter{lemmas} from {len(trees):,} sentences"
 
 
 def _check_encoder_options(encoder: str | None, finetune: bool, cache: str | None) -> None:
@@ -158,7 +172,11 @@ def _bracketed_examples(
 
 
 def _train_layers(
-    training: Training, examples: Sequence[Example], held: Sequence[Example], settings: Settings
+    training: Training,
+    examples: Sequence[Example],
+    held: Sequence[Example],
+    settings: Settings,
+    text: Callable[[], TextModel] = TextModel,
 ) -> str:
     if not examples:
         raise DdnlpError("there is no tree to train on")
@@ -167,7 +185,7 @@ def _train_layers(
     refuse_overwrites([training.output], encoder_files(settings.encoder))
     with _reporting(training) as reporter:
         model = train_neural(examples, held, settings, training.credit, reporter)
-    model.save(training.output)
+    replace(model, text=text()).save(training.output)
     epoch = model.provenance.options["best_epoch"]
     return f"layers on {settings.encoder} from {len(examples):,} trees, after epoch {epoch}"
 

@@ -8,17 +8,27 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, starmap
+from pathlib import Path
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.overwrites import refuse_overwrites
 from ddnlp.formats.own.text_output import comment_lines, write_text
 from ddnlp.formats.streams import expand_paths
+from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.text.treebank import Paths
 from ddnlp.formats.translation.arpa import BEGIN, END, format_arpa
 from ddnlp.formats.translation.bitext import BitextReader, Layout, Pair, SentencePair, main_inputs
 from ddnlp.formats.translation.links import Link
 from ddnlp.formats.translation.moses_ini import format_moses_ini
 from ddnlp.formats.translation.phrase_table import BARS, format_entry
+from ddnlp.formats.translation.raw_text import (
+    SETTINGS_NAME,
+    RawText,
+    common_words,
+    moses_if,
+    read_raw_lines,
+    truecased,
+)
 from ddnlp.models.translation.config import (
     CDEC_CONFIG_NAME,
     CONFIG_NAME,
@@ -78,6 +88,8 @@ class _SystemTraining:
     order: int = DEFAULT_ORDER
     rounds: int = DEFAULT_ROUNDS
     jobs: int | None = None
+    tokenize: bool = False
+    languages: str | None = None
 
     @contextlib.contextmanager
     def begun(self, *names: str) -> Iterator[None]:
@@ -88,15 +100,35 @@ class _SystemTraining:
         if self.links is not None and len(files) > 1:
             raise DdnlpError("--links goes with one file of pairs; join the files first")
         dev, lm_text = [*filter(None, [self.dev, self.dev_source])], expand_paths(self.lm_text)
-        self._folder, names = self.training.output, (_LM, *names)
+        self._moses = moses_if(self.tokenize, self.languages, escapes=True)
+        self._folder, names = self.training.output, (_LM, *names, *[SETTINGS_NAME] * self.tokenize)
         beside = filter(None, [self.target, self.dev_target, self.links])
         refuse_overwrites(map(self.path, names), [*files, *dev, *lm_text, *beside])
         self.dev_pairs, _ = self._read(dev, self.dev_target, None)
         self._pairs, self._links = self._read(files, self.target, self.links)
         with self._staged(names):
-            text = chain((pair[1] for pair in self._pairs), lm_sentences(lm_text, self.training))
+            more = self._truecase(lm_text) if self._moses else lm_sentences(lm_text, self.training)
+            text = chain((pair[1] for pair in self._pairs), more)
             write_text(self.path(_LM), format_arpa(train_lm(text, self.order)))
             yield
+        if not self.tokenize:  # That of an older system in this folder.
+            Path(self.training.output, SETTINGS_NAME).unlink(missing_ok=True)
+
+    def _truecase(self, lm_text: Sequence[str]) -> Iterator[list[str]]:
+        """Truecase the pairs, and save what `translate` needs. Gives the LM's further text."""
+        assert self._moses is not None
+        source, target = (common_words(side) for side in zip(*self._pairs, strict=True))
+        for pairs in (self._pairs, self.dev_pairs):
+            pairs[:] = [(truecased(one, source), truecased(other, target)) for one, other in pairs]
+        write_text(self.path(SETTINGS_NAME), RawText(*self._moses, source).lines())
+        lines = (own for file in lm_text for own in read_raw_lines(file, self._moses[1].tokens))
+        return (truecased(words, target) for words in map(self._sound_words, lines) if words)
+
+    def _sound_words(self, line: Sentence) -> list[str]:
+        if line.error is None:
+            return line.words
+        self.training.skip(line.file, line.line, line.error)
+        return []
 
     def path(self, name: str) -> str:
         return os.path.join(self._folder, name)
@@ -148,7 +180,8 @@ class _SystemTraining:
     ) -> tuple[list[Pair], list[list[Link]]]:
         pairs: list[Pair] = []
         given = []
-        for pair in BitextReader(self.input_format, target=target, fixed=links).pairs(files):
+        reader = BitextReader(self.input_format, target=target, fixed=links, moses=self._moses)
+        for pair in reader.pairs(files):
             if (fault := pair.error or _fault(pair)) is not None:
                 self.training.skip(pair.file, pair.line, fault)
             elif pair.length:

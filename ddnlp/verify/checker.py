@@ -7,6 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+from ddnlp.formats.text.prose import Segmenting
+from ddnlp.models.defaults import default_model
+from ddnlp.models.text.model import ENGLISH, TextModel
 from ddnlp.verify.claims import Case, Claim, require
 
 R = TypeVar("R")
@@ -29,6 +32,12 @@ class Header:
         if path is not None:
             self.require_hash(path)
         return path
+
+    def segmenter(self) -> Segmenting | None:
+        """The one that the proof names. Those of version 1 name none, and so mean the rules."""
+        if (name := self.carried.get("segmenter")) == ENGLISH:
+            self.require_hash(str(default_model("english.segmenter")))
+        return TextModel.of_option(name, self.model).segmenter
 
     def require_hash(self, path: str) -> None:
         is_hashed = path in self.hashed or any(
@@ -61,6 +70,10 @@ class Checker(ABC, Generic[R]):
 
     def is_too_long(self, record: Any) -> bool:
         return bool(record.length > self.max_length)
+
+    def finish(self, record: R, output: str) -> str:
+        """What the command makes of the output that a proof holds."""
+        return output
 
     def effort(self, claim: Claim) -> float:
         """How many times the default time limit the record may take."""

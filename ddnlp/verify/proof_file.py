@@ -1,5 +1,6 @@
 """Checks a proof file against its models, input and output, record by record."""
 
+import json
 import os
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.encodings import assumed_encoding, assuming
 from ddnlp.formats.found_files import finding
 from ddnlp.formats.own.hashes import options_hash, record_hash
+from ddnlp.formats.own.json_answers import json_answer
 from ddnlp.formats.own.proofs import read_lines, read_proof
 from ddnlp.formats.streams import STDIN, PathLike, expand_paths
 from ddnlp.plugins import plugin_names
@@ -82,7 +84,7 @@ def check_lines(
         with assuming(assumed_encoding() or header.get("encoding")), _judging():
             checker, pairs = _prepared(header, lines, files, models)
             for record, line in pairs:
-                is_written = written is None or _is_next(line["output"], written)
+                is_written = written is None or _is_written(checker, record, line, written)
                 if only is None or line["id"] in only:
                     yield (verdict := _verdict(checker, record, line, is_written, seconds))
                     claims_nothing = verdict.status == "error" or verdict.message == NO_CLAIM
@@ -168,6 +170,21 @@ def _paired(lines: Iterator[Line | None], records: Iterator[Any]) -> Iterator[tu
         require(record is not None, f"the input ends before record {number}")
         yield record, line
     raise Refuted("the file is cut short: it has no closing line")
+
+
+def _is_written(checker: Checker[Any], record: Any, line: Line, written: Iterator[str]) -> bool:
+    text, header = checker.finish(record, line["output"]), checker.header
+    if header.options.get("output_format") != "jsonl" or not text:
+        return _is_next(text, written)
+    is_ranked = header.options["k_best"] is not None
+    is_answered = line["status"] in ("certified", "uncertified")
+    claims = {name: line[name] for name in ("id", "status", "score", "bound", "pruned")}
+    try:
+        claims |= json_answer(header.carried["json_form"], record, text, is_ranked, is_answered)
+        found = json.loads(next(written, ""))
+        return all(found[name] == value for name, value in claims.items())
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return False
 
 
 def _is_next(text: str, written: Iterator[str]) -> bool:

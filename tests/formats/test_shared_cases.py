@@ -38,7 +38,7 @@ def test_translations(tmp_path, monkeypatch, folder, command, text, best):
         ("graphs", "map libdai.fg", "libDAI"),
         ("graphs", "tsp unit-square.tsp", "swamps"),
         ("files", "depparse plus-reordered.conllup", "1\tOwls\towl\tNOUN\t_\t_\t2\tnsubj\t_\t_\tO"),
-        ("files", "depparse plus-four.conllup", "2\thunt\t_\tVERB\t_\t_\t0\troot"),
+        ("files", "depparse plus-four.conllup", "2\thunt\thunt\tVERB\t_\t_\t0\troot"),
         ("files", "tag conll2003.txt", "# text = Owls hunt .\n"),
         ("files", "align --source indexed.de --target indexed.en", "a number and a tab"),
         ("files", "eval alignment one-based.gold one-based.links", "--gold-from-one"),

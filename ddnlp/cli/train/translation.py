@@ -6,6 +6,7 @@ import click
 
 from ddnlp.cli.file_input import format_option
 from ddnlp.cli.train.shared import command, file, number
+from ddnlp.formats.translation.raw_text import LANGUAGES_HELP
 from ddnlp.models.translation.hiero_training import DEFAULT_SPAN
 from ddnlp.models.translation.lm_training import DEFAULT_ORDER
 from ddnlp.models.translation.phrase_training import DEFAULT_LONGEST
@@ -21,6 +22,8 @@ _PAIRS = [
         type=click.Choice(["bars", "tabs"], case_sensitive=False),
         help="`source ||| target`, or tab-separated. Default: as in a file's first pair.",
     ),
+    click.option("--tokenize", is_flag=True, help="The lines are raw: cut them by Moses' rules."),
+    click.option("--languages", metavar="SOURCE-TARGET", help=LANGUAGES_HELP),
     number("--jobs", "Threads. Default: all cores.", "-j"),
 ]
 _SYSTEM = [
@@ -36,11 +39,12 @@ _SYSTEM = [
 _STEPS = """
 
 DATA has `source ||| target` lines. The text is aligned, and gives {} and a language model.
-With a development set, the weights are then tuned for BLEU."""
+With a development set, the weights are then tuned for BLEU. A system that is trained with
+--tokenize takes raw lines, and writes cased text."""
 
 aligner = command(
     "aligner",
-    "Train the two directional HMMs of `align` on tokenised parallel text.",
+    "Train the two directional HMMs of `align` on parallel text.",
     ["train aligner corpus.txt -o en-fr.aligner"],
     *_PAIRS,
     number("--train-lines", "Train on a seeded sample of N pairs."),
@@ -55,7 +59,7 @@ aligner = command(
 
 phrases = command(
     "phrases",
-    "Train a phrase-based system on tokenised parallel text, into a folder that Moses reads too."
+    "Train a phrase-based system on parallel text, into a folder that Moses reads too."
     + _STEPS.format("a phrase table, a reordering table"),
     ["train phrases train.txt --dev dev.txt -o de-en", "translate --model de-en test.de"],
     *_SYSTEM,
@@ -64,7 +68,7 @@ phrases = command(
 
 hiero = command(
     "hiero",
-    "Train a hierarchical system on tokenised parallel text, into a folder in cdec's formats."
+    "Train a hierarchical system on parallel text, into a folder in cdec's formats."
     + _STEPS.format("a grammar"),
     ["train hiero train.txt --dev dev.txt -o de-en", "translate --model de-en test.de"],
     *_SYSTEM,

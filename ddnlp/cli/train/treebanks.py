@@ -85,7 +85,7 @@ lexicalized = command(
 
 dependency = command(
     "dependency",
-    "Train a dependency parser, with its tagger and labeller, on CoNLL-U or CoNLL-X.",
+    "Train a dependency parser, with its segmenter, tagger and lemmatiser, on CoNLL-U or CoNLL-X.",
     [
         "train dependency train.conllu --dev dev.conllu -o my.dependency",
         "train dependency train.conllu --encoder FacebookAI/xlm-roberta-base -o my.dependency",
@@ -105,6 +105,13 @@ dependency = command(
     file("--dev", "Trees on which to choose the best epoch. Default: a held-back slice of DATA."),
     number("--epochs", "The most epochs to choose from."),
     *_ENCODER,
+)
+
+segmenter = command(
+    "segmenter",
+    "Train only the segmenter and the lemmatiser of `train dependency`, on CoNLL-U.",
+    ["train segmenter train.conllu -o my.segmenter"],
+    format_option("conll"),
 )
 
 summarizer = command(

@@ -8,6 +8,7 @@ from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
 from ddnlp.formats.text.detect import Format
 from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.text.source import GoldSentence, gold_sentence
 from ddnlp.formats.text.treebank import OnError, Paths, read_annotated
 from ddnlp.formats.trees import conll
 from ddnlp.formats.trees.tree import Tree
@@ -89,6 +90,19 @@ def read_dependency_trees(
     """The trees of files and folders. A bad one goes to `on_error`, or is raised without it."""
     extract = partial(_dependency_tree, convert=convert)
     return read_annotated(paths, ("conll", "ptb"), extract, on_error, input_format)
+
+
+def read_trees_and_tokens(
+    paths: Paths, on_error: OnError, convert: Convert | None, input_format: Format | None
+) -> tuple[list[AnnotatedTree], list[GoldSentence]]:
+    """The same trees, and the tokens of those that come from CoNLL."""
+
+    def extract(sentence: Sentence) -> tuple[AnnotatedTree, GoldSentence | None]:
+        tree = _dependency_tree(sentence, convert)
+        return tree, None if sentence.block is None else gold_sentence(sentence.block)
+
+    pairs = [*read_annotated(paths, ("conll", "ptb"), extract, on_error, input_format)]
+    return [tree for tree, _ in pairs], [tokens for _, tokens in pairs if tokens]
 
 
 def _dependency_tree(sentence: Sentence, convert: Convert | None) -> AnnotatedTree:

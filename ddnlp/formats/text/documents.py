@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, filterfalse
+from itertools import chain, filterfalse, islice
 from typing import Any, Literal, NamedTuple
 
 from ddnlp.errors import DdnlpError, RecordError
@@ -13,7 +13,7 @@ from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
 from ddnlp.formats.text import doubts
 from ddnlp.formats.text.dependencies import given_heads, tree_fault
 from ddnlp.formats.text.detect import FORMATS, Format, detect_format, first_lines
-from ddnlp.formats.text.prose import prose_of_lines
+from ddnlp.formats.text.prose import Segmenting, prose_of_blocks
 from ddnlp.formats.text.sentences import Sentence, sentences_of_lines
 from ddnlp.formats.text.tokenizer import token_spans
 from ddnlp.formats.trees import conll
@@ -22,6 +22,7 @@ DocumentFormat = Format | Literal["jsonl", "prose"]
 
 FORMAT_NAMES: dict[str, DocumentFormat | None] = {**FORMATS, "jsonl": "jsonl"}
 
+_BLOCK_LINES = 1000
 _NEWDOC = re.compile(r"#\s*newdoc\b(?:\s*id\s*=\s*(.*\S))?")
 _JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"|\s*[\[{]\s*$')
 _JSON_SHAPE = 'each line must be one object, such as {"id": "a", "sentences": ["It rained."]}'
@@ -104,8 +105,8 @@ def document_of_texts(texts: Iterable[str]) -> Document:
     return Document(sentences=sentences)
 
 
-def document_of_prose(text: str) -> Document:
-    return next(_gather("<text>", prose_of_lines("<text>", text.splitlines())))
+def document_of_prose(text: str, segmenter: Segmenting | None = None) -> Document:
+    return next(_gather("<text>", prose_of_blocks("<text>", [text.splitlines()], segmenter)))
 
 
 def pool(documents: Sequence[Document]) -> Document:
@@ -120,14 +121,18 @@ def pool(documents: Sequence[Document]) -> Document:
 
 
 def topic_reader(
-    files: int, input_format: DocumentFormat | None, is_pooled: bool, with_json: bool
+    files: int,
+    input_format: DocumentFormat | None,
+    is_pooled: bool,
+    with_json: bool,
+    segmenter: Segmenting | None = None,
 ) -> Callable[[str], Iterator[Document]]:
     """Reads so many files in turn. Pooled documents come as one topic, with the last file."""
     topic: list[Document] = []
 
     def read(path: str) -> Iterator[Document]:
         nonlocal files
-        for document in read_documents(path, input_format):
+        for document in _read_documents(path, input_format, segmenter):
             if is_pooled and (with_json or not document.is_json):
                 topic.append(document)
             else:
@@ -146,12 +151,19 @@ def read_documents(
 
     None detects the format. So does "prose", which says how to read what is not JSON or CoNLL.
     """
+    return _read_documents(path, input_format, None)
+
+
+def _read_documents(
+    path: PathLike, input_format: DocumentFormat | None, segmenter: Segmenting | None
+) -> Iterator[Document]:
     name, lines = display_name(path), scan_lines(path)
     checks = [doubts.paragraphs, *[doubts.columns] * (input_format is None), doubts.numbered]
     if input_format is None or input_format == "prose":
         found, lines = _detect(lines)
         if input_format == "prose" and found in ("text", "ptb"):
-            yield from _gather(name, prose_of_lines(name, lines))
+            blocks = iter(lambda: [*islice(lines, _BLOCK_LINES)], [])
+            yield from _gather(name, prose_of_blocks(name, blocks, segmenter))
             return
         input_format = found
     if input_format == "text":
@@ -255,13 +267,14 @@ def _gather(file: str, sentences: Iterable[Sentence]) -> Iterator[Document]:
 def _source(sentence: Sentence, position: int, place: str) -> SourceSentence:
     if sentence.error:
         raise RecordError(sentence.error)
-    if sentence.block is None:
+    is_segmented = sentence.source is not None and sentence.source.writes_paragraphs
+    if (block := sentence.as_block(0) if is_segmented else sentence.block) is None:
         return SourceSentence.of_text(
             sentence.raw_text or " ".join(sentence.words), position, place
         )
     spellings: list[str] = []
     gaps: list[str] = []
-    for row in sentence.block.rows:
+    for row in block.rows:
         first, _, last = row[conll.ID].partition("-")
         if "." in first or int(first) != len(spellings) + 1:
             continue
@@ -270,7 +283,7 @@ def _source(sentence: Sentence, position: int, place: str) -> SourceSentence:
             spellings += [row[conll.FORM], *[""] * more]
             gaps += [*[""] * more, "" if "SpaceAfter=No" in row[conll.MISC].split("|") else " "]
     gaps[-1] = ""
-    return SourceSentence(sentence.words, spellings, gaps, position, place, _syntax(sentence.block))
+    return SourceSentence(sentence.words, spellings, gaps, position, place, _syntax(block))
 
 
 def _syntax(block: conll.Block) -> Syntax | None:

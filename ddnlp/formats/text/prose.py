@@ -1,109 +1,145 @@
-"""Raw prose as sentences: wrapped lines are joined, and a blank line ends a paragraph."""
+"""Raw prose as sentences that know where they stand in it."""
 
 import re
-from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
+from typing import TYPE_CHECKING, Protocol
 
-from ddnlp.formats.limits import MAX_PROSE_CHARACTERS
-from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines
+from ddnlp.errors import warn
+from ddnlp.formats.streams import PathLike, display_name, scan_blocks
 from ddnlp.formats.text.sentences import Sentence
-from ddnlp.formats.text.tokenizer import Span, sentence_spans
+from ddnlp.formats.text.source import Source
 
-_CHUNK = 10 * MAX_PROSE_CHARACTERS
-_ENDLESS = (
-    f"no sentence ends within the limit of {MAX_PROSE_CHARACTERS:,} characters; "
-    "put blank lines between sentences"
-)
-_LIST_ITEM = re.compile(r"\s*(?:[•◦▪‣]|[*-]\s|\d\d?[.)]\s+[A-Z])")
-_GAP = re.compile(r"(?<!-)\s")
-_MAY_END_SENTENCE = re.compile(r"[.!?…。！？]")
+if TYPE_CHECKING:
+    from ddnlp.formats.text.paragraphs import Segments
+
+_REST_OF_LINE = re.compile(r"(?:[^\S\n]|[\u200b\ufeff])*\n?")
+_SAMPLE_CHARACTERS, _FEWEST_LETTERS = 1000, 10
 
 
-def read_prose(path: PathLike) -> Iterator[Sentence]:
-    """Each sentence, as soon as the start of the next one or the paragraph's end has been read."""
-    return prose_of_lines(display_name(path), scan_lines(path))
+class Segmenting(Protocol):
+    @property
+    def scripts(self) -> Collection[str]: ...
+    def segment(self, text: str) -> "Segments": ...
 
 
-def prose_of_lines(name: str, lines: Iterable[str]) -> Iterator[Sentence]:
-    pending = _Pending(name)
-    for number, line in enumerate(lines, 1):
-        if isinstance(line, BadLine) and not line:
-            yield from pending.take_all()
-            yield Sentence(pending.file, number, "text", [], line.problem)
-        elif not line.strip():
-            yield from pending.take_all()
-        else:
-            if _LIST_ITEM.match(line):
-                yield from pending.take_all()
-            for chunk in _chunks(line):
-                yield from pending.add(number, chunk)
-    yield from pending.take_all()
+def read_prose(path: PathLike, segmenter: Segmenting | None = None) -> Iterator[Sentence]:
+    """The sentences of a file. With no segmenter, English rules find them."""
+    return prose_of_blocks(display_name(path), scan_blocks(path), segmenter)
 
 
-def _chunks(line: str) -> Iterator[str]:
-    """A huge line is taken as if it were wrapped, so that it is never tokenised whole."""
-    start = 0
-    while gap := _GAP.search(line, start + _CHUNK):
-        yield _like(line, line[start : gap.start()])
-        start = gap.start()
-    yield _like(line, line[start:]) if start else line
+def prose_of_string(text: str, segmenter: Segmenting | None = None) -> Iterator[Sentence]:
+    """Offsets index `text`."""
+    for sentence in prose_of_blocks("", [text.split("\n")], segmenter):
+        if source := sentence.source:
+            source.raw = source.raw[: len(text) - source.offset]
+        yield sentence
 
 
-def _like(line: str, chunk: str) -> str:
-    return BadLine(chunk, line.problem) if isinstance(line, BadLine) else chunk
+def sentence_of_string(text: str, segmenter: Segmenting | None) -> Sentence:
+    """All the text's words, as one sentence."""
+    found = [*prose_of_string(text, segmenter)]
+    if len(found) < 2 or any(own.error for own in found):
+        return next(
+            (own for own in found if own.error or len(found) == 1), Sentence("", 1, "text", [])
+        )
+    source, words, joined = Source([]), [], ""
+    for sentence in found:
+        own = sentence.source
+        assert own is not None
+        source.words |= {len(source.tokens) + index: parts for index, parts in own.words.items()}
+        joined += " " * bool(source.spans and source.spans[-1][1] < own.spans[0][0])
+        joined += sentence.raw_text or ""
+        source.tokens += own.tokens
+        source.spans += own.spans
+        source.raw += own.raw
+        words += sentence.words
+    return Sentence("", found[0].line, "text", words, raw_text=joined, source=source)
 
 
-class _Pending:
-    """The part of a paragraph that has not been handed over."""
+def prose_of_blocks(
+    name: str, blocks: Iterable[list[str]], segmenter: Segmenting | None
+) -> Iterator[Sentence]:
+    """`blocks` are lines that arrived together."""
+    places = _Places(name)
+    blocks = map(places.keep, _watched(blocks, name, segmenter))
+    if segmenter is None:
+        from ddnlp.formats.text.rule_prose import rule_sentences
 
-    def __init__(self, file: str) -> None:
-        self.file = file
-        self._text = ""
-        self._starts: list[int] = []  # Where each line starts in the text.
-        self._numbers: list[int] = []
-        self._problem: str | None = None
-        self._unsettled = False  # The last line has a mark that may end a sentence.
+        return map(places.locate, rule_sentences(name, chain.from_iterable(blocks)))
+    from ddnlp.formats.text.paragraphs import segmented_sentences
 
-    def add(self, number: int, line: str) -> Iterator[Sentence]:
-        if isinstance(line, BadLine):
-            self._problem = line.problem
-        if len(line) >= _CHUNK and (len(line) > 2 * _CHUNK or not _MAY_END_SENTENCE.search(line)):
-            yield from self.take_all()
-            yield Sentence(self.file, number, "text", [], _ENDLESS)
-            return
-        # `well-` at the end of a line goes on with `known`.
-        if self._text and not (self._text[-1] == "-" and self._text[-2:-1].isalnum()):
-            self._text += " "
-        self._starts.append(len(self._text))
-        self._numbers.append(number)
-        self._text += " ".join(line.split())
-        was_unsettled, self._unsettled = self._unsettled, bool(_MAY_END_SENTENCE.search(line))
-        if was_unsettled or self._unsettled:
-            yield from self._take_finished()
-        if len(self._text) > MAX_PROSE_CHARACTERS:
-            for sentence in self.take_all():
-                sentence.error = _ENDLESS
-                yield sentence
+    return map(places.locate, segmented_sentences(name, blocks, segmenter.segment))
 
-    def take_all(self) -> Iterator[Sentence]:
-        yield from map(self._sentence, sentence_spans(self._text))
-        self._text, self._starts, self._numbers, self._problem = "", [], [], None
 
-    def _take_finished(self) -> Iterator[Sentence]:
-        last: list[Span] = []
-        for spans in sentence_spans(self._text):
-            if last:
-                yield self._sentence(last)
-            last = spans
-        if last and (cut := last[0][0]):
-            first = bisect_right(self._starts, cut) - 1
-            self._text = self._text[cut:]
-            self._starts = [max(0, start - cut) for start in self._starts[first:]]
-            self._numbers = self._numbers[first:]
+def script_of(letter: str) -> str:
+    """The first word of a letter's name in Unicode, such as LATIN, ARMENIAN or CJK."""
+    return unicodedata.name(letter, "UNKNOWN").partition(" ")[0]
 
-    def _sentence(self, spans: list[Span]) -> Sentence:
-        text = self._text[spans[0][0] : spans[-1][1]]
-        line = self._numbers[bisect_right(self._starts, spans[0][0]) - 1]
-        words = [self._text[start:end] for start, end in spans]
-        error = self._problem if "\ufffd" in text else None
-        return Sentence(self.file, line, "text", words, error, raw_text=text)
+
+def script_counts(text: str) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for letter, times in Counter(text).items():
+        if letter.isalpha():
+            counts[script_of(letter)] += times
+    return counts
+
+
+def _watched(
+    blocks: Iterable[list[str]], name: str, segmenter: Segmenting | None
+) -> Iterator[list[str]]:
+    """Warn if the text opens in a script that the segmenter does not know."""
+    scripts, is_known = ["LATIN"] if segmenter is None else segmenter.scripts, False
+    for lines in blocks:
+        counts = script_counts("" if is_known else " ".join(lines[:100])[:_SAMPLE_CHARACTERS])
+        if counts.total() >= _FEWEST_LETTERS:
+            is_known = True
+            if 4 * sum(counts[script] for script in scripts) < counts.total():
+                found = counts.most_common(1)[0][0].title().replace("Cjk", "Chinese")
+                cause = "was trained on" if segmenter else "is missing, and the rules are for"
+                warn(
+                    f"the text is in another script ({found}) than the model's segmenter {cause}; "
+                    "give a model that `ddnlp train dependency` made from that language's treebank",
+                    name,
+                )
+        yield lines
+
+
+class _Places:
+    """The input that has been read, from where the last sentence left off."""
+
+    def __init__(self, name: str) -> None:
+        self._document: str | None = name
+        self._text, self._done = "", 0
+        self._offset, self._line = 0, 1  # Of the text's start, and of `_done`.
+
+    def keep(self, lines: list[str]) -> list[str]:
+        self._text = "\n".join([self._text[self._done :] + "".join(lines[:1]), *lines[1:], ""])
+        self._offset, self._done = self._offset + self._done, 0
+        return lines
+
+    def locate(self, sentence: Sentence) -> Sentence:
+        if not sentence.words:
+            sentence.line = sentence.line or self._line
+            return sentence
+        source = sentence.source = sentence.source or Source(sentence.words)
+        text, offset, end = self._text, self._offset, self._done
+        for _ in range(sentence.line - self._line):  # The rules drop a line that is too long.
+            end = text.index("\n", end) + 1
+        for token in source.tokens:
+            start = end = max(end, text.find(token[0], end))
+            if text.startswith(token, start):
+                end += len(token)
+            else:  # It is wrapped.
+                for letter in token.replace(" ", ""):
+                    end = max(end, text.find(letter, end) + 1)
+            source.spans.append((offset + start, offset + end))
+        rest = _REST_OF_LINE.match(text, end)
+        source.raw = text[self._done : rest.end() if rest else end]
+        source.offset, source.document = offset + self._done, self._document
+        sentence.line = self._line + text.count("\n", self._done, source.spans[0][0] - offset)
+        self._line += source.raw.count("\n")
+        self._done, self._document = self._done + len(source.raw), None
+        return sentence

@@ -1,13 +1,14 @@
 """Sentences from any of the formats that hold them, as one kind of record."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_RECORD_WORDS
 from ddnlp.formats.streams import BadLine, PathLike, display_name, scan_lines, split_tokens
 from ddnlp.formats.text import doubts
 from ddnlp.formats.text.detect import FORMATS, Format, detect_format
+from ddnlp.formats.text.source import Source
 from ddnlp.formats.trees import conll, ptb
 from ddnlp.formats.trees.columns import read_columns
 from ddnlp.formats.trees.tree import Bracket, Tree
@@ -28,6 +29,7 @@ class Sentence:
     tree: Tree | None = None
     block: conll.Block | None = None
     raw_text: str | None = None
+    source: Source | None = None
 
     def __post_init__(self) -> None:
         if len(self.words) > MAX_RECORD_WORDS:  # Even a placeholder over them would be too costly.
@@ -35,7 +37,7 @@ class Sentence:
                 f"the sentence has {len(self.words):,} words, and the limit is "
                 f"{MAX_RECORD_WORDS:,}; split it, or use --tokenize for raw prose"
             )
-            self.words, self.tree, self.raw_text = [], None, None
+            self.words, self.tree, self.raw_text, self.source = [], None, None, None
 
     @property
     def length(self) -> int:
@@ -47,7 +49,14 @@ class Sentence:
 
     def as_block(self, sent_id: int) -> conll.Block:
         """The CoNLL sentence that was read, or a new one over the words."""
+        if self.source is not None:
+            return self.source.as_block(sent_id, self.raw_text or "")
         return self.block or conll.block_of_words(self.words, sent_id, self.raw_text)
+
+    def with_offsets(self) -> "Sentence":
+        """Its CoNLL-U then gives its paragraph, and each token's place and spaces."""
+        source = self.source and replace(self.source, writes_paragraphs=True, writes_offsets=True)
+        return replace(self, source=source)
 
     def tags(self, column: str = "xpos", fall_back: bool = True) -> list[str | None]:
         """Each word's tag, or None where the input gives none. The arguments are for CoNLL."""

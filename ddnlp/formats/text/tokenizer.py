@@ -6,6 +6,8 @@ Tokens are always substrings of the text: quotes and dashes are not rewritten.
 import re
 from collections.abc import Iterable, Iterator
 
+from ddnlp.formats.text.source import Span
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -73,8 +75,6 @@ _CLOSERS = frozenset(["”", "’", ")", "]", "»", '"', "'", "''"])
 _OPENERS = "“‘([«\"'`"
 _CITATION = re.compile(r"\s*\[\d[\d,–\s-]{0,30}\]")
 _NEXT_WORD = re.compile(rf"[{_SPACE}{re.escape(_OPENERS)}]*(\w*)")
-
-Span = tuple[int, int]
 
 
 def token_spans(text: str) -> Iterator[Span]:

@@ -15,6 +15,7 @@ from ddnlp.formats import limits
 from ddnlp.formats.streams import STDIN, BadLine, display_name, scan_blocks
 from ddnlp.formats.text import doubts
 from ddnlp.formats.translation.links import Link, Links, parse_links
+from ddnlp.formats.translation.raw_text import Moses
 
 MAX_WORDS = limits.MAX_ALIGN_WORDS
 
@@ -102,7 +103,7 @@ class BitextReader:
     """Reads files of pairs, or with `target` a file of source sides.
 
     `target`, `fixed` and `forbidden` are files with a line for each line of the file being read.
-    A `rereadable` reader keeps a temporary copy of each pipe.
+    A `rereadable` reader keeps a temporary copy of each pipe. `moses` cuts each side's raw text.
     """
 
     def __init__(
@@ -113,8 +114,9 @@ class BitextReader:
         fixed: str | None = None,
         forbidden: str | None = None,
         rereadable: bool = False,
+        moses: tuple[Moses, Moses] | None = None,
     ) -> None:
-        self._layout, self._rereadable = layout, rereadable
+        self._layout, self._rereadable, self._moses = layout, rereadable, moses
         named = {"target": target, "fixed": fixed, "forbidden": forbidden}
         self._parallel = {role: path for role, path in named.items() if path is not None}
         self._copies: dict[str, IO[bytes]] = {}
@@ -156,6 +158,8 @@ class BitextReader:
             raise RecordError(f"in {display_name(self._parallel['target'])}, {other.problem}")
         else:
             source, target = _squeezed(line), _squeezed(other)
+        if self._moses is not None:
+            source, target = map(" ".join, map(Moses.tokens, self._moses, (source, target)))
         if source and target:
             sources, targets = source.count(" ") + 1, target.count(" ") + 1
             pair.length = sources + targets
@@ -193,10 +197,11 @@ class BitextReader:
         # Where the files can be read twice, a difference is found before any answer is written.
         if self._parallel and (self._rereadable or all(map(_is_regular, paths))):
             _require_equal(paths, [_count(chain.from_iterable(self._scan(p))) for p in paths])
-        main = _watched(self._scan(path), path)
+        checks = [doubts.numbered, *[doubts.prose] * (self._moses is None)]
+        main = _watched(self._scan(path), path, checks)
         others = {
             role: chain.from_iterable(
-                _watched(self._scan(p), p) if role == "target" else self._scan(p)
+                _watched(self._scan(p), p, checks) if role == "target" else self._scan(p)
             )
             for role, p in self._parallel.items()
         }
@@ -225,14 +230,16 @@ class BitextReader:
         return scan_blocks(path, descriptor)
 
 
-def _watched(blocks: Iterator[list[str]], path: str) -> Iterator[list[str]]:
+def _watched(
+    blocks: Iterator[list[str]], path: str, checks: list[doubts.Check]
+) -> Iterator[list[str]]:
     sample: list[str] = []
     for lines in blocks:
         sample += lines[: doubts.SAMPLE_LINES]
         yield lines
         if len(sample) >= doubts.SAMPLE_LINES:
             break
-    doubts.check_sample(sample, display_name(path), [doubts.numbered, doubts.untokenised])
+    doubts.check_sample(sample, display_name(path), checks)
     yield from blocks
 
 

@@ -70,6 +70,17 @@ def block_of_words(words: Sequence[str], sent_id: int, text: str | None = None) 
     return Block(0, [f"# sent_id = {sent_id}", text_comment], rows, list(rows))
 
 
+def token_rows(block: Block) -> Iterator[tuple[list[str], list[list[str]]]]:
+    """Each token's row, with the rows of its words."""
+    done = 0
+    for row in block.rows:
+        first, dash, last = row[ID].partition("-")
+        if first == str(done + 1) and done < len(block.word_rows):
+            end = max(done + 1, int(last[:9])) if dash else done + 1
+            yield row, block.word_rows[done:end]
+            done = end
+
+
 def format_block(
     block: Block, columns: Mapping[int, Sequence[str]] | None = None, comments: Iterable[str] = ()
 ) -> str:

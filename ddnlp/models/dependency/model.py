@@ -1,7 +1,7 @@
 """A trained dependency model, and its file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ddnlp.formats.own.modelfile import (
     PickledAsFile,
@@ -17,9 +17,10 @@ from ddnlp.models.dependency.labeller import Labeller
 from ddnlp.models.dependency.pruner import Pruner
 from ddnlp.models.dependency.tagger import MaxentTagger
 from ddnlp.models.dependency.templates import PARTS
+from ddnlp.models.text.model import VERSIONS, TextModel
 
 KIND = "dependency"
-VERSION = 1
+VERSION = VERSIONS[KIND]  # Version 1 has no segmenter and no lemmatiser.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class DependencyModel(PickledAsFile):
     table: tables.Table
     projective: bool
     provenance: Provenance
+    text: TextModel = field(default_factory=TextModel)
 
     @classmethod
     def load(cls, path: PathLike | None = None) -> "DependencyModel":
@@ -50,6 +52,7 @@ class DependencyModel(PickledAsFile):
             tables.Table.read(file, "tree"),
             file.provenance.options.get("projective") is True,
             file.provenance,
+            TextModel.load() if path is None else TextModel.read(file),
         )
 
     def save(self, path: PathLike) -> None:
@@ -57,4 +60,5 @@ class DependencyModel(PickledAsFile):
         arrays |= self.table.arrays("tree") | {"parts": pack_strings(list(self.templates))}
         for part, lines in self.templates.items():
             arrays |= tables.template_arrays(f"tree.{part}", lines)
-        write_model(path, KIND, VERSION, arrays, self.provenance)
+        version = VERSION if self.text.arrays else 1
+        write_model(path, KIND, version, arrays | self.text.arrays, self.provenance)

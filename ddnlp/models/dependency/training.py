@@ -17,6 +17,7 @@ from ddnlp import _core
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.own.modelfile import Provenance
 from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, AnnotatedTree, Tag
+from ddnlp.formats.text.source import GoldSentence
 from ddnlp.models import checkpoints
 from ddnlp.models.dependency import features, labeller, pruner, tables, tagger
 from ddnlp.models.dependency.classifier import Ints, Tick
@@ -24,6 +25,7 @@ from ddnlp.models.dependency.folds import FOLDS, jackknife
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.scorer import Mask, likely_arcs, tree_scorer
 from ddnlp.models.dependency.words import encode
+from ddnlp.models.text.training import train_text_model
 
 # The best tree that the relaxation finds among the candidates, or None if they are too many.
 Decode = Callable[[_core.Candidates | None], Ints | None]
@@ -72,7 +74,9 @@ def train_dependency(
     decode: Decode,
     credit: str = "",
     reporter: Reporter = Reporter(),  # noqa: B008
+    sentences: Sequence[GoldSentence] = (),
 ) -> DependencyModel:
+    """`sentences` are the trees' tokens, from which the segmenter learns."""
     if not trees:
         raise DdnlpError("there is no tree to train on")
     words = sum(len(tree.words) for tree in trees)
@@ -112,6 +116,8 @@ def train_dependency(
     templates = {part: features.TREE[part] for part in settings.parts}
     learner = _Mira(tree_scorer(templates), decode, words)
     weights, epoch = _learn(learner, examples, held, settings.epochs, reporter)
+    reporter.stage("segmenter and lemmatiser", words)
+    tags = [guesses.get(number, tree.tags) for number, tree in enumerate(trees)]
     return DependencyModel(
         own_tagger,
         own_pruner,
@@ -120,6 +126,7 @@ def train_dependency(
         tables.Table.rounded(weights),
         settings.projective,
         Provenance(asdict(settings) | {"best_epoch": epoch}, credit),
+        train_text_model(sentences, trees, tags),
     )
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -40,6 +40,7 @@ from ddnlp.models.neural.scores import (
     SpanScores,
     span_places,
 )
+from ddnlp.models.text.model import VERSIONS, TextModel
 
 # The constants here were chosen by hand.
 # The weight of a sibling's and a grandparent's log probability, against 1 for the head's.
@@ -82,11 +83,12 @@ class NeuralModel(PickledAsFile):
     names: Names
     probe: NDArray[np.float32]
     provenance: Provenance
+    text: TextModel = field(default_factory=TextModel)
 
     @classmethod
     def load(cls, path: PathLike, kind: str, encoder: PathLike | None = None) -> NeuralModel:
         """`encoder` is another name or folder for the encoder that the file names."""
-        file = read_model(path, kind, VERSION)
+        file = read_model(path, kind, VERSIONS.get(kind, VERSION))
         columns = [file.strings(f"tags.{column}") for column in Tag._fields]
         file.require(columns[0] and len(set(map(len, columns))) == 1, "its tags are incomplete")
         names = Names(list(map(Tag, *columns)), *map(file.strings, _NAME_LISTS))
@@ -116,7 +118,7 @@ class NeuralModel(PickledAsFile):
         network.eval().requires_grad_(False).to(found.device.place)
         for part in (network.project, network.blocks):
             found.device.for_inference(part)
-        return cls(found, network, names, probe, file.provenance)
+        return cls(found, network, names, probe, file.provenance, TextModel.read(file))
 
     def save(self, path: PathLike) -> None:
         weights = self.network.state_dict()
@@ -133,7 +135,8 @@ class NeuralModel(PickledAsFile):
         arrays |= {"layers": np.array(self.encoder.layers, np.int32), "probe": self.probe}
         if self.encoder.avoids_norm:
             arrays["avoids_norm"] = np.ones(1, np.uint8)
-        write_model(path, self.kind, VERSION, arrays, self.provenance)
+        version = VERSIONS[self.kind] if self.text.arrays else VERSION
+        write_model(path, self.kind, version, arrays | self.text.arrays, self.provenance)
 
     @property
     def kind(self) -> str:

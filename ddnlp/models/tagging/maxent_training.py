@@ -103,6 +103,26 @@ def train_tagger(
     )
 
 
+def train_binary(features: Ints, answers: NDArray[np.bool_]) -> NDArray[np.float32]:
+    """Logistic regression, as a CRF of two tags on sentences of one word. Gives log odds.
+
+    `features` has a row of feature numbers for each example. The first, which takes the bias, must
+    come from a template that has few values.
+    """
+    count, width = int(features.max()) + 1, 3
+    sizes = [0, *[2] * count, *[width] * width]
+    offsets = np.cumsum(sizes, dtype=np.int32)
+    columns = np.concatenate([np.tile([0, 1], count), np.tile(range(width), width)])
+    starts = np.arange(len(answers) + 1, dtype=np.int32)
+    moves = np.arange(count, count + width, dtype=np.int32), np.full(width * width, -1, np.int32)
+    corpus = starts, answers.astype(np.int32), starts * features.shape[1], features.ravel(), *moves
+    weights = _train(2, offsets, columns.astype(np.int32), corpus)
+    odds = (weights[1 : 2 * count : 2] - weights[: 2 * count : 2]) * (1 - _DROPOUT)
+    bigram = weights[2 * count :].reshape(width, width)
+    odds[np.unique(features[:, 0])] += np.diff(bigram[2, :2] + bigram[:2, 2])
+    return odds
+
+
 def _train(
     tags: int, offsets: Ints, columns: Ints, corpus: tuple[Ints, Ints, Ints, Ints, Ints, Ints]
 ) -> NDArray[np.float32]:

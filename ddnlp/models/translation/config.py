@@ -1,8 +1,9 @@
 """A translation model's files, weights and limits, from its configuration and the options."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.translation.hiero_config import (
@@ -22,6 +23,7 @@ from ddnlp.formats.translation.moses_ini import (
     read_moses_ini,
 )
 from ddnlp.formats.translation.phrase_table import count_scores
+from ddnlp.formats.translation.raw_text import RawText
 from ddnlp.models.defaults import default_model
 from ddnlp.models.translation.phrase_table import REORDERING_SCORES
 
@@ -63,6 +65,14 @@ def find_config(model: str | None, config: str | None, overrides: Overrides) -> 
         has = " and ".join(found) or "no " + " or ".join(_CONFIG_NAMES)
         raise DdnlpError(f"{given}: the folder has {has}; name the file with --config")
     return os.path.join(given, found[0])
+
+
+def find_raw_text(options: Mapping[str, Any]) -> RawText | None:
+    """How `translate`, under these options, reads and writes raw lines; None if it does not."""
+    given = options.get("model") or options.get("config")
+    folder = given and (given if os.path.isdir(given) else os.path.dirname(given) or ".")
+    tokenize = options.get("tokenize")
+    return RawText.find(folder, tokenize, options.get("languages"), bool(options.get("lowercase")))
 
 
 def find_dialect(config: str) -> Dialect | None:

@@ -6,7 +6,7 @@ import tempfile
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,14 @@ import numpy as np
 
 from ddnlp.errors import DdnlpError
 from ddnlp.fields import option
+from ddnlp.formats.own.json_answers import Form
 from ddnlp.formats.own.part_scores import pack_array
 from ddnlp.formats.own.score_file import UNNUMBERED, ScoreFile, warn_of_surplus_scores
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.translation import bitext
 from ddnlp.formats.translation.bitext import BitextReader, Layout, Pair, SentencePair, as_text
 from ddnlp.formats.translation.links import Link, format_links
+from ddnlp.formats.translation.raw_text import LANGUAGES_HELP, Moses, moses_if, moses_pair
 from ddnlp.io import Entry
 from ddnlp.models.alignment import link_scores, model as hmms, training
 from ddnlp.models.alignment.link_encoder import LinkEncoder
@@ -105,6 +107,8 @@ class Aligner(Task[Links, Alignment], command="align"):
     input_format: Layout | None = option(
         None, "`source ||| target`, or tab-separated. Default: as in a file's first pair."
     )
+    tokenize: bool = option(False, "Cut raw lines into tokens, by Moses' rules.")
+    languages: str | None = option(None, LANGUAGES_HELP, metavar="SOURCE-TARGET")
     train_lines: int | None = option(None, "Train on a seeded sample of N pairs.", minimum=1)
     lexicon_file: str | None = option(
         None, "Write the model's word pairs and their probabilities.", "--lexicon", role="output"
@@ -129,7 +133,10 @@ class Aligner(Task[Links, Alignment], command="align"):
         )
         self._trains = self._hmms is None and self._has_tables
         beside = {"target": self.target, "fixed": self.fix, "forbidden": self.forbid}
-        self._reader = BitextReader(self.input_format, **beside, rereadable=self._trains)
+        moses = moses_if(self.tokenize, self.languages)
+        self._reader = BitextReader(
+            self.input_format, **beside, rereadable=self._trains, moses=moses
+        )
 
     @property
     def _asks_to_train(self) -> bool:
@@ -225,7 +232,7 @@ class Aligner(Task[Links, Alignment], command="align"):
         forbidden: Iterable[Link] = (),
         symmetrize: str | None = None,
     ) -> Alignment:
-        """Align two lists of tokens, with the `fixed` links and without the `forbidden` ones.
+        """Align two token lists or raw strings, with the `fixed` links and no `forbidden` one.
 
         `symmetrize` names a heuristic that merges the two directions in place of joint decoding.
         """
@@ -257,8 +264,16 @@ class Aligner(Task[Links, Alignment], command="align"):
     def record(self, value: SentencePair | Pair) -> SentencePair:
         if isinstance(value, SentencePair):
             return value
+        if isinstance(value, tuple | list) and len(value) == 2 and str in map(type, value):
+            sides = zip(self._moses, value, strict=True)
+            source, target = (m.tokens(own) if isinstance(own, str) else own for m, own in sides)
+            value = source, target
         text = as_text(value)
         return SentencePair("", 1, text, text[2] + text[3] if text[2] and text[3] else 0)
+
+    @cached_property
+    def _moses(self) -> tuple[Moses, Moses]:
+        return moses_pair(self.languages)
 
     def is_empty(self, record: SentencePair) -> bool:
         if record.length > bitext.MAX_WORDS:
@@ -388,6 +403,9 @@ class Aligner(Task[Links, Alignment], command="align"):
 
     def suffix(self, is_ranked: bool) -> str:
         return ".tsv" if is_ranked else ".links"
+
+    def json_form(self) -> Form:
+        return "line" if self.show_score or self.show_posteriors else "links"
 
     def write(self, record: SentencePair, result: Alignment, entry: Entry) -> str:
         lines = []

@@ -16,6 +16,7 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.formats.text.dependencies import Tag
 from ddnlp.models.dependency.scorer import Mask
+from ddnlp.pages.arcs import draw_arcs
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.result import Result, Solution
 from ddnlp.tasks.depparse.problem import TREE_ONLY, TreeProblem
@@ -41,6 +42,7 @@ class DependencyParse(Decoded[LabelledTree]):
     trees: list[LabelledTree] = field(default_factory=list, repr=False)
     tags: Sequence[Tag] = field(default=(), repr=False)
     words: Sequence[str] = field(default=(), repr=False)
+    lemmas: Sequence[str] = field(default=(), repr=False)  # With _ where the model has none.
 
     @classmethod
     def listing(cls, scores: Sequence[Any], answers: Sequence[LabelledTree]) -> dict[str, Any]:
@@ -62,6 +64,13 @@ class DependencyParse(Decoded[LabelledTree]):
         upos = (tag.upos for tag in self.tags)
         rows = zip(self.words, upos, map(str, answer.heads), answer.relations, strict=True)
         return "\n".join("\t".join([str(word), *row]) for word, row in enumerate(rows, 1))
+
+    def _repr_html_(self) -> str | None:
+        if (tree := self.answer) is None:
+            return None
+        tags = [tag.xpos if tag.upos == "_" else tag.upos for tag in self.tags]
+        drawing = draw_arcs(self.words, tags, tree.heads, tree.relations)
+        return f'<div style="overflow-x:auto">{drawing}<br/><small>{self.status}</small></div>'
 
 
 class DependencyProblem(TreeProblem, TaskProblem[LabelledTree, DependencyParse]):
@@ -90,7 +99,7 @@ class DependencyProblem(TreeProblem, TaskProblem[LabelledTree, DependencyParse])
 
     def found(self, result: Result) -> Found[LabelledTree]:
         found, sentence = super().found(result), self._sentence
-        found.fields.update(tags=sentence.tags, words=sentence.words)
+        found.fields.update(tags=sentence.tags, words=sentence.words, lemmas=sentence.lemmas)
         if np.count_nonzero(self._kept) < np.count_nonzero(sentence.allowed):
             found.fields["pruned"] = True
             # The pruner keeps a tree if there is one, but a user's constraints may want another.

@@ -26,6 +26,7 @@ def format_parse(
     columns = {} if [*parse.tags] == [*tags] else _tag_columns(tags, parse.tags)
     if sentence.format == "ptb":
         columns.setdefault(conll.XPOS, [tag.xpos for tag in tags])
+    columns[conll.LEMMA] = parse.lemmas
     for rank, tree in enumerate(parse.trees, 1):
         columns |= {conll.HEAD: [*map(str, tree.heads)], conll.DEPREL: tree.relations}
         if keep_heads:

@@ -71,6 +71,7 @@ class ScoredSentence:
     """
 
     words: Sequence[str]
+    lemmas: Sequence[str] = ()
     tags: Sequence[Tag]
     allowed: Mask
     projective: bool

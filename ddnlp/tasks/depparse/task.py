@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY
+from functools import cached_property
+from itertools import tee
 from typing import Any
 
+from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.fields import option
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
 from ddnlp.formats.own.score_file import UNNUMBERED, warn_of_surplus_scores
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.text.dependencies import given_heads, lemmas_and_tags
+from ddnlp.formats.text.dependencies import ABSENT, given_heads, lemmas_and_tags
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
 from ddnlp.io import Entry
@@ -17,7 +20,9 @@ from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.scorer import Mask, tree_scorer
 from ddnlp.models.neural.given import GivenDependencyScores
 from ddnlp.models.neural.scores import DEPENDENCY_KIND
+from ddnlp.models.text.model import TextModel
 from ddnlp.solve.options import Options
+from ddnlp.tasks.depparse.annotated import AnnotatedSentence, AnnotatedText
 from ddnlp.tasks.depparse.labelled import DependencyParse, DependencyProblem, LabelledTree
 from ddnlp.tasks.depparse.output import format_parse
 from ddnlp.tasks.depparse.problem import DECOMPOSITIONS, TREE_ONLY, check_decomposition
@@ -49,9 +54,11 @@ _NO_TREE = "the given heads fit no tree that the model allows; look for a cycle 
 class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     """Parse into labelled dependency trees, and write CoNLL-U.
 
-    The input's tags, lemmas and morphology are used where it has them. Missing tags are predicted.
+    The input's tags, lemmas and morphology are used where it has them. Those that it lacks are
+    predicted.
 
     Examples:
+      ddnlp depparse --tokenize story.txt
       echo 'The dog barks .' | ddnlp depparse
       echo 'The dog barks .' | ddnlp depparse --encoder FacebookAI/roberta-base
     """
@@ -73,6 +80,7 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
 
     result_type = DependencyParse
     baselines = ("independent",)
+    segmented_by = ("segmenter", "model")
     max_length = MAX_DEPPARSE_WORDS
 
     def load(self) -> None:
@@ -80,14 +88,20 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         self.network = load_network(self.model, self.encoder, self.scores, DEPENDENCY_KIND)
         if self.network is not None:
             self.block_length = ENCODER_BLOCK_WORDS
+            self._own_text = TextModel.load() if self.model is None else self.network.text
         elif self.scores is not None:
             self._score_file = GivenDependencyScores(self.scores)
+            self._own_text = TextModel()
         else:
             model = self.model
             self._model = (
                 model if isinstance(model, DependencyModel) else DependencyModel.load(model)
             )
-            self._scorer = tree_scorer(self._model.templates)
+            self._scorer, self._own_text = tree_scorer(self._model.templates), self._model.text
+
+    @cached_property
+    def _text_model(self) -> TextModel:
+        return self._own_text if self.segmenter_option() == "model" else super()._text_model
 
     def problem(
         self,
@@ -116,13 +130,42 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         lemmas: Column = None,
         heads: Heads = None,
     ) -> DependencyParse:
-        """Parse a list of tokens.
+        """Parse a list of tokens, or a string as one sentence.
 
         The other lists have an entry for each word, or None where it is not known. Missing tags are
         predicted, and the `heads` that are given are kept.
         """
         given = {"upos": upos, "xpos": xpos, "feats": feats, "lemmas": lemmas, "heads": heads}
         return self.decode(words, options, **given)
+
+    def annotate(
+        self, text: str, options: Options | None = None, *, jobs: int = 1
+    ) -> AnnotatedText:
+        """Cut raw prose into sentences and words, and parse them."""
+        return next(self.annotate_many([text], options, jobs=jobs))
+
+    def annotate_many(
+        self, texts: Iterable[str], options: Options | None = None, *, jobs: int = 1
+    ) -> Iterator[AnnotatedText]:
+        """`annotate` for each text in turn, on `jobs` threads. It reads some way ahead."""
+        if isinstance(texts, str):
+            raise DdnlpError("expected several texts; give one string to `annotate`")
+        cut, ahead = tee((text, self.sentences_of(text)) for text in texts)
+        parses = self._parses((own for _, found in ahead for own in found), options, jobs)
+        return (
+            AnnotatedText(text, [*map(AnnotatedSentence, found, parses)]) for text, found in cut
+        )
+
+    def _parses(
+        self, records: Iterable[Sentence], options: Options | None, jobs: int
+    ) -> Iterator[DependencyParse]:
+        """As `decode_many`, but a bad record is `unsolved`, with a `message`."""
+        return (
+            DependencyParse(status="unsolved", message=str(own))
+            if isinstance(own, RecordError)
+            else own
+            for own in self._outcomes(records, options, jobs)
+        )
 
     def search(self, record: Sentence, options: Options, **given: Any) -> Found[LabelledTree]:
         return self._search(self._scored([self._annotated(record, **given)], [UNNUMBERED]), options)
@@ -149,9 +192,19 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
             projective = False
             scores = map(self._score_file.record, ids, [given.tags for given in sentences])
         else:
-            return (FeatureSentence(self._model, self._scorer, given) for given in sentences)
+            scored = (FeatureSentence(self._model, self._scorer, given) for given in sentences)
+            return map(self._with_lemmas, scored, sentences)
         pairs = zip(scores, sentences, strict=True)
-        return (NetworkSentence(own, projective, given) for own, given in pairs)
+        read = (NetworkSentence(own, projective, given) for own, given in pairs)
+        return map(self._with_lemmas, read, sentences)
+
+    def _with_lemmas(self, sentence: ScoredSentence, given: Annotated) -> ScoredSentence:
+        """Predicted lemmas are only written: the parser was trained without them."""
+        sentence.lemmas = given.lemmas
+        if ABSENT in given.lemmas and (lemmatizer := self._own_text.lemmatizer):
+            pairs = zip(given.lemmas, lemmatizer.lemmas(given.words, sentence.tags), strict=True)
+            sentence.lemmas = [guess if own == ABSENT else own for own, guess in pairs]
+        return sentence
 
     def _kept_arcs(self, sentence: ScoredSentence) -> Mask:
         return sentence.likely_arcs() if self.prune and self.scores is None else sentence.allowed
@@ -177,7 +230,7 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         return found.as_baseline(is_relaxation=True) if is_baseline else found
 
     def read(self, path: str) -> Iterator[Sentence]:
-        for sentence in read_annotated(self.reads, path, heads=self.keep_heads):
+        for sentence in read_annotated(super().read(path), self.reads_prose, heads=self.keep_heads):
             if not self.keep_heads:
                 conll.warn_of_enhanced_graph(sentence.block, sentence.file)
             yield sentence

@@ -19,6 +19,7 @@ from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 from ddnlp.models.neural.given import GivenSpanScores
 from ddnlp.models.neural.scores import SPAN_KIND, SpanScores, weighted
+from ddnlp.models.text.model import ENGLISH
 from ddnlp.solve.options import Options
 from ddnlp.tasks.depparse.problem import checked_weight
 from ddnlp.tasks.parse_lex.headed import HeadedParse, HeadedTree, format_conllu
@@ -79,6 +80,7 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
 
     result_type = HeadedParse
     baselines = ("independent", "pipeline")
+    segmented_by = ("segmenter", "dependency")
 
     def load(self) -> None:
         self.weight = checked_weight(self.dependency_weight, DEPENDENCY_WEIGHT)
@@ -205,6 +207,11 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
         self.weight = self.dependency_weight
         return f1
 
+    def segmenter_option(self) -> str | None:
+        """The trees of --tune are no model."""
+        has_defaults = self.grammar is None and self.scores is None
+        return super().segmenter_option() or (ENGLISH if has_defaults else None)
+
     def fields_to_copy(self) -> dict[str, Any]:
         return super().fields_to_copy() | {"tune": None}  # The weight is chosen already.
 
@@ -219,7 +226,9 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
         return parser
 
     def read(self, path: str) -> Iterator[Sentence]:
-        return read_annotated(self.reads, path, tags=self.keep_tags, brackets=self.keep_brackets)
+        return read_annotated(
+            super().read(path), self.reads_prose, tags=self.keep_tags, brackets=self.keep_brackets
+        )
 
     def end(self, records: int, tallies: Any) -> None:
         if self.scores is not None:

@@ -140,7 +140,9 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         return settings
 
     def read(self, path: str) -> Iterator[Sentence]:
-        return read_annotated(self.reads, path, tags=self.keep_tags, brackets=self.keep_brackets)
+        return read_annotated(
+            super().read(path), self.reads_prose, tags=self.keep_tags, brackets=self.keep_brackets
+        )
 
 
 def _with_margin(problem: ParseProblem, options: Options) -> Found[Tree]:

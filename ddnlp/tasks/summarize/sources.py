@@ -17,6 +17,7 @@ from ddnlp.formats.text.documents import (
     document_of_texts,
     pool,
 )
+from ddnlp.formats.text.prose import Segmenting
 from ddnlp.formats.trees import ptb
 from ddnlp.solve.options import Options
 
@@ -32,11 +33,11 @@ def are_strings(values: object) -> bool:
     return isinstance(values, list | tuple) and all(isinstance(value, str) for value in values)
 
 
-def as_document(source: Source) -> Document:
+def as_document(source: Source, segmenter: Segmenting | None = None) -> Document:
     if isinstance(source, Document):
         return source
     if isinstance(source, str):
-        return document_of_prose(source)
+        return document_of_prose(source, segmenter)
     if are_strings(source):
         return document_of_texts(map(str, source))
     if isinstance(source, list | tuple) and all(map(are_strings, source)):

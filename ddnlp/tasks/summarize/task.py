@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.fields import option, python_only
+from ddnlp.formats.own.json_answers import Form
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.documents import FORMAT_NAMES, Document, topic_reader
 from ddnlp.io import Entry
@@ -16,6 +17,7 @@ from ddnlp.models.defaults import default_model
 from ddnlp.models.summary.model import SummaryModel
 from ddnlp.models.summary.scores import score_document
 from ddnlp.models.summary.training import train_summary_model
+from ddnlp.models.text.model import ENGLISH
 from ddnlp.solve.options import MAX_K_BEST, Options
 from ddnlp.tasks.results import Deadline, Found
 from ddnlp.tasks.settings import Settings
@@ -61,7 +63,7 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
         "--together/--separately",
     )
     input_format: str = option("auto", "Default: detected for each file.", choices=[*FORMAT_NAMES])
-    tokenize: bool = option(False, "Read raw English prose: split it into sentences.")
+    tokenize: bool = option(False, "Read raw prose: split it into sentences.")
     jobs: int = python_only(1)  # The threads that parse a long document.
     reads = None
 
@@ -141,7 +143,7 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
         return self.decode(source, options, budget=budget, **given)
 
     def record(self, value: Source) -> Document:
-        return as_document(value)
+        return as_document(value, self._text_model.segmenter if isinstance(value, str) else None)
 
     def is_empty(self, record: Document) -> bool:
         is_empty = super().is_empty(record)
@@ -196,8 +198,19 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
 
     def _set_reader(self, files: int, is_pooled: bool) -> None:
         read_as = "prose" if self.tokenize else FORMAT_NAMES[self.input_format]
-        self._read = topic_reader(files, read_as, is_pooled, bool(self.together))
+        segmenter = self._text_model.segmenter if self.tokenize else None
+        self._read = topic_reader(files, read_as, is_pooled, bool(self.together), segmenter)
         self._is_pooled = is_pooled
+
+    @property
+    def reads_prose(self) -> bool:
+        return self.tokenize
+
+    def segmenter_option(self) -> str:
+        return ENGLISH if self.dependency is None else "dependency"
+
+    def json_form(self) -> Form:
+        return "summary"
 
     def carried(self) -> Mapping[str, Any]:
         return {"pooled": self._is_pooled}

@@ -113,7 +113,7 @@ class Tagger(Task[list[str], Tagging], command="tag"):
         return settings
 
     def read(self, path: str) -> Iterator[Sentence]:
-        return read_annotated(self.reads, path, tags=self.keep_tags)
+        return read_annotated(super().read(path), self.reads_prose, tags=self.keep_tags)
 
     def write(self, record: Sentence, result: Tagging, entry: Entry) -> str:
         if self.keep_tags and not result.ranked:

@@ -11,6 +11,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats.streams import STDIN, display_name, legacy_blocks
 from ddnlp.formats.text import doubts
 from ddnlp.formats.text.sentences import Sentence, text_sentences
+from ddnlp.formats.translation.raw_text import RawText, read_raw_lines
 
 # The index of a larger input's n-grams could outgrow the tables that it is to filter.
 _MOST_WORDS = 1_000_000
@@ -18,9 +19,11 @@ _MOST_WORDS = 1_000_000
 _PIPE_SECONDS = 0.3
 
 
-def read_source(file: str) -> Iterator[Sentence]:
+def read_source(file: str, raw: RawText | None) -> Iterator[Sentence]:
+    if raw is not None:
+        return read_raw_lines(file, raw.words)
     blocks = legacy_blocks(file, strict=False)
-    name, checks = display_name(file), (doubts.numbered, doubts.untokenised)
+    name, checks = display_name(file), (doubts.numbered, doubts.prose)
     return text_sentences(name, doubts.watched(chain.from_iterable(blocks), name, checks))
 
 
@@ -30,7 +33,8 @@ class TranslationInput:
     `filtered` says whether to read to the end first; None does so if that is quick.
     """
 
-    def __init__(self, files: Sequence[str], filtered: bool | None) -> None:
+    def __init__(self, files: Sequence[str], filtered: bool | None, raw: RawText | None) -> None:
+        self._raw = raw
         self._ahead: deque[_ReadAhead] = deque()
         sentences: list[list[str]] | None = None if filtered is False else []
         words_left = float("inf") if filtered else _MOST_WORDS
@@ -39,7 +43,7 @@ class TranslationInput:
                 break
             is_file = stat.S_ISREG(os.stat(0 if file == STDIN else file).st_mode)
             wait = None if filtered or is_file else _PIPE_SECONDS
-            self._ahead.append(ahead := _ReadAhead(read_source(file), words_left, wait))
+            self._ahead.append(ahead := _ReadAhead(read_source(file, raw), words_left, wait))
             if ahead.is_whole:
                 sentences += [sentence.words for sentence in ahead.taken]
                 words_left -= ahead.words
@@ -49,7 +53,7 @@ class TranslationInput:
 
     def read(self, file: str) -> Iterator[Sentence]:
         """To be called for each file in turn."""
-        return iter(self._ahead.popleft()) if self._ahead else read_source(file)
+        return iter(self._ahead.popleft()) if self._ahead else read_source(file, self._raw)
 
 
 class _ReadAhead:

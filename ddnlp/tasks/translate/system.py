@@ -39,7 +39,9 @@ class Derivation:
 
 @dataclass(frozen=True, kw_only=True)
 class Translation(Decoded[Derivation]):
-    """`candidates` are the k best, best first."""
+    """`candidates` are the k best, best first. A system for raw lines detokenises the first."""
+
+    detokenised: str | None = field(default=None, repr=False)
 
     @classmethod
     def listing(cls, scores: Sequence[Any], answers: Sequence[Derivation]) -> dict[str, Any]:
@@ -52,10 +54,10 @@ class Translation(Decoded[Derivation]):
     @property
     def text(self) -> str:
         """The best translation, or an empty string if there is none."""
-        return self.candidates[0].text if self.candidates else ""
+        return self.detokenised or (self.candidates[0].text if self.candidates else "")
 
     def show(self, answer: Derivation) -> str:
-        return answer.text
+        return self.text if answer is self.answer else answer.text
 
     def stats(self) -> dict[str, Any]:
         return super().stats() | {"copied": self.candidates[0].copied if self.candidates else 0}

@@ -10,12 +10,20 @@ from ddnlp.errors import DdnlpError, RecordError, collecting_warnings, warn
 from ddnlp.fields import option, python_only
 from ddnlp.formats.found_files import CONFIGURATION, locate
 from ddnlp.formats.own.hashes import file_hash
+from ddnlp.formats.own.json_answers import Form
 from ddnlp.formats.streams import PathLike, split_tokens
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.translation.forests import Forest, read_forests
 from ddnlp.formats.translation.markup import ONLY_CDEC, split_markup
+from ddnlp.formats.translation.raw_text import LANGUAGES_HELP
 from ddnlp.io import Entry
-from ddnlp.models.translation.config import Overrides, find_config, find_dialect, parse_changes
+from ddnlp.models.translation.config import (
+    Overrides,
+    find_config,
+    find_dialect,
+    find_raw_text,
+    parse_changes,
+)
 from ddnlp.models.translation.input_filter import InputFilter
 from ddnlp.solve import paths
 from ddnlp.solve.options import Options
@@ -36,11 +44,11 @@ Words = str | Sequence[str]
 
 _MANY_COPIES = (
     "half or more of a sentence's words were copied untranslated; check that the input has the "
-    "model's language, tokens and letter case. --stats counts them as `copied`"
+    "model's language, tokens and letter case, or give --tokenize. --stats counts them as `copied`"
 )
 _NOT_FOR_FORESTS = (
     *("model", "config", "phrase_table", "reordering_table", "distortion_limit", "table_limit"),
-    *("filter", "segmentation", "compare"),
+    *("filter", "segmentation", "compare", "tokenize", "languages"),
 )
 
 
@@ -90,6 +98,13 @@ class Translator(Task[Derivation, Translation], command="translate"):
         "Read all input first, and load only what it can use. Default: if it is all there.",
         "--filter/--no-filter",
     )
+    tokenize: bool | None = option(
+        None,
+        "Read raw lines and write text, by Moses' rules. Default: if the model was trained so.",
+        "--tokenize/--no-tokenize",
+    )
+    languages: str | None = option(None, LANGUAGES_HELP, metavar="SOURCE-TARGET")
+    lowercase: bool = option(False, "With --tokenize: the model knows only lower case.")
     segmentation: bool = option(False, "Show each phrase's source span.", "-t", "--segmentation")
     derivation: bool = option(False, "Write the tree of hierarchical rules.")
     n_best: int | None = option(None, "Write N derivations in Moses' n-best format.")
@@ -121,6 +136,8 @@ class Translator(Task[Derivation, Translation], command="translate"):
             Style(self.segmentation, self.derivation),
         )
         self._input: TranslationInput | None = None
+        self._raw = find_raw_text(vars(self))
+        self.tokenize = True if self._raw else self.tokenize
         changes = {**parse_changes(self.weight), **(self.weights or {})}
         with collecting_warnings() as self.notes:
             self._comparison = None if self.compare is None else Comparison(self.compare)
@@ -144,7 +161,7 @@ class Translator(Task[Derivation, Translation], command="translate"):
             raise DdnlpError("--costs goes with --forest; a model's own weights are scores")
         self._filter = None
         if self.sentences is not None:
-            self.sentences = sentences = [*map(_tokens, self.sentences)]
+            self.sentences = sentences = [self._sentence(own).words for own in self.sentences]
             self._filter = InputFilter(sentences)
         overrides = Overrides(
             phrase_table=_name(self.phrase_table),
@@ -182,15 +199,16 @@ class Translator(Task[Derivation, Translation], command="translate"):
     ) -> Translation:
         """The best derivations of one given translation: `infeasible` if the model has none."""
         self.check(options := options or Options())
-        found = self._search(_tokens(words), options, False, _tokens(translation))
+        found = self._search(self._sentence(words).words, options, False, _tokens(translation))
         return found.concluded(Translation)
 
     def record(self, value: Any) -> Sentence | Forest:
-        return (
-            value
-            if isinstance(value, Sentence | Forest)
-            else Sentence("", 1, "text", _tokens(value))
-        )
+        return value if isinstance(value, Sentence | Forest) else self._sentence(value)
+
+    def _sentence(self, value: Words) -> Sentence:
+        if self._raw is None or not isinstance(value, str):
+            return Sentence("", 1, "text", _tokens(value))
+        return Sentence("", 1, "text", self._raw.words(value), raw_text=value)
 
     def check(self, options: Options) -> None:
         super().check(options)
@@ -207,7 +225,12 @@ class Translator(Task[Derivation, Translation], command="translate"):
             raise DdnlpError(f"a translation takes no argument {min(given)!r}")
         if self.forest:
             return self._forests.search(record, self._listing(options), distinct=distinct)
-        return self._search(record.words, self._listing(options), distinct, None)
+        found = self._search(record.words, self._listing(options), distinct, None)
+        if self._raw is not None and found.answers:
+            found.fields["detokenised"] = self._raw.text(
+                found.answers[0].text, record.raw_text or ""
+            )
+        return found
 
     def search_block(
         self, records: Sequence[Any], ids: Sequence[int], options: Options
@@ -248,7 +271,9 @@ class Translator(Task[Derivation, Translation], command="translate"):
 
     @classmethod
     def for_run(cls, fields: dict[str, Any], settings: Settings, options: Options) -> Self:
-        source = None if fields["forest"] else TranslationInput(settings.files, fields["filtered"])
+        source = None
+        if not fields["forest"]:
+            source = TranslationInput(settings.files, fields["filtered"], find_raw_text(fields))
         translator = cls(**fields, sentences=source.sentences if source else None)
         translator._input = source
         if translator._comparison and source and source.sentences is not None:
@@ -265,7 +290,7 @@ class Translator(Task[Derivation, Translation], command="translate"):
     def read(self, path: str) -> Iterator[Sentence | Forest]:
         if self.forest:
             return read_forests(path)
-        return read_source(path) if self._input is None else self._input.read(path)
+        return read_source(path, self._raw) if self._input is None else self._input.read(path)
 
     def suffix(self, is_ranked: bool) -> str:
         return ".nbest" if self.n_best is not None else ".tsv" if is_ranked else ".txt"
@@ -280,6 +305,14 @@ class Translator(Task[Derivation, Translation], command="translate"):
         return self._style.nbest(
             number - 1, result.candidates, features.named(0 * features.weights)
         )
+
+    def finish(self, record: Any, output: str, is_ranked: bool) -> str:
+        if self._raw is None or self.n_best is not None or self.segmentation or self.derivation:
+            return output
+        return self._raw.output(output, record.raw_text or "", is_ranked)
+
+    def json_form(self) -> Form:
+        return "line" if self.n_best is None else "lines"
 
     @property
     def tallied(self) -> Sequence[str]:

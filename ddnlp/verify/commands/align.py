@@ -15,6 +15,7 @@ from ddnlp.formats.own.part_scores import unpack_scores
 from ddnlp.formats.own.score_file import ScoreFile
 from ddnlp.formats.translation.bitext import BitextReader, SentencePair
 from ddnlp.formats.translation.links import parse_links
+from ddnlp.formats.translation.raw_text import moses_if
 from ddnlp.models.alignment import link_scores
 from ddnlp.models.alignment.estimates import Estimates
 from ddnlp.verify.checker import Checker, Header
@@ -46,7 +47,10 @@ class AlignChecker(Checker[SentencePair]):
     def read(self, path: str) -> Iterator[SentencePair]:
         options = self.header.options
         beside = {"target": options["target"], "fixed": options["fix"]}
-        reader = BitextReader(options["input_format"], **beside, forbidden=options["forbid"])
+        moses = moses_if(options.get("tokenize", False), options.get("languages"))
+        reader = BitextReader(
+            options["input_format"], **beside, forbidden=options["forbid"], moses=moses
+        )
         return chain.from_iterable(reader.blocks(path))
 
     def is_too_long(self, record: SentencePair) -> bool:

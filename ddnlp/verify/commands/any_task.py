@@ -36,6 +36,9 @@ class TaskChecker(Checker[Any]):
     def is_empty(self, record: Any) -> bool:
         return bool(self._task.is_empty(record))
 
+    def finish(self, record: Any, output: str) -> str:
+        return str(self._task.finish(record, output, self.header.options["k_best"] is not None))
+
     def case(self, record: Any, claim: Claim) -> Case:
         if self.header.options["solver"] in self._task.baselines:
             require(

@@ -9,7 +9,7 @@ from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll, ptb
 from ddnlp.formats.trees.tree import Tree
 from ddnlp.io import Sentences
-from ddnlp.verify.checker import Checker
+from ddnlp.verify.checker import Checker, Header
 from ddnlp.verify.claims import Answer, Claim, require, require_score
 from ddnlp.verify.problem import NO, Floats
 
@@ -20,10 +20,14 @@ _TOKEN = re.compile(r"\([^ ()]*|\)|[^ ()]+")
 
 
 class SentenceChecker(Checker[Sentence]):
+    def __init__(self, header: Header) -> None:
+        super().__init__(header)
+        self._segmenter = header.segmenter()
+
     def read(self, path: str) -> Iterable[Sentence]:
-        return Sentences(self.header.options["input_format"], self.header.options["tokenize"]).read(
-            path
-        )
+        options = self.header.options
+        reader = Sentences(options["input_format"], options["tokenize"])
+        return reader.read(path, self._segmenter)
 
 
 def conll_answers(

@@ -42,7 +42,7 @@ class SummaryChecker(Checker[Document]):
         read_as = "prose" if options["tokenize"] else FORMAT_NAMES[options["input_format"]]
         together = options["together"]
         is_pooled = self.header.carried["pooled"] if together is None else together
-        read = topic_reader(len(paths), read_as, is_pooled, together)
+        read = topic_reader(len(paths), read_as, is_pooled, together, self.header.segmenter())
         return (document for path in paths for document in read(path))
 
     def is_empty(self, record: Document) -> bool:

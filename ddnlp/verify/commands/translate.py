@@ -6,7 +6,7 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from ddnlp.formats.found_files import CONFIGURATION, locate
+from ddnlp.formats.found_files import CONFIGURATION, finding, locate
 from ddnlp.formats.limits import MAX_HIERO_WORDS, MAX_PHRASE_WORDS
 from ddnlp.formats.streams import display_name, legacy_blocks
 from ddnlp.formats.text.sentences import text_sentences
@@ -15,6 +15,7 @@ from ddnlp.formats.translation.hiero_config import read_weights
 from ddnlp.formats.translation.markup import split_markup
 from ddnlp.formats.translation.nbest import format_nbest_line, format_segments
 from ddnlp.formats.translation.phrase_table import BARS
+from ddnlp.formats.translation.raw_text import SETTINGS_NAME, read_raw_lines
 from ddnlp.formats.translation.rules import joshua_escape, joshua_unescape
 from ddnlp.models.translation import config as configs
 from ddnlp.models.translation.input_filter import InputFilter
@@ -40,6 +41,9 @@ class TranslateChecker(Checker[Any]):
         self._changes = configs.parse_changes(options["weight"])
         self._distinct = options["distinct"] or options["n_best"] is None
         self._model: PhraseModel | Grammar | None = None
+        with finding() as found:
+            self._raw = configs.find_raw_text(options) if options.get("tokenize") else None
+            self._require_hashes([found.paths.get(SETTINGS_NAME)])
         # The input says which part of a model to load.
         self.needs_all_records = not options["forest"]
         if options["forest"]:
@@ -53,6 +57,8 @@ class TranslateChecker(Checker[Any]):
     def read(self, path: str) -> Iterable[Any]:
         if self._options["forest"]:
             return forest_files.read_forests(path)
+        if self._raw is not None:
+            return read_raw_lines(path, self._raw.words)
         lines = chain.from_iterable(legacy_blocks(path, strict=False))
         return text_sentences(display_name(path), lines)
 
@@ -85,6 +91,14 @@ class TranslateChecker(Checker[Any]):
         words = split_markup(words).words
         is_cdec = isinstance(self._model, Grammar) and not self._model.is_joshua
         return words[: words.index(BARS)] if is_cdec and BARS in words else words
+
+    def finish(self, record: Any, output: str) -> str:
+        options = self._options
+        if self._raw is None or any(
+            options[own] for own in ("n_best", "segmentation", "derivation")
+        ):
+            return output
+        return self._raw.output(output, record.raw_text or "", options["k_best"] is not None)
 
     def is_empty(self, record: Any) -> bool:
         return self._model is not None and not self._source(record.words)

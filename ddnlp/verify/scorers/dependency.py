@@ -13,6 +13,7 @@ from ddnlp.formats.text.dependencies import ABSENT, Tag
 from ddnlp.models.defaults import default_model
 from ddnlp.models.dependency.attributes import word_attributes
 from ddnlp.models.dependency.tag_set import TagSet, components, read_tags
+from ddnlp.models.text.model import VERSIONS
 from ddnlp.verify.claims import require
 from ddnlp.verify.problem import Floats, Ints
 from ddnlp.verify.scorers.features import Templates, Words
@@ -82,7 +83,8 @@ class _Tagger(TagSet):
 
 class PlainDependencyModel:
     def __init__(self, path: str | None, default: str) -> None:
-        file = read_model(default_model(default) if path is None else path, "dependency", 1)
+        named = default_model(default) if path is None else path
+        file = read_model(named, "dependency", VERSIONS["dependency"])
         self.tagger = _Tagger(file)
         self.projective = file.provenance.options.get("projective") is True
         self._pruner, self._pruner_table = _templates(file, "pruner"), _Table(file, "pruner")

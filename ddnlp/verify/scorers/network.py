@@ -10,7 +10,8 @@ from ddnlp.formats.own.modelfile import is_model_of_kind, read_model
 from ddnlp.formats.own.part_scores import KINDS, Mask, open_parts, unpack_scores
 from ddnlp.formats.text.dependencies import NO_TAG
 from ddnlp.models.neural.given import GivenDependencyScores
-from ddnlp.models.neural.scores import DEPENDENCY_KIND, VERSION
+from ddnlp.models.neural.scores import DEPENDENCY_KIND
+from ddnlp.models.text.model import VERSIONS
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Claim, require
 from ddnlp.verify.problem import NO, Floats, Ints
@@ -29,7 +30,8 @@ class NetworkScores:
     def __init__(self, header: Header) -> None:
         path, model = header.model("scores"), header.model("model")
         self._given = None if path is None else GivenDependencyScores(path)
-        options = read_model(model, DEPENDENCY_KIND, VERSION).provenance.options if model else {}
+        newest = VERSIONS[DEPENDENCY_KIND]
+        options = read_model(model, DEPENDENCY_KIND, newest).provenance.options if model else {}
         self.projective = options.get("projective") is True
 
     def scorers(self, claim: Claim, kept: Mask) -> tuple[Scorers, Mask]:

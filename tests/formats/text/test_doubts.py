@@ -14,8 +14,8 @@ PARAGRAPH = "The ferry left at noon. It came back late. Nobody knew why.\n"
     [
         ("tag", "I don't like it.\n", "--tokenize"),
         ("depparse", "Well, no\n" * 101, "--tokenize"),
-        ("translate", "das ist gut.\n", "put spaces between its tokens"),
-        ("align", "Es regnet. ||| It rains.\n", "put spaces between its tokens"),
+        ("translate", "das ist gut.\n", "words; give --tokenize"),
+        ("align", "Es regnet. ||| It rains.\n", "give --tokenize"),
         ("train lm -o lm", "It rains.\n", "put spaces between its tokens"),
         ("tag", "1\ta b\n2\tc d\n", "a number and a tab"),
         ("translate", "7\tdas buch\n8\tdas haus\n", "a number and a tab"),

@@ -1,0 +1,1 @@
+"""From raw text to words and lemmas: the trained segmenter and lemmatiser."""
