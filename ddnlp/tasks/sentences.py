@@ -17,7 +17,7 @@ from ddnlp.formats.trees import ptb
 from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.defaults import default_model
 
-Words = Sequence[str] | Sentence
+Words = Sequence[str] | Sentence  # A string is raw text.
 Tags = Sequence[str | None] | None
 Brackets = Sequence[tuple[str, int, int]]
 

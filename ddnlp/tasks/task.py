@@ -130,7 +130,7 @@ class Task(Configured, Generic[A, D]):
         self.check(options := options or Options())
         if jobs < 1:
             raise DdnlpError(f"jobs must be at least 1, not {jobs}")
-        blocks = in_blocks(map(self.record, records), self.block_length)
+        blocks = in_blocks(self._records(records), self.block_length)
         decoded = map_ahead(lambda block: self.decode_block(*block, options), blocks, jobs)
         return (result for block in decoded for result, _ in block)
 
@@ -142,6 +142,11 @@ class Task(Configured, Generic[A, D]):
         if isinstance(value, str) and isinstance(self.reads, Sentences):
             return self.reads.record(value, self._text_model.segmenter)
         return self.reads.record(value)
+
+    def _records(self, values: Iterable[Any]) -> Iterator[Any]:
+        if isinstance(values, str):
+            raise DdnlpError("expected several records, not one string; `sentences_of` cuts prose")
+        return map(self.record, values)
 
     def sentences_of(self, text: str) -> list[Sentence]:
         """Raw prose as records, each with its place in `text`."""

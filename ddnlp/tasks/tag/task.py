@@ -141,7 +141,7 @@ class CorpusTagger(Tagger):
     ) -> list[CorpusTagging]:
         """Tag lists of tokens, on `jobs` threads. `tags` fixes those that are not None."""
         self.check(options := options or Options())
-        records = [*map(self.record, sentences)]
+        records = [*self._records(sentences)]
         kept = [None] * len(records) if tags is None else tags
         if len(kept) != len(records):
             raise DdnlpError(f"there are {len(kept)} lists of tags for {len(records)} sentences")

@@ -138,8 +138,6 @@ def test_heuristics(heuristic, added):
 
 def test_misuse_is_explained(aligner):
     with pytest.raises(DdnlpError, match="split them first"):
-        aligner.align("a b", "x y")
-    with pytest.raises(DdnlpError, match="split them first"):
         Aligner.train([("a b", "x y")])
     with pytest.raises(DdnlpError, match="limit is 1,024"):
         list(aligner.align_all([(["a"] * 1025, ["x"])]))

@@ -90,6 +90,7 @@ def test_only_the_predicted_columns_change(model):
         old, new = before.split("\t"), after.split("\t")
         if old[0].isdigit():
             del old[6:8], new[6:8]
+            old[2] = new[2] if old[2] == "_" else old[2]  # A missing lemma is predicted.
         assert new == old
 
 
@@ -192,9 +193,8 @@ def test_attachment_scores_count_as_conll_2018_does(tmp_path):
         ddnlp("eval", "dependencies", tmp_path / "gold", "-", "--json", stdin=predicted).stdout
     )
     # Content words: three in gold and three predicted, of which two are right.
-    assert figures == pytest.approx(
-        {"uas": 60, "las": 40, "clas": 200 / 3, "exact": 0, "words": 5, "sentences": 2, "failed": 1}
-    )
+    wanted = {"uas": 60, "las": 40, "clas": 200 / 3, "exact": 0, "words": 5, "sentences": 2}
+    assert figures == pytest.approx(figures | wanted | {"failed": 1, "word_f1": 100})
 
 
 @pytest.mark.parametrize(

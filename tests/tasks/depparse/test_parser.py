@@ -96,7 +96,6 @@ def test_the_tagger_keeps_what_it_is_given_and_fills_the_rest():
 @pytest.mark.parametrize(
     "arguments",
     [
-        {"words": "the dog"},
         {"upos": ["DET"]},
         {"lemmas": [1, 2]},
         {"heads": [3, None]},

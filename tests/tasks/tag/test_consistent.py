@@ -229,7 +229,7 @@ def test_from_python(tmp_path):
     with pytest.raises(DdnlpError, match="1 lists of tags for 2"):
         tagger.tag([["dog"], ["dog"]], tags=[None])
     with pytest.raises(DdnlpError, match="not one string"):
-        tagger.tag(["to", "blick"])
+        tagger.tag("to blick")
 
 
 def dense_viterbi(moves, emissions):
