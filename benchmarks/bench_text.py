@@ -100,9 +100,7 @@ def check_speed(work: Path, rounds: int) -> None:
     measure(*DDNLP, "tokenize", "--output-format", "conllu", text, output=words)
     rows = (line.split("\t") for line in words.read_text().split("\n"))
     lines = (row[:2] + row[1:2] + row[3:] if row[0].isdigit() else row for row in rows)
-    words.write_text(
-        "\n".join(map("\t".join, lines)).replace("\t_\t_\t" + "_\t" * 6, "\t_\tx\t" + "_\t" * 6)
-    )
+    words.write_text("\n".join(map("\t".join, lines)))
     runs = ["--tokenize", text], [words]
     pairs = [[measure(*DDNLP, "depparse", "-j1", *own).cpu for own in runs] for _ in range(rounds)]
     ratio = statistics.median(raw / plain for raw, plain in pairs)
@@ -115,7 +113,7 @@ def check_speed(work: Path, rounds: int) -> None:
     )
 
 
-def check_translation(work: Path) -> None:
+def check_translation(work: Path, is_tuned: bool) -> None:
     """The corpus comes tokenised and in lower case, so its raw form is detokenised here."""
     corpus = SHARED / "data/translation/multi30k-de-en"
     files = {
@@ -134,7 +132,8 @@ def check_translation(work: Path) -> None:
     for name, paths in (("tokenised", files), ("raw", raw)):
         model, output = work / f"multi30k-{name}", work / f"multi30k-{name}.out"
         options = ["--source", paths["train", "de"], "--target", paths["train", "en"]]
-        options += ["--dev-source", paths["val", "de"], "--dev-target", paths["val", "en"]]
+        if is_tuned:
+            options += ["--dev-source", paths["val", "de"], "--dev-target", paths["val", "en"]]
         options += ["--tokenize", "--languages", "de-en"] * (name == "raw")
         if not output.exists():
             measure(*DDNLP, "train", "phrases", *options, "-j1", "-o", model)
@@ -164,6 +163,7 @@ def main() -> None:
         "--udpipe-epochs", type=int, default=100, help="of its tokeniser; 0: no peer"
     )
     parser.add_argument("--rounds", type=int, default=7, help="of the speed test")
+    parser.add_argument("--untuned", action="store_true", help="skip the tuning of Multi30k")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         work = given.work or Path(folder)
@@ -171,7 +171,7 @@ def main() -> None:
             if part == "speed":
                 check_speed(work, given.rounds)
             elif part == "translation":
-                check_translation(work)
+                check_translation(work, not given.untuned)
             else:
                 check_treebank(part, work, given.udpipe_epochs)
 

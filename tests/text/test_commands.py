@@ -42,6 +42,7 @@ def samples(tmp_path_factory):
         ("translate -f moses.ini source.txt", str),
         ("summarize --budget 6 --tokenize prose.txt", lambda sentences: sentences[0]),
         ("summarize --budget 6 --extractive documents.jsonl", lambda sentences: sentences[0]),
+        ("project --model v1.aligner --source tagged.txt --target target.txt", str),
         ("map network.uai", lambda values: " ".join(f"{value:d}" for value in values)),
         ("tsp cities.tsp", lambda cities: " ".join(f"{city:d}" for city in cities)),
     ],
@@ -136,3 +137,10 @@ def test_raw_pairs_are_aligned_as_their_tokens_are(write):
 def test_options_that_do_not_fit_are_refused(run, remedy, write):
     status, _, messages = call(*run.split(), write("text", "a ||| b\n"))
     assert status == 2 and remedy in messages and Path("text").read_text() == "a ||| b\n"
+
+
+@pytest.mark.parametrize("ranked", [[], ["--k-best", "2"]])
+def test_projected_columns_are_a_list_of_rows(ranked, write):
+    files = "--source", write("bio", "Anna B-PER\nlacht O\n"), "--target", write("en", "Anna laughs\n")
+    own = json.loads(call("project", *files, *ranked, "--output-format", "jsonl").output)
+    assert own["answer"] == call("project", *files).output.split("\n")[:2]

@@ -11,6 +11,7 @@ import pytest
 import regex
 from hypothesis import given, settings, strategies as st
 from sample_runs import TESTS, call
+from tiny_encoder import build_tiny_encoder
 from toy_language import STOP, treebank
 
 import ddnlp
@@ -195,3 +196,12 @@ def test_all_but_two_of_the_awkward_files():
     for name, wanted in words.items():
         wrong += [name] * (not {*wanted.split()} <= {w for own in found[name] for w in own.words})
     assert len(wrong) <= 2, wrong
+
+
+def test_a_model_on_an_encoder_has_them_too(write):
+    build_tiny_encoder("encoder")
+    ddnlp.train("dependency", write("train", treebank(30, 0)[0]), "model", encoder="encoder", epochs=1)
+    run = "depparse", "--model", "model", "--tokenize", write("prose", treebank(2, seed=1)[1])
+    output = call(*run, "--proof", "proof").output
+    assert output.count("\tdu\t") == output.count("\tle\tle\t") == output.count("sent_id") == 2
+    assert call("verify", "proof").status == 0

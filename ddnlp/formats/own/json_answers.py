@@ -3,10 +3,13 @@
 import json
 from typing import Any, Literal
 
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.translation.bitext import SentencePair
 from ddnlp.formats.trees import conll
 
 # What the usual output is. `lines` are kept as a list, as are the sentences of a `summary`.
-Form = Literal["conllu", "line", "lines", "links", "numbers", "json", "summary"]
+# `spans` are a line with tags, or rows of BIO columns.
+Form = Literal["conllu", "line", "lines", "links", "numbers", "json", "summary", "spans"]
 
 _MEMBERS = ("form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 
@@ -37,13 +40,12 @@ def word_members(block: conll.Block) -> list[dict[str, Any]]:
 
 
 def _about(record: Any) -> dict[str, Any]:
-    source, text = getattr(record, "source", None), getattr(record, "raw_text", None)
-    if isinstance(source, list):  # Links count these tokens.
-        return {"source": source, "target": record.target}
-    if source is None:
+    if isinstance(record, SentencePair):  # Links count these tokens.
+        return {"source": record.source, "target": record.target}
+    if not isinstance(record, Sentence) or (source := record.source) is None:
         return {}
     places = {"start": source.spans[0][0], "end": source.spans[-1][1]}
-    return {"text": text, **places, "offsets": [[*span] for span in source.word_spans()]}
+    return {"text": record.raw_text, **places, "offsets": [[*span] for span in source.word_spans()]}
 
 
 def _answers(form: Form, record: Any, output: str, is_ranked: bool) -> list[tuple[Any, Any]]:
@@ -53,6 +55,9 @@ def _answers(form: Form, record: Any, output: str, is_ranked: bool) -> list[tupl
         return [(_commented_score(own) if is_ranked else None, word_members(own)) for own in blocks]
     if form == "summary" and (record.is_json or output.startswith('{"id": ')):
         return [(own.get("score"), own["summary"]) for own in map(json.loads, lines)]
+    if form == "spans" and record.format == "bio":
+        parts = [part.split("\n") for part in output.removesuffix("\n\n").split("\n\n")]
+        return [(_score(own[1][10:]), own[2:]) if is_ranked else (None, own) for own in parts]
     if is_ranked:
         rows = (line.split("\t", 3) for line in lines)
         return [(_score(score), _value(form, text)) for _, _, score, text in rows]

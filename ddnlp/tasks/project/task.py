@@ -9,6 +9,7 @@ import numpy as np
 import ddnlp
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_ALIGN_WORDS
+from ddnlp.formats.own.json_answers import Form
 from ddnlp.formats.spans.files import SpanFormat
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.translation.bitext import main_inputs
@@ -154,6 +155,9 @@ class Projector(ddnlp.Task[Projected, Projection], command="project"):
 
     def suffix(self, is_ranked: bool) -> str:
         return ".tsv" if is_ranked else ".projected"
+
+    def json_form(self) -> Form:
+        return "spans"
 
     def write(self, record: MarkedPair, result: Projection, entry: ddnlp.io.Entry) -> str:
         texts = [(score, answer.text) for score, answer in result.ranked]
