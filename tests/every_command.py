@@ -16,6 +16,7 @@ TRAINING = """
     tagger train.ptb -o tagger
     lexicalized train.ptb -o lexicalized
     dependency train.conllu -o dependency
+    segmenter train.conllu -o segmenter
     aligner corpus.txt -o aligner
     phrases corpus.txt -o phrases
     hiero corpus.txt -o rules
@@ -40,6 +41,7 @@ READING = """
     eval tags dev.conllu tag.out
     eval alignment gold.txt align.out --prefix
     eval spans project.out project.out
+    tokenize story.txt
     report parse-tag.stats -o report.html
 """
 
