@@ -141,6 +141,11 @@ def test_options_that_do_not_fit_are_refused(run, remedy, write):
 
 @pytest.mark.parametrize("ranked", [[], ["--k-best", "2"]])
 def test_projected_columns_are_a_list_of_rows(ranked, write):
-    files = "--source", write("bio", "Anna B-PER\nlacht O\n"), "--target", write("en", "Anna laughs\n")
+    files = (
+        "--source",
+        write("bio", "Anna B-PER\nlacht O\n"),
+        "--target",
+        write("en", "Anna laughs\n"),
+    )
     own = json.loads(call("project", *files, *ranked, "--output-format", "jsonl").output)
     assert own["answer"] == call("project", *files).output.split("\n")[:2]

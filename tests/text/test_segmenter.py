@@ -200,7 +200,9 @@ def test_all_but_two_of_the_awkward_files():
 
 def test_a_model_on_an_encoder_has_them_too(write):
     build_tiny_encoder("encoder")
-    ddnlp.train("dependency", write("train", treebank(30, 0)[0]), "model", encoder="encoder", epochs=1)
+    ddnlp.train(
+        "dependency", write("train", treebank(30, 0)[0]), "model", encoder="encoder", epochs=1
+    )
     run = "depparse", "--model", "model", "--tokenize", write("prose", treebank(2, seed=1)[1])
     output = call(*run, "--proof", "proof").output
     assert output.count("\tdu\t") == output.count("\tle\tle\t") == output.count("sent_id") == 2
