@@ -104,10 +104,15 @@ def blocks_of(constraints: ConstraintsLike, owner: object, name: str) -> list[Bl
     is_several = isinstance(constraints, Iterable) and not hasattr(constraints, "shape")
     blocks: list[Block] = []
     for comparison in constraints if is_several else [constraints]:  # type: ignore[union-attr]
-        if not isinstance(comparison, Comparison):
+        if isinstance(comparison, bool):
             raise DdnlpError(
-                f"expected a factor or a constraint such as x + y <= 1, "
-                f"not {type(comparison).__name__}"
+                f"expected a factor or a constraint, not {comparison}; "
+                "if you wrote a != b, write a + b == 1"
+            )
+        if not isinstance(comparison, Comparison):
+            wanted = "a factor or a constraint" if name and not is_several else "only comparisons"
+            raise DdnlpError(
+                f"expected {wanted} such as x + y <= 1, not {type(comparison).__name__}"
             )
         excess = comparison.excess()
         if excess.owner != owner:

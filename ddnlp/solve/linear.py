@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from numbers import Number
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,10 @@ from ddnlp.solve.scores import Floats, Ints, checked_scores
 
 MAX_CONSTRAINTS = 20_000_000
 MAX_SUMMED_TERMS = 50_000_000
+_NO_TRUTH = (
+    "a constraint is neither true nor false, so it cannot be chained or joined by `and` or `or`; "
+    "give it to Problem.add, and write a <= b <= c or a == b == c as two constraints"
+)
 
 Relation = Literal["<=", "==", ">="]
 Places = NDArray[np.intp]
@@ -122,6 +127,11 @@ class Expressions(ABC):
         box[()] = self
         return box
 
+    def __array_function__(self, function: Any, types: Any, arguments: Any, named: Any) -> Any:
+        if function in (np.dot, np.inner, np.vdot, np.tensordot, np.einsum):
+            raise DdnlpError(f"np.{function.__name__} does not take variables; write c @ x")
+        return function._implementation(*arguments, **named)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}(shape={self.shape})"
 
@@ -142,6 +152,8 @@ class Expressions(ABC):
     def __mul__(self, factor: ArrayLike) -> Linear:
         if isinstance(factor, Expressions):
             raise DdnlpError("a product of variables is not linear; use AndOut or Pair")
+        if hasattr(factor, "tocoo"):
+            raise DdnlpError("a sparse matrix multiplies variables with @, not *")
         own, scale = self.linear(), checked_scores(factor, "coefficients", finite=True)
         shape = _broadcast(own.shape, scale.shape)
         terms = [term._replace(coefficient=term.coefficient * scale) for term in own.terms]
@@ -282,20 +294,21 @@ class Comparison:
 
     def __init__(self, left: Expressions, relation: Relation, right: Any) -> None:
         self._left, self.relation, self._right = left, relation, right
+        self._was_tested = False
 
     def excess(self) -> Linear:
         """What must be 0 for an equality, and otherwise at most 0."""
+        if self._was_tested:  # As in `a == b == c`, where Python has dropped the second half.
+            raise DdnlpError(_NO_TRUTH)
         difference: Linear = self._left - self._right
         return -difference if self.relation == ">=" else difference
 
     def __bool__(self) -> bool:
         # Lists and dictionaries compare with ==, and must find the very same object.
-        if self.relation == "==":
-            return self._left is self._right
-        raise DdnlpError(
-            "a constraint is neither true nor false; give it to Problem.add, "
-            "and write a <= b <= c as two constraints"
-        )
+        if self.relation != "==" or isinstance(self._right, Number | np.ndarray):
+            raise DdnlpError(_NO_TRUTH)
+        self._was_tested = True
+        return self._left is self._right
 
 
 def _broadcast(first: tuple[int, ...], second: tuple[int, ...]) -> tuple[int, ...]:

@@ -332,8 +332,14 @@ class Problem:
 
     def _generated(self, on: Ints) -> list[Block]:
         solution = self._solution(math.nan, on, [])
-        given = (callback(solution) for callback in self._callbacks)
+        before = self._extent()
+        given = [callback(solution) for callback in self._callbacks]
+        if self._extent() != before:
+            raise DdnlpError("a callback must not change the problem; return the comparisons")
         return [b for some in given if some is not None for b in blocks_of(some, self._owner, "")]
+
+    def _extent(self) -> list[int]:
+        return [self._size, *map(len, (self._factors, self._rows, self._blocks, self._fixings))]
 
     def solution(self, on: Sequence[int]) -> Solution:
         """The inverse of `Solution.plain`. Its score is not known."""

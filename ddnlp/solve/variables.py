@@ -54,7 +54,7 @@ class Variables(Expressions):
     def __array_function__(self, function: Any, types: Any, arguments: Any, named: Any) -> Any:
         """`np.stack` and `np.concatenate` join arrays of variables. The rest is numpy's default."""
         if function not in (np.stack, np.concatenate):
-            return function._implementation(*arguments, **named)
+            return super().__array_function__(function, types, arguments, named)
         arrays, *rest = arguments
         owner = gather(arrays).owner
         return Variables(owner, function([array.codes for array in arrays], *rest, **named))

@@ -226,7 +226,7 @@ def test_variables_stay_hashable_and_can_be_found_in_a_list():
         (lambda p, x: x.sum(2), "no axis 2"),
         (lambda p, x: x @ np.ones((2, 2)), "does not fit"),
         (lambda p, x: p.add(x + 1), "not Linear"),
-        (lambda p, x: p.add(True), "not bool"),
+        (lambda p, x: p.add(True), "not True"),
         (lambda p, x: ddnlp.Problem().add(x <= 1), "another problem"),
         (lambda p, x: x + ddnlp.Problem().binary(0), "different problems"),
         (lambda p, x: x[0, [0] * 5000][:, None] + x[0, [0] * 5000], "the limit is 20,000,000"),
@@ -324,3 +324,37 @@ def test_a_proof_cannot_ask_a_callback_about_values_that_are_no_answer():
     forged = replace(result, status="infeasible", score=None, bound=None, solutions=[], proof=proof)
     with pytest.raises(DdnlpError, match="no answer"):
         ddnlp.check_result(problem, forged)
+
+
+@pytest.mark.parametrize(
+    ("write", "advice"),
+    [
+        (lambda x: x[0] == x[1] == x[2], "two constraints"),
+        (lambda x: x[0] == x[1] == 0, "two constraints"),
+        (lambda x: x[0] == x[1] and x[2] == 0, "joined"),
+        (lambda x: x[0] == 1 or x[2] == 0, "joined"),
+        (lambda x: x[0] != x[1], r"a \+ b == 1"),
+        (lambda x: np.dot([1, 2, 3], x) <= 1, "c @ x"),
+        (lambda x: pytest.importorskip("scipy.sparse").csr_matrix(np.eye(3)) * x <= 1, "with @"),
+    ],
+)
+def test_what_python_would_misread_is_refused(write, advice):
+    problem = ddnlp.Problem()
+    with pytest.raises(ddnlp.DdnlpError, match=advice):
+        problem.add(write(problem.binary([1, 2, 3])))
+
+
+@pytest.mark.parametrize(
+    ("act", "advice"),
+    [
+        (lambda problem, x: [problem.add(x.sum() <= 1)], "must not change"),
+        (lambda problem, x: problem.fix(x[0], 0), "must not change"),
+        (lambda problem, x: ddnlp.AtMostOne(x), "only comparisons"),
+    ],
+)
+def test_a_callback_may_only_return_comparisons(act, advice):
+    problem = ddnlp.Problem()
+    x = problem.binary([1, 2, 3])
+    problem.generate(lambda solution: act(problem, x))
+    with pytest.raises(ddnlp.DdnlpError, match=advice):
+        problem.solve()
