@@ -339,7 +339,8 @@ class Problem:
         return [b for some in given if some is not None for b in blocks_of(some, self._owner, "")]
 
     def _extent(self) -> list[int]:
-        return [self._size, *map(len, (self._factors, self._rows, self._blocks, self._fixings))]
+        constraints = len(self._rows) + len(self._blocks) + len(self._fixings)
+        return [self._size, len(self._factors), constraints]
 
     def solution(self, on: Sequence[int]) -> Solution:
         """The inverse of `Solution.plain`. Its score is not known."""

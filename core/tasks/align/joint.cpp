@@ -80,7 +80,7 @@ double Joint::score(std::span<const int> parts) const {
   for (const int part : parts) {
     if (!links.add(part / targets(), part % targets())) return kForbidden;
   }
-  return links.score();
+  return links.exact_score();
 }
 
 void Joint::add_repair(Problem& problem) const {

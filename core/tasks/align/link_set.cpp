@@ -1,10 +1,24 @@
 #include "tasks/align/link_set.hpp"
 
+#include "engine/rounding.hpp"
+
 namespace ddnlp::align {
 
 namespace {
 // Chosen by hand.
 constexpr int kMostRounds = 2;
+
+template <class Number, class... Terms>
+Number plus(Number total, const Terms&... terms) {
+  ((total += terms), ...);
+  return total;
+}
+
+double larger(double a, double b) { return std::max(a, b); }
+
+Sum larger(const Sum& a, const Sum& b) {
+  return (std::isfinite(a + b) ? b.exceeds(a) : b > a) ? b : a;
+}
 }  // namespace
 
 LinkSet::LinkSet(const Chains& chains)
@@ -42,17 +56,13 @@ bool LinkSet::impose(int i, int j) {
   return add(i, j);
 }
 
-double LinkSet::score() const {
-  return score((*chains_)[kReverse], runs_.data()) +
-         score((*chains_)[kForward], runs_.data() + sources_);
-}
-
 // Viterbi over two states: a word with two links may have either as its main one.
-double LinkSet::score(const Chain& chain, const Run* runs) {
+template <class Number>
+Number LinkSet::score(const Chain& chain, const Run* runs) {
   int low = -1, high = -1;
-  double at_low = 0, at_high = 0, unlinked = 0;
+  Number at_low = 0, at_high = 0, unlinked = 0;
   const auto arrive = [&](int p) {
-    return std::max(at_low + chain.jump(p - low), at_high + chain.jump(p - high));
+    return larger(plus(at_low, chain.jump(p - low)), plus(at_high, chain.jump(p - high)));
   };
   for (int word = 0; word < chain.words; ++word) {
     const Run run = runs[word];
@@ -61,19 +71,29 @@ double LinkSet::score(const Chain& chain, const Run* runs) {
       continue;
     }
     const int p = run.begin + (run.size() == 3), part = word * chain.width + p;
-    double first = arrive(p) + chain.link[part];
+    Number first = plus(arrive(p), chain.link[part]);
     if (run.size() == 2) {
-      at_high = arrive(p + 1) + chain.link[part + 1] + chain.adjacent[part];
-      at_low = first + chain.adjacent[part + 1];
+      at_high = plus(arrive(p + 1), chain.link[part + 1], chain.adjacent[part]);
+      at_low = plus(first, chain.adjacent[part + 1]);
     } else {
-      if (run.size() == 3) first += chain.adjacent[part - 1] + chain.adjacent[part + 1];
+      if (run.size() == 3) first = plus(first, chain.adjacent[part - 1], chain.adjacent[part + 1]);
       at_low = at_high = first;
     }
     low = p;
     high = p + (run.size() == 2);
   }
-  return unlinked + arrive(chain.width);
+  return plus(unlinked, arrive(chain.width));
 }
+
+template <class Number>
+double LinkSet::total() const {
+  return plus(score<Number>((*chains_)[kReverse], runs_.data()),
+              score<Number>((*chains_)[kForward], runs_.data() + sources_));
+}
+
+double LinkSet::score() const { return total<double>(); }
+
+double LinkSet::exact_score() const { return total<Sum>(); }
 
 std::vector<int> LinkSet::parts() const {
   const int targets = length(runs_) - sources_;

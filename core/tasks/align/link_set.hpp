@@ -21,7 +21,9 @@ class LinkSet {
   bool impose(int i, int j);
   void clear();
 
+  // `score` rounds, which is enough to compare proposals.
   [[nodiscard]] double score() const;
+  [[nodiscard]] double exact_score() const;
   [[nodiscard]] std::vector<int> parts() const;
   bool operator==(const LinkSet&) const = default;
 
@@ -44,7 +46,10 @@ class LinkSet {
     bool operator==(const Run&) const = default;
   };
 
-  static double score(const Chain& chain, const Run* runs);
+  template <class Number>
+  static Number score(const Chain& chain, const Run* runs);
+  template <class Number>
+  [[nodiscard]] double total() const;
 
   const Chains* chains_;
   int sources_, longest_;

@@ -71,7 +71,7 @@ def test_k_best_under_fixings_match_enumeration(adjacent):
 
 @stress("align")
 def test_a_users_awkward_scores_and_budgets():
-    for seed in seeds(11, 1000):
+    for seed in sorted({*seeds(11, 1000), 725}):  # Its score is off unless summed exactly.
         draw = Awkward(seed, limit=1e9)
         has_adjacent = draw.rng.random() < 0.3
         sides = draw.choice([1, 2, 3, 3]), draw.choice([2, 3, 4]) - has_adjacent
