@@ -89,7 +89,7 @@ class _Pending:
             self._text = text[start : start + MAX_PROSE_CHARACTERS]
             found = self._segmented()
             last = len(found.spans) - _LOOKAHEAD
-            if last <= self._taken:  # Huge tokens. Only the last can be incomplete.
+            if last < 1:  # Huge tokens. Only the last can be incomplete.
                 last = len(found.spans) - (len(found.spans) > 1)
             end = self._last_end(found, last) or self._likeliest(found, last)
             yield from self._take(found, end)
