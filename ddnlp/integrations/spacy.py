@@ -5,7 +5,7 @@ from itertools import groupby, tee
 from typing import Any
 
 from spacy.language import Language
-from spacy.tokens import Doc, Token
+from spacy.tokens import Doc, Span, Token
 
 from ddnlp.solve.options import Options
 from ddnlp.tasks.depparse.annotated import AnnotatedText, Word
@@ -15,6 +15,7 @@ _COLUMNS = ("words", "spaces", "lemmas", "pos", "tags", "morphs", "heads", "deps
 _UNIVERSAL_TAGS = frozenset(
     "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()  # noqa: SIM905
 )
+_BEFORE_A_NOUN = ("det", "det:predet", "amod", "nummod", "compound", "nmod:poss")
 
 
 class Component:
@@ -85,6 +86,7 @@ def _filled(given: Doc, annotated: AnnotatedText) -> Doc:
             row += [index - 1, "dep"] if index else [1, "dep"] if len(rows) > 1 else [0, "ROOT"]
     columns: Any = {name: [row[n] for row in rows] for n, name in enumerate(_COLUMNS)}
     doc = Doc(given.vocab, user_data=dict(given.user_data), **columns)
+    doc.noun_chunks_iterator = _noun_chunks  # type: ignore[attr-defined]
     doc._context = given._context  # `as_tuples` keeps its context here.
     doc._.certificates = [sentence.parse.stats() for sentence in annotated]
     for index, members in merged.items():
@@ -98,6 +100,17 @@ def _add_spaces(rows: list[list[Any]], gap: str) -> None:
         rows[-1][1], gap = True, gap[1:]
     if gap:
         rows.append([gap, False, gap, "SPACE", "_SP", ""])
+
+
+def _noun_chunks(text: Doc | Span) -> Iterator[tuple[int, int, int]]:
+    """A noun with its modifiers on the left, and the rest of its name, by UD's relations."""
+    label, end = text.doc.vocab.strings.add("NP"), 0
+    for word in text:
+        if word.pos_ in ("NOUN", "PROPN", "PRON") and word.dep_ not in (*_BEFORE_A_NOUN, "flat"):
+            starts = [own.left_edge.i for own in word.lefts if own.dep_ in _BEFORE_A_NOUN]
+            if (start := min(starts, default=word.i)) >= end:
+                end = 1 + max([word.i, *(own.i for own in word.rights if own.dep_ == "flat")])
+                yield start, end, label
 
 
 def _depth(word: Word, words: Sequence[Word]) -> int:

@@ -149,3 +149,10 @@ def test_projected_columns_are_a_list_of_rows(ranked, write):
     )
     own = json.loads(call("project", *files, *ranked, "--output-format", "jsonl").output)
     assert own["answer"] == call("project", *files).output.split("\n")[:2]
+
+
+def test_addresses_pass_through_a_translation_whole(write):
+    addresses = "https://example.org/a?b=1&c=d_e", "a.b@example.org"
+    line = "Das Buch ({}), {}.\n".format(*addresses)
+    _, output, messages = call("translate", "--tokenize", write("raw", line))
+    assert all(own in output for own in addresses) and "--tokenize" not in messages

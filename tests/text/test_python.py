@@ -76,6 +76,8 @@ def test_spacy_gets_a_doc_that_its_own_tools_accept(toy_model):
     ((_, (_, found)),) = matcher(doc)
     assert (doc[found].text, doc[found].morph.get("Number")) == ("mice", ["Plur"])
     assert "nsubj" in spacy.displacy.render(doc, jupyter=False)
+    chunks = nlp("Anna Lee put the old map on her desk.").noun_chunks
+    assert [chunk.text for chunk in chunks] == ["Anna Lee", "the old map", "her desk"]
     pairs = [("", 1), (" \n", 2), ("It rains.", 3)]
     assert [(own.text, n) for own, n in nlp.pipe(pairs, as_tuples=True)] == pairs
     assert spacy.tokens.Doc(nlp.vocab).from_bytes(doc.to_bytes()).to_json() == doc.to_json()

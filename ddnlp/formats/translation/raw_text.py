@@ -26,6 +26,10 @@ _FORMAT, _VERSION = "ddnlp-raw-text", 1
 _LANGUAGE = re.compile(r"[a-z]{2,3}")
 _LETTER = re.compile(r"[^\W_]")
 _ESCAPE = re.compile(r"&#?\w+;")
+_ADDRESS = re.compile(
+    r"""\b(?:https?://|www\.)[^\s<>"“”]*[\w/=]|\b\w[\w.+-]{0,63}@[\w-]+(?:\.[\w-]+)+"""
+)
+_MOST_ADDRESSES = 1000  # The library's limit for one line.
 _APOSTROPHE = re.compile(r"(?<=\w)’(?=\w)")
 
 
@@ -53,7 +57,10 @@ class Moses:
         return import_extra("sacremoses", "moses").MosesDetokenizer(self.language)
 
     def tokens(self, line: str) -> list[str]:
-        return [*self._tokenizer.tokenize(_APOSTROPHE.sub("'", line), escape=self.escapes)]
+        line = _APOSTROPHE.sub("'", line)
+        is_protected = 0 < len(_ADDRESS.findall(line)) < _MOST_ADDRESSES
+        patterns = [_ADDRESS.pattern] if is_protected else None
+        return [*self._tokenizer.tokenize(line, escape=self.escapes, protected_patterns=patterns)]
 
     def text(self, tokens: Sequence[str]) -> str:
         return str(self._detokenizer.detokenize(tokens))

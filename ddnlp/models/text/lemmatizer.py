@@ -33,6 +33,7 @@ _FEATURES = (
 )
 _USES = np.array([[trait in own.split() for own in _FEATURES] for trait in _TRAITS])
 _FACTORS = multipliers(_USES.size).reshape(_USES.shape) * _USES
+_NO_KEYS = np.zeros((0, len(_FEATURES)), np.uint64)
 _SALTS = _FACTORS.sum(axis=0)
 
 
@@ -55,7 +56,7 @@ class Proposer:
         return usual and self.lemmas.get("\t".join((word, *tag)), usual)
 
     def candidates(self, word: str, tag: Tag) -> tuple[list[str], NDArray[np.uint64]]:
-        """Lemmas, and the keys of each one's features."""
+        """Lemmas, and the keys of each one's features. A lone lemma needs no keys."""
         lower, seen, found = word.lower(), defaultdict[str, str](str), dict[str, list[str]]()
         keys = (f"{lower}\t{tag.upos}", f"{lower.capitalize()}\t{tag.upos}", word, lower)
         for number, key in enumerate(keys):
@@ -65,6 +66,8 @@ class Proposer:
             found.setdefault(lemma, about)
         for lemma in seen:
             found.setdefault(lemma, ["listed", "listed", ""])
+        if len(found) == 1:
+            return [*found], _NO_KEYS
         gender = tag.feats.partition("Gender=")[2][:3]
         shape = f"{word[0].isupper():d}{word.isupper():d}{word.isalpha():d}{min(len(word), 4)}"
         shared = packed_hashes(tag.upos, "\t".join(tag), shape, tag.upos + gender) + packed_hashes(

@@ -37,7 +37,7 @@ def train_lemmatizer(
         for word, tag, lemma in fold + other_view:
             if proposer.listed(word, tag) is None:
                 lemmas, own = proposer.candidates(word, tag)
-                if lemma in lemmas:
+                if len(lemmas) > 1 and lemma in lemmas:
                     keys.append(own)
                     answers.append(lemmas.index(lemma))
     return Lemmatizer(_proposer(everything, edits), _ranker(keys, answers))

@@ -44,7 +44,7 @@ Words = str | Sequence[str]
 
 _MANY_COPIES = (
     "half or more of a sentence's words were copied untranslated; check that the input has the "
-    "model's language, tokens and letter case, or give --tokenize. --stats counts them as `copied`"
+    "model's language, tokens and letter case. --stats counts them as `copied`"
 )
 _NOT_FOR_FORESTS = (
     *("model", "config", "phrase_table", "reordering_table", "distortion_limit", "table_limit"),
@@ -266,7 +266,7 @@ class Translator(Task[Derivation, Translation], command="translate"):
         if marked.grammars and options.proof:
             found.add_to_proof(grammars=[*map(file_hash, system.files[-len(marked.grammars) :])])
         if found.answers and found.answers[0].copied >= max(2, len(words) / 2):
-            warn(_MANY_COPIES)
+            warn(_MANY_COPIES + ("" if self._raw else "; for raw text, give --tokenize"))
         return found
 
     @classmethod
