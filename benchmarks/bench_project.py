@@ -128,13 +128,15 @@ def compare(name: str, lines: Sequence[Line], is_encoded: bool) -> None:
         return accuracy(own, [ranges[n] for n in numbers]), accuracy(own, [*map(by_rule, own)])
 
     ours, rule = scores(range(len(lines)))
-    wanted = {"entities": 95.5 if is_encoded else rule + 3, "glossary": 97 * is_encoded}
+    wanted = {"entities": 95.5, "glossary": 97} if is_encoded else {"entities": rule + 3}
     least = wanted.get(name.partition(".")[0], rule + 0.01)
     target("all lines (the rule)", f"{ours:.1f} ({rule:.1f})", ours >= least)
     figure("lines not tuned on", "{:.1f} ({:.1f})".format(*scores(range(TUNING[name], len(lines)))))
     if name.startswith("eurlex"):
         inner = [n for n, line in enumerate(lines) if has_inner_tags(line)]
-        figure("lines with a tag inside", "{:.1f} ({:.1f})".format(*scores(inner)))
+        figure(
+            "lines with a tag inside", "{:.1f} ({:.1f}) of {}".format(*scores(inner), len(inner))
+        )
     sound = sum(
         result.certified and (name == "entities" or is_whole(line, result.answer.text))
         for line, result in zip(lines, results, strict=True)

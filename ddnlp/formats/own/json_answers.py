@@ -58,6 +58,8 @@ def _answers(form: Form, record: Any, output: str, is_ranked: bool) -> list[tupl
     if form == "spans" and record.format == "bio":
         parts = [part.split("\n") for part in output.removesuffix("\n\n").split("\n\n")]
         return [(_score(own[1][10:]), own[2:]) if is_ranked else (None, own) for own in parts]
+    if form == "spans" and record.format == "jsonl":
+        form = "json"
     if is_ranked:
         rows = (line.split("\t", 3) for line in lines)
         return [(_score(score), _value(form, text)) for _, _, score, text in rows]

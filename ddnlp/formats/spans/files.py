@@ -34,7 +34,7 @@ class Entry(NamedTuple):
 
 def detect_span_format(lines: Sequence[str]) -> SpanFormat:
     first = [*islice(filter(None, map(split_tokens, lines)), _LINES_TO_DETECT)]
-    if first and first[0][0].startswith('{"') and first[0][-1].endswith("}"):
+    if first and "".join(first[0]).startswith('{"') and first[0][-1].endswith("}"):
         return "jsonl"
     is_row = [len(row) > 1 and labelled.BIO_LABEL.fullmatch(row[-1]) is not None for row in first]
     return "bio" if sum(is_row) > 0.8 * len(first) else "markup"

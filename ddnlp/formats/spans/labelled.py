@@ -41,9 +41,10 @@ def format_columns(words: Sequence[str], spans: Sequence[tuple[str, int, int]]) 
 
 def parse_json(line: str) -> Marked:
     try:
-        return marked_of(json.loads(line))
-    except (json.JSONDecodeError, RecursionError) as error:
+        value = json.loads(line)
+    except (ValueError, RecursionError) as error:
         raise RecordError(f"the line is not JSON: {error}") from None
+    return marked_of(value)
 
 
 def marked_of(value: Any) -> Marked:
@@ -59,6 +60,7 @@ def marked_of(value: Any) -> Marked:
                 spans.append(Span(label, start, end))
             case _:
                 raise RecordError(
-                    f"the span {given!r} needs a label, a start and an end from 0 to {len(text)}"
+                    f"the span {given!r} needs a string as its label, and 0 <= start < end <= "
+                    f"{len(text)}"
                 )
-    return Marked.of_text(text, spans)
+    return Marked.of_text(text, spans)._replace(members=value)

@@ -31,15 +31,12 @@ class Marked(NamedTuple):
     text: str
     tokens: Sequence[tuple[int, int]]
     spans: Sequence[Span] = ()
+    members: Any = None  # The JSON object that it was read from.
 
     @classmethod
     def of_text(cls, text: str, spans: Sequence[Span] = ()) -> "Marked":
         """Words, and single other characters. A token never crosses the edge of a span."""
-        if len(spans) > MAX_MARKED_SPANS:
-            raise RecordError(
-                f"there are {len(spans):,} tags or spans, and the limit is {MAX_MARKED_SPANS}; "
-                "split the line"
-            )
+        require_few_spans(len(spans))
         edges = sorted({0, len(text), *(edge for span in spans for edge in span[1:3])})
         stretches = pairwise(edges)
         found = (token for start, end in stretches for token in _token().finditer(text, start, end))
@@ -53,6 +50,7 @@ class Marked(NamedTuple):
             tokens.append((start, start + len(word)))
             start += len(word) + 1
         marked = [Span(label, tokens[i][0], tokens[j - 1][1]) for label, i, j in spans]
+        require_few_spans(len(marked))
         return cls(" ".join(words), tokens, marked)
 
     @property
@@ -65,8 +63,16 @@ class Marked(NamedTuple):
         return first, max(first, bisect_left(self.tokens, span.end, key=lambda token: token[0]))
 
 
+def require_few_spans(count: int) -> None:
+    if count > MAX_MARKED_SPANS:
+        raise RecordError(
+            f"there are too many tags or spans: the limit is {MAX_MARKED_SPANS}; split the line"
+        )
+
+
 @cache
 def _token() -> Any:
     import regex
 
-    return regex.compile(rf"(?:(?=[\w--[{_UNSPACED}]])\X)+|(?=\S)\X", regex.V1)
+    # \X takes quadratic time on a run of flags, which are pairs of regional indicators.
+    return regex.compile(rf"\p{{RI}}{{1,2}}|(?:(?=[\w--[{_UNSPACED}]])\X)+|(?=\S)\X", regex.V1)

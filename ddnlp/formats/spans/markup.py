@@ -8,19 +8,25 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from ddnlp.errors import RecordError
-from ddnlp.formats.spans.marked import Marked, Span
+from ddnlp.formats.spans.marked import Marked, Span, require_few_spans
 
 _ENTITY = r"&(?:[A-Za-z_][\w.-]*|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});"
 _ENTITIES, _BARE_AMPERSAND = re.compile(f"({_ENTITY})"), re.compile(f"(?!{_ENTITY})&")
 _BROKEN_TAG = re.compile(r"<[A-Za-z/!?]\S{0,20}")
 _VOID_IN_HTML = re.compile("area|br|col|embed|hr|img|input|link|meta|source|wbr")
 _HOLDING_CODE = {"bpt", "ept", "it", "ph", "script", "style"}  # What they hold is not text.
+_STARTS = {"ept": "bpt", "ex": "bx", "ec": "sc"}  # XLIFF's and TMX's codes that come in pairs.
+_PAIRING = ("rid", "startref", "i", "id")
+# Tags such as <0> and <名>, which HTML's parser would take for text.
+_NOT_HTML = re.compile(r"(</?)(?:\d(?=\d*/?>)|[^\W\da-zA-Z](?=[^<>]*>))")
+_NAME, _BROKEN_END = re.compile(r"</?([^\s/>]+)"), re.compile(r"</(?![A-Za-z])")
 
 
-class _Event(NamedTuple):
+class _Piece(NamedTuple):
     kind: str  # "text", "open", "close" or "empty".
     name: str
-    start: int
+    written: str
+    pair_id: str | None = None
 
 
 class _Scanner(HTMLParser):
@@ -28,22 +34,23 @@ class _Scanner(HTMLParser):
 
     def __init__(self) -> None:
         super().__init__(convert_charrefs=False)
-        self.events: list[_Event] = []
+        self.events: list[tuple[str, int, str | None]] = []
 
-    def _note(self, kind: str, name: str = "") -> None:
-        self.events.append(_Event(kind, name, self.getpos()[1]))
+    def _note(self, kind: str, attrs: Any = ()) -> None:
+        ids = (value for key in _PAIRING for name, value in attrs if name == key)
+        self.events.append((kind, self.getpos()[1], next(ids, None)))
 
     def handle_starttag(self, tag: str, attrs: Any) -> None:
-        self._note("open", tag)
+        self._note("open", attrs)
 
     def handle_endtag(self, tag: str) -> None:
-        self._note("close", tag)
+        self._note("close")
 
     def handle_startendtag(self, tag: str, attrs: Any) -> None:
-        self._note("empty", tag)
+        self._note("empty", attrs)
 
     def handle_comment(self, data: str) -> None:
-        self._note("empty", "comment")
+        self._note("comment")
 
     def handle_data(self, data: str) -> None:
         self._note("text")
@@ -54,58 +61,91 @@ class _Scanner(HTMLParser):
     handle_pi, unknown_decl = handle_comment, handle_decl  # type: ignore[assignment]
 
 
-def _pieces(line: str) -> Iterator[tuple[str, str, str]]:
-    """(kind, name, text as written), for each tag and each stretch of text."""
-    scanner = _Scanner()
+def _pieces(line: str) -> Iterator[_Piece]:
+    """Each tag and each stretch of text."""
+    # Entities are kept as text, and a line is the parser's first.
+    scanner, masked = _Scanner(), _NOT_HTML.sub(r"\1x", line).replace("&", "_").replace("\n", " ")
+    if _BROKEN_END.search(masked):
+        raise _malformed("a closing tag has no name")
     try:
-        # Entities are kept as text, and a line is the parser's first.
-        scanner.feed(line.replace("&", "_").replace("\n", " "))
+        scanner.feed(masked)
     except AssertionError as error:  # The parser's way to refuse a marked section.
-        raise RecordError(f"the markup is not well formed: {error}") from None
-    events = [*scanner.events, _Event("text", "", scanner.getpos()[1])]
-    ends = [*(event.start for event in events[1:]), len(line)]
-    for (kind, name, start), end in zip(events, ends, strict=True):
-        broken = _BROKEN_TAG.search(line, start, end + 1) if kind == "text" else None
-        if broken and broken.start() < end:
-            raise RecordError(f"the markup is not well formed: the tag {broken[0]} does not end")
-        yield kind, name, line[start:end]
+        raise _malformed(str(error)) from None
+    events = [*scanner.events, ("text", scanner.getpos()[1], None)]
+    ends = [*(start for _, start, _ in events[1:]), len(line)]
+    for (kind, start, pair_id), end in zip(events, ends, strict=True):
+        if kind == "comment":
+            yield _Piece("empty", kind, line[start:end])
+        elif kind != "text" and (name := _NAME.match(line, start)):
+            yield _Piece(kind, name[1].lower(), line[start:end], pair_id)
+        elif (broken := _BROKEN_TAG.search(line, start, end + 1)) and broken.start() < end:
+            raise _malformed(f"the tag {broken[0]} does not end")
+        else:
+            yield _Piece("text", "", line[start:end])
+
+
+def _with_placeholders(pieces: Sequence[_Piece]) -> Iterator[_Piece]:
+    """An element that holds code, and a tag that HTML never closes, become one empty piece."""
+    closed, unread = {piece.name for piece in pieces if piece.kind == "close"}, iter(pieces)
+    for piece in unread:
+        if piece.kind == "open" and piece.name in _HOLDING_CODE & closed:
+            written = piece.written
+            for inner in unread:
+                written += inner.written
+                if inner[:2] == ("close", piece.name):
+                    break
+            else:
+                raise _malformed(f"<{piece.name}> is not closed")
+            yield piece._replace(kind="empty", written=written)
+        elif piece.name not in closed and _VOID_IN_HTML.fullmatch(piece.name):
+            yield piece._replace(kind="empty")
+        else:
+            yield piece
+
+
+def _with_paired_codes(pieces: list[_Piece]) -> list[_Piece]:
+    """A start code and its end code become a pair of tags, where they nest with the others."""
+    starts: list[dict[tuple[str, str | None], int]] = [{}]  # For each open element.
+    for number, piece in enumerate(pieces):
+        if piece.kind == "open":
+            starts.append({})
+        elif piece.kind == "close":
+            starts = starts[:-1] or [{}]
+        elif piece.name in _STARTS.values():
+            starts[-1][piece.name, piece.pair_id] = number
+        elif (key := (_STARTS.get(piece.name, ""), piece.pair_id)) in starts[-1]:
+            start = starts[-1][key]
+            starts[-1] = {other: place for other, place in starts[-1].items() if place < start}
+            pieces[start] = pieces[start]._replace(kind="open")
+            pieces[number] = piece._replace(kind="close", name=key[0])
+    return pieces
 
 
 def parse_markup(line: str) -> Marked:
     """The text, with its entities decoded, and a span for each pair of tags or placeholder."""
-    pieces = [*_pieces(line)]
-    closed = {name for kind, name, _ in pieces if kind == "close"}
-    text, spans, unread = "", list[Span](), iter(pieces)
-    open_spans: list[int] = []
-    for kind, name, written in unread:
+    text, spans, open_spans = "", list[Span](), list[int]()
+    pieces = [*_with_placeholders([*_pieces(line)])]
+    require_few_spans(sum(piece.kind != "text" for piece in pieces) // 2)
+    for kind, name, written, _ in _with_paired_codes(pieces):
         if kind == "text":
             text += _decoded(written)[0]
         elif kind == "close":
             if not open_spans or spans[open_spans[-1]].label != name:
-                raise RecordError(f"the markup is not well formed: {written} closes no open tag")
+                raise _malformed(f"{written} closes no open tag")
             number = open_spans.pop()
             spans[number] = spans[number]._replace(end=len(text), closing=written)
         else:
-            if kind == "open" and name in _HOLDING_CODE and name in closed:
-                kind, written = "empty", written + _up_to_closing(name, unread)
             parent = open_spans[-1] if open_spans else None
-            if kind == "open" and (name in closed or not _VOID_IN_HTML.fullmatch(name)):
+            if kind == "open":
                 open_spans.append(len(spans))
             spans.append(Span(name, len(text), len(text), parent, written))
     if open_spans:
-        raise RecordError(
-            f"the markup is not well formed: {spans[open_spans[-1]].opening} is not closed"
-        )
+        raise _malformed(f"{spans[open_spans[-1]].opening} is not closed")
     return Marked.of_text(text, spans)
 
 
-def _up_to_closing(name: str, pieces: Iterator[tuple[str, str, str]]) -> str:
-    content = ""
-    for kind, own_name, written in pieces:
-        content += written
-        if (kind, own_name) == ("close", name):
-            return content
-    raise RecordError(f"the markup is not well formed: <{name}> is not closed")
+def _malformed(cause: str) -> RecordError:
+    return RecordError(f"the markup is not well formed: {cause}")
 
 
 def escaped(line: str) -> str:

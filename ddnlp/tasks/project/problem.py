@@ -47,7 +47,10 @@ def projection_problem(source: Marked, words: Sequence[str], scores: Floats) -> 
     if len(spans) < 2:
         return problem
     covers = y[..., FIRST] + y[..., INSIDE]
-    for group in _groups_apart(source):
+    groups, pairs = _sets_apart(source)
+    if pairs:
+        problem.add(covers[np.array(pairs)].sum(axis=1) <= 1)
+    for group in groups:
         problem.add(covers[group].sum(axis=0) <= 1)
         if spans[0].opening:
             is_inside = y[group, :, INSIDE]
@@ -65,7 +68,7 @@ def _state_scores(source: Marked, scores: Floats) -> Floats:
     states[..., INSIDE], states[..., NEXT] = scores[:, WORD], scores[:, END]
     for own, span, given in zip(states, source.spans, scores, strict=True):
         own[:, POINT] = _point_scores(source, span, given)
-        if span.opening and not _has_words(source, span):
+        if not _has_words(source, span):
             own[:, FIRST] = -np.inf
     states[:, 0, [INSIDE, NEXT, AFTER]] = states[:, -1, [BEFORE, FIRST, INSIDE]] = -np.inf
     return states
@@ -82,15 +85,20 @@ def _has_words(source: Marked, span: Span) -> bool:
     return first < last
 
 
-def _groups_apart(source: Marked) -> list[list[int]]:
-    """Sets of spans of which no two may share a word. For tags, those with one parent will do."""
+def _sets_apart(source: Marked) -> tuple[list[list[int]], list[tuple[int, int]]]:
+    """Groups, and pairs, of spans that may share no word. Of tags, siblings will do."""
     spans, numbers = source.spans, range(len(source.spans))
     if spans[0].opening:
         parents = [-1 if span.parent is None else span.parent for span in spans]
         siblings = groupby(sorted(numbers, key=parents.__getitem__), parents.__getitem__)
-        return [group for _, own in siblings if len(group := [*own]) > 1]
-    pairs = [[a, b] for a, b in combinations(numbers, 2) if _are_apart(spans[a], spans[b])]
-    return [[*numbers]] if len(pairs) == math.comb(len(spans), 2) else pairs
+        return [group for _, own in siblings if len(group := [*own]) > 1], []
+    overlaps = (
+        own for own in combinations(numbers, 2) if not _are_apart(spans[own[0]], spans[own[1]])
+    )
+    tangled = sorted({number for pair in overlaps for number in pair})
+    free = [number for number in numbers if number not in tangled]
+    pairs = [(a, b) for a, b in combinations(tangled, 2) if _are_apart(spans[a], spans[b])]
+    return [[*free, number] for number in tangled if free] if tangled else [free], pairs
 
 
 def _are_apart(one: Span, other: Span) -> bool:
@@ -110,8 +118,9 @@ def score_ranges(source: Marked, scores: Floats, ranges: Sequence[Range]) -> flo
     spans, terms = source.spans, []
     for span, own, (start, end) in zip(spans, scores, ranges, strict=True):
         outer = (0, scores.shape[2] - 1) if span.parent is None else ranges[span.parent]
-        may_have_words = not span.opening or _has_words(source, span)
-        if not outer[0] <= start <= end <= outer[1] or (start < end and not may_have_words):
+        if not outer[0] <= start <= end <= outer[1] or (
+            start < end and not _has_words(source, span)
+        ):
             return -math.inf
         if start == end:
             terms.append(_point_scores(source, span, own)[start])
@@ -131,7 +140,7 @@ def confidences(source: Marked, scores: Floats, ranges: Sequence[Range]) -> list
         points, totals = _point_scores(source, span, own), np.append(0, own[WORD, :-1].cumsum())
         starts, ends = own[START] - totals, own[END] + totals
         everything = np.logaddexp.reduce(points)
-        if not span.opening or _has_words(source, span):
+        if _has_words(source, span):
             stretches = np.logaddexp.accumulate(starts)[:-1] + ends[1:]
             everything = np.logaddexp.reduce(stretches, initial=everything)
         chosen = points[start] if start == end else starts[start] + ends[end]

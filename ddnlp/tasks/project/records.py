@@ -65,14 +65,19 @@ class MarkedPair:
 
     def text(self, ranges: Sequence[tuple[int, int]], spans: Sequence[PlacedSpan]) -> str:
         """The target with the spans, in the source's format. With no ranges, it has none."""
-        kept = [span for span in spans if span.start is not None]
         if self.format == "markup":
             return markup.with_tags(self.translation, self.source if ranges else _NOTHING, ranges)
         if self.format == "bio":
-            triples: Any = [span[:3] for span in kept]
+            triples: Any = [span[:3] for span in spans if span.start is not None]
             return labelled.format_columns(self.target.words, triples).removesuffix("\n")
-        objects = [span._asdict() for span in kept]
-        return json.dumps({"text": self.translation, "spans": objects}, ensure_ascii=False)
+        members = self.source.members or {"text": "", "spans": []}
+        objects = [
+            (given if isinstance(given, dict) else {}) | span._asdict()
+            for given, span in zip(members["spans"], spans, strict=False)
+            if span.start is not None
+        ]
+        whole = members | {"text": self.translation, "spans": objects}
+        return json.dumps(whole, ensure_ascii=False, default=str)
 
 
 def pair_of(source: Any, target: Any) -> MarkedPair:

@@ -1,3 +1,4 @@
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -48,6 +49,11 @@ def project(write, aligner):
             'the <ph id="1">&lt;br/></ph>house <!-- c -->is',
         ),
         ("<b>das</b> <i>haus</i>", "", "<b></b><i></i>"),
+        (
+            "das <0>haus</0> <名>ist</名><1/> <3",
+            "the house is <3",
+            "the <0>house</0> <名>is</名><1/> &lt;3",
+        ),
         ("<x/>", "the house", "the house<x/>"),
         ("<b>2024</b> das haus", "2024年这所房子", "<b>2024</b>年这所房子"),
     ],
@@ -61,6 +67,7 @@ def test_tags_are_put_in_and_the_text_is_kept(project, source, target, tagged):
     [
         ("das <b>haus", "<b> is not closed"),
         ("<b>das <i>haus</b></i>", "</b> closes no open tag"),
+        ("das <b></>haus</b>", "has no name"),
         ('das <a href="x haus', "does not end"),
         ('<!DOCTYPE a [<!ENTITY e SYSTEM "target">]> das &e;', "declaration"),
         ("das" + "<x/>" * 201, "the limit is 200"),
@@ -92,6 +99,29 @@ def test_json_offsets_count_characters(project):
     line = json.dumps({"text": "é das haus", "spans": [{"start": 6, "end": 10, "label": "L"}]})
     (span,) = json.loads(project(line + "\n", "😀  the house\n").output)["spans"]
     assert (span["start"], span["end"], span["label"]) == (7, 12, "L")
+
+
+def test_json_keeps_its_other_members_and_drops_a_span_without_words(project):
+    spans = '[{"start": 4, "end": 8, "label": "L", "kb": "Q1"}, [3, 4, "A"]]'
+    line = f'{{ "id": 7, "text": "das haus", "spans": {spans} }}\n'
+    written = json.loads(project(line, "the house\n").output)
+    assert written["id"] == 7
+    assert [(span["kb"], span["start"]) for span in written["spans"]] == [("Q1", 4)]
+
+
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [
+        ('<bpt i="1">[</bpt>', '<ept i="1">]</ept>'),
+        ('<bx id="1" rid="a"/>', '<ex id="2" rid="a"/>'),
+        ('<sc id="1"/>', '<ec startRef="1"/>'),
+    ],
+)
+def test_a_start_code_stays_before_its_end_code(aligner, start, end):
+    task = ddnlp.Projector(aligner)
+    for words in itertools.permutations(["the", "house", "is", "old"]):
+        text = task.project(f"das {start}haus ist{end} alt", " ".join(words)).answer.text
+        assert text.index(start) + len(start) < text.index(end)
 
 
 def test_a_proof_holds_until_its_output_is_changed(project):
