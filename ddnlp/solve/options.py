@@ -90,4 +90,10 @@ class Options:
 
     def without_baseline(self) -> "Options":
         """The options under which the engine solves a baseline's own, smaller problem."""
-        return self if self.solver in SOLVERS else replace(self, solver=None)
+        return self if self.solver in (None, *SOLVERS) else replace(self, solver=None)
+
+    def within(self, seconds: float) -> "Options":
+        """With this time limit. Faster than `replace`, which checks every field again."""
+        limited = object.__new__(type(self))
+        vars(limited).update(vars(self), time_limit=max(seconds, 1e-9))
+        return limited

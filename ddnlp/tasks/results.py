@@ -203,4 +203,4 @@ class Deadline:
 
     def limiting(self, options: Options) -> Options:
         """The options with the time that is left. Call it after building the problem."""
-        return replace(options, time_limit=self.remaining() or 1e-9)
+        return options.within(self.remaining())

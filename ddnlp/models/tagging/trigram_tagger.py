@@ -82,14 +82,14 @@ class TrigramTagger(PickledAsFile):
         return self.score_under(self.emissions(words), tags)
 
     def score_under(self, emissions: NDArray[np.float64], tags: Sequence[str]) -> float:
-        if len(emissions) != len(tags) or not all(tag in self._tag_index for tag in tags):
+        path = [self._tag_index[tag] for tag in tags if tag in self._tag_index]
+        if not len(emissions) == len(tags) == len(path):
             return -math.inf
-        path = [self._tag_index[tag] for tag in tags]
-        total = sum(row[tag] for row, tag in zip(emissions, path, strict=True))
-        edge = len(self.tags)
+        total, edge = sum(map(emissions.item, enumerate(path))), len(self.tags)
+        backoff, bigram = self.backoff.item, self.bigram.item
         for a, b, c in zip([edge, edge, *path], [edge, *path], [*path, edge], strict=False):
             listed = self._listed.get((a, b, c))
-            total += self.backoff[a, b] + self.bigram[b, c] if listed is None else listed
+            total += backoff(a, b) + bigram(b, c) if listed is None else listed
         return float(total)
 
     @cached_property
