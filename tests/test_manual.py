@@ -45,6 +45,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for language, code in BLOCK.findall(page.read_text()):
         if ENCODER.search(code):
             code = ENCODER.sub(str(build_tiny_encoder(tmp_path / "encoder")), code)
+            code = re.sub(r"--layer \d+", "--layer 2", code)
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "sh":

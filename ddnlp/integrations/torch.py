@@ -22,7 +22,7 @@ from ddnlp.solve.batches import checked_lengths, numeric_array
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem
 from ddnlp.solve.variables import Variables
-from ddnlp.tasks.align.scores import decode_alignment
+from ddnlp.tasks.align.scores import decode_alignment, pair_lengths
 from ddnlp.tasks.depparse.scores import decode_dependencies, parts_used
 from ddnlp.tasks.parse_lex.scores import decode_spans
 from ddnlp.tasks.tag.scores import decode_tags
@@ -150,6 +150,8 @@ def alignment_loss(
     answers are matchings, as `decode_alignment` gives for `links` alone."""
     scores = _array(links, "links", 3)
     right = _indicators(gold, scores.shape, "gold")
+    for own, sources, targets in zip(right, *pair_lengths(lengths, scores.shape), strict=True):
+        own[sources:] = own[:, targets:] = 0
     found = decode_alignment(scores + cost * (1 - 2 * right), lengths=lengths, **decoding)
     _require_answers([alignment.status for alignment in found])
     ours = np.zeros_like(right)
@@ -208,13 +210,15 @@ def _loss(
     for tensor, ours, theirs in zip(tensors, found, gold, strict=True):
         if tensor is not None:
             total = total + _weighted(tensor, ours.astype(np.float64) - theirs)
+    if items := total.isinf().nonzero().flatten().tolist():
+        raise DdnlpError(f"item {items[0]}: gold uses a part whose score is -inf")
     return total
 
 
 def _weighted(tensor: Tensor, weights: Array) -> Tensor:
     """For each item, the sum of the products. Masks and padding weigh 0, and are skipped."""
     factors = _like(weights, tensor)
-    return (torch.where(factors != 0, tensor, 0) * factors).reshape(len(weights), -1).sum(1)
+    return (torch.where(factors != 0, tensor, 0) * factors)[..., None].flatten(1).sum(1)
 
 
 def _like(values: Any, tensor: Tensor) -> Tensor:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -13,6 +14,9 @@ from ddnlp.errors import DdnlpError
 from ddnlp.solve.linear import Comparison, Linear, Sums, Term, require_terms, spread
 from ddnlp.solve.scores import Floats, Ints, checked_scores
 from ddnlp.solve.variables import VariablesLike, gather
+
+_PRECISION = 1e-14  # Of a sum, relative to its terms' size.
+_LARGE = 1e7  # Below this, a constraint would need over a million terms to lose one.
 
 
 class Rows(NamedTuple):
@@ -34,7 +38,20 @@ class Rows(NamedTuple):
         """How far each may be missed, for rounding in its coefficients."""
         rows = np.repeat(np.arange(len(self.limits)), np.diff(self.starts))
         sizes = np.bincount(rows, abs(self.coefficients), len(self.limits))
-        return np.asarray(np.minimum(1e-14 * sizes, 0.1))
+        return np.asarray(np.minimum(_PRECISION * sizes, 0.1))
+
+    def require_precision(self) -> None:
+        """Refuse a constraint so large that its tolerance in the core would excuse a whole term."""
+        count, sizes = len(self.limits), abs(self.coefficients)
+        rows = np.repeat(np.arange(count), np.diff(self.starts))
+        totals = np.bincount(rows, sizes, count)
+        is_whole = (np.bincount(rows, sizes % 1, count) == 0) & (self.limits % 1 == 0)
+        slack = np.where(is_whole & (totals < 2**53), 0, _PRECISION * totals)[rows]
+        if ((slack > 0.1) & (sizes > 0) & (sizes <= slack)).any():
+            raise DdnlpError(
+                "a constraint's coefficients are so far apart that rounding would lose the small "
+                "ones; write it with smaller coefficients"
+            )
 
 
 class Block:
@@ -51,6 +68,8 @@ class Block:
 
         terms = [(flat(n, np.int32), flat(c, np.float64), sums) for n, c, sums in excess.terms]
         self._core = _core.Block(terms, flat(excess.constant, np.float64), excess.size, is_equality)
+        if any(_largest_weight(term) > _LARGE for term in excess.terms):
+            self.rows().require_precision()
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Block, (self.excess, self.is_equality, self.name)
@@ -70,6 +89,11 @@ class Block:
         """The flat places of those that `truth_of` some values misses by more than this, and by
         how much."""
         return self._core.violated(truth, by)
+
+
+def _largest_weight(term: Term) -> float:
+    arrays = [term.coefficient, *([] if term.sums is None else [term.sums.weights])]
+    return math.prod(float(np.max(np.abs(array), initial=0)) for array in arrays)
 
 
 def truth_of(values: Floats) -> Floats:

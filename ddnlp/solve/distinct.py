@@ -29,7 +29,7 @@ def solve_distinct(
     is_closed = True
     while is_closed and len(ranks) < options.k_best:
         room = options.max_iterations and options.max_iterations - sum(r.iterations for r in ranks)
-        if ranks and (room == 0 or time.perf_counter() >= deadline):
+        if ranks and ((room is not None and room <= 0) or time.perf_counter() >= deadline):
             is_closed = False
             break
         seconds = max(deadline - time.perf_counter(), 1e-9)

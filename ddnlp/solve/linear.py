@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from numbers import Number
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -305,7 +304,7 @@ class Comparison:
 
     def __bool__(self) -> bool:
         # Lists and dictionaries compare with ==, and must find the very same object.
-        if self.relation != "==" or isinstance(self._right, Number | np.ndarray):
+        if self.relation != "==" or isinstance(self._right, np.ndarray):
             raise DdnlpError(_NO_TRUTH)
         self._was_tested = True
         return self._left is self._right

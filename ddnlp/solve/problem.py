@@ -184,7 +184,7 @@ class Problem:
         if options.solver == "ilp":
             import_extra("highspy", "ilp")
         started = time.perf_counter()
-        last, earlier = (None, None) if start is None else start.resumed(self._owner)
+        last, earlier = (None, None) if start is None else start.resumed(self._owner, self._size)
         pool = self._pool(earlier)
         if self._rows_conflict(pool, options):
             found = Outcome([], -math.inf, np.zeros(self._size))

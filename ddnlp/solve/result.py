@@ -141,9 +141,9 @@ class Result(Certificate):
             raise DdnlpError(f"there is no answer to read: the status is {self.status}{advice}")
         return self.solutions[0]
 
-    def resumed(self, owner: object) -> tuple[Outcome, InPlay | None]:
+    def resumed(self, owner: object, size: int) -> tuple[Outcome, InPlay | None]:
         """What a later solve of the same problem starts from."""
-        if owner != self._owner:
+        if owner != self._owner or len(self._marginals) > size:
             raise DdnlpError("start must be a result of the same problem")
         return Outcome(self.solutions, np.inf, self._marginals, point=self._point), self._in_play
 

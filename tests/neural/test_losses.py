@@ -139,3 +139,11 @@ def test_a_tiny_network_learns_spans_under_masks_in_half_precision():
         tags_loss(emissions(), gold, moves, **scheme).mean().backward()
         optimizer.step()
     assert accuracy() == 1
+
+
+def test_gold_in_the_padding_counts_for_nothing_and_forbidden_gold_is_refused():
+    links, gold = torch.full((1, 2, 2), 5.0), [[[1, 0], [0, 1]]]
+    assert alignment_loss(links, gold, lengths=[[1, 1]]).tolist() == [0]
+    with pytest.raises(ddnlp.DdnlpError, match="item 0: gold"):
+        tags_loss(torch.tensor([[[0, -np.inf]]]), [[1]])
+    assert tags_loss(torch.zeros(0, 2, 2), np.zeros((0, 2), int)).shape == (0,)

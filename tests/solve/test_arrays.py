@@ -332,7 +332,7 @@ def test_a_proof_cannot_ask_a_callback_about_values_that_are_no_answer():
         (lambda x: x[0] == x[1] == x[2], "two constraints"),
         (lambda x: x[0] == x[1] == 0, "two constraints"),
         (lambda x: x[0] == x[1] and x[2] == 0, "joined"),
-        (lambda x: x[0] == 1 or x[2] == 0, "joined"),
+        (lambda x: x[0] == 1 and x[2] == 0, "joined"),
         (lambda x: x[0] != x[1], r"a \+ b == 1"),
         (lambda x: np.dot([1, 2, 3], x) <= 1, "c @ x"),
         (lambda x: pytest.importorskip("scipy.sparse").csr_matrix(np.eye(3)) * x <= 1, "with @"),
@@ -358,3 +358,37 @@ def test_a_callback_may_only_return_comparisons(act, advice):
     problem.generate(lambda solution: act(problem, x))
     with pytest.raises(ddnlp.DdnlpError, match=advice):
         problem.solve()
+
+
+def test_a_variable_is_found_in_a_list_with_numbers():
+    x = ddnlp.Problem().binary([1, 2])
+    assert [1, 0.5, x].index(x) == 2 and x not in (True, False)
+
+
+def test_the_iteration_limit_holds_for_distinct_answers_under_highs():
+    pytest.importorskip("highspy")
+    draws, problem = np.random.default_rng(43), ddnlp.Problem()
+    x = problem.binary(draws.normal(size=9))
+    problem.add(draws.integers(-2, 3, (12, 9)) @ x <= 1)
+    problem.distinguish(x[:4])
+    assert problem.solve(Options(solver="ilp", k_best=10, max_iterations=10)).solutions
+
+
+def test_a_start_from_a_larger_copy_is_refused():
+    problem = ddnlp.Problem()
+    problem.binary([1, 2])
+    larger = copy(problem)
+    larger.add(ddnlp.Xor(larger.binary([5, 5])))
+    with pytest.raises(ddnlp.DdnlpError, match="same problem"):
+        problem.solve(start=larger.solve())
+
+
+@pytest.mark.parametrize("copies", [1, 2000])
+def test_coefficients_that_would_swallow_another_are_refused(copies):
+    problem = ddnlp.Problem()
+    a, b, c = problem.binary([3, 2, -1])
+    for total in (1e16 * a + b - 1e16 * c, a + b - 1e20 * c, 0.5 * a - 1e15 * c):
+        with pytest.raises(ddnlp.DdnlpError, match="smaller coefficients"):
+            problem.add(total <= np.zeros(copies))
+    problem.add(a + b - 1e15 * c <= np.zeros(copies))  # Sums of such whole numbers are exact.
+    assert problem.solve().score == 4
