@@ -93,24 +93,31 @@ def check_treebank(name: str, work: Path, epochs: int) -> None:
         target(key, shown, value >= least)
 
 
-def check_speed(work: Path, rounds: int) -> None:
-    """Against the same words, with their lemmas given, so that neither part is loaded."""
+def added_time(prose: str, work: Path, rounds: int) -> tuple[float, str]:
+    """Against the same words, with their lemmas given, so that neither part is used."""
     text, words = work / "speed.txt", work / "speed.conllu"
-    text.write_text(raw_text(SHARED / "data/ud/en_ewt/dev.conllu.gz"))
+    text.write_text(prose)
     measure(*DDNLP, "tokenize", "--output-format", "conllu", text, output=words)
     rows = (line.split("\t") for line in words.read_text().split("\n"))
     lines = (row[:2] + row[1:2] + row[3:] if row[0].isdigit() else row for row in rows)
     words.write_text("\n".join(map("\t".join, lines)))
     runs = ["--tokenize", text], [words]
     pairs = [[measure(*DDNLP, "depparse", "-j1", *own).cpu for own in runs] for _ in range(rounds)]
-    ratio = statistics.median(raw / plain for raw, plain in pairs)
+    share = statistics.median(raw / plain - 1 for raw, plain in pairs)
+    return share, f"{share:.0%} of {statistics.median(plain for _, plain in pairs):.1f} s"
+
+
+def check_speed(work: Path, rounds: int) -> None:
+    documents = ddnlp.read_documents(SHARED / "data/summaries/gum/docs.jsonl")
+    paragraphs = (" ".join(own.text for own in document.sentences) for document in documents)
+    texts = {
+        "EWT dev": raw_text(SHARED / "data/ud/en_ewt/dev.conllu.gz"),
+        "GUM's documents": "\n\n".join(textwrap.fill(own, 80) for own in paragraphs),
+    }
     print("speed")
-    seconds = statistics.median(plain for _, plain in pairs)
-    target(
-        "segmenting and lemmas add at most 15%",
-        f"{ratio - 1:.0%} of {seconds:.1f} s",
-        ratio <= 1.15,
-    )
+    for name, prose in texts.items():
+        share, shown = added_time(prose, work, rounds)
+        target(f"segmenting and lemmas add at most 15% on {name}", shown, share <= 0.15)
 
 
 def check_translation(work: Path, is_tuned: bool) -> None:
