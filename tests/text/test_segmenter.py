@@ -170,7 +170,8 @@ def test_neither_wrapping_nor_arrival_changes_the_result_and_sentences_stream():
 
 
 @pytest.mark.parametrize(
-    "text", ["on and on " * 2500, "x" * 25_000, "a," * 6000, "\u200b " * 6000 + "a"]
+    "text",
+    ["on and on " * 2500, "x" * 25_000, "a," * 6000, "Go!" + "🇫🇷" * 6000, "\u200b " * 6000 + "a"],
 )
 def test_endless_prose_is_cut_and_nothing_is_lost(text):
     sentences = cut(text)

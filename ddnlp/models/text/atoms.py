@@ -13,6 +13,8 @@ from ddnlp.formats.text.source import Span
 
 _SPACE = r"\s\u200b\ufeff"
 _EXTENDS = r"\p{M}\u00ad\u200c\u200d\p{Emoji_Modifier}"
+# A grapheme cluster. Alone, \X would count back through a run of flags for each of them.
+_CLUSTER = rf"(?:\p{{Regional_Indicator}}{{1,2}}+[{_EXTENDS}]*|\X)"
 _IN_URL = rf"""[^{_SPACE}<>"“”«»()\[\]\p{{Block=CJK_Symbols_And_Punctuation}}\uff01-\uff1f]"""
 _ATOM = regex.compile(
     rf"""
@@ -25,7 +27,7 @@ _ATOM = regex.compile(
         | (?:\d(?![\ufe0f\u20e3]))+
         | (?P<mark>[-.*=_~+<>!?]) (?P=mark)+ (?![\ufe0f\u20e3])
       ) [{_EXTENDS}]*
-    | (?![{_SPACE}]) \X
+    | (?![{_SPACE}]) {_CLUSTER}
     """,
     regex.VERBOSE | regex.V1,
 )
@@ -34,12 +36,12 @@ _NOTE = regex.compile(
     r"""
     [.!?…。] (?<!\.\.) ["”’')]? \K
     (?: (?<=\p{Ll}{4}\.["”’')]?) \d{1,3}(?:[,–-]\d{1,3})* | \[[^\[\]]{1,30}\] | [\p{No}†‡*_]
-      | \ ?(?=[\p{Emoji_Presentation}\p{Extended_Pictographic}--[©®™]])\X
+      | \ ?(?=[\p{Emoji_Presentation}\p{Extended_Pictographic}--[©®™]])CLUSTER
     )++ (?!\S)
-    """,
+    """.replace("CLUSTER", _CLUSTER),
     regex.VERBOSE | regex.V1,
 )
-_EMOJI = regex.compile(r"(?=\p{Emoji_Presentation}|.\ufe0f)\X")
+_EMOJI = regex.compile(r"(?=\p{Emoji_Presentation}|.\ufe0f)" + _CLUSTER)
 _EMPHASIS = regex.compile(r"(?<!\S)(?:\*{1,3}|_{1,3})(?=\p{L})")
 _PLAIN = str.maketrans("’‘´ʼ`“”„‐‑", "'''''\"\"\"--")
 _DIGIT = regex.compile(r"\d")

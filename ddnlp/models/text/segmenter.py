@@ -76,10 +76,10 @@ class Segmenter:
         at = open_gaps(rows, spaced, self.bridges)
         is_last = np.ones(len(atoms), bool)
         is_last[at] = self.cut.odds(rows, at) > 0
-        for start, end in marks:
-            is_last[(edges[:, 1] == start) | (edges[:, 1] == end)] = True
-            if ends_long_word(text, start):  # `agreed.3` is no number and no abbreviation.
-                is_last[edges[:, 1] == start - 1] = True
+        if marks:
+            # `agreed.3` is no number and no abbreviation.
+            stops = [start - 1 for start, _ in marks if ends_long_word(text, start)]
+            is_last |= np.isin(edges[:, 1], [*chain.from_iterable(marks), *stops])
         if is_last.all():
             return atoms
         lasts = np.flatnonzero(is_last)
