@@ -134,11 +134,15 @@ class Worker:
         self, record: Record, record_id: int, result: Any, found: Found[Any], seconds: float
     ) -> Written:
         task, wanted = self.task, self.wanted
+        has_stats = wanted.stats or wanted.as_json or record_id in wanted.explained or task.tallied
+        is_plain = not (has_stats or self.options.proof or wanted.input_hash)
         if isinstance(result, RecordError):
             stats: dict[str, Any] = _UNDECODED | {"status": "error", "message": str(result)}
             cause = "length" if isinstance(result, LengthError) else "other"
             stats["proof"] = {"cause": "reading" if record.error else cause}
             result = task.result_type(status="empty")
+        elif is_plain:
+            stats = {"status": result.status, "message": result.message, **result.more}
         else:
             stats = result.stats() if record.length else dict(_UNDECODED)
         output, text, status = "", "", stats["status"]
@@ -148,8 +152,7 @@ class Worker:
         problem = _UNSOLVED if status == "unsolved" else stats.get("message")
         complaint = None if problem is None else f"{record.file}:{record.line}: {problem}"
         note = f"{record.file}:{record.line}: {stats.pop('note')}" if "note" in stats else None
-        has_stats = wanted.stats or wanted.as_json or record_id in wanted.explained or task.tallied
-        if not (has_stats or self.options.proof or wanted.input_hash):
+        if is_plain:
             return Written(text, status, record.file, complaint, note)
 
         place = {"id": record_id, "file": record.file, "line": record.line, "length": record.length}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from ddnlp.errors import RecordError
@@ -36,7 +37,12 @@ def parse_links(line: str) -> Links:
     return links
 
 
+@lru_cache(maxsize=2**14)
+def _link_text(link: Link) -> str:
+    return f"{link[0]}-{link[1]}"
+
+
 def format_links(links: Sequence[Link], posteriors: Sequence[float] | None = None) -> str:
     if posteriors is None:
-        return " ".join([f"{i}-{j}" for i, j in links])
+        return " ".join(map(_link_text, links))
     return " ".join(f"{i}-{j}:{p:.4f}" for (i, j), p in zip(links, posteriors, strict=True))
