@@ -42,7 +42,7 @@ def run_trial(target: str, data: bytes, time_limit: float = 1) -> int:
     if target in STATE_RUNS:
         return resume(target, data)
     arguments = arguments_of(RUNS[target])
-    decodes = arguments[0] not in ("train", "eval", "verify", "report")
+    decodes = arguments[0] not in ("train", "eval", "verify", "report", "tokenize")
     if decodes:
         arguments += ["--jobs", "1", "--time-limit", str(time_limit), "--stats", str(_STATS)]
     Path(sample_of(RUNS[target])).write_bytes(data)
