@@ -21,8 +21,8 @@ DECODED = [1, 2, 4, 5, 6, 7]
 UNPACK = {".gz": gzip.decompress, ".bz2": bz2.decompress, ".xz": lzma.decompress}
 
 
-class KilledError(Exception):
-    pass
+class KilledError(BaseException):
+    """An ordinary exception in a task would only make its record an error."""
 
 
 @pytest.fixture(autouse=True)
