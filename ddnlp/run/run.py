@@ -52,9 +52,17 @@ def decode_files(
     options: Options | None = None,
     **settings: Any,
 ) -> int:
-    """Do what the task's command does, and return its exit status: 0, or 1 after a bad record.
+    """Do what the task's command does: read files, decode them, and write the results.
 
-    `settings` are the command's other options, such as `output`, `stats`, `proof` and `jobs`.
+    Args:
+        task: The task, with its models.
+        inputs: A file, a folder, or several.
+        options: The solver, its budgets and k best.
+        **settings: The command's other options, such as `output`, `output_dir`, `stats`, `proof`,
+            `explain`, `resume`, `jobs`, `cluster`, `on_error` and `quiet`.
+
+    Returns:
+        The command's exit status: 0, or 1 after a bad record.
     """
     options = options or Options()
     if unknown := settings.keys() - vars(Settings()):

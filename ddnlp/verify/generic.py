@@ -28,10 +28,17 @@ _GIVEN = "the problem as it was built"
 
 
 def check_result(problem: Any, result: Any) -> str:
-    """Check the result of `problem.solve(Options(proof=True))` without the solver.
+    """Check a result without the solver. The problem is trusted, and must not have changed since.
 
-    Returns what holds, or raises DdnlpError. The problem itself is trusted, and must not have
-    changed since.
+    Args:
+        problem: A `Problem` made of ddnlp's factors and constraints.
+        result: What `problem.solve(Options(proof=True))` returned.
+
+    Returns:
+        A sentence that says what holds.
+
+    Raises:
+        DdnlpError: The result's claim is false, or its proof does not show it.
     """
     if result.proof is None:
         raise DdnlpError("result has no proof; solve with Options(proof=True)")

@@ -31,7 +31,15 @@ NOT_CHECKED, UNDECIDED, NO_CLAIM = "not checked: ", "undecided: ", "nothing is c
 
 
 class Verdict(NamedTuple):
-    """What holds of a record, or why it does not. With no `id`, the file as a whole fails."""
+    """What the checker found for one record.
+
+    Attributes:
+        id: The record's number, or None if the file as a whole fails.
+        place: The record's file and line.
+        status: The status that the proof claims.
+        holds: Whether the checker accepts the claim.
+        message: What holds, or why it does not.
+    """
 
     id: int | None
     place: str
@@ -56,10 +64,15 @@ def check_proof(
     output: Paths | None = None,
     time_limit: float | None = None,
 ) -> Iterator[Verdict]:
-    """A verdict for each record of a proof file. The proof holds if every verdict does.
+    """Yield a verdict for each record of a proof file. The proof holds if every verdict does.
 
-    `inputs` replaces the files that it names, and `models` are tried for its models, by hash.
-    `output` is compared with the answers. With `only`, records with other ids are passed over.
+    Args:
+        proof: The file that `--proof` wrote.
+        inputs: Files to read in place of those that the proof names.
+        only: The ids of the records to check. Default: all.
+        models: Files or folders in which to look for the proof's models, by hash.
+        output: The output that you received, to compare with the proof's answers.
+        time_limit: Seconds for each record. Default: as in `ddnlp verify`.
     """
     yield from check_lines(*read_proof(proof), inputs, only, models, output, time_limit)
 

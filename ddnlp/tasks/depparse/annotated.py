@@ -71,21 +71,32 @@ class AnnotatedSentence:
 
 @dataclass(frozen=True)
 class AnnotatedText:
-    """Iterating gives its sentences. Printing it shows CoNLL-U."""
+    """Raw prose with its annotation. Iterating gives its sentences, and printing shows CoNLL-U.
+
+    Attributes:
+        text: The prose as it was given.
+        sentences: Each has `text`, `words`, and a `parse` that holds its certificate.
+    """
 
     text: str = field(repr=False)
     sentences: list[AnnotatedSentence]
 
     @property
     def words(self) -> list[Word]:
+        """All the words, with CoNLL-U's columns and their `start` and `end` in `text`."""
         return [word for sentence in self.sentences for word in sentence.words]
 
     @property
     def certified(self) -> bool:
+        """Whether every sentence's tree is proved best."""
         return all(sentence.parse.certified for sentence in self.sentences)
 
     def conllu(self, *, offsets: bool = False) -> str:
-        """As `depparse --tokenize` writes it, with or without --offsets."""
+        """The text as `depparse --tokenize` writes it.
+
+        Args:
+            offsets: Add each token's place and spaces to MISC, as `--offsets` does.
+        """
         return "".join(
             format_parse(
                 own.record.with_offsets() if offsets else own.record,

@@ -26,8 +26,14 @@ from ddnlp.tasks.views import ArcView
 
 
 class LabelledTree(NamedTuple):
-    """For each word: its head, counted from 1 with 0 for the root; the relation to it; and the
-    probability of that arc under the first-order model."""
+    """One dependency tree. Each list has an entry for each word.
+
+    Attributes:
+        score: The tree's score under the model.
+        heads: Each word's head, counted from 1, with 0 for the root.
+        relations: Each word's relation to its head.
+        confidence: The probability of each word's arc.
+    """
 
     score: float
     heads: list[int]
@@ -37,7 +43,14 @@ class LabelledTree(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class DependencyParse(Decoded[LabelledTree]):
-    """`trees` holds the k best, best first. `tags` has the (upos, xpos, feats) that were used."""
+    """The result of `DependencyParser`.
+
+    Attributes:
+        trees: The k best trees, best first.
+        tags: Each word's (upos, xpos, feats).
+        words: The words that were parsed.
+        lemmas: Each word's lemma, or `_` where the model has none.
+    """
 
     trees: list[LabelledTree] = field(default_factory=list, repr=False)
     tags: Sequence[Tag] = field(default=(), repr=False)
@@ -53,11 +66,12 @@ class DependencyParse(Decoded[LabelledTree]):
 
     @property
     def heads(self) -> list[int] | None:
-        """Those of the best tree, or None if there is no answer."""
+        """The best tree's heads, or None if there is no answer."""
         return self.trees[0].heads if self.trees else None
 
     @property
     def relations(self) -> list[str] | None:
+        """The best tree's relations, or None if there is no answer."""
         return self.trees[0].relations if self.trees else None
 
     def show(self, answer: LabelledTree) -> str:

@@ -22,10 +22,16 @@ Indicators = NDArray[np.int8]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DependencyBatch:
-    """`heads[b, m]` is the head of word m, or -1 for the root, padding, and items with no tree.
+    """The result of `decode_dependencies`.
 
-    `labels[b, m]` likewise numbers its relation, if labels were scored. `arcs`, `siblings` and
-    `grandparents` are shaped like the scores, with 1 for each part used.
+    Attributes:
+        heads: `[b, m]` is the head of word m; -1 for the root, padding, and items with no tree.
+        status: Each item's status.
+        arcs: Shaped like the arcs' scores, with 1 for each arc used.
+        siblings: The same for siblings, if they were scored.
+        grandparents: The same for grandparents, if they were scored.
+        certificates: Each item's score and bound.
+        labels: `[b, m]` is the number of word m's relation, if labels were scored.
     """
 
     heads: NDArray[np.int64]
@@ -56,14 +62,23 @@ def decode_dependencies(
 ) -> DependencyBatch:
     """The best tree with one root for each item of a batch. Nothing is pruned by a heuristic.
 
-    Position 0 is the root, and `lengths` count the words after it. Minus infinity forbids a part.
+    Scores are arrays or torch tensors. Position 0 is the root, and minus infinity forbids a part.
+    Entries that name no part, padding among them, may hold anything.
 
-        arcs[b, h, m]             h heads m
-        labels[b, h, m, r]        by the relation r; an arc earns that of its best relation too
-        siblings[b, h, s, m]      s and m are adjacent dependents on one side of h, with s nearer
-        grandparents[b, g, h, m]  g heads h, which heads m
+    Args:
+        arcs: `[b, h, m]`: h heads m.
+        siblings: `[b, h, s, m]`: s and m are adjacent dependents on one side of h, with s nearer.
+        grandparents: `[b, g, h, m]`: g heads h, which heads m.
+        labels: `[b, h, m, r]`: h heads m by the relation r. An arc also earns its best relation.
+        lengths: Each item's number of words, without the root. Default: all.
+        projective: Allow no crossing arcs.
+        options: The solver, its budgets and k best.
+        jobs: The number of threads.
 
-    Entries that name no part, padding among them, may hold anything. Torch tensors will do.
+    Examples:
+        >>> arcs = [[[0, 0, 5], [0, 0, 1], [0, 3, 0]]]
+        >>> ddnlp.decode_dependencies(arcs).heads.tolist()
+        [[-1, 2, 0]]
     """
     options = options or Options()
     given = _checked_arrays({"arcs": arcs, "siblings": siblings, "grandparents": grandparents})

@@ -130,10 +130,21 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         lemmas: Column = None,
         heads: Heads = None,
     ) -> DependencyParse:
-        """Parse a list of tokens, or a string as one sentence.
+        """Parse one sentence. Each list has an entry for each word, or None where it is not known.
 
-        The other lists have an entry for each word, or None where it is not known. Missing tags are
-        predicted, and the `heads` that are given are kept.
+        Args:
+            words: A list of tokens, or a string.
+            options: The solver, its budgets and k best.
+            upos: Universal tags to keep. Missing tags are predicted.
+            xpos: The treebank's own tags to keep.
+            feats: Morphology to keep, as in CoNLL-U.
+            lemmas: Lemmas to keep.
+            heads: Heads to keep, counted from 1, with 0 for the root.
+
+        Examples:
+            >>> parse = ddnlp.DependencyParser().parse("She left .", heads=[2, 0, None])
+            >>> parse.heads[:2], parse.status
+            ([2, 0], 'certified')
         """
         given = {"upos": upos, "xpos": xpos, "feats": feats, "lemmas": lemmas, "heads": heads}
         return self.decode(words, options, **given)
@@ -141,13 +152,30 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     def annotate(
         self, text: str, options: Options | None = None, *, jobs: int = 1
     ) -> AnnotatedText:
-        """Cut raw prose into sentences and words, and parse them."""
+        """Cut raw prose into sentences and words, and parse them.
+
+        Args:
+            text: The prose.
+            options: The solver and its budgets.
+            jobs: The number of threads.
+
+        Examples:
+            >>> text = ddnlp.DependencyParser().annotate("It rained. We didn't go.")
+            >>> [word.form for word in text.sentences[1]]
+            ['We', 'did', "n't", 'go', '.']
+        """
         return next(self.annotate_many([text], options, jobs=jobs))
 
     def annotate_many(
         self, texts: Iterable[str], options: Options | None = None, *, jobs: int = 1
     ) -> Iterator[AnnotatedText]:
-        """`annotate` for each text in turn, on `jobs` threads. It reads some way ahead."""
+        """`annotate` for each text in turn. It reads some way ahead.
+
+        Args:
+            texts: Strings of prose.
+            options: The solver and its budgets.
+            jobs: The number of threads.
+        """
         if isinstance(texts, str):
             raise DdnlpError("expected several texts; give one string to `annotate`")
         cut, ahead = tee((text, self.sentences_of(text)) for text in texts)
@@ -257,9 +285,13 @@ def _among_likely_arcs(
 
 
 class EncoderDependencyParser(DependencyParser):
-    """A model from `train dependency --encoder`, or None for the English default.
+    """A `DependencyParser` whose scores come from a pretrained encoder.
 
-    `encoder` is another name or folder for the encoder that the model names.
+    Args:
+        model: A model from `train dependency --encoder`. Default: English.
+        encoder: Another name or folder for the encoder that the model names.
+        prune: False keeps every arc, so that the certificate covers all trees.
+        decomposition: "automata" or "logic".
     """
 
     def __init__(

@@ -14,7 +14,12 @@ _PREDICTED = (conll.XPOS, conll.HEAD, conll.DEPREL, conll.DEPS)
 
 
 class HeadedTree(NamedTuple):
-    """`heads` count from 1, with 0 for the root."""
+    """A phrase-structure tree with its dependencies.
+
+    Attributes:
+        tree: The tree.
+        heads: Each word's head, counted from 1, with 0 for the root.
+    """
 
     tree: Tree
     heads: list[int]
@@ -31,7 +36,11 @@ class HeadedTree(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class HeadedParse(Parse):
-    """`dependencies` has, for each tree, each word's head: from 1, with 0 for the root."""
+    """The result of `LexicalizedParser` and of `decode_spans`.
+
+    Attributes:
+        dependencies: For each of the k best trees, each word's head: from 1, with 0 for the root.
+    """
 
     dependencies: list[list[int]] = field(default_factory=list, repr=False)
 
@@ -47,7 +56,7 @@ class HeadedParse(Parse):
 
     @property
     def heads(self) -> list[int] | None:
-        """Those of the best tree, or None if there is no answer."""
+        """The best tree's heads, or None if there is no answer."""
         return self.dependencies[0] if self.dependencies else None
 
     def show(self, answer: Any) -> str:

@@ -27,14 +27,23 @@ def decode_spans(
     options: Options | None = None,
     jobs: int = 1,
 ) -> Any:
-    """The best tree under scores of your own, as arrays or tensors. Minus infinity forbids a part.
+    """The best phrase-structure tree under your own scores, as arrays or torch tensors.
 
-    spans[i, j, label]   words[i:j] is a phrase; "S VP" names an S over a VP
-    arcs[h, m]           word h heads word m, counted from 1 with 0 for the root
-    tags[i, tag]         words[i] has the tag
+    Minus infinity forbids a part. For a batch, give a list of sentences, and a batch axis in front
+    of each padded array.
 
-    It returns a HeadedParse. A list of sentences, with a batch axis in front of each padded array,
-    gives a list of them.
+    Args:
+        words: The sentence's tokens.
+        spans: `[i, j, label]`: `words[i:j]` is a phrase.
+        arcs: `[h, m]`: word h heads word m, counted from 1, with 0 for the root.
+        tags: `[i, tag]`: `words[i]` has the tag.
+        label_names: The labels of `spans`. "S VP" names an S over a VP.
+        tag_names: The tags of `tags`.
+        options: The solver, its budgets and k best.
+        jobs: The number of threads.
+
+    Returns:
+        A `HeadedParse`, or a list of them for a batch.
     """
     options = options or Options()
     options.require_solver((*SOLVERS, "independent", "pipeline"))

@@ -109,7 +109,10 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
     def problem(
         self, words: Words, *, tags: Tags = None, brackets: Brackets = ()
     ) -> LexicalProblem | SpanProblem:
-        """The problem, for you to add to. A grammar's has the trees that the heuristics leave."""
+        """The sentence's problem, for you to add to. The arguments are those of `parse`.
+
+        Under a grammar, it has only the trees that the heuristics leave.
+        """
         sentence = self.checked(words)
         words, kept = sentence.model_words(), self._kept(sentence, tags, brackets)
         if self.models is None:
@@ -130,7 +133,14 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
         tags: Tags = None,
         brackets: Brackets = (),
     ) -> HeadedParse:
-        """Parse a list of tokens. A network keeps `tags` and `brackets`, as `ParseTagger` does."""
+        """Parse one sentence.
+
+        Args:
+            words: A list of tokens, or a string.
+            options: The solver, its budgets and k best.
+            tags: With an encoder: each word's tag, or None where it is free.
+            brackets: With an encoder: (label, start, end) of each phrase that the tree must have.
+        """
         return self.decode(words, options, tags=tags, brackets=brackets)
 
     def check(self, options: Options) -> None:
@@ -244,9 +254,12 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
 
 
 class EncoderLexicalizedParser(LexicalizedParser):
-    """A model from `train lexicalized --encoder`, or None for the English default.
+    """A `LexicalizedParser` whose scores come from a pretrained encoder.
 
-    `encoder` is another name or folder for the encoder that the model names.
+    Args:
+        model: A model from `train lexicalized --encoder`. Default: English.
+        encoder: Another name or folder for the encoder that the model names.
+        dependency_weight: A factor on the heads' scores. Default: 1.
     """
 
     def __init__(

@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Parse(Decoded[Any]):
-    """The best trees of a sentence. `margin` and `unknown_words` are set under `confidence`."""
+    """The result of `ParseTagger`: a sentence's best trees.
+
+    Attributes:
+        margin: With `confidence`, the best tree's lead over the second, in natural logs.
+        unknown_words: With `confidence`, the number of words that training did not show.
+    """
 
     margin: float | None = None
     unknown_words: int | None = None

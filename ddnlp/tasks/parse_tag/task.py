@@ -79,10 +79,20 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         brackets: Brackets = (),
         confidence: bool = False,
     ) -> Parse:
-        """Parse a list of tokens.
+        """Parse one sentence.
 
-        `tags` fixes the tags that are not None. Each of `brackets`, as (label, start, end), must be
-        a phrase over `words[start:end]`; the label "?" stands for any.
+        Args:
+            words: A list of tokens, or a string.
+            options: The solver, its budgets and k best.
+            tags: Each word's tag, or None where it is free.
+            brackets: Each (label, start, end) must be a phrase over `words[start:end]`. The label
+                "?" stands for any.
+            confidence: Fill in the result's `margin` and `unknown_words`.
+
+        Examples:
+            >>> parse = ddnlp.ParseTagger().parse("The committee approved the plan.")
+            >>> parse.tree[0].label(), parse.status
+            ('S', 'certified')
         """
         return self.decode(words, options, tags=tags, brackets=brackets, confidence=confidence)
 

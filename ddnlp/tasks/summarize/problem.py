@@ -43,8 +43,16 @@ class _ExtractFields(NamedTuple):
 
 
 class Extract(_ExtractFields):
-    """One summary: its sentences, their numbers in the source from 0, and their whole text with
-    what is cut between `[-` and `-]`. `pieces` numbers the pieces of sentences that it keeps."""
+    """One summary.
+
+    Attributes:
+        score: Its score under the model.
+        sentences: Its sentences, as shortened.
+        sources: Their numbers in the source, from 0.
+        cuts: Their whole text, with what is cut between `[-` and `-]`.
+        words: Its length in words.
+        pieces: The numbers of the sentence pieces that it keeps.
+    """
 
     pieces: Sequence[int] = ()
 
@@ -57,7 +65,7 @@ class Extract(_ExtractFields):
 
 @dataclass(frozen=True, kw_only=True)
 class Summary(Decoded[Extract]):
-    """`candidates` holds the k best, best first. `message` says why there is none."""
+    """The result of `Summarizer`. `candidates` holds the k best as `Extract`s, best first."""
 
     @classmethod
     def listing(cls, scores: Sequence[Any], answers: Sequence[Extract]) -> dict[str, Any]:
@@ -70,7 +78,7 @@ class Summary(Decoded[Extract]):
 
     @property
     def sentences(self) -> list[str]:
-        """Those of the best summary, in source order; none if there is no answer."""
+        """The best summary's sentences, in source order. Empty if there is no answer."""
         return self.candidates[0].sentences if self.candidates else []
 
     def show(self, answer: Extract) -> str:

@@ -93,7 +93,13 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
         dependency: PathLike | None = None,
         credit: str = "",
     ) -> Self:
-        """Learn from pairs of a document and its reference summaries."""
+        """Learn a model, and return a summariser that uses it.
+
+        Args:
+            examples: Pairs of a source and its reference summaries.
+            dependency: The parser's model. Default: English.
+            credit: Whose data it is. The model file keeps this.
+        """
         reader = cls(dependency=dependency)
         model = train_summary_model((reader.example(*pair) for pair in examples), credit)
         return cls(model, dependency=dependency)
@@ -107,6 +113,11 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
         return replace(parsed, summaries=[*filter(str.strip, summaries)])
 
     def save(self, path: PathLike) -> None:
+        """Write the model.
+
+        Args:
+            path: The file to write.
+        """
         self._model.save(path)
 
     def problem(
@@ -134,10 +145,16 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
         max_sentences: int | None = None,
         query: str = "",
     ) -> Summary:
-        """The best summary of at most `budget` words. What is not given is the task's own.
+        """The best summary of a source. What is not given here comes from the task's fields.
 
-        `source` is raw prose, a list of sentences, a list of such lists on one topic, or a
-        document from `read_documents`.
+        Args:
+            source: Raw prose, a list of sentences, a list of such lists on one topic, or a
+                document from `read_documents`.
+            budget: The most words.
+            options: The solver, its budgets and k best.
+            extractive: Keep whole sentences.
+            max_sentences: The most sentences.
+            query: Words to favour.
         """
         given = {"extractive": extractive, "max_sentences": max_sentences, "query": query}
         return self.decode(source, options, budget=budget, **given)

@@ -30,9 +30,11 @@ from ddnlp.tasks.tag.problem import Tagging, WeightedTagger
 
 @dataclass(frozen=True, kw_only=True)
 class CorpusTagging(Tagging):
-    """A sentence's tags, with the certificate of its whole component.
+    """The result of `CorpusTagger`: a sentence's tags, with the certificate of its component.
 
-    Components count from 1. A sentence that is empty or has no tagging is in none.
+    Attributes:
+        component: Sentences that share rare words have the same number, counted from 1. It is None
+            for a sentence that is empty or has no tagging.
     """
 
     component: int | None = None

@@ -26,7 +26,7 @@ from ddnlp.tasks.views import TagView
 
 @dataclass(frozen=True, kw_only=True)
 class Tagging(Decoded[list[str]]):
-    """`candidates` holds the k best as (score, tags), best first."""
+    """The result of `Tagger`. An answer is a list of tags."""
 
     @property
     def tags(self) -> list[str] | None:

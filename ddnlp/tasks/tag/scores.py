@@ -28,7 +28,13 @@ Span = tuple[str, int, int]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TagBatch:
-    """`tags[b, i]` numbers the label of word i, or is -1 for padding and items with no answer."""
+    """The result of `decode_tags`.
+
+    Attributes:
+        tags: `[b, i]` is the number of word i's label; -1 for padding and items with no answer.
+        status: Each item's status.
+        certificates: Each item's score and bound.
+    """
 
     tags: Answers
     status: list[Status]
@@ -43,11 +49,15 @@ class TagBatch:
 
     @property
     def spans(self) -> list[list[Span]]:
-        """For each item, those of the best answer."""
+        """For each item, the best answer's spans as (type, start, end). `end` is not included."""
         return [self.spans_of(row) for row in self.tags.tolist()]
 
     def spans_of(self, tags: Sequence[int]) -> list[Span]:
-        """As (type, start, end), without the end. It takes any item's label numbers."""
+        """The spans of any answer, as (type, start, end). `end` is not included.
+
+        Args:
+            tags: One item's label numbers.
+        """
         if self._labels is None:
             raise DdnlpError("spans need the labels and a scheme; give both to decode_tags")
         spans: list[Span] = []
@@ -71,13 +81,25 @@ def decode_tags(
     options: Options | None = None,
     jobs: int = 1,
 ) -> TagBatch:
-    """The best labels for each item of a batch. Minus infinity forbids; torch tensors will do.
+    """The best labels for each item of a batch.
 
-        emissions[b, i, t]  word i has label t
-        transitions[s, t]   label t follows label s
-        start[t], end[t]    the first, or the last, word has label t
+    Scores are arrays or torch tensors, and minus infinity forbids a part.
 
-    With a `scheme`, `labels` names the labels, such as "O" and "B-PER", and all spans are valid.
+    Args:
+        emissions: `[b, i, t]`: word i has label t.
+        transitions: `[s, t]`: label t follows label s.
+        lengths: Each item's number of words. Default: all.
+        start: `[t]`: the first word has label t.
+        end: `[t]`: the last word has label t.
+        labels: The labels' names, such as "O" and "B-PER".
+        scheme: "BIO" or "BIOES", to allow only valid spans. BILOU's L and U count as E and S.
+        options: The solver, its budgets and k best.
+        jobs: The number of threads.
+
+    Examples:
+        >>> emissions = [[[0, 1, 2], [0, 0, 2]]]
+        >>> ddnlp.decode_tags(emissions, labels=["O", "B-PER", "I-PER"], scheme="BIO").spans
+        [[('PER', 0, 2)]]
     """
     options = options or Options()
     options.require_solver(SOLVERS)

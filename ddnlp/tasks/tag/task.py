@@ -70,12 +70,18 @@ class Tagger(Task[list[str], Tagging], command="tag"):
             self.block_length, self.result_type = math.inf, CorpusTagging
 
     def problem(self, words: Words, *, tags: Tags = None) -> TaggingProblem:
-        """The sentence's problem, for you to add to."""
+        """The sentence's problem, for you to add to. The arguments are those of `tag`."""
         sentence = self.checked(words)
         return TaggingProblem(self._tagger, sentence.model_words(), self._kept(sentence, tags))
 
     def tag(self, words: Words, options: Options | None = None, *, tags: Tags = None) -> Tagging:
-        """Tag a list of tokens. `tags` fixes those that are not None."""
+        """Tag one sentence.
+
+        Args:
+            words: A list of tokens, or a string.
+            options: The solver, its budgets and k best.
+            tags: Each word's tag, or None where it is free.
+        """
         return self.decode(words, options, tags=tags)
 
     def check(self, options: Options) -> None:
@@ -122,9 +128,11 @@ class Tagger(Task[list[str], Tagging], command="tag"):
 
 
 class CorpusTagger(Tagger):
-    """`tag --consistent`, with a tagger, its file, or None for the English default.
+    """Tags a whole corpus at once, as `tag --consistent` does.
 
-    A rare word pays `consistency_weight` for leaving its type's commonest tag.
+    Args:
+        tagger: A tagger's file. Default: English.
+        consistency_weight: What a rare word pays for a tag other than its commonest one.
     """
 
     def __init__(self, tagger: Any = None, consistency_weight: float | None = None) -> None:
@@ -139,7 +147,14 @@ class CorpusTagger(Tagger):
         tags: Sequence[Tags] | None = None,
         jobs: int = 1,
     ) -> list[CorpusTagging]:
-        """Tag lists of tokens, on `jobs` threads. `tags` fixes those that are not None."""
+        """Tag all the sentences together.
+
+        Args:
+            sentences: Lists of tokens.
+            options: The solver and its budgets.
+            tags: For each sentence, each word's tag, or None where it is free.
+            jobs: The number of threads.
+        """
         self.check(options := options or Options())
         records = [*self._records(sentences)]
         kept = [None] * len(records) if tags is None else tags

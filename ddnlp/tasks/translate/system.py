@@ -12,7 +12,14 @@ from ddnlp.tasks.results import Decoded
 
 @dataclass(frozen=True, eq=False)
 class Derivation:
-    """One way to translate a sentence. `segments` are its phrases, in target order."""
+    """One way to translate a sentence.
+
+    Attributes:
+        words: The translation's tokens.
+        score: Its score under the model.
+        segments: Its phrases in target order, as (start, end, words). `end` is not included.
+        copied: How many source words were passed through untranslated.
+    """
 
     words: tuple[str, ...]
     score: float
@@ -29,6 +36,7 @@ class Derivation:
 
     @property
     def text(self) -> str:
+        """The tokens, joined by spaces."""
         return " ".join(self.words)
 
     @property
@@ -39,7 +47,7 @@ class Derivation:
 
 @dataclass(frozen=True, kw_only=True)
 class Translation(Decoded[Derivation]):
-    """`candidates` are the k best, best first. A system for raw lines detokenises the first."""
+    """The result of `Translator`. `candidates` holds the k best as `Derivation`s, best first."""
 
     detokenised: str | None = field(default=None, repr=False)
 
@@ -53,7 +61,7 @@ class Translation(Decoded[Derivation]):
 
     @property
     def text(self) -> str:
-        """The best translation, or an empty string if there is none."""
+        """The best translation, or "" if there is none. A system for raw text detokenises it."""
         return self.detokenised or (self.candidates[0].text if self.candidates else "")
 
     def show(self, answer: Derivation) -> str:

@@ -188,16 +188,29 @@ class Translator(Task[Derivation, Translation], command="translate"):
     def translate(
         self, words: Words, options: Options | None = None, *, distinct: bool = True
     ) -> Translation:
-        """Translate tokens, given as a list or as one string.
+        """Translate one sentence.
 
-        The k best are different strings, or without `distinct` different derivations.
+        Args:
+            words: A list of tokens, or a string.
+            options: The solver, its budgets and k best.
+            distinct: Whether the k best are different strings, or only different derivations.
+
+        Examples:
+            >>> ddnlp.Translator().translate("ich habe das auto gesehen .").text
+            'i have seen the car .'
         """
         return self.decode(words, options, distinct=distinct)
 
     def force(
         self, words: Words, translation: Words, options: Options | None = None
     ) -> Translation:
-        """The best derivations of one given translation: `infeasible` if the model has none."""
+        """The best derivations of a given translation. The status is `infeasible` if it has none.
+
+        Args:
+            words: The source: a list of tokens, or a string.
+            translation: The translation, likewise.
+            options: The solver, its budgets and k best.
+        """
         self.check(options := options or Options())
         found = self._search(self._sentence(words).words, options, False, _tokens(translation))
         return found.concluded(Translation)
