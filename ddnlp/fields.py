@@ -22,7 +22,10 @@ _NUMBERS = {int: Integral, float: Real}
 
 
 class File(Generic[Model]):
-    """The type of a field that is given a path, and then holds `Model.load(path)`."""
+    """The type of a task's field that names a model file: `model: ddnlp.File[MyModel]`.
+
+    The field is given a path, and then holds `MyModel.load(path)`.
+    """
 
     if TYPE_CHECKING:
 
@@ -37,9 +40,16 @@ def option(
     role: Role | None = None,
     **for_click: Any,
 ) -> Any:
-    """A field with help for its option, and with flags other than its own name.
+    """Declare a task's field, with the help and flags of its command-line option.
 
-    `choices` and `minimum` limit the values. Other keywords are those of `click.Option`.
+    Args:
+        default: The field's default. Without one, the option is required.
+        help: The option's line in `--help`.
+        *flags: Flags to use in place of the field's name, such as "-w" and "--weight".
+        role: What a path is for. A "model" is hashed into proofs and sent to workers, an "input"
+            is read in step with the records, an "output" is written, and a "place" is a name or
+            folder in which the task finds its models by itself.
+        **for_click: `choices` and `minimum` limit the values. Other keywords go to `click.Option`.
     """
     about = {"help": help, "flags": flags, "role": role, "for_click": for_click}
     return dataclasses.field(default=default, metadata=about)

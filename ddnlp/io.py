@@ -34,14 +34,25 @@ class Record(Protocol):
 
 
 class Entry(NamedTuple):
-    """A record's place in the output. `is_ranked` says that --k-best was given, even as 1."""
+    """A record's place in the output.
+
+    Attributes:
+        id: The record's number, from 1.
+        is_ranked: Whether `--k-best` was given, even as 1.
+        is_in_folder: Whether the output goes to `--output-dir`.
+    """
 
     id: int
     is_ranked: bool = False
     is_in_folder: bool = False
 
     def lines(self, texts: Ranked, placeholder: str = "") -> str:
-        """The output of one-line answers."""
+        """The output for one-line answers.
+
+        Args:
+            texts: The answers as (score, text), best first.
+            placeholder: The line to write if there are none.
+        """
         if not self.is_ranked:
             return f"{texts[0][1] if texts else placeholder}\n"
         return "".join(
@@ -50,7 +61,7 @@ class Entry(NamedTuple):
         )
 
     def comments(self, rank: int, score: float | None) -> list[str]:
-        """What stands above an answer in CoNLL-U."""
+        """The CoNLL-U comments that give an answer's `rank` and `score` under `--k-best`."""
         return [f"# rank = {rank}", f"# score = {_format_score(score)}"] * self.is_ranked
 
 
@@ -139,7 +150,11 @@ def spaced(answer: Any) -> str:
 
 @dataclass(frozen=True)
 class Line:
-    """Writes an answer on one line, as `show` gives it."""
+    """Writes an answer on one line.
+
+    Args:
+        show: Makes the line. Default: a list's items with spaces between them, or else `str`.
+    """
 
     show: Callable[[Any], str] = field(default=spaced, metadata=PYTHON_ONLY)
 
@@ -168,7 +183,12 @@ class Json:
 
 @dataclass(frozen=True)
 class Column:
-    """Writes a label for each word in CoNLL-U: as UPOS, XPOS or FEATS, or else in MISC."""
+    """Writes a label for each word, in CoNLL-U.
+
+    Args:
+        name: "UPOS", "XPOS" or "FEATS" for that column. Any other is written as `name=label`
+            in MISC.
+    """
 
     name: str = python_only("Label")
 

@@ -19,7 +19,21 @@ _SCORERS = {
 
 
 def score(kind: str, gold: PathLike, predicted: PathLike, **options: Any) -> dict[str, Any]:
-    """The figures of `ddnlp eval KIND GOLD PREDICTED --json`, with its options by name."""
+    """Score predictions against gold annotation, as `ddnlp eval KIND GOLD PREDICTED --json` does.
+
+    Args:
+        kind: "brackets", "dependencies", "tags", "alignment", "spans", "bleu" or "rouge".
+        gold: The file or folder with the right answers.
+        predicted: The file or folder to score.
+        **options: The command's options by name, such as `max_length=40`.
+
+    Returns:
+        The figures by name, such as `f1` or `las`, in percent.
+
+    Examples:
+        >>> ddnlp.score("dependencies", "dev.conllu", "dev.conllu")["las"]
+        100.0
+    """
     if kind not in _SCORERS:
         raise DdnlpError(f"there is no kind of score {kind!r}; choose from {', '.join(_SCORERS)}")
     scorer = resolve_name(f"{__name__}.{_SCORERS[kind]}")

@@ -38,10 +38,14 @@ def hinge_loss(
     cost: float = 1.0,
     options: Options | None = None,
 ) -> Tensor:
-    """`scores` gives arrays of variables, or their names, their scores; `problem` stays as it is.
+    """The structured hinge loss of any problem, which is left as it is.
 
-    `gold` gives 0/1 values, and each variable that differs from them is a mistake. Variables that
-    it leaves out take their best values.
+    Args:
+        problem: The problem.
+        scores: A tensor of scores for each array of variables, or for its name.
+        gold: The right 0/1 values, likewise. Variables that it leaves out take their best values.
+        cost: The cost of each variable that differs from `gold`.
+        options: The solver and its budgets.
     """
     tensors = [(_variables(problem, key), tensor) for key, tensor in scores.items()]
     if not tensors:
@@ -75,8 +79,16 @@ def tags_loss(
     cost: float = 1.0,
     **decoding: Any,
 ) -> Tensor:
-    """`gold[b, i]` numbers each word's label, and each wrong label is a mistake. The other
-    arguments are those of `decode_tags`; `start` and `end` may be tensors too."""
+    """The hinge loss of each label sequence in a batch.
+
+    Args:
+        emissions: As for `decode_tags`.
+        gold: `[b, i]`: the number of each word's right label.
+        transitions: As for `decode_tags`.
+        lengths: Each item's number of words.
+        cost: The cost of each wrong label.
+        **decoding: Further arguments of `decode_tags`. `start` and `end` may be tensors too.
+    """
     scores = _array(emissions, "emissions", 3)
     batch, longest, count = scores.shape
     is_word = np.arange(longest) < checked_lengths(lengths, batch, longest)[:, None]
@@ -108,8 +120,19 @@ def dependencies_loss(
     cost: float = 1.0,
     **decoding: Any,
 ) -> Tensor:
-    """`gold[b, m]` is the head of word m, from 1, and `gold_labels[b, m]` numbers its relation.
-    Each word with a wrong head or relation is a mistake. See also `decode_dependencies`."""
+    """The hinge loss of each dependency tree in a batch.
+
+    Args:
+        arcs: As for `decode_dependencies`.
+        gold: `[b, m]`: the right head of word m, which counts from 1.
+        siblings: As for `decode_dependencies`.
+        grandparents: As for `decode_dependencies`.
+        labels: As for `decode_dependencies`.
+        gold_labels: `[b, m]`: the number of word m's right relation.
+        lengths: Each item's number of words.
+        cost: The cost of each word with a wrong head or relation.
+        **decoding: Further arguments of `decode_dependencies`.
+    """
     scores = _array(arcs, "arcs", 3)
     batch, side, _ = scores.shape
     places = np.arange(side)
@@ -146,8 +169,15 @@ def alignment_loss(
     cost: float = 1.0,
     **decoding: Any,
 ) -> Tensor:
-    """`gold[b, i, j]` is 1 for a link, and each link that is extra or missing is a mistake. The
-    answers are matchings, as `decode_alignment` gives for `links` alone."""
+    """The hinge loss of each one-to-one alignment in a batch.
+
+    Args:
+        links: As for `decode_alignment`.
+        gold: `[b, i, j]`: 1 for each right link.
+        lengths: Each pair's numbers of source and target words.
+        cost: The cost of each link that is extra or missing.
+        **decoding: Further arguments of `decode_alignment`.
+    """
     scores = _array(links, "links", 3)
     right = _indicators(gold, scores.shape, "gold")
     for own, sources, targets in zip(right, *pair_lengths(lengths, scores.shape), strict=True):
@@ -171,8 +201,17 @@ def spans_loss(
     cost: float = 1.0,
     **decoding: Any,
 ) -> Tensor:
-    """`gold[b, i, j, label]` is 1 for a phrase, and each that is extra or missing is a mistake.
-    With `arcs`, so is each word whose head is not `gold_heads[b, m]`."""
+    """The hinge loss of each phrase-structure tree in a batch.
+
+    Args:
+        spans: As for `decode_spans`.
+        gold: `[b, i, j, label]`: 1 for each right phrase.
+        arcs: As for `decode_spans`.
+        gold_heads: With `arcs`, `[b, m]`: the right head of word m.
+        lengths: Each item's number of words.
+        cost: The cost of each phrase that is extra or missing, and of each wrong head.
+        **decoding: Further arguments of `decode_spans`.
+    """
     scores = _array(spans, "spans", 4)
     batch, side, _, count = scores.shape
     right, words = (

@@ -28,7 +28,20 @@ def scores_agree(claimed: float, true: float) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class Certificate:
-    """The fields of a stats line that decoding fills in. Every task's result extends this."""
+    """What is known about an answer. Every result has these fields, as a stats line does.
+
+    Attributes:
+        status: "certified", "uncertified", "infeasible", "unsolved" or "empty".
+        score: The best answer's score, or None if there is no answer. Higher is better.
+        bound: No answer scores above this. None if no bound is known.
+        iterations: The solver's steps.
+        branches: How often the solver split the problem.
+        constraints: How many constraints the solver added as it went.
+        pruned: Whether a heuristic removed candidates, so that the bound covers only the rest.
+        solve_seconds: The time spent in solving.
+        trace: With `Options(trace=True)`, each iteration's values.
+        proof: With `Options(proof=True)`, the record's entry in a proof file.
+    """
 
     status: Status
     score: float | None = None
@@ -43,6 +56,7 @@ class Certificate:
 
     @property
     def certified(self) -> bool:
+        """Whether the answer is proved to be the best under the model."""
         return self.status == "certified"
 
     def stats(self) -> dict[str, Any]:

@@ -14,11 +14,19 @@ MAX_K_BEST = 100_000
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The decoding options of the command line, under the same names.
+    """How to solve: the options that all decoding commands share.
 
-    `solver` is an engine solver, a baseline that the task offers, or None for the task's fastest.
-    `exact=False` runs the relaxation alone. `step_size` is "NAME" or "NAME:C". `proof=True`
-    fills in each result's `proof`, and `explain=True` records the first iterations.
+    Args:
+        solver: "subgradient", "ad3", "ilp", or a baseline that the task offers. Default: the
+            task's fastest exact solver, and AD3 for a `Problem`.
+        exact: False runs the relaxation alone, as `--no-exact` does.
+        max_iterations: The most iterations for each record.
+        time_limit: The most seconds for each record.
+        step_size: The subgradient step rule, as "NAME" or "NAME:C".
+        k_best: How many distinct answers to list.
+        trace: Fill in each result's `trace`.
+        proof: Fill in each result's `proof`.
+        explain: Record the first iterations, for `--explain`.
     """
 
     solver: str | None = None

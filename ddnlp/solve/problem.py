@@ -41,9 +41,20 @@ _MANY_CLAUSES = 1000
 
 
 class Problem:
-    """Maximise the scores of the variables that are on, plus the factors' own scores.
+    """0/1 variables with scores, factors over them, and linear constraints.
 
-    `named` has the arrays of variables that were given a name.
+    `solve` maximises the scores of the variables that are on, plus the factors' own scores.
+
+    Attributes:
+        named: The arrays of variables that were given a name.
+
+    Examples:
+        >>> problem = ddnlp.Problem()
+        >>> x = problem.binary([3.0, 2.0, 2.0])
+        >>> _ = problem.add(x[0] + x[1:] <= 1)
+        >>> result = problem.solve()
+        >>> result.status, result.score, result[x].tolist() == [0, 1, 1]
+        ('certified', 4.0, True)
     """
 
     def __init__(self) -> None:
@@ -68,16 +79,25 @@ class Problem:
     def binary(
         self, scores: ArrayLike, *, name: str | None = None, axes: Labels | None = None
     ) -> Variables:
-        """New variables, shaped like `scores`. Each earns its score when on; -inf keeps it off.
+        """Make an array of 0/1 variables.
 
-        A solution can be read by `name`. `axes` has a sequence of labels for each axis.
+        Args:
+            scores: What each variable earns when it is on; -inf keeps it off. It sets the shape.
+            name: A name by which results, and `named`, find the array.
+            axes: A sequence of labels for each axis, for `labels` and `--explain`.
         """
         return self._add_variables(checked_scores(scores), name, axes)
 
     def categorical(
         self, scores: ArrayLike, *, name: str | None = None, axes: Labels | None = None
     ) -> Variables:
-        """New multi-valued variables: exactly one along the last axis of `scores` is on."""
+        """Make an array of variables of which exactly one along the last axis is on.
+
+        Args:
+            scores: What each state earns; -inf forbids it. It sets the shape.
+            name: A name by which results, and `named`, find the array.
+            axes: A sequence of labels for each axis, for `labels` and `--explain`.
+        """
         values = checked_scores(scores)
         if values.ndim == 0 or values.shape[-1] == 0:
             raise DdnlpError(f"the last axis must list the states, but the shape is {values.shape}")
@@ -105,8 +125,13 @@ class Problem:
         return variables
 
     def add(self, factor: Added, *, name: str | None = None) -> Added:
-        """Add a factor; or a comparison such as `x[a] + x[b] <= 1`, which is one constraint for
-        each element; or a list of comparisons. `conflict` calls them by this `name`."""
+        """Add a factor or constraints, and return what was added.
+
+        Args:
+            factor: A factor; a comparison such as `x[a] + x[b] <= 1`, which is one constraint for
+                each element; or a list of comparisons.
+            name: What `conflict` calls it.
+        """
         if not isinstance(factor, BaseFactor):
             blocks = blocks_of(factor, self._owner, name or f"comparison {len(self._blocks)}")
             size = self._block_size + sum(block.excess.size for block in blocks)
@@ -135,31 +160,56 @@ class Problem:
         *,
         coefficients: ArrayLike = 1.0,
     ) -> None:
-        """Require `sum(coefficients * variables)` to be at most, equal to or at least `limit`."""
+        """Add one linear constraint on `sum(coefficients * variables)`.
+
+        Args:
+            variables: The variables in the sum.
+            relation: "<=", "==" or ">=".
+            limit: The right-hand side.
+            coefficients: One number, or one for each variable.
+        """
         codes_of(gather(variables), self._owner)
         self._rows.append(linear_row(variables, relation, limit, coefficients))
 
     def generate(self, callback: Callback) -> None:
-        """For constraints that are too many to list. `callback(solution)` sees each answer before
-        it counts, and returns comparisons that hold of every valid answer, or None. The answer
-        counts unless it violates one of them. The same answer must get the same comparisons."""
+        """Add constraints that are too many to list.
+
+        Args:
+            callback: Gets each candidate `Solution`, and returns comparisons that every valid
+                answer obeys, or None. The candidate is rejected if it violates one of them. The
+                same candidate must always get the same comparisons.
+        """
         if not callable(callback):
             raise DdnlpError(f"callback must be a function, not {type(callback).__name__}")
         self._callbacks.append(callback)
 
     def fix(self, variables: VariablesLike, value: bool | int = True) -> None:
-        """Force the variables on, or off."""
+        """Force variables on or off.
+
+        Args:
+            variables: The variables.
+            value: True for on, False for off.
+        """
         if np.ndim(value) or value not in (0, 1):
             raise DdnlpError(f"a variable can be fixed to 0 or 1, not {value!r}")
         codes = codes_of(gather(variables), self._owner)
         self._fixings += [(codes[codes >= 0], bool(value)), (~codes[codes < 0], not value)]
 
     def distinguish(self, variables: VariablesLike) -> None:
-        """The k best answers must differ in these variables. Each has the best of the others."""
+        """Make the k best answers differ in some variables. The others take their best values.
+
+        Args:
+            variables: The variables that make up an answer, without any helper variables.
+        """
         self._distinct = np.unique(numbers_of(codes_of(gather(variables), self._owner)))
 
     def rescore(self, variables: Variables, scores: ArrayLike) -> None:
-        """Give the variables new scores, shaped like them."""
+        """Change the scores of variables.
+
+        Args:
+            variables: The variables.
+            scores: Their new scores, shaped like them.
+        """
         codes = codes_of(gather(variables), self._owner)
         if (codes < 0).any():
             raise DdnlpError("variables must not be negated to be given scores")
@@ -168,7 +218,7 @@ class Problem:
         self._scores, self._is_rescored = [changed], True
 
     def scores_of(self, variables: Variables) -> Floats:
-        """The scores that the variables now have, shaped like them."""
+        """The scores that `variables` now have, shaped like them."""
         return self._all_scores()[numbers_of(codes_of(variables, self._owner))]
 
     def _all_scores(self) -> Floats:
@@ -177,7 +227,10 @@ class Problem:
     def solve(self, options: Options | None = None, *, start: Result | None = None) -> Result:
         """Find the best answer, or the k best, and prove it. Other threads run meanwhile.
 
-        `start`, an earlier result, lends its multipliers, answers and constraints in play.
+        Args:
+            options: The solver, its budgets and k best.
+            start: An earlier result of this problem. The solver starts from its multipliers, its
+                answers and the constraints that it needed.
         """
         options = options or Options()
         options.require_solver(SOLVERS)
@@ -217,10 +270,15 @@ class Problem:
         )
 
     def conflict(self, options: Options | None = None) -> list[str]:
-        """The names of a few constraints and factors that no answer can obey together, given the
-        variables' own states and scores of -inf. Empty if the problem is not proved infeasible.
+        """Say why the problem is infeasible.
 
-        Each is needed for that, unless the time limit ends first.
+        Args:
+            options: The solver and its budgets.
+
+        Returns:
+            The names of a few constraints and factors that no answer can obey together, given the
+                variables' own states and scores of -inf. Each is needed for that, unless the time
+                limit ends first. The list is empty if the problem is not proved infeasible.
         """
         options = Options(solver="ad3", time_limit=(options or Options()).time_limit)
         deadline = time.perf_counter() + options.time_limit
@@ -283,9 +341,11 @@ class Problem:
         return twin
 
     def export(self, path: str | os.PathLike[str], options: Options | None = None) -> None:
-        """Write an .lp or .mps file whose first columns are the variables, in the order made.
+        """Write the problem for another solver. Its first columns are the variables, in order.
 
-        With `exact=False` in the options, it is the relaxation.
+        Args:
+            path: An .lp or .mps file.
+            options: With `exact=False`, the relaxation is written.
         """
         check_program_name(path)
         if self._callbacks:

@@ -31,10 +31,15 @@ Readable: TypeAlias = "VariablesLike | Linear | str"
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One answer. `solution[x]` gives the 0/1 values of the variables `x`, in their shape.
+    """One answer to a `Problem`.
 
-    `x` may also be a name, or an expression. `on` numbers the variables that are on. `derivation`
-    has the labelled factor's edge labels.
+    `solution[x]` gives the 0/1 values of the variables `x`, in their shape. `x` may also be a name,
+    or an expression.
+
+    Attributes:
+        score: The answer's score.
+        on: The numbers of the variables that are on.
+        derivation: The labels of the edges used, if the problem has a factor with labelled edges.
     """
 
     score: float
@@ -58,7 +63,7 @@ class Solution:
 
     @property
     def values(self) -> Floats:
-        """Of all the variables, in the order in which they were made."""
+        """The 0/1 values of all the variables, in the order in which they were made."""
         values = np.zeros(self._size)
         values[self.on[self.on < self._size]] = 1
         return values
@@ -69,8 +74,15 @@ class Solution:
         return self.on.tobytes(), *self.derivation
 
     def labels(self, variables: str | Variables) -> Any:
-        """For categorical variables, the label of each one's state, as nested lists. For binary
-        ones, a tuple of labels for each that is on. Without axes, the labels are indices."""
+        """The answer in terms of the labels in `axes`, or of indices where there are none.
+
+        Args:
+            variables: An array of variables, or its name.
+
+        Returns:
+            For categorical variables, the label of each one's state, as nested lists. For binary
+                ones, a tuple of labels for each that is on.
+        """
         array = _looked_up(variables, self._named)
         values = self[array]
         axes = getattr(array, "axes", None) or [range(size) for size in values.shape]
@@ -112,10 +124,14 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Certificate):
-    """`solutions` holds the k best, best first, and `result[x]` reads the first of them.
+    """The result of `Problem.solve`. `result[x]` reads the best answer, as `Solution` does.
 
-    `wanted` is that k. No other answer beats both the last of them and `rest_bound`.
-    `used_highs` says whether HiGHS did some of the search.
+    Attributes:
+        solutions: The k best answers, best first.
+        wanted: That k.
+        rest_bound: Every answer that is not listed scores at most this or the last one's score,
+            whichever is higher.
+        used_highs: Whether HiGHS did some of the search.
     """
 
     solutions: list[Solution]
@@ -133,6 +149,7 @@ class Result(Certificate):
         return self._best()[variables]
 
     def labels(self, variables: str | Variables) -> Any:
+        """The best answer's `Solution.labels` for `variables`."""
         return self._best().labels(variables)
 
     def _best(self) -> Solution:
@@ -148,7 +165,7 @@ class Result(Certificate):
         return Outcome(self.solutions, np.inf, self._marginals, point=self._point), self._in_play
 
     def marginals(self, variables: VariablesLike | str) -> Floats:
-        """The variables' values in the relaxation, which may be fractional."""
+        """The values of `variables` in the relaxation, which may be fractional."""
         codes = _solved_codes(_looked_up(variables, self._named), self._owner, len(self._marginals))
         values = self._marginals[numbers_of(codes)]
         return np.where(codes < 0, 1 - values, values)

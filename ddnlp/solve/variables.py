@@ -23,10 +23,15 @@ _ONE = np.ones(())
 
 
 class Variables(Expressions):
-    """An array of variables, with numpy's indexing and arithmetic. `~x` stands for `1 - x`.
+    """An array of 0/1 variables, from `Problem.binary` or `Problem.categorical`.
 
-    The array that a problem made has its `name` and `axes`, the labels along each axis, if it was
-    given any. A slice has neither.
+    It indexes, broadcasts and adds up as a numpy array does, with `shape`, `sum`, `reshape`,
+    `transpose`, `T` and `@`. `~x` stands for `1 - x`. A comparison gives constraints for
+    `Problem.add`.
+
+    Attributes:
+        name: The name that the array was given, or None. A slice has none.
+        axes: The labels along each axis, or None. A slice has none.
     """
 
     __slots__ = ("axes", "codes", "is_categorical", "name", "owner")

@@ -24,7 +24,10 @@ D = TypeVar("D", bound="Decoded[Any]")
 class Decoded(Certificate, Generic[A]):
     """A record's best answers, with their certificate. Printing it shows the best.
 
-    `message` says what went wrong. `more` has further fields for the stats.
+    Attributes:
+        candidates: The k best, in a form that depends on the task. `ranked` is the same for all.
+        message: What went wrong, or None.
+        more: Further fields for the stats line.
     """
 
     candidates: list[Any] = field(default_factory=list, repr=False)
@@ -62,10 +65,17 @@ class Decoded(Certificate, Generic[A]):
 
 @dataclass(slots=True)
 class Found(Generic[A]):
-    """What a search claims: no other answer beats both the last of `answers` and `rest_bound`.
+    """What `Task.search` returns: answers, and a bound on all the others.
 
-    `scores` are from the task's scorer, and `claimed` from the search. `fields` go to the result as
-    they are. `view` draws the search's iterations, where they were recorded.
+    Attributes:
+        answers: The best answers found, best first.
+        scores: Their scores by the task's own scorer.
+        claimed: Their scores by the search. If the two differ, nothing is certified.
+        rest_bound: Every answer that is not listed scores at most this or the last one's score,
+            whichever is higher.
+        wanted: How many answers were asked for.
+        fields: Further fields of the result.
+        view: Draws the search's iterations, if they were recorded.
     """
 
     answers: Sequence[A] = ()
@@ -87,7 +97,15 @@ class Found(Generic[A]):
         view: Callable[[Solve], View] = View,
         with_solutions: bool = True,
     ) -> "Found[A]":
-        """`with_solutions` puts them in the proof, as the checker for any task needs."""
+        """Make one from the result of a `Problem`.
+
+        Args:
+            result: What `Problem.solve` returned.
+            answer: Turns a solution into the task's answer.
+            score: Scores an answer without the solver.
+            view: Draws the iterations for `--explain`.
+            with_solutions: Put the solutions in the proof, as the checker for any task needs.
+        """
         answers, claimed = [*map(answer, result.solutions)], [s.score for s in result.solutions]
         drawn = None if result.recorded is None else partial(view, result.recorded)
         limits, fields = (result.rest_bound, result.wanted), result.certificate()
@@ -117,9 +135,11 @@ class Found(Generic[A]):
             self.rest_bound = math.inf
 
     def as_baseline(self, *, is_relaxation: bool = False) -> "Found[A]":
-        """These answers are the best of another problem, whose bound is of no use.
+        """Mark these answers as a baseline's: the best of another problem, and without a bound.
 
-        If that problem is a relaxation and has no answer, neither has the task's.
+        Args:
+            is_relaxation: That problem allows every answer that the task does. So if it has no
+                answer, the record is infeasible.
         """
         is_infeasible = is_relaxation and not self.answers and self.rest_bound == -math.inf
         fields = dict(self.fields)

@@ -52,9 +52,17 @@ def _taking_values(step: Any) -> Any:
 
 
 class Task(Configured, Generic[A, D]):
-    """Models and settings, as fields; and what problem a record makes. Threads may share a task.
+    """The object behind a decoding command. Its fields are the command's options.
 
-    A subclass writes `problem`, `answer` and `score`, and may override any other step.
+    A subclass writes `problem`, `answer` and `score`, and may override any other step. Threads may
+    share a task, and it pickles.
+
+    Attributes:
+        reads: How records are read: `io.Sentences()` by default, or `io.JsonLines()`.
+        writes: How answers are written: `io.Line()` by default, `io.Json()` or `io.Column(name)`.
+        max_length: A longer record is an error.
+        baselines: Further names for `--solver`, which `baseline` implements.
+        block_length: About how many words `evidence_for` gets at once.
     """
 
     _: KW_ONLY
@@ -84,21 +92,24 @@ class Task(Configured, Generic[A, D]):
     # The statement.
 
     def problem(self, record: Any, /) -> Problem:
-        """The record's problem, for you to add to."""
+        """The problem of `record`, which you may add to before you solve it."""
         raise DdnlpError(f"{type(self).__name__} has no factor graph: it lacks problem()")
 
     def answer(self, record: Any, solution: Solution, /) -> A:
-        """What a solution of the record's problem means."""
+        """Turn a `solution` of the problem of `record` into the task's answer."""
         answer: A = self._own_problem(record, "answer").answer(solution)
         return answer
 
     def score(self, record: Any, answer: A, /) -> float:
-        """Computed without the solver; minus infinity for an invalid answer."""
+        """Score an `answer` for `record` without the solver; minus infinity if it is invalid."""
         return self._own_problem(record, "score").score(answer)
 
     def evidence_for(self, records: Sequence[Any]) -> Sequence[Any] | None:
-        """An array for each record, for scores that are faster to compute for many at once, or that
-        the checker cannot compute again. The three steps above then get it as `evidence`."""
+        """An array for each of `records`, which `problem`, `answer` and `score` get as `evidence`.
+
+        Override it for scores that are faster to compute for many records at once, or that the
+        checker cannot compute again, such as a network's.
+        """
         return None
 
     def _own_problem(self, record: Any, step: str) -> TaskProblem[Any, Any]:
@@ -109,7 +120,21 @@ class Task(Configured, Generic[A, D]):
     # Decoding.
 
     def decode(self, record: Any, options: Options | None = None, **given: Any) -> D:
-        """The best answers for one record. `given` are further arguments of `problem`."""
+        """Find the best answers for one record.
+
+        Args:
+            record: What the task reads, such as a list of tokens.
+            options: The solver, its budgets and k best.
+            **given: Further arguments of the task's `problem`.
+
+        Raises:
+            RecordError: The record is bad, or too long.
+
+        Examples:
+            >>> result = ddnlp.Tagger().decode("It rains.", ddnlp.Options(k_best=2))
+            >>> result.status, len(result.answer), len(result.ranked)
+            ('certified', 3, 2)
+        """
         self.check(options := options or Options())
         if shared := given.keys() & vars(options):
             raise DdnlpError(f"give {min(shared)} as Options({min(shared)}=...)")
@@ -121,7 +146,13 @@ class Task(Configured, Generic[A, D]):
     def decode_many(
         self, records: Iterable[Any], options: Options | None = None, *, jobs: int = 1
     ) -> Iterator[D]:
-        """`decode` for each record in turn, on `jobs` threads. It reads some way ahead."""
+        """Yield the result of each record in turn. It reads some way ahead.
+
+        Args:
+            records: What the task reads. A bad one raises `RecordError` in its turn.
+            options: The solver, its budgets and k best.
+            jobs: The number of threads.
+        """
         return raising_errors(self._outcomes(records, options, jobs), "record")
 
     def _outcomes(
@@ -149,7 +180,7 @@ class Task(Configured, Generic[A, D]):
         return map(self.record, values)
 
     def sentences_of(self, text: str) -> list[Sentence]:
-        """Raw prose as records, each with its place in `text`."""
+        """Cut the raw prose `text` into records for `decode_many`, each with its offsets."""
         if not isinstance(text, str):
             raise DdnlpError(f"expected a string of raw prose, not {type(text).__name__}")
         return [*prose_of_string(text, self._text_model.segmenter)]
@@ -178,7 +209,10 @@ class Task(Configured, Generic[A, D]):
         return record
 
     def search(self, record: Any, options: Options, **given: Any) -> Found[A]:
-        """Solve one record that is not empty. The time limit covers building its problem."""
+        """Solve one `record` that is not empty, under `options` and what `decode` was `given`.
+
+        Override it for a search of your own. The time limit covers building the problem.
+        """
         deadline = Deadline(options.time_limit)
         if options.solver in self.baselines:
             return self.baseline(record, options, **given)
@@ -223,7 +257,7 @@ class Task(Configured, Generic[A, D]):
         return [*ranks.values()]
 
     def identity(self, record: Any, answer: A) -> Hashable:
-        """What the k best answers must differ in. The default is the text that is written."""
+        """What makes an `answer` for `record` distinct among the k best. Default: its output."""
         alone = self.result_type(status="uncertified", **self.result_type.listing([0], [answer]))
         return self.write(record, alone, Entry(1))
 
@@ -232,7 +266,7 @@ class Task(Configured, Generic[A, D]):
         return View(solve)
 
     def baseline(self, record: Any, options: Options, **given: Any) -> Found[A]:
-        """The answers of the baseline that `options.solver` names: see `Found.as_baseline`."""
+        """Like `search`, for the baseline that `options.solver` names. See `Found.as_baseline`."""
         raise NotImplementedError
 
     def search_block(

@@ -41,7 +41,12 @@ _NO_EFFECT_ON_THE_MODEL = ("jobs", "cluster", "lexicon", "cache")
 
 @dataclass(frozen=True)
 class TrainedModel:
-    """A model that was written. It serves wherever a model's path does."""
+    """A model that `train` wrote. It serves wherever a model's path does.
+
+    Attributes:
+        path: Its file or folder.
+        summary: A line that describes it.
+    """
 
     path: str
     summary: str
@@ -62,10 +67,22 @@ def train(
     say: Callable[[str], object] | None = None,
     **options: Any,
 ) -> TrainedModel:
-    """Train as `ddnlp train KIND DATA -o OUTPUT` does. `options` are that command's, by name.
+    """Train a model, as `ddnlp train KIND DATA -o OUTPUT` does.
 
-    A bad record is raised, or else goes to `on_error` and is skipped. Given `say`, it gets a line
-    for each epoch, and a terminal gets a progress bar.
+    Args:
+        kind: Any kind of `ddnlp train`, such as "dependency" or "aligner".
+        data: A file, a folder, or several. Give `[]` with the options `source` and `target`.
+        output: The file or folder to write.
+        credit: Whose data it is. The model file keeps this.
+        on_error: Called with the error of each bad record, which is skipped. Default: raise it.
+        resume: Go on from the last epoch of a run that was killed.
+        say: Called with a line for each epoch. A terminal then gets a progress bar too.
+        **options: The command's options by name, such as `epochs=4`.
+
+    Examples:
+        >>> model = ddnlp.train("tagger", "train.ptb", "my.tagger")
+        >>> ddnlp.Tagger(model).tag(["The", "ferry"]).tags
+        ['DT', 'NN']
     """
     if kind not in _TRAINERS:
         raise DdnlpError(f"there is no kind of model {kind!r}; choose from {', '.join(_TRAINERS)}")

@@ -29,7 +29,15 @@ NO_TAG = Tag()
 
 
 class AnnotatedTree(NamedTuple):
-    """One entry for each word. Words count from 1, and the head 0 is the root."""
+    """A dependency tree from a treebank. Each list has an entry for each word.
+
+    Attributes:
+        words: The word forms.
+        lemmas: Their lemmas.
+        tags: Each word's (upos, xpos, feats).
+        heads: Each word's head, counted from 1, with 0 for the root.
+        relations: Each word's relation to its head.
+    """
 
     words: Sequence[str]
     lemmas: Sequence[str]
@@ -87,7 +95,14 @@ def read_dependency_trees(
     convert: Convert | None = None,
     input_format: Format | None = None,
 ) -> Iterator[AnnotatedTree]:
-    """The trees of files and folders. A bad one goes to `on_error`, or is raised without it."""
+    """Yield the dependency trees of a treebank.
+
+    Args:
+        paths: A file, a folder, or several.
+        on_error: Called with the error of each bad tree, which is skipped. Default: raise it.
+        convert: Gives the heads and relations of a bracketed tree, so that those are read too.
+        input_format: "conll" or "ptb". Default: detected.
+    """
     extract = partial(_dependency_tree, convert=convert)
     return read_annotated(paths, ("conll", "ptb"), extract, on_error, input_format)
 

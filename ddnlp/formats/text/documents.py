@@ -73,7 +73,17 @@ class SourceSentence:
 
 @dataclass(slots=True)
 class Document:
-    """One record: a document, or several on one topic. `summaries` are its references."""
+    """What `Summarizer` reads: a document, or several on one topic.
+
+    Attributes:
+        file: The file that it came from.
+        line: The line on which it began.
+        name: Its id, if the input gives one.
+        sentences: Its sentences.
+        summaries: Its reference summaries, if the input gives any.
+        split: The `split` of its JSON line, such as "train".
+        error: Why it cannot be read, or None.
+    """
 
     file: str = ""
     line: int = 1
@@ -147,9 +157,12 @@ def topic_reader(
 def read_documents(
     path: PathLike, input_format: DocumentFormat | None = None
 ) -> Iterator[Document]:
-    """The records of one file, bad and empty ones included.
+    """Yield the documents of one file, bad and empty ones included.
 
-    None detects the format. So does "prose", which says how to read what is not JSON or CoNLL.
+    Args:
+        path: JSON lines, CoNLL-U or text.
+        input_format: "jsonl", "conll" or "text". Default: detected. "prose" detects JSON and CoNLL
+            too, and reads anything else as raw prose.
     """
     return _read_documents(path, input_format, None)
 

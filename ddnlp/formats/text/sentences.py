@@ -18,7 +18,13 @@ from ddnlp.formats.trees.tree import Bracket, Tree
 class Sentence:
     """The words of one record, and whatever else its format carries.
 
-    With an `error`, `words` are those that could be made out. A blank record has none.
+    Attributes:
+        file: The file that it came from.
+        line: The line on which it began.
+        format: That file's format.
+        words: Its tokens. A blank record has none, and a bad one has those that could be read.
+        error: Why it cannot be read, or None.
+        tree: Its tree, if the file has bracketed trees.
     """
 
     file: str
@@ -59,7 +65,12 @@ class Sentence:
         return replace(self, source=source)
 
     def tags(self, column: str = "xpos", fall_back: bool = True) -> list[str | None]:
-        """Each word's tag, or None where the input gives none. The arguments are for CoNLL."""
+        """Each word's tag, or None where the input gives none.
+
+        Args:
+            column: For CoNLL: "xpos" or "upos".
+            fall_back: For CoNLL: read UPOS if the sentence has no XPOS at all.
+        """
         if self.block is not None:
             return self.block.tags(column, fall_back)
         if self.tree is None or self.tree.is_tag or ptb.is_failed(self.tree):
@@ -76,7 +87,13 @@ class Sentence:
 def read_sentences(
     path: PathLike, input_format: Format | None = None, *, prefer_utf8: bool = False
 ) -> Iterator[Sentence]:
-    """The records of one file, bad and blank ones included. None detects the format."""
+    """Yield the sentences of one file, bad and blank ones included.
+
+    Args:
+        path: Tokenised text, CoNLL or bracketed trees.
+        input_format: "text", "conll", "columns" or "ptb". Default: detected.
+        prefer_utf8: Read the file as UTF-8 if it looks so, whatever `--encoding` says.
+    """
     input_format, lines = _open(path, input_format, doubts.prose, prefer_utf8)
     yield from sentences_of_lines(display_name(path), lines, input_format)
 

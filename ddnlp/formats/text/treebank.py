@@ -23,7 +23,13 @@ FORMAT_NAMES = {"ptb": "bracketed trees", "conll": "CoNLL", "text": "plain text"
 def read_treebank(
     paths: Paths, on_error: OnError = None, input_format: Format | None = None
 ) -> Iterator[Tree]:
-    """The clean trees of files and folders. Every word in them has a tag."""
+    """Yield the bracketed trees of a treebank, without empty elements and function tags.
+
+    Args:
+        paths: A file, a folder, or several. Every word must have a tag.
+        on_error: Called with the error of each bad tree, which is skipped. Default: raise it.
+        input_format: "ptb", where detection would read the file as text.
+    """
     return read_annotated(paths, ("ptb",), tagged_tree, on_error, input_format)
 
 

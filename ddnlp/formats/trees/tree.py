@@ -10,13 +10,19 @@ if TYPE_CHECKING:
 
 
 class Tree(NamedTuple):
-    """A labelled node. A word's tag is a node whose only child is the word."""
+    """A phrase-structure tree. A word's tag is a node whose only child is the word.
+
+    Attributes:
+        label: The phrase's label, or the tag.
+        children: Subtrees and words, from left to right.
+    """
 
     label: str
     children: tuple[Tree | str, ...]
 
     @property
     def is_tag(self) -> bool:
+        """Whether this node is the tag of one word."""
         return len(self.children) == 1 and isinstance(self.children[0], str)
 
     def tagged_words(self) -> Iterator[tuple[str, str | None]]:
@@ -32,6 +38,7 @@ class Tree(NamedTuple):
                 pending.extend(reversed(node.children))
 
     def words(self) -> list[str]:
+        """The words, from left to right."""
         return [word for word, _ in self.tagged_words()]
 
     def preorder(self) -> list[tuple[str, int] | str]:
@@ -54,6 +61,7 @@ class Tree(NamedTuple):
         return _from_preorder, (self.preorder(),)  # Pickle's own way recurses.
 
     def to_nltk(self) -> nltk.Tree:
+        """The same tree as an `nltk.Tree`."""
         import nltk
 
         root = nltk.Tree(self.label, self.children)

@@ -69,14 +69,23 @@ class CoreFactor(BaseFactor):
 
 
 class Factor(BaseFactor):
-    """A factor of your own: subclass it, pass its variables to `__init__`, and write `best`."""
+    """A factor of your own: subclass it, and write `best`.
+
+    Args:
+        variables: The variables that the factor scores.
+    """
 
     @abstractmethod
     def best(self, scores: Floats) -> tuple[ArrayLike, float] | None:
-        """The allowed 0/1 values `x` that maximise `scores @ x + own(x)`, and `own(x)`.
+        """Find the allowed 0/1 values `x` that maximise `scores @ x + own(x)`.
 
-        `scores` is flat and finite. Return None if no values are allowed. The certificate rests
-        on this maximum being exact.
+        `own(x)` is the factor's own score. The maximum must be exact, or certificates are false.
+
+        Args:
+            scores: A finite score for each of the factor's variables, as a flat array.
+
+        Returns:
+            `x` and `own(x)`, or None if no values are allowed.
         """
 
     def _checked_best(self, scores: Floats) -> tuple[Ints, float] | None:

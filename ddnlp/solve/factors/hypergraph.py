@@ -96,7 +96,14 @@ class GraphFactor(BaseFactor):
 
 
 class Edge(NamedTuple):
-    """Builds `head` from `tails`. `uses` are places in the factor's flat list of variables."""
+    """One step of a dynamic program, for `Hypergraph`.
+
+    Attributes:
+        head: The node that it builds.
+        tails: The nodes that it builds it from.
+        score: What a derivation earns by using it.
+        uses: The variables that it turns on, as indices into the factor's flattened variables.
+    """
 
     head: abc.Hashable
     tails: abc.Sequence[abc.Hashable] = ()
@@ -105,10 +112,15 @@ class Edge(NamedTuple):
 
 
 class Hypergraph(GraphFactor):
-    """One derivation of `root`: an edge for it, and in turn for each of that edge's tails.
+    """Any dynamic program. An answer is one edge for `root`, and in turn one for each tail.
 
-    A variable is on when the derivation uses it. One that uses a variable twice is no answer,
-    but counts in the relaxation.
+    A variable is on when that derivation uses it. A derivation that uses a variable twice is no
+    answer, but counts in the relaxation.
+
+    Args:
+        variables: The variables that the edges use.
+        edges: The edges, which must form no cycle.
+        root: The node to derive.
     """
 
     def __init__(

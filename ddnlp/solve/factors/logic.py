@@ -51,40 +51,61 @@ class States(Counts):
 
 
 class Xor(Counts):
-    """Exactly one literal is true."""
+    """Exactly one literal is true.
+
+    Args:
+        literals: Variables, of which any may be negated: `x` or `~x`.
+    """
 
     def __init__(self, literals: VariablesLike) -> None:
         super().__init__(literals, 1, 1)
 
     @staticmethod
     def each(rows: Variables) -> Comparison:
+        """One such constraint for each of `rows`, along its last axis."""
         return rows.sum(-1) == 1
 
 
 class AtMostOne(Counts):
-    """At most one literal is true."""
+    """At most one literal is true.
+
+    Args:
+        literals: Variables, of which any may be negated: `x` or `~x`.
+    """
 
     def __init__(self, literals: VariablesLike) -> None:
         super().__init__(literals, 0, 1)
 
     @staticmethod
     def each(rows: Variables) -> Comparison:
+        """One such constraint for each of `rows`, along its last axis."""
         return rows.sum(-1) <= 1
 
 
 class Or(Counts):
-    """At least one literal is true. `Or([~a, b])` says that a implies b."""
+    """At least one literal is true. `Or([~a, b])` says that a implies b.
+
+    Args:
+        literals: Variables, of which any may be negated: `x` or `~x`.
+    """
 
     def __init__(self, literals: VariablesLike) -> None:
         super().__init__(literals, 1, None)
 
     @staticmethod
     def each(rows: Variables) -> Comparison:
+        """One such constraint for each of `rows`, along its last axis."""
         return rows.sum(-1) >= 1
 
 
 class Budget(Counts):
-    """At most `count` literals are true, or exactly that many."""
+    """A limit on how many literals are true.
+
+    Args:
+        literals: Variables, of which any may be negated: `x` or `~x`.
+        count: The most that may be true.
+        exactly: Require exactly that many.
+    """
 
     def __init__(self, literals: VariablesLike, count: int, *, exactly: bool = False) -> None:
         if not hasattr(count, "__index__") or count < 0:
@@ -93,39 +114,58 @@ class Budget(Counts):
 
     @staticmethod
     def each(rows: Variables, count: ArrayLike, *, exactly: bool = False) -> Comparison:
+        """One such constraint for each of `rows`, with `count` and `exactly` as for one."""
         return rows.sum(-1) == count if exactly else rows.sum(-1) <= count
 
 
 class XorOut(Counts):
-    """At most one input is true, and the output says whether one is."""
+    """At most one input is true, and the output says whether one is.
+
+    Args:
+        inputs: Literals.
+        output: One literal.
+    """
 
     def __init__(self, inputs: VariablesLike, output: Variables) -> None:
         super().__init__([inputs, ~_single(output)], 1, 1)
 
     @staticmethod
     def each(rows: Variables, outputs: Variables) -> Comparison:
+        """One such constraint for each of `rows`, with its literal in `outputs`."""
         return rows.sum(-1) == outputs
 
 
 class OrOut(Counts):
-    """The output is true if any input is."""
+    """The output is true if and only if some input is.
+
+    Args:
+        inputs: Literals.
+        output: One literal.
+    """
 
     def __init__(self, inputs: VariablesLike, output: Variables) -> None:
         super().__init__([inputs, _single(output)], OR_OUT, None)
 
     @staticmethod
     def each(rows: Variables, outputs: Variables) -> list[Comparison]:
+        """One such constraint for each of `rows`, with its literal in `outputs`."""
         return [rows <= outputs[..., None], outputs <= rows.sum(-1)]
 
 
 class AndOut(Counts):
-    """The output is true if all inputs are."""
+    """The output is true if and only if all inputs are.
+
+    Args:
+        inputs: Literals.
+        output: One literal.
+    """
 
     def __init__(self, inputs: VariablesLike, output: Variables) -> None:
         super().__init__([~gather(inputs), ~_single(output)], OR_OUT, None)
 
     @staticmethod
     def each(rows: Variables, outputs: Variables) -> list[Comparison]:
+        """One such constraint for each of `rows`, with its literal in `outputs`."""
         return OrOut.each(~rows, ~outputs)
 
 
@@ -139,7 +179,13 @@ def clause_block(factors: Sequence[BaseFactor], owner: object) -> Block:
 
 
 class Knapsack(BaseFactor):
-    """The `costs` of the true literals add up to at most `limit`."""
+    """A limit on the total cost of the true literals.
+
+    Args:
+        literals: Variables, of which any may be negated: `x` or `~x`.
+        costs: Each literal's cost.
+        limit: The highest total.
+    """
 
     def __init__(self, literals: VariablesLike, costs: ArrayLike, limit: float) -> None:
         super().__init__(literals)
@@ -176,7 +222,13 @@ class Pairs(BaseFactor):
 
 
 class Pair(Pairs):
-    """Earns `score` when both literals are true."""
+    """Earns a score when two literals are both true.
+
+    Args:
+        first: One literal.
+        second: The other.
+        score: What they earn together. It may be negative.
+    """
 
     def __init__(self, first: Variables, second: Variables, score: float) -> None:
         super().__init__([_single(first), _single(second)], score)
@@ -185,6 +237,7 @@ class Pair(Pairs):
 
     @staticmethod
     def each(rows: Variables, scores: ArrayLike) -> Pairs:
+        """One such factor for each of `rows`, which has two columns, with its score in `scores`."""
         if rows.shape[-1:] != (2,):
             raise DdnlpError(f"the last axis must hold two literals, but the shape is {rows.shape}")
         return Pairs(rows, shaped_scores(scores, rows.shape[:-1], "scores"))

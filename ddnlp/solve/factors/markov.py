@@ -19,7 +19,12 @@ States = Variables | abc.Sequence[Variables]
 
 
 class Dense(BaseFactor):
-    """Earns `scores[s0, s1, ...]` when its multi-valued variables are in those states."""
+    """A table of scores over a few categorical variables.
+
+    Args:
+        variables: The categorical variables.
+        scores: `scores[s0, s1, ...]` is earned when they are in those states.
+    """
 
     def __init__(self, variables: States, scores: ArrayLike) -> None:
         super().__init__(variables)
@@ -36,9 +41,12 @@ class Dense(BaseFactor):
 
 
 class MarkovTree(GraphFactor):
-    """Multi-valued variables in a tree. The root's parent is -1, and its table is ignored.
+    """Categorical variables in a tree, with a table of scores for each edge.
 
-    Variable v earns `tables[v][its parent's state, its state]`.
+    Args:
+        variables: The categorical variables.
+        parents: The index of each one's parent, and -1 for the root.
+        tables: Variable v earns `tables[v][its parent's state, its state]`. The root's is ignored.
     """
 
     def __init__(
@@ -63,10 +71,12 @@ class MarkovTree(GraphFactor):
 
 
 class Sequence(MarkovTree):
-    """A chain of multi-valued variables, such as the rows of an array (positions, states).
+    """A chain of categorical variables, as in an HMM or a linear-chain CRF.
 
-    `transitions[s, t]` is earned where state t follows state s. With one more axis in front, each
-    step has its own table.
+    Args:
+        variables: The categorical variables, such as an array of (positions, states).
+        transitions: `[s, t]` is earned where state t follows state s. With one more axis in front,
+            each step has its own table.
     """
 
     def __init__(self, variables: States, transitions: ArrayLike) -> None:

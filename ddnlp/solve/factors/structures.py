@@ -11,7 +11,14 @@ from ddnlp.solve.variables import Floats, Variables, VariablesLike, shaped_score
 
 
 class Arborescence(BaseFactor):
-    """The arcs that are on form a tree out of node 0. Row a of `ends` is (head, dependent)."""
+    """The arcs that are on form a tree out of node 0.
+
+    Args:
+        arcs: A variable for each possible arc.
+        ends: Each arc's (head, dependent).
+        nodes: The number of nodes, with node 0.
+        single_root: Allow only one arc out of node 0.
+    """
 
     def __init__(
         self, arcs: VariablesLike, ends: ArrayLike, nodes: int, *, single_root: bool = False
@@ -36,9 +43,11 @@ class Arborescence(BaseFactor):
 
 
 class DependencyTree(Arborescence):
-    """A tree, projective or not, over `arcs[head, dependent]` with the root at 0.
+    """The arcs that are on form a dependency tree, projective or not, with the root at 0.
 
-    The diagonal and the arcs into the root are always off.
+    Args:
+        arcs: Variables by `[head, dependent]`. The diagonal and the arcs into the root stay off.
+        single_root: Allow only one arc out of the root.
     """
 
     def __init__(self, arcs: Variables, *, single_root: bool = True) -> None:
@@ -48,9 +57,11 @@ class DependencyTree(Arborescence):
 
 
 class LabelledSpans(GraphFactor):
-    """Spans that do not cross, each with one label: `spans[start, end, label]`.
+    """The spans that are on do not cross, and each has one label.
 
-    A span covers the words `start` to `end - 1`. Those with `start >= end` are always off.
+    Args:
+        spans: Variables by `[start, end, label]`. A span covers the words `start` to `end - 1`.
+            Those with `start >= end` stay off.
     """
 
     def __init__(self, spans: Variables) -> None:
@@ -72,10 +83,12 @@ class LabelledSpans(GraphFactor):
 
 
 class HeadAutomaton(GraphFactor):
-    """Any subset of k ordered variables, such as one head's modifiers on one side.
+    """Scores the neighbours among the variables that are on, such as one head's dependents.
 
-    Number them from 1, with 0 as the start and k + 1 as the stop. `siblings[a, b]` is earned where
-    b is the next that is on after a.
+    Args:
+        modifiers: k variables in order. Any subset of them may be on.
+        siblings: `[a, b]` is earned where b is the next that is on after a. The variables count
+            from 1, with 0 as the start and k + 1 as the stop.
     """
 
     def __init__(self, modifiers: VariablesLike, siblings: ArrayLike) -> None:
@@ -106,7 +119,12 @@ def add_sibling_chains(graph: GraphBuilder, places: Nodes, siblings: Floats, own
 
 
 class Parity(GraphFactor):
-    """An even number of the variables are on, or an odd number."""
+    """An even number of the variables are on.
+
+    Args:
+        variables: The variables to count.
+        odd: Require an odd number instead.
+    """
 
     def __init__(self, variables: VariablesLike, *, odd: bool = False) -> None:
         super().__init__(variables)

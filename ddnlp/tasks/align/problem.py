@@ -40,7 +40,12 @@ Links = list[Link]
 
 @dataclass(frozen=True, kw_only=True)
 class Alignment(Decoded[Links]):
-    """`candidates` are the k best (score, links). `normalized_score` is the score for each word."""
+    """The result of `Aligner` and of `decode_alignment`.
+
+    Attributes:
+        candidates: The k best as (score, links).
+        normalized_score: The score divided by the number of words on both sides.
+    """
 
     candidates: list[tuple[float | None, Links]] = field(default_factory=list)
     normalized_score: float | None = None

@@ -36,14 +36,29 @@ def decode_alignment(
     lengths: ArrayLike | None = None,
     jobs: int = 1,
 ) -> Any:
-    """The best links of one pair, from arrays or tensors indexed by source and target word.
+    """The best word links under your own scores, as arrays or torch tensors.
 
-    With `links` alone, this is the matching of the highest total. `adjacent` lets a word link to
-    the neighbours of its main link too, and `jumps` scores the distances between main links.
-    `similarities`, given in their place, are scored as an encoder's cosines are.
+    With `links` alone, this is the matching of the highest total. For a batch, put a batch axis in
+    front of each array but `jumps`.
 
-    It returns an Alignment. Arrays with a batch axis in front give a list of them; `lengths[b]`
-    then has each pair's source and target words, and all share `jumps`.
+    Args:
+        links: `[i, j]`: source word i links to target word j. Minus infinity forbids the link.
+        adjacent: `[i, j]`: the same link beside a word's main link, so that a word can have three.
+        jumps: The score of each distance between main links, with distance 0 in the middle.
+        similarities: `[i, j]`: cosines, in place of the three above. They are scored as an
+            encoder's are.
+        options: The solver, its budgets and k best.
+        fixed: Links (i, j) that the answer must have.
+        forbidden: Links that it must not have.
+        lengths: For a batch: each pair's numbers of source and target words.
+        jobs: The number of threads.
+
+    Returns:
+        An `Alignment`, or a list of them for a batch.
+
+    Examples:
+        >>> ddnlp.decode_alignment([[-1, 2], [3, -1]]).links
+        [(0, 1), (1, 0)]
     """
     (options := options or Options()).require_solver((*SOLVERS, "independent"))
     given = {"links": links, "adjacent": adjacent, "similarities": similarities}

@@ -186,14 +186,20 @@ class Aligner(Task[Links, Alignment], command="align"):
         lines: int | None = None,
         jobs: int = 1,
     ) -> "Aligner":
-        """Train on (source tokens, target tokens), read once, or on a seeded sample of `lines`.
+        """Train on parallel text, and return an aligner that uses the model.
 
-        Pairs with an empty or over-long side are left out. `jobs` does not change the model.
+        Args:
+            pairs: (source tokens, target tokens), read once. Pairs with an empty or over-long side
+                are left out.
+            links: "one-to-one" or "adjacent".
+            lines: Train on a seeded sample of this many pairs.
+            jobs: The number of threads. It does not change the model.
         """
         check_link_model(links)
         return cls(training.train_aligner(map(as_text, pairs), lines=lines, jobs=jobs), links=links)
 
     def save(self, path: PathLike) -> None:
+        """Write the model to `path`."""
         self.tables.save(path)
 
     def lexicon(self) -> Iterator[hmms.Entry]:
@@ -201,7 +207,7 @@ class Aligner(Task[Links, Alignment], command="align"):
         return self.tables.lexicon()
 
     def posteriors(self, source: Words, target: Words) -> Floats:
-        """Each link's probability, by source and target word: the mean of the two HMMs' own."""
+        """Each link's probability, by `source` and `target` word: the mean of the two HMMs' own."""
         pair = self.record((source, target))
         return np.zeros(pair.text[2:]) if self.is_empty(pair) else self.tables.posteriors(pair.text)
 
@@ -213,7 +219,10 @@ class Aligner(Task[Links, Alignment], command="align"):
         fixed: Iterable[Link] = (),
         forbidden: Iterable[Link] = (),
     ) -> LinkProblem:
-        """The joint problem of a pair, or of its two sides, for you to add to."""
+        """The pair's problem over `links[i, j]`, for you to add to.
+
+        The arguments are those of `align`. `source` may also be the whole pair.
+        """
         pair = _constrained(
             self.checked(source if target is None else (source, target)), fixed, forbidden
         )
@@ -232,9 +241,16 @@ class Aligner(Task[Links, Alignment], command="align"):
         forbidden: Iterable[Link] = (),
         symmetrize: str | None = None,
     ) -> Alignment:
-        """Align two token lists or raw strings, with the `fixed` links and no `forbidden` one.
+        """Align one sentence pair.
 
-        `symmetrize` names a heuristic that merges the two directions in place of joint decoding.
+        Args:
+            source: A list of tokens, or a raw string.
+            target: The same for the other side.
+            options: The solver, its budgets and k best.
+            fixed: Links (i, j) that the answer must have.
+            forbidden: Links that it must not have.
+            symmetrize: A heuristic that merges the two directions in place of joint decoding, such
+                as "grow-diag-final-and".
         """
         given = {"fixed": fixed, "forbidden": forbidden, "symmetrize": symmetrize}
         return self.decode((source, target), options, **given)
@@ -434,9 +450,13 @@ def _with_bar(passes: Iterable[int]) -> Any:
 
 
 class EncoderAligner(Aligner):
-    """Aligns by the similarities of a multilingual encoder's vectors.
+    """An `Aligner` that compares a multilingual encoder's word vectors, and needs no training.
 
-    It needs no training. `tables`, an Aligner trained on a corpus, add their evidence.
+    Args:
+        encoder: A Hugging Face name, or a folder.
+        tables: An `Aligner` trained on a corpus, whose evidence is added.
+        links: "one-to-one" or "adjacent".
+        layer: The layer whose vectors are compared. Default: two thirds of the way up.
     """
 
     def __init__(

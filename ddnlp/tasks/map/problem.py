@@ -16,7 +16,7 @@ from ddnlp.tasks.results import Decoded, TaskProblem
 
 @dataclass(frozen=True, kw_only=True)
 class Assignment(Decoded[list[int]]):
-    """`candidates` holds the k best as (score, each variable's state), best first."""
+    """The result of `GraphSolver`. An answer lists each variable's state, counted from 0."""
 
     @property
     def values(self) -> list[int] | None:

@@ -49,7 +49,12 @@ class GraphSolver(ExportingTask[list[int], Assignment], command="map"):
         self._observed = given if isinstance(given, Mapping) else read_evidence(given)
 
     def problem(self, graph: Any, *, as_trees: bool = False) -> GraphProblem:
-        """`as_trees` covers a pairwise network with trees, which suits subgradient descent."""
+        """The graph's problem, for you to add to.
+
+        Args:
+            graph: A file with one graph.
+            as_trees: Cover a pairwise network with trees, which suits subgradient descent.
+        """
         graph = self.record(graph).checked()
         is_network = isinstance(graph, Network)
         problem = (
@@ -95,6 +100,11 @@ class GraphSolver(ExportingTask[list[int], Assignment], command="map"):
 def load_graphs(
     path: PathLike, *, evidence: PathLike | Mapping[int, int] | None = None
 ) -> list[GraphProblem]:
-    """The problem of each graph in a UAI or .fg file. `evidence` is a file or a mapping."""
+    """The problem of each graph in a file. Its variables are `states(variable)[state]`.
+
+    Args:
+        path: A UAI or .fg file.
+        evidence: Observed states: a file, or a mapping from variable to state.
+    """
     solver = GraphSolver(evidence)
     return [*map(solver.problem, solver.read(path))]

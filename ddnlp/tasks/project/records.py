@@ -16,8 +16,15 @@ _NOTHING = Marked("", ())
 
 
 class PlacedSpan(NamedTuple):
-    """`start` and `end` count the target's characters, or its words if it was given as words.
-    They are None for a span that was dropped."""
+    """Where one of the source's spans lies in the target.
+
+    Attributes:
+        label: The span's label, or its tag.
+        start: Its first character in the target, or its first word if the target was given as
+            words. None if the span was dropped.
+        end: Where it ends, likewise. The end is not included.
+        confidence: The probability of this place among all that the span could have had alone.
+    """
 
     label: str
     start: int | None

@@ -21,8 +21,13 @@ from ddnlp.tasks.project.view import SpanView
 
 
 class Projected(NamedTuple):
-    """`text` is the target with the spans, in the source's format. `spans` and their `ranges` of
-    target tokens are in the order of the source's."""
+    """A translation with the source's spans in it.
+
+    Attributes:
+        text: The target with the spans, in the source's format.
+        spans: Where each span went, in the source's order.
+        ranges: The same, as (start, end) in the target's tokens.
+    """
 
     text: str
     spans: list[PlacedSpan]
@@ -31,6 +36,8 @@ class Projected(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Projection(ddnlp.Decoded[Projected]):
+    """The result of `Projector`. Its `answer` is a `Projected`."""
+
     def show(self, answer: Projected) -> str:
         return answer.text
 
@@ -116,7 +123,13 @@ class Projector(ddnlp.Task[Projected, Projection], command="project"):
         return SpanView(solve, record)
 
     def project(self, source: Any, target: Any, options: ddnlp.Options | None = None) -> Projection:
-        """`source` is markup, an object with `text` and `spans`, or (word, label) pairs."""
+        """Carry one source's tags or spans over to its translation.
+
+        Args:
+            source: Markup; a dict with `text` and `spans`; or a list of (word, BIO label).
+            target: The translation: a string, or a list of words for BIO.
+            options: The solver, its budgets and k best.
+        """
         return self.decode((source, target), options)
 
     def record(self, value: Any) -> MarkedPair:

@@ -25,7 +25,7 @@ from ddnlp.tasks.tsp.view import MAX_DRAWN_CITIES, TourView
 
 @dataclass(frozen=True, kw_only=True)
 class Tour(Decoded[list[int]]):
-    """`candidates` holds the k best as (minus the length, cities from 0), best first."""
+    """The result of `TourSolver`. An answer lists the cities, counted from 0."""
 
     @property
     def cities(self) -> list[int] | None:
@@ -34,7 +34,11 @@ class Tour(Decoded[list[int]]):
 
 
 class TourProblem(TaskProblem[list[int], Tour]):
-    """The shortest round trip under a symmetric matrix of distances."""
+    """The shortest round trip, as a `Problem` that you can add to. `read(result)` gives a `Tour`.
+
+    Args:
+        distances: A symmetric matrix.
+    """
 
     result_type = Tour
 
@@ -58,7 +62,7 @@ class TourProblem(TaskProblem[list[int], Tour]):
 
     @classmethod
     def load(cls, path: PathLike) -> "TourProblem":
-        """The problem of a TSPLIB file."""
+        """The problem of the TSPLIB file at `path`."""
         return cls(read_cities(path).checked())
 
     def edge(self, a: int, b: int) -> Variables:
