@@ -34,7 +34,7 @@ _TRAINERS = {
 }
 _FILES_READ = (
     *("source", "target", "links", "head_rules", "dev", "dev_source", "dev_target", "lm_text"),
-    *("trees", "dependency"),
+    *("trees", "dependency", "word_classes"),
 )
 _NO_EFFECT_ON_THE_MODEL = ("jobs", "cluster", "lexicon", "cache")
 
