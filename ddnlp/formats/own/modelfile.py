@@ -7,7 +7,6 @@ The metadata holds `format` ("ddnlp"), `kind`, `version` (of that kind's arrays)
 import contextlib
 import json
 import os
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -22,6 +21,11 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_MODEL_COST, MAX_MODEL_NUMBER
 from ddnlp.formats.own.text_output import replace_file
 from ddnlp.formats.streams import PathLike
+
+try:  # xopen brings this on most machines, and it is two to three times as fast.
+    from isal import isal_zlib as zlib
+except ImportError:
+    import zlib  # type: ignore[no-redef]
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -85,6 +89,16 @@ class ModelFile:
         is_sound = (array <= 0) & ((array >= -MAX_MODEL_COST) | (array == -np.inf))
         self.require(is_sound.all(), f"{name} holds a number that is no log probability")
         return array
+
+    def unpacked(self, name: str, most: int) -> NDArray[np.int8]:
+        """Bytes that zlib has packed: none if they are damaged, and at most `most`."""
+        packed = self.array(name, np.uint8, None)
+        try:
+            data = zlib.decompressobj().decompress(packed.data, most)
+        except zlib.error:  # type: ignore[misc]
+            data = b""
+        # NumPy's own arrays get huge pages, which suit random look-ups.
+        return np.frombuffer(data, np.int8).copy()
 
     def strings(self, name: str) -> list[str]:
         data = self.array(name, np.uint8, None).tobytes()
@@ -178,7 +192,7 @@ def read_model(path: PathLike, kind: str, newest_version: int) -> ModelFile:
         provenance = Provenance(dict(json.loads(metadata["options"])), metadata["credit"])
         arrays, checksum = {key: file.get_tensor(key) for key in file.offset_keys()}, 0
     for array in arrays.values():
-        checksum = zlib.crc32(array, checksum)
+        checksum = zlib.crc32(array.data, checksum)
     if metadata.get("checksum") != str(checksum):
         raise _damaged(name, "its checksum is wrong")
     return ModelFile(name, version, provenance, arrays)

@@ -57,17 +57,12 @@ class Table:
 
     @classmethod
     def read(cls, file: ModelFile, name: str, extra: int = 0) -> "Table":
-        packed, unpacker = file.array(f"{name}.codes", np.uint8, None), zlib.decompressobj()
-        try:
-            codes = unpacker.decompress(packed.tobytes(), 2**_MOST_BITS + extra + 1)
-        except zlib.error:
-            codes = b""
+        codes = file.unpacked(f"{name}.codes", 2**_MOST_BITS + extra + 1)
         size = len(codes) - extra
         file.require(size > 0 and size.bit_count() == 1, f"{name} has the wrong size")
         scale = file.finite(f"{name}.scale", np.float32, 1)
         file.require(0 < scale[0] < 1e6, f"{name} is out of range")
-        # NumPy's own arrays get huge pages, which suit random look-ups.
-        return cls(np.frombuffer(codes, np.int8).copy(), scale)
+        return cls(codes, scale)
 
     def arrays(self, name: str) -> Arrays:
         packer = zlib.compressobj(strategy=zlib.Z_RLE)

@@ -3,9 +3,9 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import accumulate, chain, pairwise
 from statistics import fmean
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ddnlp.formats.text.documents import SourceSentence
 from ddnlp.models.summary.english import COPULAS, FUNCTION_WORDS, PERSONAL_WORDS
 from ddnlp.models.summary.pieces import written_words
+from ddnlp.models.summary.stemmer import porter_stemmer
 
 _OF_COUNTS = ("bias", "sentences", "share", "documents", "length")
 _OF_WORDS = (
@@ -62,20 +63,12 @@ def lexical_keys(name: Concept) -> tuple[str, str, str]:
     return f"{name[0]} *", f"* {name[1]}", " ".join(name)
 
 
-@cache
-def _stemmer() -> Callable[[str], str]:
-    from nltk.stem.porter import PorterStemmer
-
-    stemmer: Callable[[str], str] = PorterStemmer().stem
-    return stemmer
-
-
 @lru_cache(maxsize=1 << 16)
 def _analyse(word: str) -> list[tuple[str, bool, str]]:
     terms = []
     for written in _TERM.findall(word):
         lower = written.lower()
-        stem = _stemmer()(lower) if 3 < len(lower) < 40 else lower
+        stem = porter_stemmer()(lower) if 3 < len(lower) < 40 else lower
         terms.append((stem, lower not in FUNCTION_WORDS, written))
     return terms
 

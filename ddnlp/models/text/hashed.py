@@ -58,13 +58,9 @@ class Weights:
 
     @classmethod
     def read(cls, file: ModelFile, name: str) -> "Weights":
-        packed = file.array(f"{name}.weights", np.uint8, None).tobytes()
-        try:
-            steps = zlib.decompressobj().decompress(packed, 2**_MOST_BITS + 1)
-        except zlib.error:
-            steps = b""
+        steps = file.unpacked(f"{name}.weights", 2**_MOST_BITS + 1)
         file.require(len(steps) > 1 and len(steps).bit_count() == 1, f"{name} has the wrong size")
-        return cls(np.frombuffer(steps, np.int8))
+        return cls(steps)
 
     def arrays(self, name: str) -> Arrays:
         packer = zlib.compressobj(strategy=zlib.Z_RLE)
