@@ -32,6 +32,8 @@ _STORED = [
     "models/data/v1.tagger",
     "models/data/v2.tagger",
     "tasks/summarize/data/v1.summarizer",
+    "tasks/translate/data/v1.table-index",
+    "tasks/translate/data/v1.lm-index",
 ]
 _MADE = [
     "train dependency tiny.ptb --projective --epochs 1 -o tiny.projective",
@@ -119,6 +121,8 @@ MODEL_RUNS = {
     "dependency-parts": "depparse --model {all.dependency} text.txt",
     "aligner": "align --model {v1.aligner} --show-posteriors pairs.txt",
     "summarizer": f"{_SUMMARIZE} --model {{v1.summarizer}} trees.conllu",
+    "table-index": "translate -f moses.ini --phrase-table {v1.table-index} source.txt --n-best 2",
+    "lm-index": "translate -f moses.ini --lm {v1.lm-index} source.txt --n-best 2",
     "link-scores": "align --scores {links.safetensors} pairs.txt",
     "link-scores-npz": "align --scores {links.npz} pairs.txt",
     "arc-scores": "depparse --scores {arcs.safetensors} fish.txt --k-best 2",

@@ -1,6 +1,7 @@
 """The command line: options in, streams out, no algorithm."""
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -38,6 +39,7 @@ EVAL_KINDS = {
 
 COMMANDS = {
     "tokenize": Entry("tokenize:tokenize", "Cut raw prose into sentences and words."),
+    "index": Entry("index:index", "Index a large phrase table or language model."),
     "verify": Entry("verify:verify", "Check a proof, without trusting the solver."),
     "report": Entry("report:report", "Show how decoding went, from stats files."),
     "train": Entry(":train_group", "Train a model."),
@@ -83,7 +85,10 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # As records are written, in any locale.
         sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="\n")
+    # Modules and models are many objects in no cycle, and collecting among them slows the start.
+    gc.set_threshold(20_000)
     status = _run()
+    gc.freeze()  # Or the interpreter would search them all again as it ends.
     if threading.active_count() > 1:
         # A stopped run leaves workers in the core or waiting for input. Shutting the interpreter
         # down around them can abort it, and their results are not wanted.

@@ -20,7 +20,7 @@ from sample_runs import (
 from fuzz.models import damage_model
 from fuzz.records import damage_json_lines, damage_npz
 from fuzz.states import STATE_RUNS, damage_state, resume
-from fuzz.text import damage_text
+from fuzz.text import damage_bytes, damage_text
 
 RUNS = TEXT_RUNS | RECORD_RUNS | MODEL_RUNS | STATE_RUNS | NEURAL_RUNS
 
@@ -29,7 +29,7 @@ _STATS = Path("stats.jsonl")
 
 def damaged(target: str, clean: bytes, seed: int, trial: int) -> bytes:
     if target in MODEL_RUNS | NEURAL_RUNS:
-        damage = damage_npz if clean.startswith(b"PK") else damage_model
+        damage = {b"PK\3\4": damage_npz, b"SQLi": damage_bytes}.get(clean[:4], damage_model)
     elif target in STATE_RUNS:
         damage = damage_state
     else:

@@ -1,21 +1,21 @@
 """Back-off language models in the ARPA text format. Scores stay in its log10 units."""
 
 import math
+import os
 import re
 from array import array
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.limits import MAX_HEADER_LINES, MAX_LM_ORDER
 from ddnlp.formats.model_text import excerpt
+from ddnlp.formats.own.modelfile import is_model_file
 from ddnlp.formats.streams import PathLike, display_name, read_legacy_lines, split_tokens
+from ddnlp.formats.translation.lm_index import read_lm_index
+from ddnlp.formats.translation.ngrams import BEGIN, END, UNKNOWN, Arpa, Ngrams
 
-BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 _UPPER_UNKNOWN = "<UNK>"  # As CMU's toolkit writes it.
 LOG_ZERO = -99.0
 UNLISTED_UNKNOWN = -100.0
@@ -24,30 +24,15 @@ _COUNT = re.compile(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _SECTION = re.compile(r"\\(\d{1,9})-grams:")
 
 
-class Ngrams(NamedTuple):
-    """The n-grams of one order. `words` is (count, n), in the numbering of the unigrams."""
-
-    words: NDArray[np.int32]
-    scores: NDArray[np.float64]
-    backoffs: NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Arpa:
-    """`words` holds `<s>`, `</s>` and `<unk>` among others. `orders[0]` lists them in turn."""
-
-    words: list[str]
-    orders: list[Ngrams]
-
-
 def read_arpa(
     path: PathLike, vocabulary: Container[str] | None = None, order: int | None = None
 ) -> Arpa:
     """Given a `vocabulary`, only its n-grams are kept, which changes no score of its words.
 
-    Given an `order`, longer n-grams are left out.
+    Given an `order`, longer n-grams are left out. The file may be an index of the text.
     """
-    model = _Reader(path, vocabulary).read()
+    is_indexed = os.path.isfile(path) and is_model_file(path)
+    model = read_lm_index(path, vocabulary) if is_indexed else _Reader(path, vocabulary).read()
     if order is None or order >= len(model.orders):
         return model
     *lower, top = model.orders[:order]

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 from ddnlp.errors import DdnlpError, warn
 from ddnlp.formats.found_files import locate
+from ddnlp.formats.own.modelfile import is_model_file
 from ddnlp.formats.streams import BinaryFileError, scan_blocks
+from ddnlp.formats.translation.table_index import is_table_index
 
 _BINARY_SUFFIX = re.compile(r"\.(minphr|minlexr|binphr|binlexr|binlm|blm|bin|binary|probing|trie)$")
 _TEXT_SUFFIXES = [kind + packed for kind in ("", ".arpa") for packed in ("", ".gz", ".bz2", ".xz")]
@@ -54,6 +56,9 @@ def _search(written: str, config: str, place: str, folder_first: bool) -> str:
 
 
 def is_binary(path: str) -> bool:
+    """Our own indexes do not count."""
+    if is_table_index(path) or is_model_file(path):
+        return False
     try:
         with contextlib.closing(scan_blocks(path, prefer_utf8=True)) as blocks:  # type: ignore[type-var]
             next(blocks, None)

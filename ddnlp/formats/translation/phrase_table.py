@@ -8,6 +8,7 @@ from typing import Protocol
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.model_text import excerpt, number_or_nan
 from ddnlp.formats.streams import PathLike, display_name, legacy_blocks, split_tokens
+from ddnlp.formats.translation.table_index import indexed_blocks, is_table_index, write_index
 
 BARS = "|||"
 
@@ -21,6 +22,10 @@ class SourceFilter(Protocol):
     @property
     def words(self) -> set[str]:
         """No phrase with any other word passes."""
+
+    @property
+    def ngrams(self) -> Iterable[Sequence[str]]:
+        """The first three words, or fewer if it has no more, of each phrase that may pass."""
 
     def passes(self, words: Sequence[str]) -> bool: ...
 
@@ -62,17 +67,27 @@ def count_scores(path: PathLike) -> int:
     return next((len(fields[2].split()) for _, fields in lines), 0)
 
 
+def index_table(path: PathLike, output: PathLike) -> None:
+    """Every line is checked. Columns after the scores are dropped."""
+    entries = read_table(path, count_scores(path))
+    write_index(
+        output, ((s, f"{s} {BARS} {t} {BARS} {' '.join(map(repr, p))}") for s, t, p in entries)
+    )
+
+
 def format_entry(source: str, target: str, scores: Sequence[float], *more: str) -> str:
     numbers = " ".join([f"{score:.6g}" for score in scores])
     return f" {BARS} ".join([source, target, numbers, *more]) + "\n"
 
 
 def _split_lines(path: PathLike, only: SourceFilter | None) -> Iterator[tuple[int, list[str]]]:
-    done = 0
+    done, checked, blocks = 0, _CHECKED_LINES, legacy_blocks(path)
+    if is_table_index(path):
+        checked, blocks = 1, indexed_blocks(path, None if only is None else only.ngrams)
     may_pass = None if only is None else {"", *only.words}.issuperset
-    for lines in legacy_blocks(path):
+    for lines in blocks:
         numbered: Iterable[tuple[int, str]] = enumerate(lines, done + 1)
-        if may_pass is not None and done >= _CHECKED_LINES:
+        if may_pass is not None and done >= checked:
             numbered = [
                 (number, line)
                 for number, line in numbered

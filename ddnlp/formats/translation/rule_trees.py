@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ddnlp.errors import RecordError
 from ddnlp.formats.limits import MAX_DERIVATION_HEIGHT
-from ddnlp.formats.translation.arpa import BEGIN, END
+from ddnlp.formats.translation.ngrams import BEGIN, END
 from ddnlp.formats.translation.rules import Rule, Slot
 from ddnlp.formats.trees import ptb
 

@@ -10,8 +10,8 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.limits import MAX_DERIVATION_HEIGHT
-from ddnlp.formats.translation.arpa import BEGIN, END
 from ddnlp.formats.translation.hiero_config import HieroConfig
+from ddnlp.formats.translation.ngrams import BEGIN, END
 from ddnlp.formats.translation.rule_trees import MARKERS
 from ddnlp.formats.translation.rules import Rule, Slot, joshua_escape, read_rules
 from ddnlp.models.translation.config import RANKED_DECIMALS

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.translation.arpa import BEGIN, END, UNKNOWN, Arpa, read_arpa
+from ddnlp.formats.translation.arpa import read_arpa
+from ddnlp.formats.translation.ngrams import BEGIN, END, UNKNOWN, Arpa
 
 
 class LanguageModel:

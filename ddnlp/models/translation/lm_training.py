@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.translation.arpa import BEGIN, END, LOG_ZERO, UNKNOWN, Arpa, Ngrams
+from ddnlp.formats.translation.arpa import LOG_ZERO
+from ddnlp.formats.translation.ngrams import BEGIN, END, UNKNOWN, Arpa, Ngrams
 
 DEFAULT_ORDER = 4
 

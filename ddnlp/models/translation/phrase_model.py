@@ -79,16 +79,22 @@ class PhraseModel:
     @classmethod
     def load(cls, config: MosesConfig, only: InputFilter | None = None) -> "PhraseModel":
         """Read the files that `config` names, whose paths are final."""
-        pairs, reordering = config.features["table"], config.features.get("reordering")
-        table = PhraseTable.of(
-            read_table(pairs.path, len(pairs.weights), only),
-            len(pairs.weights),
-            read_table(reordering.path, REORDERING_SCORES, only) if reordering else None,
-        )
+        table = _read_tables(config, only)
         vocabulary = None if only is None else table.words.keys() | only.words
         declared = config.features["lm"]
         lm = LanguageModel.load(declared.path, vocabulary, declared.order)
         return cls(config, table, lm, features_of(config))
+
+    @classmethod
+    def load_for_look_ups(cls, config: MosesConfig) -> "PhraseModel":
+        """With the whole LM but no pairs, which `for_sentence` reads from indexes."""
+        declared = config.features["lm"]
+        lm = LanguageModel.load(declared.path, None, declared.order)
+        return cls(config, _read_tables(config, InputFilter([])), lm, features_of(config))
+
+    def for_sentence(self, words: Sequence[str]) -> "PhraseModel":
+        table = _read_tables(self.config, InputFilter([words], has_markup=False))
+        return PhraseModel(self.config, table, self.lm, self.features)
 
     def weights(self, kind: Kind) -> Vector:
         """A feature's weights; a single zero if the model lacks it."""
@@ -198,6 +204,15 @@ class PhraseModel:
         if self.config.early_distortion:
             return 2 * sum(-jump for jump in jumps if jump < 0)
         return sum(map(abs, jumps))
+
+
+def _read_tables(config: MosesConfig, only: InputFilter | None) -> PhraseTable:
+    pairs, reordering = config.features["table"], config.features.get("reordering")
+    return PhraseTable.of(
+        read_table(pairs.path, len(pairs.weights), only),
+        len(pairs.weights),
+        read_table(reordering.path, REORDERING_SCORES, only) if reordering else None,
+    )
 
 
 def _orientation(previous: Segment | None, segment: Segment) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import RecordError
 from ddnlp.formats import limits
+from ddnlp.formats.translation.table_index import is_table_index
 from ddnlp.models.translation.config import Overrides, configure_phrases
 from ddnlp.models.translation.features import Features
 from ddnlp.models.translation.input_filter import InputFilter
@@ -24,8 +25,8 @@ MAX_OPTIONS = limits.MAX_PHRASE_OPTIONS
 class PhraseSystem:
     max_words = _core.MAX_PHRASE_WORDS
 
-    def __init__(self, model: PhraseModel) -> None:
-        self._model = model
+    def __init__(self, model: PhraseModel, looks_up: bool = False) -> None:
+        self._model, self._looks_up = model, looks_up
 
     @classmethod
     def load(
@@ -34,7 +35,11 @@ class PhraseSystem:
         overrides: Overrides,
         only: InputFilter | None,
     ) -> "PhraseSystem":
-        return cls(PhraseModel.load(configure_phrases(ini, overrides), only))
+        config = configure_phrases(ini, overrides)
+        tables = (own for own in config.features.values() if own.kind in ("table", "reordering"))
+        if only is None and all(is_table_index(own.path) for own in tables):
+            return cls(PhraseModel.load_for_look_ups(config), looks_up=True)
+        return cls(PhraseModel.load(config, only))
 
     @property
     def features(self) -> Features:
@@ -46,13 +51,15 @@ class PhraseSystem:
 
     def reweighted(self, features: Features) -> "PhraseSystem":
         model = self._model
-        return PhraseSystem(PhraseModel(model.config, model.table, model.lm, features))
+        return PhraseSystem(
+            PhraseModel(model.config, model.table, model.lm, features), self._looks_up
+        )
 
     def search(
         self, words: Sequence[str], *, forced: Sequence[str] | None = None, use_lm: bool = True
     ) -> Search:
-        model, weights = self._model, self.features.weights
-        options = model.options(words)
+        model = self._model.for_sentence(words) if self._looks_up else self._model
+        options, weights = model.options(words), self.features.weights
         if len(options.features) > MAX_OPTIONS:
             raise RecordError(
                 f"the sentence has {len(options.features):,} translation options, and the limit "

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.translation.arpa import BEGIN
+from ddnlp.formats.translation.ngrams import BEGIN
 from ddnlp.verify.claims import Listed
 from ddnlp.verify.problem import NO
 from ddnlp.verify.translation.forests import Forest, Scorer, runs

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ddnlp.formats.own.hashes import file_hash
-from ddnlp.formats.translation.arpa import UNKNOWN
 from ddnlp.formats.translation.hiero_config import HieroConfig
+from ddnlp.formats.translation.ngrams import UNKNOWN
 from ddnlp.formats.translation.rule_trees import MARKERS, RuleTree
 from ddnlp.formats.translation.rules import Rule, RuleFilter, Slot, joshua_escape, read_rules
 from ddnlp.models.translation.config import RANKED_DECIMALS

@@ -12,7 +12,7 @@ from typing import Final
 
 import numpy as np
 
-from ddnlp.formats.translation.arpa import BEGIN, END
+from ddnlp.formats.translation.ngrams import BEGIN, END
 from ddnlp.verify.problem import Floats
 from ddnlp.verify.translation.scoring import LanguageModel, Words
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddnlp.formats.translation.arpa import BEGIN, END
+from ddnlp.formats.translation.ngrams import BEGIN, END
 from ddnlp.verify.claims import Listed
 from ddnlp.verify.problem import NO, Floats, Ints
 from ddnlp.verify.translation.phrases import Option, PhraseModel, Span, bits, orientation

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ddnlp.formats.streams import split_tokens
-from ddnlp.formats.translation.arpa import UNKNOWN
 from ddnlp.formats.translation.moses_ini import Kind, MosesConfig
 from ddnlp.formats.translation.nbest import Segment
+from ddnlp.formats.translation.ngrams import UNKNOWN
 from ddnlp.formats.translation.phrase_table import SourceFilter, read_table
 from ddnlp.models.translation.config import RANKED_DECIMALS
 from ddnlp.verify.claims import require

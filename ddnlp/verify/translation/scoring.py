@@ -3,8 +3,9 @@
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ddnlp.formats.translation.arpa import BEGIN, END, UNKNOWN, read_arpa
+from ddnlp.formats.translation.arpa import read_arpa
 from ddnlp.formats.translation.nbest import Segment
+from ddnlp.formats.translation.ngrams import BEGIN, END, UNKNOWN
 from ddnlp.verify.claims import Listed, require
 
 Words = tuple[str, ...]
