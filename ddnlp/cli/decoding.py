@@ -40,7 +40,8 @@ def task_command(kind: type[Task[Any, Any]]) -> click.Command:
             **{name: values[name] for name in SOLVER_OPTIONS},
         )
         try:
-            return run(kind.for_run(kind.fields_for(values), settings, options), options, settings)
+            task = kind.for_run(kind.fields_for(values), settings, options)
+            return run(task, options, settings, may_fork=True)
         except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
             return 0
         except Exception as error:
@@ -193,7 +194,7 @@ def _batch_options() -> list[Decorator]:
             "--jobs",
             type=click.IntRange(1, MAX_JOBS),
             metavar="N",
-            help="Threads. Default: all cores, but one for plain tagging.",
+            help="Processes or threads that decode. Default: all cores.",
         ),
         click.option(
             "--cluster",

@@ -24,7 +24,7 @@ def in_groups(
 
 class _ReadAhead(Generic[Item]):
     # Long enough for the reader to get its turn at the interpreter, and so to fill a group.
-    _PATIENCE_SECONDS = 0.01
+    _PATIENCE_SECONDS = 0.002
 
     def __init__(
         self, items: Iterator[Item], most: Callable[[], float], size: Callable[[Item], float]

@@ -23,18 +23,19 @@ from ddnlp.run.lines import proof_header
 from ddnlp.run.locks import writing_alone
 from ddnlp.run.ordered import map_in_order
 from ddnlp.run.outputs import plan_folder
+from ddnlp.run.processes import can_fork, decode_forked
 from ddnlp.run.progress import Progress
 from ddnlp.run.results import Results, StopError
 from ddnlp.run.signals import on_stop
 from ddnlp.run.worker import (
     NextFile,
-    Outcome,
     Step,
     Wanted,
     Worker,
     add_to_digest,
     input_hash,
     records_of,
+    size_of,
 )
 from ddnlp.solve.options import Options
 from ddnlp.tasks.settings import Settings, available_cores
@@ -42,8 +43,6 @@ from ddnlp.tasks.task import Task
 
 if TYPE_CHECKING:
     from ddnlp.run.cluster import Cluster
-
-_RESULT_BYTES = 200
 
 
 def decode_files(
@@ -74,12 +73,12 @@ def decode_files(
     return run(task, options, Settings(inputs=[*map(os.fspath, paths)], **given))
 
 
-def run(task: Task[Any, Any], options: Options, settings: Settings) -> int:
-    """DdnlpError stands for the exit status 2."""
+def run(task: Task[Any, Any], options: Options, settings: Settings, may_fork: bool = False) -> int:
+    """DdnlpError stands for the exit status 2. Only a program that owns its process `may_fork`."""
     task.check(options := replace(options, proof=settings.proof is not None))
     if options.trace:
         settings.require_stats("--trace")
-    return _Run(task, options, task.begin(settings, options)).run()
+    return _Run(task, options, task.begin(settings, options), may_fork).run()
 
 
 @contextlib.contextmanager
@@ -98,8 +97,14 @@ def open_cluster(
 
 
 class _Run:
-    def __init__(self, task: Task[Any, Any], options: Options, settings: Settings) -> None:
+    def __init__(
+        self, task: Task[Any, Any], options: Options, settings: Settings, may_fork: bool
+    ) -> None:
         self.task, self.options, self.settings = task, options, settings
+        is_shared_out = (
+            settings.threads > 1 and task.block_length < math.inf and not settings.cluster
+        )
+        self._forks = may_fork and is_shared_out and task.in_processes and can_fork()
         self.description, self.explainer = describe(task, options, settings), None
         if settings.explain is not None or settings.explain_records is not None:
             from ddnlp.run.explaining import Explanation
@@ -261,9 +266,13 @@ class _Run:
             elif task.block_length == math.inf:
                 for outcome in worker.decode_steps([*steps]):
                     results.deliver(outcome)
+            elif self._forks:
+                decode_forked(
+                    worker, steps, results.deliver, min(settings.threads, 2 * available_cores())
+                )
             else:
                 threads = settings.jobs or task.default_jobs or available_cores()
-                map_in_order(worker.decode, steps, results.deliver, threads, _size)
+                map_in_order(worker.decode, steps, results.deliver, threads, size_of)
 
     def _checkpoints(self, has_journal: bool) -> contextlib.AbstractContextManager[None]:
         if not (self.task.learns_from_input and has_journal):
@@ -280,7 +289,7 @@ class _Run:
             # An input that is unusable from its start must not cost the user an older output.
             first = [*islice(items, 1)]
             items, most = chain(first, items), self.task.block_length
-            if 0 < most < math.inf and first and not isinstance(first[0], list):
+            if 0 < most < math.inf and first and not (isinstance(first[0], list) or self._forks):
                 items = in_groups(items, partial(float, most), lambda record: 1 + record.length)
             yield NextFile(number)
             for item in items:
@@ -306,9 +315,3 @@ class _Run:
 
 def _exists(path: str) -> bool:
     return path == STDOUT or os.path.exists(path)
-
-
-def _size(outcome: Outcome) -> int:
-    if isinstance(outcome, NextFile):
-        return 0
-    return sum(_RESULT_BYTES + len(r.text) + len(r.stats_line) + len(r.proof_line) for r in outcome)

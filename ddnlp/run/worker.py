@@ -1,4 +1,4 @@
-"""From records to all that is written about them. This runs on any thread, or on a cluster."""
+"""From records to all that is written about them. This runs on any thread, process or cluster."""
 
 import math
 import time
@@ -18,6 +18,7 @@ from ddnlp.solve.options import Options
 from ddnlp.tasks.results import Found
 from ddnlp.tasks.task import Task
 
+_RESULT_BYTES = 200
 _UNDECODED = Certificate(status="empty").stats()
 _UNSOLVED = "no answer was found; raise --time-limit or --max-iterations, or solve exactly"
 
@@ -55,6 +56,8 @@ class Written(NamedTuple):
     explained: tuple[dict[str, Any], Any] | None = None
 
 
+_STATS, _PROOF = map(Written._fields.index, ("stats_line", "proof_line"))
+
 # A record or a block of them, with the first id; or the start of a file.
 Step = tuple[Record | list[Record], int] | NextFile
 Outcome = list[Written] | NextFile
@@ -81,6 +84,30 @@ def records_of(step: Step) -> list[Record]:
     return step[0] if isinstance(step[0], list) else [step[0]]
 
 
+def _in_blocks(steps: list[Step]) -> Iterator[Step]:
+    """Each run of single records becomes a block."""
+    block: list[Record] = []
+    first_id = 0
+    for step in steps:
+        if isinstance(step, NextFile) or isinstance(step[0], list):
+            yield from [(block, first_id), step] if block else [step]
+            block = []
+        else:
+            first_id = first_id if block else step[1]
+            block.append(step[0])
+    if block:
+        yield block, first_id
+
+
+def size_of(outcome: Sequence[Sequence[Any]] | NextFile) -> int:
+    """About how many bytes it takes while it waits for its turn."""
+    if isinstance(outcome, NextFile):
+        return 0
+    return sum(
+        [_RESULT_BYTES + len(own[0]) + len(own[_STATS]) + len(own[_PROOF]) for own in outcome]
+    )
+
+
 @dataclass(frozen=True)
 class Worker:
     task: Task[Any, Any]
@@ -102,7 +129,7 @@ class Worker:
     def decode_steps(self, steps: list[Step]) -> Iterator[Outcome]:
         """For a task that decodes all its records together, these are all its steps."""
         if self.task.block_length < math.inf:
-            yield from map(self.decode, steps)
+            yield from map(self.decode, _in_blocks(steps) if self.task.block_length else steps)
             return
         decoded = iter(
             self._decode([r for step in steps for r in records_of(step)], 1, self.options)

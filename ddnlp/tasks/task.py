@@ -72,7 +72,8 @@ class Task(Configured, Generic[A, D]):
     baselines: ClassVar[tuple[str, ...]] = ()  # The solvers that `baseline` stands for.
     segmented_by: ClassVar[tuple[str, ...]] = ("segmenter",)  # Options whose model may have one.
     default_jobs: ClassVar[int | None] = None  # Where more threads would only fight over the GIL.
-    # `load` may set the next three for one task.
+    # `load` may set the next four for one task.
+    in_processes = False  # Whether the command may fork workers: see docs/tasks.md.
     result_type = cast(Any, Decoded)
     max_length = math.inf
     block_length = 0.0  # About so much goes to `search_block`; if infinite, the whole input.

@@ -16,10 +16,11 @@ from ddnlp.formats.own.text_output import comment_lines, write_text
 from ddnlp.formats.streams import expand_paths
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.text.treebank import Paths
-from ddnlp.formats.translation.arpa import BEGIN, END, format_arpa
+from ddnlp.formats.translation.arpa import format_arpa
 from ddnlp.formats.translation.bitext import BitextReader, Layout, Pair, SentencePair, main_inputs
 from ddnlp.formats.translation.links import Link
 from ddnlp.formats.translation.moses_ini import format_moses_ini
+from ddnlp.formats.translation.ngrams import BEGIN, END
 from ddnlp.formats.translation.phrase_table import BARS, format_entry
 from ddnlp.formats.translation.raw_text import (
     SETTINGS_NAME,

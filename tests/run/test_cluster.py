@@ -203,7 +203,7 @@ def test_a_lost_workers_records_are_redone_and_the_loss_of_all_is_an_error(clust
 
     def deliver_and_kill(self, results):
         deliver(self, results)
-        if self._progress.counts.total() == 50:
+        if self._progress.counts.total() >= 50:
             cluster._workers[0].kill()
 
     Path("many").write_text("".join(f"dog {'cat ' * (n % 7)}{n}\n" for n in range(1000)))

@@ -5,6 +5,7 @@ metadata of safetensors, and an array of strings in npz. Arrays are read when th
 """
 
 import json
+import os
 import re
 import threading
 import zipfile
@@ -38,6 +39,7 @@ class ScoreFile:
     ) -> None:
         self.path, self._lock = str(path), threading.Lock()
         self._npz: Any = None
+        self._process = os.getpid()
         try:
             keys = self._open()
         except (*_FAULTS, safetensors.SafetensorError) as error:
@@ -100,6 +102,11 @@ class ScoreFile:
         try:
             if self._npz:
                 with self._lock:
+                    if self._process != os.getpid():  # A fork shares the file's position.
+                        self._npz, self._process = (
+                            np.load(self.path, allow_pickle=False),
+                            os.getpid(),
+                        )
                     return np.asarray(self._npz[key])
             entry = self._header[key]
             if entry["dtype"] not in _TYPES:

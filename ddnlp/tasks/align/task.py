@@ -116,6 +116,7 @@ class Aligner(Task[Links, Alignment], command="align"):
     reads = None
 
     result_type = Alignment
+    in_processes = True
     baselines = ("independent",)
     block_length = _BLOCK_WORDS
 

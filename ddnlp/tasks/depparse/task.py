@@ -79,6 +79,7 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     )
 
     result_type = DependencyParse
+    in_processes = True
     baselines = ("independent",)
     segmented_by = ("segmenter", "model")
     max_length = MAX_DEPPARSE_WORDS

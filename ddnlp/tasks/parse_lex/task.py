@@ -79,6 +79,7 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
     writes = TreeLines()
 
     result_type = HeadedParse
+    in_processes = True
     baselines = ("independent", "pipeline")
     segmented_by = ("segmenter", "dependency")
 

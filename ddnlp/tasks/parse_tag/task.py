@@ -56,6 +56,7 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
     writes = TreeLines()
 
     result_type = Parse
+    in_processes = True
     baselines = ("independent", "pipeline")
 
     def load(self) -> None:

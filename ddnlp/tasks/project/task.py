@@ -75,6 +75,7 @@ class Projector(ddnlp.Task[Projected, Projection], command="project"):
     result_type = Projection
     block_length = 4000
     default_jobs = 1
+    in_processes = True
 
     def load(self) -> None:
         if self.train and self.model is not None:

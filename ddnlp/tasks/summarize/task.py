@@ -68,6 +68,7 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
     reads = None
 
     result_type = Summary
+    in_processes = True
 
     def load(self) -> None:
         if self.jobs < 1:

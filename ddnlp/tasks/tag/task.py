@@ -56,6 +56,7 @@ class Tagger(Task[list[str], Tagging], command="tag"):
     baselines = ("independent",)
     max_length = MAX_TAG_WORDS
     default_jobs = 1
+    in_processes = True
 
     def load(self) -> None:
         weight = self.consistency_weight

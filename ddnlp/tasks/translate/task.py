@@ -136,6 +136,7 @@ class Translator(Task[Derivation, Translation], command="translate"):
             Style(self.segmentation, self.derivation),
         )
         self._input: TranslationInput | None = None
+        self.in_processes = not self.forest  # A forest is slow to send.
         self._raw = find_raw_text(vars(self))
         self.tokenize = True if self._raw else self.tokenize
         changes = {**parse_changes(self.weight), **(self.weights or {})}
