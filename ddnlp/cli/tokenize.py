@@ -8,8 +8,8 @@ import click
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.overwrites import STDOUT, refuse_overwrites
-from ddnlp.formats.own.json_answers import json_answer
 from ddnlp.formats.own.text_output import write_text
+from ddnlp.formats.records.json_answers import json_answer
 from ddnlp.formats.streams import STDIN, expand_paths
 from ddnlp.formats.text.prose import read_prose
 from ddnlp.formats.text.sentences import Sentence

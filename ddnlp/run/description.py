@@ -41,7 +41,7 @@ class Model:
 
     @cached_property
     def sha256(self) -> str:
-        from ddnlp.formats.own.hashes import file_hash
+        from ddnlp.formats.records.hashes import file_hash
 
         if not stat.S_ISREG(os.stat(self.path).st_mode):
             raise DdnlpError(

@@ -27,7 +27,7 @@ def answer_line(members: dict[str, Any]) -> str:
 
 
 def proof_header(description: Description, inputs: list[str], carried: Mapping[str, Any]) -> str:
-    from ddnlp.formats.own.hashes import options_hash
+    from ddnlp.formats.records.hashes import options_hash
 
     header = {"format": PROOF_FORMAT, "version": PROOF_VERSION} | description.as_json()
     header["options_sha256"] = options_hash(description.command, header["options"])

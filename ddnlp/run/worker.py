@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from ddnlp.errors import LengthError, RecordError
-from ddnlp.formats.own.json_answers import json_answer
+from ddnlp.formats.records.json_answers import json_answer
 from ddnlp.io import Entry, Record
 from ddnlp.plugins import blamed
 from ddnlp.run.lines import answer_line, proof_line, stats_line
@@ -73,7 +73,7 @@ def input_hash(record: Any) -> str:
 
 @cache
 def _late_record_hash() -> Callable[[Any], str]:
-    from ddnlp.formats.own.hashes import record_hash
+    from ddnlp.formats.records.hashes import record_hash
 
     return record_hash
 

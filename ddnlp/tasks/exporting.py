@@ -8,7 +8,7 @@ from typing import Any
 from ddnlp.errors import DdnlpError
 from ddnlp.fields import option
 from ddnlp.formats.overwrites import refuse_overwrites
-from ddnlp.formats.own.json_answers import Form
+from ddnlp.formats.records.json_answers import Form
 from ddnlp.solve.options import Options
 from ddnlp.solve.problem import Problem, check_program_name
 from ddnlp.tasks.results import A, D, Found

@@ -11,8 +11,8 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from ddnlp.errors import DdnlpError, LengthError, RecordError
 from ddnlp.formats.found_files import finding, locate
-from ddnlp.formats.own.json_answers import Form
 from ddnlp.formats.own.part_scores import pack_array, unpack_scores
+from ddnlp.formats.records.json_answers import Form
 from ddnlp.formats.text.prose import prose_of_string
 from ddnlp.io import Entry, Line, Sentence, Sentences, Writer
 from ddnlp.models.text.model import ENGLISH, TextModel

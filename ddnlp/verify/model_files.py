@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.found_files import DEFAULT
-from ddnlp.formats.own.hashes import file_hash
+from ddnlp.formats.records.hashes import file_hash
 from ddnlp.formats.streams import PathLike, expand_paths
 from ddnlp.models.defaults import default_model
 from ddnlp.verify.claims import Refuted

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats.encodings import assumed_encoding, assuming
 from ddnlp.formats.found_files import finding
-from ddnlp.formats.own.hashes import options_hash, record_hash
-from ddnlp.formats.own.json_answers import json_answer
 from ddnlp.formats.own.proofs import read_lines, read_proof
+from ddnlp.formats.records.hashes import options_hash, record_hash
+from ddnlp.formats.records.json_answers import json_answer
 from ddnlp.formats.streams import STDIN, PathLike, expand_paths
 from ddnlp.plugins import plugin_names
 from ddnlp.verify.checker import Checker, Header

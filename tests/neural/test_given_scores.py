@@ -7,7 +7,7 @@ import pytest
 from sample_runs import call
 
 import ddnlp
-from ddnlp.formats.own.hashes import options_hash
+from ddnlp.formats.records.hashes import options_hash
 from ddnlp.formats.trees import conll, ptb
 
 LENGTHS = {1: 5, 3: 1, 4: 7}

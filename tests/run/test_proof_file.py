@@ -9,7 +9,7 @@ from shouting import Shout
 
 from ddnlp import decode_files
 from ddnlp.formats.graphs.instances import read_graphs
-from ddnlp.formats.own.hashes import record_hash
+from ddnlp.formats.records.hashes import record_hash
 
 STATS = {"status": "certified", "score": 1.0, "bound": 1.0, "pruned": False}
 

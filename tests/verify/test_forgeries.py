@@ -10,8 +10,8 @@ from sample_runs import call
 
 import ddnlp
 from ddnlp import _core
-from ddnlp.formats.own.hashes import options_hash
 from ddnlp.formats.own.part_scores import pack_arcs
+from ddnlp.formats.records.hashes import options_hash
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 from ddnlp.verify.scorers.lexicalized import PlainLexicalized
 

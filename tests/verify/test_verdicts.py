@@ -11,7 +11,7 @@ from proof_runs import changed, failures, run
 from sample_runs import call
 
 import ddnlp
-from ddnlp.formats.own.hashes import file_hash, options_hash
+from ddnlp.formats.records.hashes import file_hash, options_hash
 
 pytestmark = pytest.mark.usefixtures("in_samples")
 

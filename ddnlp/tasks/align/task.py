@@ -14,9 +14,9 @@ import numpy as np
 
 from ddnlp.errors import DdnlpError
 from ddnlp.fields import option
-from ddnlp.formats.own.json_answers import Form
 from ddnlp.formats.own.part_scores import pack_array
 from ddnlp.formats.own.score_file import UNNUMBERED, ScoreFile, warn_of_surplus_scores
+from ddnlp.formats.records.json_answers import Form
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.translation import bitext
 from ddnlp.formats.translation.bitext import BitextReader, Layout, Pair, SentencePair, as_text

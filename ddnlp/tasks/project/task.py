@@ -9,7 +9,7 @@ import numpy as np
 import ddnlp
 from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_ALIGN_WORDS
-from ddnlp.formats.own.json_answers import Form
+from ddnlp.formats.records.json_answers import Form
 from ddnlp.formats.spans.files import SpanFormat
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.translation.bitext import main_inputs

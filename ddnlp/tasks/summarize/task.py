@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.fields import option, python_only
-from ddnlp.formats.own.json_answers import Form
+from ddnlp.formats.records.json_answers import Form
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.documents import FORMAT_NAMES, Document, topic_reader
 from ddnlp.io import Entry

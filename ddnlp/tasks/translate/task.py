@@ -9,8 +9,8 @@ from typing import Any, Self
 from ddnlp.errors import DdnlpError, RecordError, collecting_warnings, warn
 from ddnlp.fields import option, python_only
 from ddnlp.formats.found_files import CONFIGURATION, locate
-from ddnlp.formats.own.hashes import file_hash
-from ddnlp.formats.own.json_answers import Form
+from ddnlp.formats.records.hashes import file_hash
+from ddnlp.formats.records.json_answers import Form
 from ddnlp.formats.streams import PathLike, split_tokens
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.translation.forests import Forest, read_forests

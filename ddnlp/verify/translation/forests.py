@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from ddnlp.formats.own.hashes import file_hash
+from ddnlp.formats.records.hashes import file_hash
 from ddnlp.formats.translation.hiero_config import HieroConfig
 from ddnlp.formats.translation.ngrams import UNKNOWN
 from ddnlp.formats.translation.rule_trees import MARKERS, RuleTree

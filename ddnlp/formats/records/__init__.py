@@ -1,0 +1,1 @@
+"""What is made of a record of any kind: its hash, and its answer as JSON."""
