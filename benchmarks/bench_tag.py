@@ -18,7 +18,7 @@ def mistakes(gold: Path, run: Run) -> list[tuple[str, str, str]]:
     pairs = zip(read_tagged(gold), read_tagged(run.output), strict=True)
     return [
         (word, right, tag)
-        for (words, wanted), (_, found) in pairs
+        for (words, wanted, _), (_, found, _) in pairs
         for word, right, tag in zip(words, wanted, found, strict=True)
         if tag != right
     ]

@@ -23,9 +23,11 @@ from ddnlp.models.neural.examples import Example, Settings
 from ddnlp.models.neural.hub import encoder_files
 from ddnlp.models.neural.scores import POINTERS
 from ddnlp.models.tagging import hmm_training, maxent_training
-from ddnlp.models.tagging.trigram_tagger import Column
+from ddnlp.models.tagging.trigram_tagger import Column, TrigramTagger
 from ddnlp.models.text.model import TextModel
 from ddnlp.models.text.training import train_text_model
+from ddnlp.models.words.classes import WordClasses
+from ddnlp.models.words.places import places_of
 from ddnlp.training.job import Training
 
 
@@ -38,10 +40,12 @@ def train_pcfg(
     marks: bool = GrammarOptions.marks,
     split_words: int = GrammarOptions.split_words,
     max_rules: int = GrammarOptions.max_rules,
+    word_classes: str | None = None,
 ) -> str:
     options = GrammarOptions(horizontal, parent, tag_parent, marks, split_words, max_rules)
+    classes = _word_classes(word_classes)
     trees = [*treebank.read_treebank(training.data, training.on_error, input_format)]
-    grammar = train_grammar(trees, options, credit=training.credit)
+    grammar = train_grammar(trees, options, classes=classes, credit=training.credit)
     grammar.save(training.output)
     rules = len(grammar.binary) + len(grammar.unary)
     return f"{len(grammar.symbols):,} symbols and {rules:,} rules from {len(trees):,} trees"
@@ -53,13 +57,22 @@ def train_tagger(
     kind: str = "hmm",
     column: Column | None = None,
     tagger_weight: float | None = None,
+    word_classes: str | None = None,
 ) -> str:
     if kind not in ("hmm", "maxent") or column not in (None, "xpos", "upos"):
         raise DdnlpError("a tagger's kind is hmm or maxent, and its column xpos or upos")
-    tagged = treebank.read_tagged(training.data, column or "xpos", training.on_error, input_format)
-    sentences = [[*zip(words, tags, strict=True)] for words, tags in tagged]
-    train = maxent_training.train_tagger if kind == "maxent" else hmm_training.train_tagger
-    tagger = train(sentences, column=column, weight=tagger_weight, credit=training.credit)
+    classes = _word_classes(word_classes)
+    read = treebank.read_tagged(training.data, column or "xpos", training.on_error, input_format)
+    sentences, places = [], []
+    for words, tags, tree in read:
+        sentences.append([*zip(words, tags, strict=True)])
+        places.append(places_of(tree) if tree and kind == "maxent" else [])
+    train: Callable[..., TrigramTagger] = hmm_training.train_tagger
+    if kind == "maxent":
+        train = partial(maxent_training.train_tagger, places=places if all(places) else ())
+    tagger = train(
+        sentences, column=column, weight=tagger_weight, classes=classes, credit=training.credit
+    )
     tagger.save(training.output)
     return f"{len(tagger.tags):,} tags from {len(sentences):,} sentences"
 
@@ -73,9 +86,12 @@ def train_lexicalized(
     cache: str | None = None,
     dev: str | None = None,
     epochs: int | None = None,
+    word_classes: str | None = None,
 ) -> str:
     _check_encoder_options(encoder, finetune, cache)
-    rules = HeadRules.load(head_rules)
+    if encoder is not None and word_classes is not None:
+        raise DdnlpError("layers on an encoder read no word classes; drop --word-classes")
+    rules, classes = HeadRules.load(head_rules), _word_classes(word_classes)
     if encoder is not None:
         held = _bracketed_examples(training, dev or [], rules)
         _require_trees(dev, held)
@@ -85,9 +101,15 @@ def train_lexicalized(
     if dev is not None or epochs is not None:
         raise DdnlpError("the grammar is counted in one pass; --dev and --epochs need --encoder")
     trees = [*treebank.read_treebank(training.data, training.on_error, input_format)]
-    grammar = lexicalized_training.train_lexicalized(trees, rules, credit=training.credit)
+    grammar = lexicalized_training.train_lexicalized(
+        trees, rules, classes=classes, credit=training.credit
+    )
     grammar.save(training.output)
     return f"{sum(map(len, grammar.events)):,} kinds of event from {len(trees):,} trees"
+
+
+def _word_classes(path: str | None) -> WordClasses | None:
+    return None if path is None else WordClasses.read(path)
 
 
 def train_dependency(

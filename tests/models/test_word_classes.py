@@ -1,8 +1,11 @@
 """The table of word classes, as text and in a model file."""
 
-import pytest
+import random
 
-from ddnlp import DdnlpError
+import pytest
+from sample_runs import call
+
+from ddnlp import DdnlpError, ParseTagger, Tagger
 from ddnlp.formats.own.modelfile import Provenance, read_model, write_model
 from ddnlp.models.words.classes import WordClasses
 
@@ -28,3 +31,21 @@ def test_bad_text_is_refused(tmp_path, text, message):
     (tmp_path / "classes").write_text(text)
     with pytest.raises(DdnlpError, match=message):
         WordClasses.read(tmp_path / "classes")
+
+
+@pytest.mark.parametrize("kind", ["pcfg", "hmm", "maxent", "lexicalized"])
+def test_a_new_word_is_tagged_like_the_others_of_its_class(kind, tmp_path):
+    """Neither spelling nor context tells the two tags apart."""
+    draw = random.Random(0)
+    tags = {"".join(draw.choices("abcdefgh", k=6)): draw.choice("AB") for _ in range(120)}
+    (tmp_path / "classes").write_text("".join(f"{w}\tlike {t}\n" for w, t in tags.items()))
+    trees = [f"(ROOT (S ({tag} {word})))\n" for word, tag in tags.items()]
+    (tmp_path / "trees").write_text("".join(trees[20:]))
+    is_tagger, model = kind in ("hmm", "maxent"), tmp_path / "model"
+    command = ["tagger", "--kind", kind] if is_tagger else [kind]
+    options = "--word-classes", tmp_path / "classes", "-o", model
+    assert call("train", *command, tmp_path / "trees", *options).status == 0
+    task = Tagger(model) if is_tagger else ParseTagger(model, None, 0)
+    for word in list(tags)[:20]:
+        answer = task.decode([word]).answer
+        assert (answer[0] if is_tagger else next(answer.tagged_words())[1]) == tags[word]

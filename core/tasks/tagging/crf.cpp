@@ -74,9 +74,17 @@ class Trainer {
     if (word < 0) return;
     const auto dropped = static_cast<std::uint32_t>(schedule_.dropout * 0x1p32F);
     for (int feature : corpus_.features[word]) {
-      if (draw() < dropped) continue;
-      column.features.push_back(feature);
-      model_.add(feature, column.scores.data());
+      if (draw() >= dropped) column.features.push_back(feature);
+    }
+    for (int feature : column.features) __builtin_prefetch(&weights_[model_.offsets[feature]]);
+    for (int feature : column.features) {
+      if (!is_dense(feature)) {
+        model_.add(feature, column.scores.data());
+        continue;
+      }
+      const float* row = &weights_[model_.offsets[feature]];
+      float* sums = column.scores.data();
+      for (int tag = 0, tags = corpus_.tags; tag < tags; ++tag) sums[tag] += row[tag];
     }
     const auto& scores = column.scores;
     auto& candidates = column.candidates;
@@ -91,9 +99,17 @@ class Trainer {
     candidates.resize(kMostCandidates);
   }
 
+  // True if a word's feature has a weight for every tag. Most that occur in a text do.
+  [[nodiscard]] bool is_dense(int feature) const {
+    return model_.offsets[feature + 1] - model_.offsets[feature] == corpus_.tags;
+  }
+
   // Where a transition feature keeps its weight for this tag, or -1.
   [[nodiscard]] int entry(int feature, int tag) const {
     if (feature < 0) return -1;
+    if (model_.offsets[feature + 1] - model_.offsets[feature] == width_) {
+      return model_.offsets[feature] + tag;
+    }
     const int *tags = model_.tags.data(), *end = tags + model_.offsets[feature + 1];
     const int* found = std::lower_bound(tags + model_.offsets[feature], end, tag);
     return found != end && *found == tag ? static_cast<int>(found - tags) : -1;
@@ -165,7 +181,15 @@ class Trainer {
           static_cast<float>(column.forward[state] * column.backward[state]);
     }
     if (gradient[column.candidates[0]] < kLeastGradient) return;
+    moved_.clear();
+    for (int tag = 0; tag < corpus_.tags; ++tag) {
+      if (std::abs(gradient[tag]) >= kLeastGradient) moved_.push_back(tag);
+    }
     for (int feature : column.features) {
+      if (is_dense(feature)) {
+        for (int tag : moved_) update(model_.offsets[feature] + tag, gradient[tag]);
+        continue;
+      }
       for (int k = model_.offsets[feature]; k < model_.offsets[feature + 1]; ++k) {
         update(k, gradient[model_.tags[k]]);
       }
@@ -184,6 +208,7 @@ class Trainer {
   std::span<float> weights_, history_;
   SparseWeights model_;
   std::vector<float> scratch_;
+  std::vector<int> moved_;  // The tags whose gradient is large enough to count.
   std::vector<Column> columns_;
   std::uint64_t& draws_;
   std::mt19937 random_;

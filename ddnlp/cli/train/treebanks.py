@@ -18,6 +18,11 @@ _ENCODER = [
         "--cache", metavar="FOLDER", help="Keep the encoder's vectors here, for later runs."
     ),
 ]
+_WORD_CLASSES = file(
+    "--word-classes",
+    "Lines of a word and its classes, with tabs between. Words of one class share what is learnt.",
+    dir_okay=False,
+)
 _SPLITS = {
     "parent": "Split phrases by their parent's label.",
     "tag-parent": "Split tags by their parent's label.",
@@ -44,6 +49,7 @@ pcfg = command(
         default=GrammarOptions.split_words,
     ),
     number("--max-rules", "Parsing time follows their number.", default=GrammarOptions.max_rules),
+    _WORD_CLASSES,
 )
 
 tagger = command(
@@ -67,6 +73,7 @@ tagger = command(
         metavar="WEIGHT",
         help="The weight that parse-tag gives this tagger unless told otherwise.",
     ),
+    _WORD_CLASSES,
 )
 
 lexicalized = command(
@@ -78,6 +85,7 @@ lexicalized = command(
     ],
     format_option("ptb"),
     file("--head-rules", "Default: English. Give `train dependency` the same.", dir_okay=False),
+    _WORD_CLASSES,
     *_ENCODER,
     file("--dev", "With --encoder: choose the best epoch on these."),
     number("--epochs", "With --encoder."),

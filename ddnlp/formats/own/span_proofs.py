@@ -1,8 +1,9 @@
-"""How a proof carries a network's scores for spans, tags and arcs.
+"""How a proof carries a network's scores for spans, tags, arcs and words' places.
 
 `labels` has a row for each span, by start and then by end, and `tags` a row for each word. A row
 holds the `width` best choices: their `numbers` and their `scores`. `names` lists all choices by
-number. `arcs` is by head and dependent. Arrays are a type and base64.
+number. `arcs` is by head and dependent. For `parse-tag`, `emissions` and `places` have a row for
+each word and all choices in it. Arrays are a type and base64.
 """
 
 from base64 import b64decode, b64encode
@@ -39,6 +40,14 @@ def unpack_choices(entry: Mapping[str, Any], words: int) -> tuple[Choices, Choic
         for own, rows in [(entry["labels"], words * (words + 1) // 2), (entry["tags"], words)]
     )
     return labels, tags, _unpack(*entry["arcs"]).reshape(words + 1, words + 1)
+
+
+def pack_word_scores(emissions: NDArray[Any], places: NDArray[Any]) -> dict[str, Any]:
+    return {"emissions": _pack(emissions), "places": _pack(places)}
+
+
+def unpack_word_scores(entry: Mapping[str, Any], words: int) -> list[NDArray[np.float64]]:
+    return [_unpack(*entry[kind]).reshape(words, -1) for kind in ("emissions", "places")]
 
 
 def _pack(array: NDArray[Any]) -> list[str]:

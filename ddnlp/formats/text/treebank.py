@@ -35,10 +35,14 @@ def read_treebank(
 
 def read_tagged(
     paths: Paths, column: str = "xpos", on_error: OnError = None, input_format: Format | None = None
-) -> Iterator[tuple[list[str], list[str]]]:
-    """Words and tags from trees or CoNLL. `column` is "upos", or "xpos" (else UPOS)."""
+) -> Iterator[tuple[list[str], list[str], Tree | None]]:
+    """Words, tags and any tree, from trees or CoNLL. `column` is "upos", or "xpos" (else UPOS)."""
     return read_annotated(
-        paths, ("ptb", "conll"), lambda s: (s.words, _all_tags(s, column)), on_error, input_format
+        paths,
+        ("ptb", "conll"),
+        lambda s: (s.words, _all_tags(s, column), s.tree),
+        on_error,
+        input_format,
     )
 
 

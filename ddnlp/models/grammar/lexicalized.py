@@ -42,7 +42,7 @@ from ddnlp.models.words.spelling import VERBAL_TAGS, word_forms
 
 Ints = NDArray[np.int32]
 
-KIND, _VERSION = "lexicalized", 1
+KIND, _VERSION = "lexicalized", 2  # That of the plain grammar in it.
 NONE = -1  # No sister yet, a stop, the root's parent, or an unknown word.
 RIGHT, LEFT = 0, 1
 

@@ -17,12 +17,13 @@ from ddnlp.models.grammar.lexicalized import (
 )
 from ddnlp.models.grammar.lexicalized_events import Event, EventLister
 from ddnlp.models.grammar.pcfg_training import train_grammar
+from ddnlp.models.words.classes import WordClasses
 
 
 def train_lexicalized(
-    trees: Sequence[Tree], rules: HeadRules, *, credit: str = ""
+    trees: Sequence[Tree], rules: HeadRules, *, classes: WordClasses | None = None, credit: str = ""
 ) -> LexicalizedGrammar:
-    plain = train_grammar(trees)
+    plain = train_grammar(trees, classes=classes)
     vocabulary = sorted({key for tree in trees for key in word_keys(tree.words())})
     names = [*plain.tags, *plain.labels]
     ranks = [[rules.rank(phrase, child) for child in names] for phrase in plain.labels]

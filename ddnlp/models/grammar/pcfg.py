@@ -39,7 +39,7 @@ from ddnlp.models.words.word_table import WordTable, join_entries
 # Scores by (parent, child) and by (parent, left, right).
 Rules = dict[tuple[int, ...], float]
 
-_KIND, _VERSION = "pcfg", 1
+_KIND, _VERSION = "pcfg", 2  # Version 2 adds word classes, and names the places of tag symbols.
 
 
 @dataclass(eq=False, repr=False)
@@ -97,6 +97,14 @@ class Grammar(PickledAsFile):
         """(offsets, symbols, scores): word i has the finite log p(word | symbol) that lie between
         offsets[i] and offsets[i + 1]."""
         return join_entries(self.lexicon.entries(words))
+
+    @cached_property
+    def symbol_places(self) -> list[str]:
+        """The place of each tag symbol. Empty for a grammar that does not name them."""
+        lexicon = self.lexicon
+        if not isinstance(lexicon, SplitLexicon) or not lexicon.site_places:
+            return []
+        return [lexicon.site_places[site] for site in lexicon.symbol_sites.tolist()]
 
     def score(self, tree: Tree) -> float:
         """log p of a printed tree, or -inf if the grammar cannot make it."""

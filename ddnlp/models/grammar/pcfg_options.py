@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from ddnlp.models.words.places import OTHER_PLACE, place_name
+
 # Stands for every parent that is too rare to have a symbol of its own.
-ANY_PARENT = ""
+ANY_PARENT = OTHER_PLACE
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,4 @@ class GrammarOptions:
         """What a child's symbol says of where it stands."""
         if not (self.tag_parent if is_tag else self.parent):
             return ANY_PARENT
-        if not last:
-            return parent
-        return f"{parent} only" if first and is_tag else f"{parent} last"
+        return place_name(parent, first and is_tag, last)

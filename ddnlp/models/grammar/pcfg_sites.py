@@ -11,6 +11,7 @@ from ddnlp.models.grammar.marks import Kind
 from ddnlp.models.grammar.pcfg_counts import TreebankCounts
 from ddnlp.models.grammar.pcfg_options import ANY_PARENT
 from ddnlp.models.grammar.split_lexicon import SITE_SMOOTHING, SplitLexicon
+from ddnlp.models.words.classes import WordClasses
 from ddnlp.models.words.lexicon_training import train_lexicon
 
 _LEAST_SITE_COUNT = 15  # Chosen by hand.
@@ -38,7 +39,7 @@ class Sites:
     def find(self, tag: str, context: str) -> int:
         return self._index.get((tag, context), self._index[tag, ANY_PARENT])
 
-    def lexicon(self, symbols: Sequence[TagSymbol]) -> SplitLexicon:
+    def lexicon(self, symbols: Sequence[TagSymbol], classes: WordClasses | None) -> SplitLexicon:
         counts = self._counts
         by_word: dict[str, Counter[int]] = defaultdict(Counter)
         # Every tag keeps a little mass for words that were not split off it.
@@ -69,7 +70,7 @@ class Sites:
         ]
         is_open = [not all(kind.marks for kind in symbol.kinds) for symbol in symbols]
         return SplitLexicon(
-            train_lexicon(counts.sentences, counts.tags),
+            train_lexicon(counts.sentences, counts.tags, classes),
             site_tags,
             shares,
             words,
@@ -79,4 +80,5 @@ class Sites:
             np.log([sum(mass(kind, site) for kind in kinds) for site, kinds in symbols]),
             np.flatnonzero(is_open).astype(np.int32),
             np.array(members, np.int32).reshape(-1, 2),
+            [place for _, place in self.names],
         )

@@ -25,6 +25,7 @@ from ddnlp.models.grammar.pcfg_counts import ROOT, TreebankCounts
 from ddnlp.models.grammar.pcfg_markov import ChildModel, State, is_first
 from ddnlp.models.grammar.pcfg_options import ANY_PARENT, GrammarOptions
 from ddnlp.models.grammar.pcfg_sites import Sites, TagSymbol
+from ddnlp.models.words.classes import WordClasses
 
 # The constants here were chosen by hand.
 _RULES_PER_STATE = 25
@@ -62,7 +63,11 @@ class Rewrite(NamedTuple):
 
 
 def train_grammar(
-    trees: Iterable[Tree], options: GrammarOptions | None = None, *, credit: str = ""
+    trees: Iterable[Tree],
+    options: GrammarOptions | None = None,
+    *,
+    classes: WordClasses | None = None,
+    credit: str = "",
 ) -> Grammar:
     options = options or GrammarOptions()
     writer = _RuleWriter(TreebankCounts(trees, options))
@@ -78,7 +83,7 @@ def train_grammar(
                 f"{options.max_rules:,}. Raise --max-rules."
             )
         least_uses *= max(1.1, (size / options.max_rules) ** 3)
-    grammar = writer.grammar(rules)
+    grammar = writer.grammar(rules, classes)
     grammar.provenance = Provenance(asdict(options), credit)
     return grammar
 
@@ -105,7 +110,7 @@ class _RuleWriter:
                 pending += [child for rewrite in rules[symbol] for child in rewrite.children]
         return rules
 
-    def grammar(self, rules: dict[Symbol, list[Rewrite]]) -> Grammar:
+    def grammar(self, rules: dict[Symbol, list[Rewrite]], classes: WordClasses | None) -> Grammar:
         tag_symbols = sorted(symbol for symbol in rules if isinstance(symbol, TagSymbol))
         symbols = [*tag_symbols, *(s for s in rules if not isinstance(s, TagSymbol))]
         index = {symbol: i for i, symbol in enumerate(symbols)}
@@ -122,7 +127,7 @@ class _RuleWriter:
         labels[index[Glue("first")]] = self._glue_label
         tags = {i: symbol.kinds[0].label for i, symbol in enumerate(tag_symbols)}
         names = [self._name(symbol) for symbol in symbols]
-        lexicon = self._sites.lexicon(tag_symbols)
+        lexicon = self._sites.lexicon(tag_symbols, classes)
         return Grammar.from_rules(names, index[self._start], scores, labels, tags, lexicon)
 
     def _rewrites(self, symbol: Symbol, least_uses: float) -> Iterator[Rewrite]:

@@ -1,7 +1,8 @@
 """p(word | symbol) for the tag symbols of a trained grammar.
 
-A *site* is a tag under one kind of parent. A tag symbol is a site with a set of words: some of the
-frequent words that were split off its tag and, if the symbol is *open*, all that were not.
+A *site* is a tag in one place, or in all its rare ones. A tag symbol is a site with a set of words:
+some of the frequent words that were split off its tag and, if the symbol is *open*, all that were
+not.
 
     p(word | site)   = p(word | tag) p(site | tag, word) / p(site | tag)
     p(word | symbol) = p(word | site) / p(the symbol's words | site)
@@ -41,6 +42,7 @@ class SplitLexicon:
     symbol_masses: NDArray[np.float64]  # (tag symbols,): log p(the symbol's words | site)
     open_symbols: NDArray[np.int32]
     members: NDArray[np.int32]  # (rows, 2): a word split off a tag, and a symbol that has it
+    site_places: list[str]  # (sites,); empty in a file of version 1
 
     def __post_init__(self) -> None:
         self._word_index = {word: index for index, word in enumerate(self.words)}
@@ -110,6 +112,8 @@ class SplitLexicon:
         file.require(same_tags, "its lexicon and its rules have different tags")
         members = file.indices("split.members", 2**31, None, 2)
         file.require((members < [len(words), len(sites)]).all(), "split.members is out of range")
+        places = file.strings("split.site_places") if file.version > 1 else []
+        file.require(len(places) in (0, len(site_tags)), "split.site_places has the wrong size")
         return cls(
             Lexicon.from_file(file, tags),
             site_tags,
@@ -121,4 +125,5 @@ class SplitLexicon:
             file.finite("split.symbol_masses", np.float64, len(sites)),
             file.indices("split.open_symbols", len(sites), None),
             members,
+            places,
         )

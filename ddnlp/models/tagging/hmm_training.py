@@ -12,6 +12,7 @@ import numpy as np
 from ddnlp.formats.own.modelfile import Provenance
 from ddnlp.models.tagging.tagger_data import checked_data
 from ddnlp.models.tagging.trigram_tagger import Column, TrigramTagger
+from ddnlp.models.words.classes import WordClasses
 from ddnlp.models.words.lexicon_training import TaggedSentence, train_lexicon
 
 # The weight was chosen on slices of the training sets, and the smoothing by hand.
@@ -25,6 +26,7 @@ def train_tagger(
     *,
     column: Column | None = None,
     weight: float | None = None,
+    classes: WordClasses | None = None,
     credit: str = "",
 ) -> TrigramTagger:
     """Train on sentences of (word, tag) pairs."""
@@ -53,7 +55,7 @@ def train_tagger(
     scores = np.logaddexp(own, backoff[a, b] + bigram[b, c])
 
     provenance = Provenance({"column": column, "weight": weight}, credit)
-    lexicon = train_lexicon(data, tags)
+    lexicon = train_lexicon(data, tags, classes)
     return TrigramTagger(
         tags, bigram, backoff, trigrams, scores, lexicon, weight, column, provenance
     )

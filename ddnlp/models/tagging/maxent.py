@@ -1,6 +1,7 @@
 """The maxent tagger's scores for words: a sum of sparse weights over each word's features.
 
-A frequent word keeps to the tags that it was seen with, and any word to its likeliest ones.
+A frequent word keeps to the tags that it was seen with, and any word to its likeliest ones. A
+tagger that was trained on trees scores each word's place from the same features.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +17,19 @@ from numpy.typing import NDArray
 from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings, packed_fields
 from ddnlp.models.tagging.maxent_features import FeatureReader, TagCounts, Word
 from ddnlp.models.tagging.maxent_keys import feature_keys, keyed_word
+from ddnlp.models.words.classes import WordClasses
 from ddnlp.models.words.lexicon_training import FREQUENT
+from ddnlp.models.words.places import OTHER_PLACE
 from ddnlp.models.words.spelling import OPENING, word_forms
 
 # Chosen by hand. A change to these needs a new format version.
 WEIGHT_STEP = 1 / 32
 _MOST_TAGS_A_WORD = 64
+
+
+class WordScores(NamedTuple):
+    emissions: NDArray[np.float64]  # (words, tags)
+    places: NDArray[np.float64]  # (words, places)
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,8 @@ class TagRows:
 class WordScorer:
     """`counts` says how often each of `forms` had each tag, commonest first.
 
-    `weights` has a row for each of the features' `keys`, in multiples of WEIGHT_STEP.
+    `weights` has a row for each of the features' `keys`, in multiples of WEIGHT_STEP. Its columns
+    are the tags, and then the `places`, of which OTHER_PLACE is the first if there are any.
     """
 
     def __init__(
@@ -55,7 +65,10 @@ class WordScorer:
         counts: TagRows,
         keys: NDArray[np.uint32],
         weights: TagRows,
+        places: list[str],
+        classes: WordClasses | None,
     ) -> None:
+        self.places, self.classes, self.width = places, classes, len(tags) + len(places)
         self._tags, self._counts, self.keys, self.weights = tags, counts, keys, weights
         self._form_index = dict(zip(forms, range(len(forms)), strict=True))
         self._count_lists = counts.offsets.tolist(), counts.tags.tolist(), counts.values.tolist()
@@ -77,29 +90,33 @@ class WordScorer:
         return zip(words, self._totals.tolist(), strict=False)
 
     def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
-        """(words, tags), with 0 for each word's likeliest tag."""
+        return self.word_scores(words).emissions
+
+    def word_scores(self, words: Sequence[str]) -> WordScores:
+        """With 0 for each word's likeliest tag and place."""
         forms = word_forms(words)
-        scores = self.sums(forms)
-        scores += self._bans.take([self._ban_of.get(form, 0) for form in forms], 0)
+        sums = self.sums(forms)
+        scores, places = sums[:, : len(self._tags)], sums[:, len(self._tags) :]
+        scores = scores + self._bans.take([self._ban_of.get(form, 0) for form in forms], 0)
         scores -= scores.max(1, keepdims=True)
         if len(self._tags) > _MOST_TAGS_A_WORD:
             unlikely = np.argsort(-scores, kind="stable")[:, _MOST_TAGS_A_WORD:]
             np.put_along_axis(scores, unlikely, -np.inf, 1)
-        return scores
+        return WordScores(scores, places - places.max(1, keepdims=True, initial=-np.inf))
 
     def reader(self, make: Callable[[bytes, bytes, bool, bool], Word]) -> FeatureReader[Word]:
         usual = self._counts.tags[self._counts.offsets[:-1]].tolist()
         usual_tag = dict(zip(self._form_index, usual, strict=True))
-        return FeatureReader(self._tags, self._tag_counts, usual_tag, make)
+        return FeatureReader(self._tags, self._tag_counts, usual_tag, self.classes, make)
 
     @cached_property
     def sums(self) -> Callable[[Sequence[str]], NDArray[np.float64]]:
-        """From forms to the sums of their features' weights, by tag. See `maxent_core.compiled`."""
+        """From forms to the sums of their features' weights. See `maxent_core.compiled`."""
         reader, weights = self.reader(keyed_word), self.weights
         rows = {key: row for row, key in enumerate(self.keys.tolist())}
 
         def plain_sums(forms: Sequence[str]) -> NDArray[np.float64]:
-            sums = np.zeros((len(forms), len(self._tags)))
+            sums = np.zeros((len(forms), self.width))
             for by_tag, keys in zip(sums, feature_keys(reader.read(forms)), strict=True):
                 for row in (rows[key] for key in keys if key in rows):
                     entries = slice(*weights.offsets[row : row + 2])
@@ -119,6 +136,10 @@ class WordScorer:
         arrays = packed_fields(self._counts, "maxent.counts.")
         arrays["maxent.forms"] = pack_strings(list(self._form_index))
         arrays["maxent.keys"] = self.keys
+        if self.places:
+            arrays["maxent.places"] = pack_strings(self.places)
+        if self.classes:
+            arrays |= self.classes.to_arrays()
         return arrays | packed_fields(self.weights, "maxent.weights.")
 
     @staticmethod
@@ -132,5 +153,9 @@ class WordScorer:
         is_seen = (np.diff(counts.offsets) > 0).all() and (counts.values > 0).all()
         file.require(len(set(forms)) == len(forms), "a word is listed twice")
         file.require(forms and is_seen, "a word has no tag")
-        weights = TagRows.from_file(file, "maxent.weights", np.int8, len(keys), len(tags))
-        return cls(tags, forms, counts, keys, weights)
+        places = file.strings("maxent.places") if "maxent.places" in file.arrays else []
+        is_sound = places[:1] in ([], [OTHER_PLACE]) and len(set(places)) == len(places)
+        file.require(is_sound, "its places are repeated or out of order")
+        width = len(tags) + len(places)
+        weights = TagRows.from_file(file, "maxent.weights", np.int8, len(keys), width)
+        return cls(tags, forms, counts, keys, weights, places, WordClasses.from_file(file))

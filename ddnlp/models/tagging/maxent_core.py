@@ -14,7 +14,7 @@ def compiled(tagger: TrigramTagger) -> TrigramTagger:
     """A tagger with the same scores, which it computes faster."""
     if not isinstance(tagger.lexicon, WordScorer):
         return tagger
-    lexicon, width = copy(tagger.lexicon), len(tagger.tags)
+    lexicon, width = copy(tagger.lexicon), tagger.lexicon.width
     weights, reader = lexicon.weights, lexicon.reader(_core.TaggerWord)
     values = weights.values.astype(np.float32) * np.float32(WEIGHT_STEP)
     columns = weights.tags.astype(np.int32)

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Generic, NamedTuple, TypeVar
 
 from ddnlp.models.words import spelling
+from ddnlp.models.words.classes import WordClasses
 from ddnlp.models.words.lexicon import CACHED_WORDS
 
 # How often a form had each tag, by the tag's number.
@@ -15,6 +16,7 @@ TagCounts = Mapping[int, int]
 Word = TypeVar("Word")
 
 _COMMON = 40  # The spelling of a word seen this often adds nothing. Chosen by hand.
+_RARE = 10  # Likewise.
 _NO_SEPARATORS = str.maketrans("\t\n", "  ")
 
 
@@ -38,9 +40,11 @@ class FeatureReader(Generic[Word]):
         tags: Sequence[str],
         counts: Callable[[str], TagCounts],
         usual_tag: Mapping[str, int],
+        classes: WordClasses | None,
         make: Callable[[bytes, bytes, bool, bool], Word],
     ) -> None:
         self._counts, self._usual_tag, self._make = counts, usual_tag, make
+        self._classes = classes
         self._is_verbal = [tag.startswith(spelling.VERBAL_TAGS) for tag in tags]
         self._word = lru_cache(CACHED_WORDS)(self._describe)
         self._edges = [make(b"edge\t" * 5, b"edge\t\n" * 5, False, False)] * 2
@@ -67,19 +71,29 @@ class FeatureReader(Generic[Word]):
         if not counts:
             kind += f"?{case}"
         name, usual = (lower, str(likely[0])) if likely else ("", kind)
+        classes = spelling.classes_of(form, self._classes)
+        if classes and total < _RARE:  # Its classes then say more than its counts.
+            kind += classes[0]
+            name = name if total > 1 else classes[-1]
 
-        own = [f"kind {kind} {min(total.bit_length(), 3)}", f"word {name}", f"case {case}"]
+        own = [
+            f"kind {kind} {min(total.bit_length(), 3)}",
+            f"word {name}",
+            f"case {case}",
+            *classes,
+        ]
         if counts:
             own += [f"form {case} {word}", *_shares("seen", counts)]
         if total < _COMMON:
             if others:
                 own += _shares(f"other {case} {bool(counts)}", others)
-            spelt = spelling.features(opening + word, self._usual_tag)
+            spelt = spelling.features(opening + word, self._usual_tag, classes)
             own += spelt
             if total < 2:
                 own.append("new " + "\tnew ".join(spelt))
-        near = f"word {name}\tkind {kind}\tshape {shape}\tsuffix {lower[-2:]}\t\n"
-        far = f"word {name}\tusual {usual}\tcase {case}\t\n"
+        shared = "".join(own + "\t" for own in classes)
+        near = f"word {name}\tkind {kind}\tshape {shape}\tsuffix {lower[-2:]}\t{shared}\n"
+        far = f"word {name}\tusual {usual}\tcase {case}\t{shared}\n"
         traits = "\t".join(_Traits(name, kind, usual, case, lower[-2:])) + "\t"
         features = far + near + "\t".join(own) + "\t\n" + near + far
         return self._make(

@@ -34,13 +34,13 @@ from ddnlp.formats.own.modelfile import (
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.trees.tagger_text import START, STOP, TaggerText, read_tagger_text
 from ddnlp.models.defaults import default_model
-from ddnlp.models.tagging.maxent import WordScorer
+from ddnlp.models.tagging.maxent import WordScorer, WordScores
 from ddnlp.models.words.lexicon import Lexicon
 from ddnlp.models.words.word_table import WordTable
 
 Column = Literal["xpos", "upos"]
 
-_KIND, _VERSION = "tagger", 2  # Version 2 adds the maxent tagger.
+_KIND, _VERSION = "tagger", 3  # Version 2 adds the maxent tagger, and 3 places and word classes.
 
 
 @dataclass(eq=False, repr=False)
@@ -67,8 +67,21 @@ class TrigramTagger(PickledAsFile):
         arrays = packed_fields(self)
         arrays["weight"] = np.array([self.weight], np.float64)
         arrays["column"] = pack_strings([self.column])
-        version = _VERSION if isinstance(self.lexicon, WordScorer) else 1
-        write_model(path, _KIND, version, arrays | self.lexicon.to_arrays(), self.provenance)
+        arrays |= self.lexicon.to_arrays()
+        version = 2 if isinstance(self.lexicon, WordScorer) else 1
+        if self.places or "classes.keys" in arrays:
+            version = _VERSION
+        write_model(path, _KIND, version, arrays, self.provenance)
+
+    @property
+    def places(self) -> list[str]:
+        """Those that it scores beside a grammar. They are no part of `score`."""
+        return self.lexicon.places if isinstance(self.lexicon, WordScorer) else []
+
+    def word_scores(self, words: Sequence[str]) -> WordScores:
+        if isinstance(self.lexicon, WordScorer):
+            return self.lexicon.word_scores(words)
+        return WordScores(self.emissions(words), np.zeros((len(words), 0)))
 
     def knows(self, word: str) -> bool:
         return self.lexicon.knows(word)

@@ -3,8 +3,9 @@
     p(word | tag) = p(tag | word) count(word) / count(tag)
     p(tag | word) = (count(word, tag) + a guess(tag | word)) / (count(word) + a)
 
-The guess is a log-linear model of the spelling, mixed with the tags of the word in other cases
-and with those of words seen once. An unknown word counts as seen once, with the guess as its tags.
+The guess is a log-linear model of the spelling and any word classes, mixed with the tags of the
+word in other cases and with those of words seen once. An unknown word counts as seen once, with the
+guess as its tags.
 """
 
 from __future__ import annotations
@@ -17,7 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.own.modelfile import Arrays, ModelFile, packed_fields
-from ddnlp.models.words.spelling import OPENING, case_variants, features, word_forms
+from ddnlp.models.words.classes import WordClasses
+from ddnlp.models.words.spelling import OPENING, case_variants, classes_of, features, word_forms
 
 CACHED_WORDS = 8192
 
@@ -42,6 +44,7 @@ class Lexicon:
     open_tags: NDArray[np.float64]  # (tags,): p(tag | a new word)
     features: list[str]
     weights: NDArray[np.float16]  # (features, tags)
+    classes: WordClasses | None = None
 
     def __post_init__(self) -> None:
         self._form_index = {form: index for index, form in enumerate(self.forms)}
@@ -81,7 +84,8 @@ class Lexicon:
         return np.exp(self._log_guess(form))
 
     def _log_guess(self, form: str) -> NDArray[np.float64]:
-        active = map(self._feature_index.get, features(form, self._usual_tag))
+        seen = features(form, self._usual_tag, classes_of(form, self.classes))
+        active = map(self._feature_index.get, seen)
         logits = np.add.reduce(self._weights.take([row for row in active if row is not None], 0))
         guess = np.exp(logits - logits[logits.argmax()])
         variants = [self._form_index[v] for v in case_variants(form) if v in self._form_index]
@@ -109,7 +113,7 @@ class Lexicon:
         return self.weights.astype(np.float64)
 
     def to_arrays(self) -> Arrays:
-        return packed_fields(self, "lexicon.")
+        return packed_fields(self, "lexicon.") | (self.classes.to_arrays() if self.classes else {})
 
     @classmethod
     def from_file(cls, file: ModelFile, tags: int) -> Lexicon:
@@ -126,4 +130,5 @@ class Lexicon:
             open_tags,
             names,
             file.finite("lexicon.weights", np.float16, len(names), tags),
+            WordClasses.from_file(file),
         )

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.models.words.classes import WordClasses
 from ddnlp.models.words.lexicon import COST_STEPS, FORBIDDEN, Lexicon
-from ddnlp.models.words.spelling import features, word_forms
+from ddnlp.models.words.spelling import classes_of, features, word_forms
 
 TaggedSentence = Sequence[tuple[str, str]]
 
@@ -26,7 +27,9 @@ _RATE = 0.25
 _PENALTY = 1.0
 
 
-def train_lexicon(sentences: Iterable[TaggedSentence], tags: Sequence[str]) -> Lexicon:
+def train_lexicon(
+    sentences: Iterable[TaggedSentence], tags: Sequence[str], classes: WordClasses | None = None
+) -> Lexicon:
     pairs: Counter[tuple[str, str]] = Counter()
     for sentence in sentences:
         sentence_forms = word_forms([word for word, _ in sentence])
@@ -43,9 +46,11 @@ def train_lexicon(sentences: Iterable[TaggedSentence], tags: Sequence[str]) -> L
     new_words = counts[totals == 1].sum(0) + 1 / len(tags)
     raw_costs = _costs(observed)
     usual_tag = dict(zip(forms, raw_costs.argmin(1).tolist(), strict=True))
-    names, weights = _fit_guesser([features(form, usual_tag) for form in forms], observed)
+    examples = [features(form, usual_tag, classes_of(form, classes)) for form in forms]
+    names, weights = _fit_guesser(examples, observed)
     tag_counts = counts.sum(0, dtype=np.int32)
-    raw = Lexicon(forms, totals, raw_costs, tag_counts, new_words / new_words.sum(), names, weights)
+    open_tags = new_words / new_words.sum()
+    raw = Lexicon(forms, totals, raw_costs, tag_counts, open_tags, names, weights, classes)
 
     smoothed = observed.copy()
     for index in np.flatnonzero(totals < FREQUENT):

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from ddnlp.models.words.classes import WordClasses
+
 # Put before a capitalised word that opens a sentence, since its capital says less than others.
 OPENING = "\t"
 # How the tags of verbs begin, in the Penn and universal sets.
@@ -34,8 +36,11 @@ def case_variants(form: str) -> list[str]:
     return [variant for variant in variants if variant != form]
 
 
-def features(form: str, usual_tag: Mapping[str, int]) -> list[str]:
-    """`usual_tag` gives the commonest tag of each known form. The form's own is never used."""
+def features(form: str, usual_tag: Mapping[str, int], classes: Sequence[str] = ()) -> list[str]:
+    """`usual_tag` gives the commonest tag of each known form. The form's own is never used.
+
+    `classes` are those of `classes_of`.
+    """
     word = form.removeprefix(OPENING)
     lower = word.lower()
     outline = shape(word)
@@ -64,7 +69,13 @@ def features(form: str, usual_tag: Mapping[str, int]) -> list[str]:
             if lower[n:] in usual_tag:
                 found.append(f"tail {usual_tag[lower[n:]]}")
                 break
-    return found
+    return found + [f"{name} {case}" for name in classes]
+
+
+def classes_of(form: str, table: WordClasses | None) -> list[str]:
+    """A name for the form's class in each column."""
+    numbers = table.numbers(form.removeprefix(OPENING)) if table else ()
+    return [f"class{column} {number}" for column, number in enumerate(numbers)]
 
 
 def shape(word: str) -> str:

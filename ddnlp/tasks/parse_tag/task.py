@@ -1,25 +1,36 @@
 """The task `parse-tag`, which problem.py states."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, replace
 from typing import Any
 
 import numpy as np
 
-from ddnlp.errors import DdnlpError
+from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.fields import option
-from ddnlp.formats.limits import MAX_PARSE_LEX_WORDS, MAX_PARSE_TAG_WORDS
+from ddnlp.formats.limits import MAX_PARSE_LEX_WORDS, MAX_PARSE_SPANS_WORDS, MAX_PARSE_TAG_WORDS
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar.pcfg import Grammar
+from ddnlp.models.neural.scores import SPAN_KIND
+from ddnlp.models.tagging.maxent import WordScores
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.solve.options import Options
 from ddnlp.tasks.parse_tag.parse import Parse, TreeLines
 from ddnlp.tasks.parse_tag.problem import ParseModels, ParseProblem
 from ddnlp.tasks.results import Deadline, Found
-from ddnlp.tasks.sentences import Brackets, Kept, Tags, Words, read_annotated
+from ddnlp.tasks.sentences import (
+    ENCODER_BLOCK_WORDS,
+    Brackets,
+    Kept,
+    Tags,
+    Words,
+    encoder_option,
+    load_network,
+    read_annotated,
+)
 from ddnlp.tasks.settings import Settings
 from ddnlp.tasks.tag.problem import TaggingProblem
 from ddnlp.tasks.task import Task
@@ -34,6 +45,7 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
     Examples:
       echo 'The committee approved the plan .' | ddnlp parse-tag
       ddnlp parse-tag --tokenize story.txt -o story.ptb --stats story.jsonl
+      echo 'The dog barks .' | ddnlp parse-tag --encoder FacebookAI/roberta-base
       echo '(ROOT I saw (NP the man with a hat) .)' | ddnlp parse-tag --keep-brackets
     """
 
@@ -43,7 +55,9 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         role="model",
     )
     tagger: PathLike | TrigramTagger | None = option(
-        None, "A trained tagger or a hand-written HMM. Default: English.", role="model"
+        None,
+        "A trained tagger, a hand-written HMM, or layers on an encoder. Default: English.",
+        role="model",
     )
     tagger_weight: float | None = option(None, "Weight of the tagger's log score.")
     _: KW_ONLY
@@ -53,6 +67,7 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         False,
         "Add the margin over the second-best tree and the count of unknown words to the stats.",
     )
+    encoder: PathLike | None = encoder_option()
     writes = TreeLines()
 
     result_type = Parse
@@ -60,14 +75,21 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
     baselines = ("independent", "pipeline")
 
     def load(self) -> None:
-        self.models = ParseModels(self.grammar, self.tagger, self.tagger_weight)
+        if self.encoder is not None and isinstance(self.tagger, TrigramTagger):
+            raise DdnlpError("an encoder takes the place of the tagger; give only one of them")
+        network = load_network(self.tagger, self.encoder, None, SPAN_KIND)
+        self.models = ParseModels(self.grammar, self.tagger, self.tagger_weight, network)
         self.max_length = MAX_PARSE_LEX_WORDS if self.models.lexical else MAX_PARSE_TAG_WORDS
+        if network is not None:
+            self.max_length = min(self.max_length, MAX_PARSE_SPANS_WORDS)
+            self.block_length = ENCODER_BLOCK_WORDS
 
     def problem(self, words: Words, *, tags: Tags = None, brackets: Brackets = ()) -> ParseProblem:
         """The joint problem, for you to add to. The arguments are those of `parse`."""
         sentence = self.checked(words)
         kept = self._kept(sentence, tags, brackets)
-        problem = self._problem(sentence, kept, Deadline(math.inf), is_joint=True)
+        scores = next(self.models.word_scores([sentence.model_words()]))
+        problem = self._problem(sentence, scores, kept, Deadline(math.inf), is_joint=True)
         assert problem is not None
         return problem
 
@@ -98,10 +120,24 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         return self.decode(words, options, tags=tags, brackets=brackets, confidence=confidence)
 
     def search(self, record: Sentence, options: Options, **given: Any) -> Found[Tree]:
+        scores = next(self.models.word_scores([record.model_words()]))
+        return self._search(record, scores, options, **given)
+
+    def search_block(
+        self, records: Sequence[Sentence], ids: Sequence[int], options: Options
+    ) -> Iterable[Found[Tree] | RecordError]:
+        if self.models.network is None:
+            return super().search_block(records, ids, options)
+        scores = self.models.word_scores([record.model_words() for record in records])
+        return (self._search(*pair, options) for pair in zip(records, scores, strict=True))
+
+    def _search(
+        self, record: Sentence, scores: WordScores, options: Options, **given: Any
+    ) -> Found[Tree]:
         deadline, is_baseline = Deadline(options.time_limit), options.solver in self.baselines
         has_confidence = given.pop("confidence", False) or self.confidence
         kept = self._kept(record, **given)
-        problem = self._problem(record, kept, deadline, is_joint=not is_baseline)
+        problem = self._problem(record, scores, kept, deadline, is_joint=not is_baseline)
         if problem is None:
             found = Found[Tree](fields={"pruned": True, "solve_seconds": deadline.elapsed()})
         elif is_baseline:
@@ -111,7 +147,9 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         else:
             found = problem.search(deadline.limiting(options))
         if has_confidence:
-            models = self.models.grammar, self.models.tagger.model
+            models: list[Grammar | TrigramTagger] = [self.models.grammar]
+            if self.models.network is None:
+                models.append(self.models.tagger.model)
             unknown = (not all(own.knows(word) for own in models) for word in record.model_words())
             found.fields["unknown_words"] = sum(unknown)
         return found
@@ -120,7 +158,13 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         return Kept.of(sentence, self.keep_tags, self.keep_brackets, tags, brackets)
 
     def _problem(
-        self, sentence: Sentence, kept: Kept, deadline: Deadline, *, is_joint: bool
+        self,
+        sentence: Sentence,
+        scores: WordScores,
+        kept: Kept,
+        deadline: Deadline,
+        *,
+        is_joint: bool,
     ) -> ParseProblem | None:
         """None if time runs out while a lexicalised chart is built."""
         words, forest = sentence.model_words(), None
@@ -129,7 +173,7 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
                 raise DdnlpError("a lexicalised grammar cannot keep brackets; use a plain one")
             if (forest := chart.forest(words, deadline, over_tags=True, kept=kept)) is None:
                 return None
-        return ParseProblem(self.models, words, kept, forest, is_joint=is_joint)
+        return ParseProblem(self.models, words, scores, kept, forest, is_joint=is_joint)
 
     def _grammar_alone(
         self, problem: ParseProblem, kept: Kept, options: Options, deadline: Deadline
@@ -138,7 +182,8 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         if is_pipeline := options.solver == "pipeline":
             tagger = self.models.tagger
             is_known = {*(kept.tags or ())} <= {None, *tagger.model.tags}
-            tagging = TaggingProblem(tagger, problem.words, kept) if is_known else None
+            emissions = problem.word_scores.emissions
+            tagging = TaggingProblem(tagger, problem.words, kept, emissions) if is_known else None
             if not (best := tagging and tagging.search(deadline.limiting(Options())).answers):
                 return Found(fields={"solve_seconds": deadline.elapsed()})
             problem.fix(problem.tags[np.not_equal.outer(best[0], problem.tag_names)], False)

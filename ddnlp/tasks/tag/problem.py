@@ -19,6 +19,7 @@ from ddnlp.solve.factors.logic import Xor
 from ddnlp.solve.factors.parsing import TrigramChain
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.result import Solution
+from ddnlp.solve.variables import Floats
 from ddnlp.tasks.results import A, D, Decoded, TaskProblem
 from ddnlp.tasks.sentences import Kept
 from ddnlp.tasks.views import TagView
@@ -68,8 +69,15 @@ class TagProblem(TaskProblem[A, D]):
 class TaggingProblem(TagProblem[list[str], Tagging]):
     result_type = Tagging
 
-    def __init__(self, tagger: WeightedTagger, words: Sequence[str], kept: Kept) -> None:
-        self._model, self._emissions = tagger.model, tagger.model.emissions(words)
+    def __init__(
+        self,
+        tagger: WeightedTagger,
+        words: Sequence[str],
+        kept: Kept,
+        emissions: Floats | None = None,
+    ) -> None:
+        self._model = tagger.model
+        self._emissions = tagger.model.emissions(words) if emissions is None else emissions.copy()
         if kept.tags is not None:
             self._emissions[~kept.allowed_tags(len(words), tagger.model.tags)] = -math.inf
         super().__init__(words, tagger.model.tags, self._emissions > -math.inf)

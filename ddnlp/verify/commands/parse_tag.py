@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from ddnlp.formats.limits import MAX_PARSE_LEX_WORDS, MAX_PARSE_TAG_WORDS
+from ddnlp.formats.limits import MAX_PARSE_LEX_WORDS, MAX_PARSE_SPANS_WORDS, MAX_PARSE_TAG_WORDS
 from ddnlp.formats.own.modelfile import is_model_of_kind
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import ptb
 from ddnlp.formats.trees.tree import Tree
 from ddnlp.models.grammar import lexicalized
 from ddnlp.models.grammar.pcfg import Grammar
-from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.verify.checker import Header
 from ddnlp.verify.claims import Answer, Case, Claim, number, require
 from ddnlp.verify.commands.sentences import SentenceChecker, kept_tags, read_tree
 from ddnlp.verify.hypergraph import labelled_answers
 from ddnlp.verify.problem import NO, Factor, Problem
 from ddnlp.verify.scorers.lexicalized import PlainLexicalized
+from ddnlp.verify.scorers.tagger import Places, PlainTagger
 from ddnlp.verify.steps import by_steps
 from ddnlp.verify.syntax.cky import Parses, Required, Rules, shows
 from ddnlp.verify.syntax.lexical_chart import LexicalChart, constituents, left_out
@@ -32,7 +32,13 @@ class ParseTagChecker(SentenceChecker):
         self._grammar = self._lexical.grammar.plain if self._lexical else Grammar.load(path)
         self.max_length = MAX_PARSE_LEX_WORDS if self._lexical else MAX_PARSE_TAG_WORDS
         self._rules = Rules(self._grammar)
-        self._tagger = TrigramTagger.load(header.model("tagger"))
+        self._scorer = PlainTagger(header)
+        self._tagger = self._scorer.model
+        if self._scorer.given:
+            self.max_length = min(self.max_length, MAX_PARSE_SPANS_WORDS)
+        self._places = None
+        if self._scorer.places and self._grammar.symbol_places and not self._lexical:
+            self._places = Places(self._grammar, self._scorer.places)
         weight = header.options["tagger_weight"]
         self._weight = self._tagger.weight if weight is None else number(weight)
         require(self._weight >= 0, "the tagger's weight is negative")
@@ -42,7 +48,8 @@ class ParseTagChecker(SentenceChecker):
         options, words, tagger = self.header.options, record.model_words(), self._tagger
         kept = record.tags() if options["keep_tags"] else [None] * len(words)
         required = self._required(record) if options["keep_brackets"] else {}
-        emissions, chart, pruned = tagger.emissions(words), None, None
+        emissions, by_place = self._scorer.word_scores(words, claim)
+        places, chart, pruned = self._places, None, None
         if self._lexical is not None:
             allowed = self._lexical.grammar.emissions(words) + kept_tags(self._grammar.tags, kept)
             chart = LexicalChart(self._lexical, words, allowed, over_tags=True)
@@ -58,6 +65,7 @@ class ParseTagChecker(SentenceChecker):
             require(score > NO, "the grammar does not allow the answer")
             if self._weight:
                 score += self._weight * tagger.score_under(emissions, tags)
+                score += self._weight * places.of_tree(tree, by_place) if places else 0
             return nodes, score
 
         def build() -> Problem:
@@ -74,7 +82,8 @@ class ParseTagChecker(SentenceChecker):
                 )
                 scope = parts[np.divmod(used, known)]
             else:
-                factor, scope = Parses(self._rules, words, required), parts[:, :known]
+                added = self._weight * places.of_symbols(by_place) if places and is_joint else None
+                factor, scope = Parses(self._rules, words, required, added), parts[:, :known]
             scores[~np.isin(parts, scope)] = NO
             if is_joint:
                 emitted = np.full(parts.shape, NO)
@@ -87,7 +96,9 @@ class ParseTagChecker(SentenceChecker):
             problem.answers = labelled_answers(problem)
             return problem
 
-        return Case(claim.answers(rescore), by_steps(claim, build), pruned)
+        return Case(
+            claim.answers(rescore), by_steps(claim, build), pruned, given=self._scorer.given
+        )
 
     def _required(self, record: Sentence) -> Required:
         required: dict[tuple[int, int], list[str]] = {}

@@ -60,11 +60,16 @@ def _by_parent(rules: np.ndarray, scores: Floats) -> tuple[Ints, Floats]:
 
 
 class Parses(Factor):
-    def __init__(self, rules: Rules, words: Sequence[str], required: Required) -> None:
+    def __init__(
+        self, rules: Rules, words: Sequence[str], required: Required, added: Floats | None = None
+    ) -> None:
+        """`added` has a further score for each tag symbol and word."""
         self._rules, self._required = rules, required
         self._leaves = np.full((rules.symbols, len(words)), NO)
         for i, (symbols, scores) in enumerate(rules.grammar.lexicon.entries(words)):
             self._leaves[symbols, i] = scores
+        if added is not None:
+            self._leaves[: len(added)] += added
         self._last: tuple[bytes, _Chart] | None = None
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:

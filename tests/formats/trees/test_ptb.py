@@ -142,7 +142,8 @@ def test_training_skips_bad_trees_by_file_and_line(tmp_path):
     path = tmp_path / "train.ptb"
     path.write_text(f"{CLEAN[:-1]}\n(ROOT (NP a b))\n{CLEAN}\n")
     errors = []
-    assert list(read_tagged(path, on_error=errors.append)) == [(["dogs", "bark"], ["N", "V"])]
+    tagged = [own[:2] for own in read_tagged(path, on_error=errors.append)]
+    assert tagged == [(["dogs", "bark"], ["N", "V"])]
     assert [str(error).split(": ")[0] for error in errors] == [f"{path}:1", f"{path}:2"]
     with pytest.raises(RecordError, match="not closed"):
         list(read_treebank(path))
