@@ -83,7 +83,14 @@ class Writer(Protocol):
 
 @dataclass(frozen=True)
 class Sentences:
-    """Reads text, CoNLL or bracketed trees. In Python, a record is tokens or a string."""
+    """Reads text, CoNLL or bracketed trees. In Python, a record is tokens or a string.
+
+    Args:
+        input_format: The default of `--input-format`.
+        tokenize: The default of `--tokenize`, which reads raw prose.
+        segmenter: The default of `--segmenter`, the model that cuts the prose.
+        offsets: The default of `--offsets`.
+    """
 
     input_format: str = option("auto", "Default: detected for each file.", choices=[*FORMATS])
     tokenize: bool = option(False, "Read raw prose: split sentences and tokens.")

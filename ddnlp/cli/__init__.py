@@ -83,7 +83,7 @@ def main() -> NoReturn:
     """Run the command line, and turn every failure into one line and an exit status."""
     # Threads work across records. A pool of BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # As records are written, in any locale.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Output is UTF-8 with LF, in any locale.
         sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="\n")
     # Modules and models are many objects in no cycle, and collecting among them slows the start.
     gc.set_threshold(20_000)

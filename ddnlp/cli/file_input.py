@@ -26,7 +26,7 @@ ENCODING = click.Option(
 
 
 def format_option(*formats: str, of: str = "the files read") -> Callable[[Command], Command]:
-    """Add `input_format`: one of `formats`, or None to detect it. "conll" brings its kin."""
+    """Add `input_format`: one of `formats`, or None to detect it. "conll" adds its variants."""
     meanings = {"auto": None} | {name: name for name in formats}
     if "conll" in formats:
         meanings |= {"conllu": "conll", "conllx": "conll", "columns": "columns"}

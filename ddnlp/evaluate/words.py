@@ -32,7 +32,7 @@ class Stretch(NamedTuple):
     gold: list[Sentence]
     predicted: list[Sentence]
     matches: dict[int, int]
-    is_by_word: bool  # Both are one sentence of the same words, whatever its characters.
+    is_by_word: bool  # Each side is one sentence, and the two have the same words.
 
     def fits(self, max_length: int | None) -> bool:
         return max_length is None or all(own.length <= max_length for own in self.gold)

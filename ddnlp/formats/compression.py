@@ -8,7 +8,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_EXPANDED_BYTES, MAX_EXPANSION
 
 _READ_BYTES = 1 << 16
-_READ_AHEAD = 1 << 19  # xopen's gzip takes so much before it gives anything.
+_READ_AHEAD = 1 << 19  # xopen's gzip reads this many bytes before it yields any.
 
 
 class _ChunkReader(io.RawIOBase):
@@ -36,7 +36,7 @@ def may_be_compressed(head: bytes) -> bool:
 
 
 def unpacked(head: bytes, chunks: Iterator[bytes], name: str, is_pipe: bool) -> Iterator[bytes]:
-    """Text is held back while it may be a bomb's, so that no time goes into decoding one."""
+    """Yield the unpacked bytes. They are held back while the file may be a compression bomb."""
     import gzip
 
     from xopen import xopen

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-DEFAULT = "default:"  # Before the name of a default model.
+DEFAULT = "default:"  # The prefix of a default model's name.
 CONFIGURATION = ":configuration"  # The name of a translation model's main file.
 
 Found = TypeVar("Found", str, str | None)
@@ -14,9 +14,9 @@ Found = TypeVar("Found", str, str | None)
 
 @dataclass
 class FoundFiles:
-    """`paths` has what was found, by the name asked for. `copies` are taken without a search.
+    """`paths` maps each name that was asked for to its file. A name in `copies` is not searched.
 
-    `encoders` has, by folder, the files that are read there, each with a name for any machine.
+    `encoders` has, by folder, the files that are read there, each with a portable name.
     """
 
     copies: Mapping[str, str]
@@ -29,7 +29,7 @@ _current: ContextVar[FoundFiles | None] = ContextVar("found_files", default=None
 
 @contextmanager
 def finding(copies: Mapping[str, str] | None = None) -> Iterator[FoundFiles]:
-    """Note what the block finds. A block inside another shares its notes."""
+    """Record the files that `locate` finds inside this `with` block. Nested blocks share them."""
     found = (copies is None and _current.get()) or FoundFiles(copies or {})
     token = _current.set(found)
     try:

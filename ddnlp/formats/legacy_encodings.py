@@ -51,7 +51,7 @@ def decoded(
 
 
 def _utf_8_or(named: str, chunks: Iterator[bytes]) -> Iterator[str]:
-    """The first text beyond ASCII decides."""
+    """Decode as UTF-8 if the first non-ASCII text is valid UTF-8, and otherwise as `named`."""
     for chunk in chunks:
         if chunk.isascii() and b"\x1b" not in chunk:  # ISO 2022 shifts with escapes.
             yield chunk.decode()

@@ -33,7 +33,7 @@ _FOREIGN = {
     b"Rar!\x1a": "a RAR archive",
     b"version https://git-lfs": "a pointer of Git LFS, not its content (see `git lfs pull`)",
 }
-_LINE_END = re.compile("\r?\r?\n\ufeff?")  # Converting twice leaves two CRs.
+_LINE_END = re.compile("\r?\r?\n\ufeff?")  # Converting to CRLF twice leaves two CRs.
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 

@@ -16,7 +16,7 @@ from ddnlp.solve.scores import Floats, Ints, checked_scores
 from ddnlp.solve.variables import VariablesLike, gather
 
 _PRECISION = 1e-14  # Of a sum, relative to its terms' size.
-_LARGE = 1e7  # Below this, a constraint would need over a million terms to lose one.
+_LARGE = 1e7  # With smaller numbers, only a sum of over a million terms could round one away.
 
 
 class Rows(NamedTuple):
@@ -79,15 +79,17 @@ class Block:
         return f"{self.name}{index or ''}"
 
     def rows(self, places: Ints | None = None) -> Rows:
-        """Those at these flat places, or all."""
+        """The constraints at these indices of the flattened comparison, or all of them."""
         if places is None:
             require_terms(self.literal_count)
             places = np.arange(self.excess.size, dtype=np.int32)
         return Rows(*self._core.rows(places), np.full(len(places), self.is_equality))
 
     def violated(self, truth: Floats, by: float = 0.0) -> tuple[Ints, Floats]:
-        """The flat places of those that `truth_of` some values misses by more than this, and by
-        how much."""
+        """The indices of the constraints that are missed by more than `by`, and by how much.
+
+        `truth` is what `truth_of` gives for the variables' values.
+        """
         return self._core.violated(truth, by)
 
 

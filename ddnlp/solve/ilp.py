@@ -1,7 +1,8 @@
 """The same problem as an integer linear program, solved by HiGHS with its gaps at zero.
 
-Rows that are too many to list, such as a tree's cuts, are added when a solution breaks them. The
-engine scores each whole solution; one that does not settle the matter is cut off in its turn.
+Constraints that are too many to list, such as a tree's cuts, are added when a solution breaks them.
+The engine scores each 0/1 solution. Until the best are proved, a new constraint then excludes that
+solution, and HiGHS runs again. HiGHS calls a constraint a row, and a variable a column.
 """
 
 from __future__ import annotations
@@ -53,11 +54,11 @@ def is_trusted(scores: Floats, constraints: list[ConstraintRows]) -> bool:
 
 
 class NoLinearFormError(Exception):
-    """A factor cannot be written as rows."""
+    """A factor cannot be written as linear constraints."""
 
 
 class Program:
-    """A problem in HiGHS's hands. Its first `size` columns are the variables."""
+    """A problem as HiGHS holds it. Its first `size` columns are the variables."""
 
     def __init__(self, problem: _core.Problem, *, keep: int, time_limit: float) -> None:
         self._deadline = time.perf_counter() + time_limit

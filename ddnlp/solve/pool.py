@@ -16,12 +16,12 @@ from ddnlp.solve.scores import Floats, Ints
 
 # A block with no more literals than this is in play from the start. Chosen by hand.
 _SMALL_BLOCK = 200
-# How many constraints one look takes from a block: for each variable, and at least. Tuned on seeds
-# 10 to 17 of the programs in `scripts/bench ilp`.
+# The most violated constraints to add from a block at once: so many for each variable, but no fewer
+# than the second number. Tuned on seeds 10 to 17 of the programs in `scripts/bench ilp`.
 _AT_ONCE_BY_VARIABLE, _LEAST_AT_ONCE = 0.5, 200
 
 Generate = Callable[[Ints], list[Block]]
-InPlay = Sequence[tuple[int, Ints | None]]  # What a later solve takes over of each batch.
+InPlay = Sequence[tuple[int, Ints | None]]  # Each batch's block and places, for `start=`.
 Violated = dict[int, Ints]  # By block.
 
 

@@ -72,7 +72,7 @@ class Problem:
         self._distinct: Ints | None = None
         self._is_rescored = False
         self.named: dict[str, Variables] = {}
-        # What a task may set; core/engine/problem.hpp says what the second means.
+        # A task may set these two. core/engine/problem.hpp describes `labelled_factor`.
         self.default_solver = "ad3"
         self.labelled_factor = -1
 
@@ -121,7 +121,9 @@ class Problem:
         variables = Variables(self._owner, numbers.reshape(scores.shape))
         variables.name, variables.axes = name, None if axes is None else tuple(axes)
         if name is not None:
-            self.named = self.named | {name: variables}  # Results keep the earlier dictionary.
+            self.named = self.named | {
+                name: variables
+            }  # A copy: earlier results share the old one.
         return variables
 
     def add(self, factor: Added, *, name: str | None = None) -> Added:
@@ -372,7 +374,7 @@ class Problem:
         }
 
     def _factors_and_clauses(self) -> tuple[list[BaseFactor], list[BaseFactor]]:
-        """The factors that stay factors, and those that become constraints. A task's all stay."""
+        """The factors to keep, and those to hold back as constraints. A task keeps all."""
         if len(self._factors) > _MANY_CLAUSES and type(self) is Problem:
             clauses = [factor for factor in self._factors if type(factor) in (Or, AtMostOne)]
             if len(clauses) > _MANY_CLAUSES:

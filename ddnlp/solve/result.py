@@ -97,7 +97,7 @@ class Solution:
 
 
 class DualPoint(NamedTuple):
-    """Where the relaxation stood. The first `base_rows` multipliers are not a pool's."""
+    """The solver's state, for `start=`. Multipliers after the first `base_rows` are a pool's."""
 
     weights: Floats
     multipliers: Floats

@@ -41,7 +41,7 @@ def solve_in_rounds(
     end = deadline + max(_OVERTIME_SHARE * options.time_limit, _LEAST_OVERTIME)
     progress = _Progress(pool, options)
     length = _FIRST_ITERATIONS if pool.holds_back else _ITERATIONS_BEFORE_HIGHS
-    # Where the relaxation is the result, it must hold them all.
+    # With exact=False the relaxation is the result, so it must obey every constraint.
     least_miss = _LEAST_FRACTIONAL_MISS if options.exact else 1e-6
     while True:
         now, room = time.perf_counter(), (options.max_iterations or 2**62) - progress.iterations
@@ -104,7 +104,7 @@ class _Progress:
         bound = found.rest_bound
         for solution, constraints in zip(new, violated, strict=True):
             if constraints or self._pool.take_generated(solution.on, solution.values):
-                # It may have kept a valid answer of a lower score off the list.
+                # This invalid answer may have displaced a valid one that scores no more.
                 bound = max(bound, solution.score)
             else:
                 known[solution.key] = solution

@@ -109,7 +109,9 @@ class Found(Generic[A]):
         answers, claimed = [*map(answer, result.solutions)], [s.score for s in result.solutions]
         drawn = None if result.recorded is None else partial(view, result.recorded)
         limits, fields = (result.rest_bound, result.wanted), result.certificate()
-        if result.bound == result.score:  # Then it is taken from the rescored answer.
+        if (
+            result.bound == result.score
+        ):  # `concluded` will take the bound from the rescored answer.
             del fields["bound"]
         if result.proof is not None and with_solutions:
             fields["proof"] = result.proof | {"solutions": [s.plain() for s in result.solutions]}
@@ -124,7 +126,8 @@ class Found(Generic[A]):
         claimed = [self.claimed[rank] for rank in ranks]
         shorter = replace(self, answers=answers, scores=scores, claimed=claimed, wanted=wanted)
         if len(ranks) < wanted and len(self.answers) == self.wanted:
-            # The last of a full list bounded the rest, and a short list has no such bound.
+            # Unlisted answers may score as much as the old list's last. A list that is shorter
+            # than wanted does not imply that, so `rest_bound` must say it.
             shorter.rest_bound = max(self.rest_bound, self.scores[-1])
         return shorter
 

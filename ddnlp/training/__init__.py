@@ -19,7 +19,8 @@ from ddnlp.run.locks import writing_alone
 from ddnlp.run.training import checkpoints
 from ddnlp.training.job import RANGES, Training
 
-# Each takes a Training and its options. It saves a model and describes it; a class, in `run`.
+# Each takes a Training and its options, saves a model, and returns a line that describes it.
+# A trainer that is a class does that in its method `run`.
 _TRAINERS = {
     "pcfg": "parsers:train_pcfg",
     "tagger": "parsers:train_tagger",

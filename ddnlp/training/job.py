@@ -46,7 +46,7 @@ class Training:
 
     @contextlib.contextmanager
     def progress_bar(self, **settings: Any) -> Iterator[Any]:
-        """Drawn only on a terminal, and only if someone listens."""
+        """A tqdm bar, shown only on a terminal, and only if `train` was given `say`."""
         from tqdm import tqdm
 
         tqdm.monitor_interval = 0  # No thread of its own.

@@ -112,7 +112,7 @@ class _SystemTraining:
             text = chain((pair[1] for pair in self._pairs), more)
             write_text(self.path(_LM), format_arpa(train_lm(text, self.order)))
             yield
-        if not self.tokenize:  # That of an older system in this folder.
+        if not self.tokenize:  # Remove the raw-text settings of an older system in this folder.
             Path(self.training.output, SETTINGS_NAME).unlink(missing_ok=True)
 
     def _truecase(self, lm_text: Sequence[str]) -> Iterator[list[str]]:

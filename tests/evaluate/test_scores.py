@@ -98,9 +98,9 @@ def test_tags_across_formats(files, gold, predicted, column, accuracy):
     assert score_tags(*files(gold, predicted), column=column).figures()["tags"] == accuracy
 
 
-def test_a_stand_in_is_not_scored_by_its_copied_column(files):
-    right, stand_in = CONLL.format("(", "VERB", "VB"), CONLL.format("_", "VERB", "_")
-    figures = score_tags(*files(right * 2, stand_in + right)).figures()
+def test_a_placeholder_is_not_scored_by_its_copied_column(files):
+    right, placeholder = CONLL.format("(", "VERB", "VB"), CONLL.format("_", "VERB", "_")
+    figures = score_tags(*files(right * 2, placeholder + right)).figures()
     assert (figures["tags"], figures["failed"]) == (50, 1)
 
 

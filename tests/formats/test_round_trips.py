@@ -79,7 +79,7 @@ def test_white_space_in_a_word_cannot_break_conllu(save, words):
 
 @seeded
 @given(words=TOKENS)
-def test_stand_in_trees(save, words):
+def test_placeholder_trees(save, words):
     line = ptb.format_tree(ptb.failed_tree(words))
     assert words_of(save(line)) == [words]
     assert [*map(ptb.unescape, nltk.Tree.fromstring(line).leaves())] == words

@@ -36,7 +36,7 @@ class Structure(NamedTuple):
     kind: str
     line: int
     variables: list[int]
-    sizes: list[int]  # States of each multi-valued variable.
+    sizes: list[int]  # States of each categorical variable.
     links: list[int]  # Parents in a tree; heads and modifiers, in turn, in an arborescence.
     number: int  # The budget, the nodes of an arborescence, or the incoming arcs of an automaton.
     tables: list[Floats]

@@ -67,7 +67,7 @@ def read_graphs(path: PathLike, input_format: str = "auto") -> Iterator[Instance
             yield from _factor_graphs(name, first, lines, with_blanks if is_pipe else lines)
     except FormatError as error:
         with suppress(FormatError):
-            deque(islice(lines, 5 - len(opening)))  # This fills `opening`.
+            deque(islice(lines, 5 - len(opening)))  # Reading lines records them in `opening`.
         cause = _LIBDAI if fg.is_libdai(opening) else str(error)
         yield Instance(name, error.line, 0, None, cause)
 
@@ -75,7 +75,8 @@ def read_graphs(path: PathLike, input_format: str = "auto") -> Iterator[Instance
 def _factor_graphs(
     name: str, first: tuple[int, str] | None, lines: fg.Lines, following: fg.Lines
 ) -> Iterator[Instance[Graph]]:
-    """`following` is `lines`, or the same with the blank ones, which then end a graph at once."""
+    """`following` gives the line after a graph. If it keeps blank lines, one of those lets the
+    graph be answered without waiting for the next."""
     while first is not None:
         graph = fg.parse_graph(first, lines)
         instance = Instance(name, first[0], len(graph.scores), graph)

@@ -116,7 +116,10 @@ def parse_evidence(lines: Iterable[tuple[int, str]]) -> dict[int, int]:
 
 
 def _count_samples(lines: list[list[str]]) -> int:
-    """Several samples can read as one too, but only as samples does each begin a line."""
+    """The number of samples in an evidence file, or 0 if it is not laid out as samples.
+
+    The same numbers could be one long sample, so each sample must begin a line.
+    """
     fields, starts = [*chain(*lines)], {*accumulate(map(len, lines))}
     if len(starts) == len(fields) or not all(f.isdecimal() and len(f) < 10 for f in fields):
         return 0

@@ -46,7 +46,7 @@ def pack_scores(arrays: Mapping[str, NDArray[Any]], arcs: Mask) -> dict[str, lis
 
 
 def pack_array(scores: NDArray[Any]) -> list[Any]:
-    """The bytes in a number, and the numbers."""
+    """[bytes for each number, base64 of the numbers]. Single precision is used if it is exact."""
     size = 4 if (scores.astype(np.float32) == scores).all() else 8
     return [size, b64encode(scores.astype(f"<f{size}").tobytes()).decode()]
 

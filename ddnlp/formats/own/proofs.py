@@ -30,7 +30,7 @@ def read_proof(path: PathLike) -> tuple[dict[str, Any], Iterator[dict[str, Any] 
 
 
 def read_lines(path: PathLike) -> Iterator[str]:
-    """Those of a proof, or of the output that it is of. Both are written as UTF-8."""
+    """The lines of a proof file, or of the output that it certifies. Both are UTF-8."""
     blocks = scan_blocks(path, prefer_utf8=True, longest=MAX_PROOF_LINE_BYTES)
     for number, line in enumerate(chain.from_iterable(blocks), 1):
         if isinstance(line, BadLine) and not line:

@@ -22,7 +22,7 @@ _NOT_HTML = re.compile(r"(</?)(?:\d(?=\d*/?>)|[^\W\da-zA-Z](?=[^<>]*>))")
 _NAME, _BROKEN_END = re.compile(r"</?([^\s/>]+)"), re.compile(r"</(?![A-Za-z])")
 
 
-class _Piece(NamedTuple):
+class _Node(NamedTuple):
     kind: str  # "text", "open", "close" or "empty".
     name: str
     written: str
@@ -30,7 +30,7 @@ class _Piece(NamedTuple):
 
 
 class _Scanner(HTMLParser):
-    """Notes where each piece of the line starts."""
+    """Notes where each node of the line starts."""
 
     def __init__(self) -> None:
         super().__init__(convert_charrefs=False)
@@ -61,9 +61,9 @@ class _Scanner(HTMLParser):
     handle_pi, unknown_decl = handle_comment, handle_decl  # type: ignore[assignment]
 
 
-def _pieces(line: str) -> Iterator[_Piece]:
+def _nodes(line: str) -> Iterator[_Node]:
     """Each tag and each stretch of text."""
-    # Entities are kept as text, and a line is the parser's first.
+    # Hide & and line ends, so that the parser leaves entities alone and its columns are offsets.
     scanner, masked = _Scanner(), _NOT_HTML.sub(r"\1x", line).replace("&", "_").replace("\n", " ")
     if _BROKEN_END.search(masked):
         raise _malformed("a closing tag has no name")
@@ -75,58 +75,58 @@ def _pieces(line: str) -> Iterator[_Piece]:
     ends = [*(start for _, start, _ in events[1:]), len(line)]
     for (kind, start, pair_id), end in zip(events, ends, strict=True):
         if kind == "comment":
-            yield _Piece("empty", kind, line[start:end])
+            yield _Node("empty", kind, line[start:end])
         elif kind != "text" and (name := _NAME.match(line, start)):
-            yield _Piece(kind, name[1].lower(), line[start:end], pair_id)
+            yield _Node(kind, name[1].lower(), line[start:end], pair_id)
         elif (broken := _BROKEN_TAG.search(line, start, end + 1)) and broken.start() < end:
             raise _malformed(f"the tag {broken[0]} does not end")
         else:
-            yield _Piece("text", "", line[start:end])
+            yield _Node("text", "", line[start:end])
 
 
-def _with_placeholders(pieces: Sequence[_Piece]) -> Iterator[_Piece]:
-    """An element that holds code, and a tag that HTML never closes, become one empty piece."""
-    closed, unread = {piece.name for piece in pieces if piece.kind == "close"}, iter(pieces)
-    for piece in unread:
-        if piece.kind == "open" and piece.name in _HOLDING_CODE & closed:
-            written = piece.written
+def _with_placeholders(nodes: Sequence[_Node]) -> Iterator[_Node]:
+    """An element that holds code, and a tag that HTML never closes, become one empty node."""
+    closed, unread = {node.name for node in nodes if node.kind == "close"}, iter(nodes)
+    for node in unread:
+        if node.kind == "open" and node.name in _HOLDING_CODE & closed:
+            written = node.written
             for inner in unread:
                 written += inner.written
-                if inner[:2] == ("close", piece.name):
+                if inner[:2] == ("close", node.name):
                     break
             else:
-                raise _malformed(f"<{piece.name}> is not closed")
-            yield piece._replace(kind="empty", written=written)
-        elif piece.name not in closed and _VOID_IN_HTML.fullmatch(piece.name):
-            yield piece._replace(kind="empty")
+                raise _malformed(f"<{node.name}> is not closed")
+            yield node._replace(kind="empty", written=written)
+        elif node.name not in closed and _VOID_IN_HTML.fullmatch(node.name):
+            yield node._replace(kind="empty")
         else:
-            yield piece
+            yield node
 
 
-def _with_paired_codes(pieces: list[_Piece]) -> list[_Piece]:
+def _with_paired_codes(nodes: list[_Node]) -> list[_Node]:
     """A start code and its end code become a pair of tags, where they nest with the others."""
     starts: list[dict[tuple[str, str | None], int]] = [{}]  # For each open element.
-    for number, piece in enumerate(pieces):
-        if piece.kind == "open":
+    for number, node in enumerate(nodes):
+        if node.kind == "open":
             starts.append({})
-        elif piece.kind == "close":
+        elif node.kind == "close":
             starts = starts[:-1] or [{}]
-        elif piece.name in _STARTS.values():
-            starts[-1][piece.name, piece.pair_id] = number
-        elif (key := (_STARTS.get(piece.name, ""), piece.pair_id)) in starts[-1]:
+        elif node.name in _STARTS.values():
+            starts[-1][node.name, node.pair_id] = number
+        elif (key := (_STARTS.get(node.name, ""), node.pair_id)) in starts[-1]:
             start = starts[-1][key]
             starts[-1] = {other: place for other, place in starts[-1].items() if place < start}
-            pieces[start] = pieces[start]._replace(kind="open")
-            pieces[number] = piece._replace(kind="close", name=key[0])
-    return pieces
+            nodes[start] = nodes[start]._replace(kind="open")
+            nodes[number] = node._replace(kind="close", name=key[0])
+    return nodes
 
 
 def parse_markup(line: str) -> Marked:
     """The text, with its entities decoded, and a span for each pair of tags or placeholder."""
     text, spans, open_spans = "", list[Span](), list[int]()
-    pieces = [*_with_placeholders([*_pieces(line)])]
-    require_few_spans(sum(piece.kind != "text" for piece in pieces) // 2)
-    for kind, name, written, _ in _with_paired_codes(pieces):
+    nodes = [*_with_placeholders([*_nodes(line)])]
+    require_few_spans(sum(node.kind != "text" for node in nodes) // 2)
+    for kind, name, written, _ in _with_paired_codes(nodes):
         if kind == "text":
             text += _decoded(written)[0]
         elif kind == "close":
@@ -161,15 +161,15 @@ def plain_line(line: str) -> Marked:
 def _decoded(markup: str) -> tuple[str, list[int]]:
     """The text, and where in the markup each of its characters, and its end, is."""
     text, places, place = "", [], 0
-    for number, piece in enumerate(_ENTITIES.split(markup)):
+    for number, chunk in enumerate(_ENTITIES.split(markup)):
         if number % 2:  # An entity is one character, also one that only a DTD would define.
-            meaning = html.unescape(piece)
+            meaning = html.unescape(chunk)
             text += meaning if len(meaning) == 1 else "\ufffd"
             places.append(place)
         else:
-            text += piece
-            places += range(place, place + len(piece))
-        place += len(piece)
+            text += chunk
+            places += range(place, place + len(chunk))
+        place += len(chunk)
     return text, [*places, place]
 
 
@@ -178,16 +178,16 @@ def with_tags(line: str, source: Marked, ranges: Sequence[tuple[int, int]]) -> s
     markup = escaped(line)
     text, places = _decoded(markup)
     tokens = [(0, 0), *Marked.of_text(text).tokens, (len(text), len(text))]
-    pieces, done = [], 0
+    chunks, done = [], 0
     for gap, group in groupby(_in_order(source, ranges), key=lambda tag: tag[0]):
         tags = [*group]
         # The tags up to the last that belongs to the word on the left stand before the space.
         left = max((n for n, (_, _, is_left) in enumerate(tags, 1) if is_left), default=0)
         for n, (_, written, _) in enumerate(tags):
             place = places[tokens[gap][1] if n < left else tokens[gap + 1][0]]
-            pieces += [markup[done:place], written]
+            chunks += [markup[done:place], written]
             done = place
-    return "".join([*pieces, markup[done:]])
+    return "".join([*chunks, markup[done:]])
 
 
 def _in_order(source: Marked, ranges: Sequence[tuple[int, int]]) -> list[tuple[int, str, bool]]:

@@ -41,7 +41,7 @@ def detect_format(lines: Iterator[str]) -> tuple[Format, Iterator[str]]:
 
 
 def first_lines(lines: Iterator[str], seen: list[str]) -> Iterator[str]:
-    """No more than a header can be. Each line is added to `seen`, to be read again."""
+    """Yield lines up to the limits on a header. Each is added to `seen`, to be read again."""
     size = 0
     for line in lines:
         seen.append(line)

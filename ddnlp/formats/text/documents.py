@@ -137,7 +137,7 @@ def topic_reader(
     with_json: bool,
     segmenter: Segmenting | None = None,
 ) -> Callable[[str], Iterator[Document]]:
-    """Reads so many files in turn. Pooled documents come as one topic, with the last file."""
+    """A function to call on each file in turn. Pooled documents come as one, after the last."""
     topic: list[Document] = []
 
     def read(path: str) -> Iterator[Document]:

@@ -20,7 +20,7 @@ _ATTACHED_MARK = re.compile(r"""(?<!\S)[^\W\d_]{2,}(?:,(?= )|[.!?]["”]?$)""")
 
 
 def watched(lines: Iterator[str], name: str, checks: Sequence[Check]) -> Iterator[str]:
-    """The same lines, none held back."""
+    """Yield the lines without delay, and run the checks on the first of them."""
 
     def opening() -> Iterator[str]:
         sample = []

@@ -126,13 +126,13 @@ class _Places:
             return sentence
         source = sentence.source = sentence.source or Source(sentence.words)
         text, offset, end = self._text, self._offset, self._done
-        for _ in range(sentence.line - self._line):  # The rules drop a line that is too long.
+        for _ in range(sentence.line - self._line):  # Skip over-long lines that the rules dropped.
             end = text.index("\n", end) + 1
         for token in source.tokens:
             start = end = max(end, text.find(token[0], end))
             if text.startswith(token, start):
                 end += len(token)
-            else:  # It is wrapped.
+            else:  # A line break falls inside the token.
                 for letter in token.replace(" ", ""):
                     end = max(end, text.find(letter, end) + 1)
             source.spans.append((offset + start, offset + end))

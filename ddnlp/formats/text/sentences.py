@@ -38,7 +38,7 @@ class Sentence:
     source: Source | None = None
 
     def __post_init__(self) -> None:
-        if len(self.words) > MAX_RECORD_WORDS:  # Even a placeholder over them would be too costly.
+        if len(self.words) > MAX_RECORD_WORDS:  # Too many even to write in a placeholder.
             self.error = self.error or (
                 f"the sentence has {len(self.words):,} words, and the limit is "
                 f"{MAX_RECORD_WORDS:,}; split it, or use --tokenize for raw prose"

@@ -36,7 +36,7 @@ class Source:
         return self.document is not None or "\n" in self.raw[: self.spans[0][0] - self.offset]
 
     def word_spans(self) -> list[Span]:
-        """A word that is no piece of its token, like `le` in `du`, has the whole token's span."""
+        """A word that is no substring of its token, like `le` in `du`, has the token's span."""
         spans = []
         for index, (start, end) in enumerate(self.spans):
             words = self.words.get(index, ())

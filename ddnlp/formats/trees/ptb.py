@@ -73,20 +73,20 @@ def read_entries(lines: Iterable[str]) -> Iterator[Entry]:
 
 def format_tree(tree: Tree) -> str:
     """The tree on one line, with no line end."""
-    pieces: list[str] = []
+    chunks: list[str] = []
     pending: list[Tree | str | None] = [tree]
     while pending:
         node = pending.pop()
         if node is None:
             # NLTK reads `\)` as part of a word.
-            pieces.append(" )" if pieces[-1].endswith("\\") else ")")
+            chunks.append(" )" if chunks[-1].endswith("\\") else ")")
         elif isinstance(node, str):
-            pieces.append(" " + (node if node.isalnum() else escape(node)))
+            chunks.append(" " + (node if node.isalnum() else escape(node)))
         else:
-            pieces.append(_opening(node.label))
+            chunks.append(_opening(node.label))
             pending.append(None)
             pending += node.children[::-1]
-    return "".join(pieces)[1:]
+    return "".join(chunks)[1:]
 
 
 def failed_tree(words: Iterable[str]) -> Tree:

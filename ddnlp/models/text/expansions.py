@@ -80,7 +80,7 @@ class Expansions:
 
 
 def _pattern(key: str, words: Pattern) -> Pattern:
-    """Empty if the words are not pieces of the token."""
+    """Empty if the words are not substrings of the token."""
     if "".join(words) == key:
         # Ties go to the first word, and a word with an apostrophe is a clitic.
         stem = max(range(len(words)), key=lambda i: (words[i].isalnum(), len(words[i]), -i))
@@ -103,11 +103,11 @@ def _inside(token: str, key: str, pattern: Pattern) -> Expansion | None:
 
 
 def _cut(token: str, words: Sequence[str]) -> tuple[str, ...]:
-    pieces = []
+    chunks = []
     for word in words:
-        pieces.append(token[: len(word)])
+        chunks.append(token[: len(word)])
         token = token[len(word) :]
-    return tuple(pieces)
+    return tuple(chunks)
 
 
 def _cased_like(token: str, words: Pattern) -> tuple[str, ...]:

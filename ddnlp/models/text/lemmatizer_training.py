@@ -1,4 +1,7 @@
-"""Trains the lemmatiser. Its ranker learns from each tenth of the data, where the rest fails."""
+"""Trains the lemmatiser.
+
+The ranker learns from each tenth of the data in turn, with candidates from the other nine.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence

@@ -77,7 +77,7 @@ class Segmenter:
         is_last = np.ones(len(atoms), bool)
         is_last[at] = self.cut.odds(rows, at) > 0
         if marks:
-            # `agreed.3` is no number and no abbreviation.
+            # In `agreed.3`, the stop ends the word and 3 is a footnote mark.
             stops = [start - 1 for start, _ in marks if ends_long_word(text, start)]
             is_last |= np.isin(edges[:, 1], [*chain.from_iterable(marks), *stops])
         if is_last.all():
@@ -179,7 +179,7 @@ def _within(edges: NDArray[np.intp], spans: list[Span]) -> NDArray[np.bool_]:
 
 
 def _without_ranges(found: Segments, forms: Sequence[str]) -> Segments:
-    """Words that are the pieces of their token become tokens."""
+    """Words that are substrings of their token become tokens."""
     flat = Segments([], {}, [])
     for index, (start, end) in enumerate(found.spans):
         words = found.words.get(index, ())

@@ -135,7 +135,7 @@ def _describer(sentences: Sequence[GoldSentence], paragraphs: Iterable[_Paragrap
 
 
 def _lexicon(counts: Counter[tuple[GoldToken, bool]]) -> dict[str, str]:
-    """Tokens are counted with whether they stand after the start of a sentence."""
+    """`counts` is by token, and by whether the token is past the start of its sentence."""
     tags: defaultdict[str, Counter[str]] = defaultdict(Counter)
     cases: defaultdict[str, list[int]] = defaultdict(lambda: [0, 0])
     for (token, is_inside), times in counts.items():

@@ -20,8 +20,8 @@ _MOST_TEMPLATES = 1000
 
 
 def expanded(lines: Sequence[str]) -> list[str]:
-    pieces = ([piece.split(",") for piece in _CHOICE.split(line)] for line in lines)
-    return ["".join(choice) for own in pieces for choice in product(*own)]
+    chunks = ([chunk.split(",") for chunk in _CHOICE.split(line)] for line in lines)
+    return ["".join(choice) for own in chunks for choice in product(*own)]
 
 
 class Window:
@@ -40,7 +40,7 @@ class Window:
     def keys(self, rows: NDArray[np.uint32], at: NDArray[np.intp]) -> NDArray[np.uint64]:
         """By place in `at`, and template. `rows` has the attributes of each place."""
         padded = np.ones((len(rows) + 2 * REACH, self._width), np.uint64)
-        np.add(rows, np.uint64(2), out=padded[REACH:-REACH])  # The edge differs from every value.
+        np.add(rows, np.uint64(2), out=padded[REACH:-REACH])  # So no value equals the padding, 1.
         terms = padded.take((at * self._width)[:, None] + self._cells)
         terms *= self._factors
         return np.add.reduceat(terms, self._starts, axis=1)

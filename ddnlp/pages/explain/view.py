@@ -58,7 +58,7 @@ class View:
         return [cell_panel("Factors that want each variable on", cells, len(votes.holders))]
 
     def dispute(self, votes: Votes, violations: int) -> str:
-        """What is wrong, in a sentence. `violations` are the disputed parts and the broken rows."""
+        """What is wrong, in words. `violations` counts disputed parts and broken constraints."""
         disputed = int(votes.disputed.sum())
         claims = [f"disagree on {counted(disputed, 'variable')}"] * (disputed > 0)
         broken = violations - disputed

@@ -72,7 +72,7 @@ class Run:
 
     @property
     def records(self) -> int:
-        """Those that shares are taken of: all but the blank ones."""
+        """The denominator of every share: all records but the blank ones."""
         return self.statuses.total() - self.statuses["empty"]
 
     def share(self, count: int) -> float | None:

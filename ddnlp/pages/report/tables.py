@@ -43,7 +43,7 @@ def iteration_counts(run: Run) -> dict[str, int]:
 
 
 def percent(share: float | None) -> str:
-    """Only all is 100, and only none is 0."""
+    """A share that would round to 100 or 0 is written as >99.9 or <0.1."""
     if share is None:
         return NOTHING
     text = f"{share:.1f}"
@@ -105,7 +105,7 @@ def _median_time(seconds: NDArray[np.float64]) -> str:
 
 
 def _beating(run: Run, first: Run, sign: int) -> str:
-    """By more than a certificate's tolerance, among the records that both have scored."""
+    """How many records score above (`sign` 1) or below (-1) the first run's, beyond tolerance."""
     if run is first or run.fingerprint != first.fingerprint:
         return NOTHING
     theirs = np.asarray(first.scores)

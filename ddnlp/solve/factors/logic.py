@@ -16,7 +16,7 @@ from ddnlp.solve.factors.base import BaseFactor, Plain
 from ddnlp.solve.linear import Comparison, Linear, Sums, Term
 from ddnlp.solve.variables import Variables, VariablesLike, checked_scores, gather, shaped_scores
 
-# Stands for the least count in the core's description of an OR-with-output.
+# As `least`, this tells the core that the factor is an OrOut.
 OR_OUT = -1
 
 
@@ -44,7 +44,7 @@ class Counts(BaseFactor):
 
 
 class States(Counts):
-    """Exactly one literal of each row is true, as the variables themselves were made."""
+    """Exactly one literal of each row is true. `Problem.categorical` adds this factor."""
 
     def __init__(self, literals: Variables, rows: int) -> None:
         super().__init__(literals, 1, 1, rows)

@@ -1,6 +1,6 @@
-"""Factors over multi-valued variables: dense tables, sequences and trees.
+"""Factors over categorical variables: dense tables, sequences and trees.
 
-A multi-valued variable is a one-dimensional array of variables, of which exactly one is on.
+A categorical variable is a one-dimensional array of variables, of which exactly one is on.
 """
 
 from collections import abc
@@ -169,5 +169,5 @@ def _state_counts(variables: States) -> list[int]:
         raise DdnlpError(f"expected the shape (variables, states), not {variables.shape}")
     sizes = [gather(states).size for states in variables]
     if 0 in sizes:
-        raise DdnlpError("a multi-valued variable needs at least one state")
+        raise DdnlpError("a categorical variable needs at least one state")
     return sizes

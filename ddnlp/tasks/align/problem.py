@@ -126,7 +126,7 @@ class LinkProblem(TaskProblem[Links, Alignment]):
 
     def _build(self) -> _core.Problem:
         problem = super()._build()
-        # The repair proposes links alone, which says nothing of a user's own variables.
+        # The repair sets only links, so it cannot be used once a user has added variables.
         if self._is_joint and self._size == self.links.size:
             self._joint.add_repair(problem)
         return problem

@@ -5,7 +5,7 @@
                a tag stays inside the pair of tags that held it
 
 Parts: each span gives each target word a state. Factors: one chain of states for each span, which
-makes its words one stretch. A last word stands for the end of the line.
+makes its words one stretch. An extra word, after the last, stands for the end of the line.
 """
 
 import math
@@ -86,7 +86,7 @@ def _has_words(source: Marked, span: Span) -> bool:
 
 
 def _sets_apart(source: Marked) -> tuple[list[list[int]], list[tuple[int, int]]]:
-    """Groups, and pairs, of spans that may share no word. Of tags, siblings will do."""
+    """Groups, and pairs, of spans that must share no word. Tags nest, so siblings are enough."""
     spans, numbers = source.spans, range(len(source.spans))
     if spans[0].opening:
         parents = [-1 if span.parent is None else span.parent for span in spans]

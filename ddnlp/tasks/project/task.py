@@ -89,7 +89,7 @@ class Projector(ddnlp.Task[Projected, Projection], command="project"):
         self._files: dict[str, PairFiles] = {}
 
     def evidence_for(self, records: Sequence[MarkedPair]) -> list[Floats]:
-        """The spans' scores. A line without spans is not aligned."""
+        """The spans' scores for each of `records`. A line without spans is not aligned."""
         if self._trains and self.model is None:
             raise DdnlpError("a Projector needs a model or an encoder; Aligner.train makes a model")
         needs_links = [
