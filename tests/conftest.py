@@ -1,4 +1,5 @@
 import signal
+from fnmatch import fnmatch
 
 import pytest
 
@@ -6,6 +7,21 @@ pytest.register_assert_rewrite("seeded")
 
 # A shell's background job ignores Ctrl-C, and its children inherit that. Some tests send one.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# Patterns for the tests that run only under --slow, or when a command line names tests.
+SLOW = ["neural/*", "run/test_cluster.py*", "test_manual.py::test_examples_run?docs/*"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="run the slow tests too")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--slow") or config.args_source is pytest.Config.ArgsSource.ARGS:
+        return
+    slow = {item for item in items if any(fnmatch(item.nodeid, f"tests/{own}") for own in SLOW)}
+    config.hook.pytest_deselected(items=[*slow])
+    items[:] = [item for item in items if item not in slow]
 
 
 def pytest_configure(config):
