@@ -11,46 +11,64 @@ from numpy.typing import ArrayLike
 
 from ddnlp.verify.problem import FREE, NO, OFF, ON, Factor, Fixed, Floats, probe
 
-# In order, the arcs that were taken, each with the nodes inside the one that took it.
-_Taken = list[tuple[int, list[int]]]
+# In order, the arc that each set took. Nodes are the first sets, and cycles follow. The list has
+# the cycle that each set became part of, or 0.
+_Taken = tuple[dict[int, int], list[int]]
 
 
 class Arborescence(Factor):
     """Place a is the arc `ends[a]`, as (head, dependent). Arcs may be parallel, or loops."""
 
+    is_hasty = False
+
     def __init__(self, nodes: int, ends: ArrayLike, single_root: bool) -> None:
         self._nodes, self._single_root = nodes, single_root
         self._heads, self._dependents = np.asarray(ends, np.int64).reshape(-1, 2).T
+        self._head_list: list[int] = self._heads.tolist()
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
-        return self._contract(weights, fixed)[0]
+        return self._contract(weights, fixed, self._single_root)[0]
 
     def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
-        best, left, taken = self._contract(weights, fixed)
+        best, on, taken = self._bounds(weights, fixed, self._single_root)
+        if self._single_root:  # The trees with any number of roots bound these too.
+            on = np.minimum(on, self._bounds(weights, fixed, False)[1])
+        if not self.is_hasty:
+            # Where one swap does not attain an arc's bound, the arc is tried.
+            is_hopeful, tree = on > floor, self._tree(taken)
+            doubtful = [
+                arc
+                for arc in np.flatnonzero(is_hopeful & (fixed == FREE)).tolist()
+                if best + self._swap_gain(weights, tree, arc) < on[arc] - 1e-11
+            ]
+            on[doubtful] = probe(self, weights, np.where(is_hopeful, fixed, OFF), doubtful, ON)
+        off = np.full(len(fixed), best)
+        # Without its best arc, a node has the next one's. The arcs go by node, best first.
+        order = np.lexsort((-on, self._dependents))
+        nodes = np.append(self._dependents[order], -1)
+        firsts = np.flatnonzero((np.diff(nodes[:-1], prepend=0)) > 0)
+        seconds = np.append(on[order], NO)[firsts + 1]
+        off[order[firsts]] = np.where(nodes[firsts + 1] == nodes[firsts], seconds, NO)
+        return on, off
+
+    def _bounds(
+        self, weights: Floats, fixed: Fixed, single_root: bool
+    ) -> tuple[float, Floats, _Taken]:
+        """The maximum, and a bound on the trees with each arc."""
+        best, left, taken = self._contract(weights, fixed, single_root)
         on = np.full(len(fixed), NO)
         on[list(left)] = best + np.minimum(list(left.values()), 0)
-        # What is left only bounds the loss. Where one swap does not attain it, the arc is tried.
-        is_hopeful, tree = on > floor, self._tree(taken)
-        doubtful = [
-            arc
-            for arc in np.flatnonzero(is_hopeful & (fixed == FREE)).tolist()
-            if best + self._swap_gain(weights, tree, arc) < on[arc] - 1e-11
-        ]
-        on[doubtful] = probe(self, weights, np.where(is_hopeful, fixed, OFF), doubtful, ON)
-        off = np.full(len(fixed), best)
-        for node in range(1, self._nodes):
-            arcs = np.flatnonzero(self._dependents == node)
-            if len(arcs):
-                first, *others = arcs[np.argsort(-on[arcs])]
-                off[first] = on[others[0]] if others else NO
-        return on, off
+        return best, on, taken
 
     def _tree(self, taken: _Taken) -> dict[int, int]:
         """Each node's arc. A cycle gives up the arc of the member by which it is entered."""
-        tree: dict[int, int] = {}
-        for arc, nodes in reversed(taken):
-            if tree.keys().isdisjoint(nodes):
-                tree[int(self._dependents[arc])] = arc
+        (arcs, cycle_of), tree, entered = taken, {}, set()
+        for own, arc in reversed(arcs.items()):
+            if own not in entered:
+                tree[inner := int(self._dependents[arc])] = arc
+                while inner != own:
+                    entered.add(inner)
+                    inner = cycle_of[inner]
         return tree
 
     def _swap_gain(self, weights: Floats, tree: dict[int, int], arc: int) -> float:
@@ -61,51 +79,54 @@ class Arborescence(Factor):
             above = self._heads[tree[above]]
         return NO if above else float(weights[arc] - weights[tree[node]])
 
-    def _contract(self, weights: Floats, fixed: Fixed) -> tuple[float, dict[int, float], _Taken]:
+    def _contract(
+        self, weights: Floats, fixed: Fixed, single_root: bool
+    ) -> tuple[float, dict[int, float], _Taken]:
         """The maximum, and what is left of the weight of each arc that a tree might use."""
         forced = np.bincount(self._dependents, fixed == ON, self._nodes)
         is_usable = np.where(forced[self._dependents] > 0, fixed == ON, fixed == FREE)
         if forced[0] or forced.max() > 1:
-            return NO, {}, []
+            return NO, {}, ({}, [])
         arcs = np.flatnonzero(
             is_usable & (self._heads != self._dependents) & (self._dependents > 0)
         )
-        heads, left = (
-            self._heads.tolist(),
-            dict(zip(arcs.tolist(), weights[arcs].tolist(), strict=True)),
-        )
+        heads, left = self._head_list, dict(zip(arcs.tolist(), weights[arcs].tolist(), strict=True))
         entering: list[list[int]] = [[] for _ in range(self._nodes)]
         for arc, node in zip(left, self._dependents[arcs].tolist(), strict=True):
             entering[node].append(arc)
 
-        merged_into, attached = list(range(self._nodes)), {0}
-        inside = [[node] for node in merged_into]
-        total, roots, taken = 0.0, 0, []
+        # A set goes by the name of one of its nodes. `number` has its number, by that name.
+        name_of, inside = list(range(self._nodes)), [[node] for node in range(self._nodes)]
+        number, cycle_of, attached = name_of.copy(), [0] * self._nodes, {0}
+        total, roots, taken = 0.0, 0, {}
         for first in range(1, self._nodes):
-            path = [merged_into[first]]
+            path = [name_of[first]]
             while (node := path[-1]) not in attached:
                 own = entering[node]
-                choices = [arc for arc in own if heads[arc] or not self._single_root] or own
+                choices = [arc for arc in own if heads[arc]] or own if single_root else own
                 if not choices:
-                    return NO, {}, []
-                chosen = max(choices, key=left.__getitem__)
-                taken.append((chosen, inside[node]))
-                weight, above = left[chosen], merged_into[heads[chosen]]
+                    return NO, {}, ({}, [])
+                taken[number[node]] = chosen = max(choices, key=left.__getitem__)
+                weight, above = left[chosen], name_of[heads[chosen]]
                 total, roots = total + weight, roots + (above == 0)
                 for arc in own:
                     left[arc] -= weight
                 if above in path:
                     cycle = path[path.index(above) :]
                     del path[-len(cycle) :]
-                    inside[above] = [member for v in cycle for member in inside[v]]
-                    for member in inside[above]:
-                        merged_into[member] = above
+                    above = max(cycle, key=lambda v: len(inside[v]))
+                    for v in cycle:
+                        cycle_of[number[v]] = len(cycle_of)
+                        for member in inside[v] if v != above else ():
+                            name_of[member] = above
+                            inside[above].append(member)
+                    number[above] = len(cycle_of)
+                    cycle_of.append(0)
                     entering[above] = [
-                        arc
-                        for v in cycle
-                        for arc in entering[v]
-                        if merged_into[heads[arc]] != above
+                        arc for v in cycle for arc in entering[v] if name_of[heads[arc]] != above
                     ]
                 path.append(above)
             attached.update(path)
-        return (NO, {}, []) if self._single_root and roots != 1 else (total, left, taken)
+        if single_root and roots != 1:
+            return NO, {}, ({}, [])
+        return total, left, (taken, cycle_of)

@@ -37,6 +37,8 @@ class Factor(ABC):
     """
 
     gain = 0.0
+    # Some factors have quick bounds on max-marginals beside exact ones. None: this one has not.
+    is_hasty: bool | None = None
 
     @abstractmethod
     def maximum(self, weights: Floats, fixed: Fixed) -> float:

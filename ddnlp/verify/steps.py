@@ -20,6 +20,21 @@ def by_steps(claim: Claim, build: Callable[[], Problem]) -> Callable[[float, Lis
 
 def refute(problem: Problem, steps: Sequence[Any], limit: float, listed: Listed) -> None:
     """Raise Refuted unless the steps show that no answer beats both `limit` and its listing."""
+    # Quick bounds are as sound as exact ones, and nearly always drop as much as the solver did.
+    if slow := [factor for factor in problem.factors if factor.is_hasty is False]:
+        for factor in slow:
+            factor.is_hasty = True
+        try:
+            return _follow(problem, steps, limit, listed)
+        except Refuted:
+            pass
+        finally:
+            for factor in slow:
+                factor.is_hasty = False
+    _follow(problem, steps, limit, listed)
+
+
+def _follow(problem: Problem, steps: Sequence[Any], limit: float, listed: Listed) -> None:
     # The branches still to come, the next one last. None stands for one that is closed already.
     waiting = [None if problem.is_contradictory else Branch(problem, limit, listed)]
     if listed and steps and steps[0][0] != "dual":

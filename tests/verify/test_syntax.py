@@ -48,6 +48,8 @@ def check_factor(factor, answers, size, rng, has_off=False):
         on, off = factor.pruned(weights, fixed, floor).max_marginals(weights, fixed, floor)
         for found, used in [(on, uses), (off, ~uses)][: 1 + has_off]:
             true = np.where(used, values[:, None], NO).max(0)
+            if factor.is_hasty:  # Any upper bound will do.
+                found = np.minimum(found, true)
             assert found.clip(floor)[fixed == FREE] == pytest.approx(
                 true.clip(floor)[fixed == FREE]
             )
@@ -65,7 +67,9 @@ def test_arborescences(seed):
             above = heads[above]
         if not above.any() and (np.sum(heads == 0) == 2 or not single_root):
             answers.append((arcs, 0.0))
-    check_factor(Arborescence(nodes, ends, single_root), answers, len(ends), rng, has_off=True)
+    factor = Arborescence(nodes, ends, single_root)
+    for factor.is_hasty in (False, True):
+        check_factor(factor, answers, len(ends), rng, has_off=True)
 
 
 @pytest.mark.parametrize("words", [1, 2, 3, 4, 5])

@@ -30,6 +30,7 @@ except ImportError:
 Arrays = dict[str, NDArray[Any]]
 
 _SIZE_BYTES = 8
+_PACKED_BYTES, _MOST_GROWTH = 1 << 14, 1040  # zlib packs no more than 1,032 bytes into one.
 _REMEDY = "Copy it again, or train it again."
 
 
@@ -91,14 +92,19 @@ class ModelFile:
         return array
 
     def unpacked(self, name: str, most: int) -> NDArray[np.int8]:
-        """Bytes that zlib has packed: none if they are damaged, and at most `most`."""
-        packed = self.array(name, np.uint8, None)
+        """Bytes that zlib has packed: none if they are damaged, or more than `most`."""
+        packed, unpacker = self.array(name, np.uint8, None).data, zlib.decompressobj()
+        # NumPy's own arrays get huge pages, which are quick to fill and suit random look-ups.
+        array, size = np.empty(min(most, _MOST_GROWTH * len(packed)), np.int8), 0
         try:
-            data = zlib.decompressobj().decompress(packed.data, most)
+            for start in range(0, len(packed), _PACKED_BYTES):
+                if size < len(array):
+                    data = unpacker.decompress(packed[start:][:_PACKED_BYTES], len(array) - size)
+                    array[size : (size := size + len(data))] = np.frombuffer(data, np.int8)
         except zlib.error:  # type: ignore[misc]
-            data = b""
-        # NumPy's own arrays get huge pages, which suit random look-ups.
-        return np.frombuffer(data, np.int8).copy()
+            size = 0
+        array.resize(size if unpacker.eof else 0, refcheck=False)
+        return array
 
     def strings(self, name: str) -> list[str]:
         data = self.array(name, np.uint8, None).tobytes()

@@ -9,6 +9,7 @@ from ddnlp.models.words.word_table import Entries
 
 # The symbols that derive a subtree, each with its best score.
 Derived = dict[int, float]
+_Parents = list[tuple[int, float]]  # Each with its rule's score.
 
 
 class TreeScorer:
@@ -20,13 +21,14 @@ class TreeScorer:
         tags: Sequence[str | None],
     ) -> None:
         """`labels` and `tags` say how each symbol prints."""
-        self._labels, self._tags = labels, tags
-        self._by_left: dict[int, dict[int, list[tuple[int, float]]]] = defaultdict(dict)
-        self._by_child: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        self._tags = tags
+        # By the parent's label and the first child, and then by any second child.
+        self._by_left: dict[tuple[str | None, int], dict[int, _Parents]] = defaultdict(dict)
+        self._by_child: dict[tuple[str | None, int], _Parents] = defaultdict(list)
         for (parent, left, right), score in binary:
-            self._by_left[left].setdefault(right, []).append((parent, score))
+            self._by_left[labels[parent], left].setdefault(right, []).append((parent, score))
         for (parent, child), score in unary:
-            self._by_child[child].append((parent, score))
+            self._by_child[labels[parent], child].append((parent, score))
 
     def derive(self, tree: Tree, leaves: Sequence[Entries]) -> Derived:
         """The symbols that derive the whole tree, whose words have these leaves."""
@@ -59,30 +61,29 @@ class TreeScorer:
             longer: Derived = {}
             wanted = None if position else label
             for left, left_score in self._with_invisible_parents(children[position]).items():
-                by_right = self._by_left.get(left, {})
+                by_right = self._by_left.get((wanted, left), {})
                 for right in by_right.keys() & tail.keys():
-                    self._apply(by_right[right], left_score + tail[right], wanted, longer)
+                    _apply(by_right[right], left_score + tail[right], longer)
             tail = longer
         if len(children) > 1:
             return tail
         for child, score in tail.items():
-            self._apply(self._by_child.get(child, []), score, label, phrase)
+            _apply(self._by_child.get((label, child), []), score, phrase)
         return phrase
 
     def _with_invisible_parents(self, child: Derived) -> Derived:
         derived, pending = dict(child), list(child)
-        while pending:
-            symbol = pending.pop()
-            pending += self._apply(self._by_child.get(symbol, []), derived[symbol], None, derived)
+        for symbol in pending:
+            if rules := self._by_child.get((None, symbol)):
+                pending += _apply(rules, derived[symbol], derived)
         return derived
 
-    def _apply(
-        self, rules: list[tuple[int, float]], below: float, label: str | None, derived: Derived
-    ) -> list[int]:
-        """Use the rules whose parents print as `label`; return the parents that gained."""
-        gained = []
-        for parent, score in rules:
-            if self._labels[parent] == label and below + score > derived.get(parent, -math.inf):
-                derived[parent] = below + score
-                gained.append(parent)
-        return gained
+
+def _apply(rules: _Parents, below: float, derived: Derived) -> list[int]:
+    """Returns the parents that gained."""
+    gained = []
+    for parent, score in rules:
+        if below + score > derived.get(parent, -math.inf):
+            derived[parent] = below + score
+            gained.append(parent)
+    return gained

@@ -1,7 +1,6 @@
 """A dependency model: its tagger, its prior over arcs, and the scores of a tree's parts."""
 
 import math
-import zlib
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
@@ -30,8 +29,7 @@ class _Table:
     """Hashed weights, each scale * code * |code|."""
 
     def __init__(self, file: ModelFile, name: str) -> None:
-        packed = file.array(f"{name}.codes", np.uint8, None).tobytes()
-        self.codes = np.frombuffer(zlib.decompressobj().decompress(packed, 2**27), np.int8)
+        self.codes = file.unpacked(f"{name}.codes", 2**27)
         self.scale = file.finite(f"{name}.scale", np.float32, 1)
 
     def scorer(self, templates: Templates, words: Words) -> PartScorer:

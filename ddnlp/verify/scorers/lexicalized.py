@@ -4,15 +4,17 @@ ddnlp/models/grammar/lexicalized.py states the model. Symbols are the tags, then
 """
 
 import math
-from collections import Counter
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ddnlp.models.grammar.lexicalized import LEVELS, NONE, LexicalizedGrammar
-from ddnlp.verify.problem import Floats
+from ddnlp.verify.problem import Floats, Ints
 
 _SMOOTHING = 5
+_CACHED = 1 << 16
 
 _Key = tuple[int, ...]
 
@@ -22,8 +24,11 @@ class Backoff:
 
     def __init__(self, rows: np.ndarray, levels: Sequence[int]) -> None:
         self._levels = levels
-        self._outcomes: dict[_Key, Counter[_Key]] = {}
-        self._rows: dict[_Key, np.ndarray] = {(): rows}
+        self._columns = rows.T.astype(np.int64, order="C")
+        if not _is_sorted(self._columns):
+            self._columns = self._columns.take(np.lexsort(self._columns[::-1]), 1)
+        self._outcomes: dict[_Key, dict[_Key, int]] = {}
+        self._rows: dict[_Key, slice] = {(): slice(0, len(rows))}
 
     def probability(self, context: _Key, outcome: _Key, base: float) -> float:
         for level in self._levels:
@@ -53,17 +58,35 @@ class Backoff:
             chances = known[key]
         return chances
 
-    def _counts(self, context: _Key) -> Counter[_Key]:
+    def _counts(self, context: _Key) -> dict[_Key, int]:
         """By outcome, with their total under (). Each context is counted when first asked for."""
-        if context not in self._outcomes:
-            shorter = max((0, *(level for level in self._levels if level < len(context))))
-            rows = self._rows[context[:shorter]]
-            self._rows[context] = rows = rows[(rows[:, : len(context)] == context).all(1)]
-            counts = self._outcomes[context] = Counter[tuple[int, ...]]()
-            for *outcome, size in rows[:, self._levels[-1] :].tolist():
-                counts[tuple(outcome)] += size
-                counts[()] += size
-        return self._outcomes[context]
+        if (counts := self._outcomes.get(context)) is None:
+            counts = self._outcomes[context] = {}
+            *outcomes, sizes = self._columns[self._levels[-1] :, self._rows_of(context)].tolist()
+            for outcome, size in zip(zip(*outcomes, strict=True), sizes, strict=True):
+                counts[outcome] = counts.get(outcome, 0) + size
+            if sizes:
+                counts[()] = sum(sizes)
+        return counts
+
+    def _rows_of(self, context: _Key) -> slice:
+        if (rows := self._rows.get(context)) is None:
+            wider, value = self._rows_of(context[:-1]), context[-1]
+            column = self._columns[len(context) - 1].data
+            start = bisect_left(column, value, wider.start, wider.stop)
+            rows = self._rows[context] = slice(
+                start, bisect_right(column, value, start, wider.stop)
+            )
+        return rows
+
+
+def _is_sorted(columns: Ints) -> bool:
+    is_tied = np.ones(max(0, columns.shape[1] - 1), bool)
+    for steps in np.diff(columns):
+        if (is_tied & (steps < 0)).any():
+            return False
+        is_tied &= steps == 0
+    return True
 
 
 class PlainLexicalized:
@@ -74,6 +97,8 @@ class PlainLexicalized:
         plain, support = grammar.plain, grammar.support()
         self.grammar, self.names, self.tags = grammar, [*plain.tags, *plain.labels], len(plain.tags)
         self.heads, self.modifiers, self.words = map(Backoff, grammar.events, LEVELS)
+        self.head, self.sister = lru_cache(_CACHED)(self._head), lru_cache(_CACHED)(self._sister)
+        self.word = lru_cache(_CACHED)(self._word)
         self.phrases = range(self.tags, len(self.names))
         self.root, self.glue, self.is_verb = support.root, support.glue, support.is_verb.tolist()
         # The lowest rank heads a phrase; an odd one goes to the rightmost child that has it.
@@ -88,15 +113,15 @@ class PlainLexicalized:
             )
         )
 
-    def head(self, phrase: int, tag: int, word: int, child: int) -> float:
+    def _head(self, phrase: int, tag: int, word: int, child: int) -> float:
         """This and the next two are log probabilities."""
         return math.log(self.heads.probability((phrase, tag, word), (child,), 1 / len(self.names)))
 
-    def sister(self, context: _Key, symbol: int, tag: int) -> float:
+    def _sister(self, context: _Key, symbol: int, tag: int) -> float:
         base = 1 / len(self.names) / self.tags
         return math.log(self.modifiers.probability(context, (symbol, tag), base))
 
-    def word(self, context: _Key, word: int, emission: float) -> float:
+    def _word(self, context: _Key, word: int, emission: float) -> float:
         return math.log(self.words.probability(context, (word,), math.exp(emission)))
 
 

@@ -1,5 +1,7 @@
 """Each arc's probability under a first-order model of single-root trees, by head and dependent."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ddnlp.verify.problem import Floats, Mask
@@ -53,26 +55,42 @@ def _projective(roots: Floats, weights: Floats) -> Floats:
     """Inside and outside sums over Eisner's items: an arc from h to e with all between, and the
     half of h's phrase that ends at e."""
     n = len(roots)
-    arc, half = np.zeros((n, n)), np.eye(n)
-    items = []
-    for width in range(1, n):
-        left = np.arange(n - width)
-        h, e = np.append(left, left + width)[:, None], np.append(left + width, left)[:, None]
-        k = h + np.sign(e - h) * np.arange(width)
-        m = k + np.sign(e - h)
-        arc[h, e] = weights[h, e] * (half[h, k] * half[e, m]).sum(1, keepdims=True)
-        half[h, e] = (arc[h, m] * half[m, e]).sum(1, keepdims=True)
-        items.append((h, e, k, m))
+    arc, half, weights = np.zeros((n, n)), np.eye(n), np.ascontiguousarray(weights)
+    items = [_Items(n, width, step) for width in range(1, n) for step in (1, -1)]
+    for own in items:
+        inner = np.einsum("ij,ij->i", own.head_to_split(half), own.end_to_word(half))
+        own.head_to_end(arc)[:] = own.head_to_end(weights) * inner[:, None]
+        whole = np.einsum("ij,ij->i", own.head_to_word(arc), own.word_to_end(half))
+        own.head_to_end(half)[:] = whole[:, None]
     trees = roots * half[:, 0] * half[:, -1]
     if (total := trees.sum()) < _LEAST_TOTAL:
         return np.zeros((n + 1, n))
     outside_arc, outside_half = np.zeros((n, n)), np.zeros((n, n))
     outside_half[:, 0] += roots / total * half[:, -1]
     outside_half[:, -1] += roots / total * half[:, 0]
-    for h, e, k, m in reversed(items):
-        np.add.at(outside_arc, (h, m), outside_half[h, e] * half[m, e])
-        np.add.at(outside_half, (m, e), outside_half[h, e] * arc[h, m])
-        share = outside_arc[h, e] * weights[h, e]
-        np.add.at(outside_half, (h, k), share * half[e, m])
-        np.add.at(outside_half, (e, m), share * half[h, k])
+    for own in reversed(items):
+        share = own.head_to_end(outside_half).copy()
+        own.head_to_word(outside_arc)[:] += share * own.word_to_end(half)
+        own.word_to_end(outside_half)[:] += share * own.head_to_word(arc)
+        share = own.head_to_end(outside_arc) * own.head_to_end(weights)
+        own.head_to_split(outside_half)[:] += share * own.end_to_word(half)
+        own.end_to_word(outside_half)[:] += share * own.head_to_split(half)
     return np.vstack([trees / total, arc * outside_arc])
+
+
+class _Items:
+    """Views of an n by n array for the items of one width and direction, with a row for each.
+
+    An item goes from h to e. The splits k run from h up to e, and m is the word after each.
+    """
+
+    def __init__(self, n: int, width: int, step: int) -> None:
+        h, e = (0, width)[::step]
+
+        def view(row: int, column: int, move: int) -> Callable[[Floats], Floats]:
+            shape, strides = (n - width, width if move else 1), (8 * (n + 1), 8 * step * move)
+            return lambda array: np.ndarray(shape, float, array, 8 * (row * n + column), strides)
+
+        self.head_to_end, self.head_to_split = view(h, e, 0), view(h, h, 1)  # [h, e] and [h, k]
+        self.head_to_word = view(h, h + step, 1)  # [h, m]
+        self.end_to_word, self.word_to_end = view(e, h + step, 1), view(h + step, e, n)

@@ -6,6 +6,7 @@ On each side the states are the start, the candidates outwards, and the stop. Fo
     behind[a, b] = max over c of triple[a, b, c] + step[b, c] + behind[b, c]
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,32 +31,47 @@ class HeadAutomaton(Factor):
     def __init__(self, heads: int, sides: list[Side]) -> None:
         self._heads, self._sides = heads, sides
         self.gain = sum(side.steps.shape[1] * side.highest for side in sides)
+        self._last: tuple[bytes, _Solved] | None = None
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
-        _, by_head, chains = self._solve(weights, fixed)
-        return float((by_head + chains[0].best + chains[1].best).max(initial=NO))
+        return self._solved(weights, fixed).best
 
     def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
-        heads, by_head, chains = self._solve(weights, fixed)
-        on = np.full(len(fixed), NO)
-        if self._heads:
-            on[heads] = by_head + chains[0].best + chains[1].best
-        for chain, other in (chains, chains[::-1]):
-            through = (by_head + other.best)[:, None] + chain.through()
-            on[chain.places] = through.max(0, initial=NO)
-        return on, np.full(len(fixed), np.inf)
+        return self._solved(weights, fixed).on, np.full(len(fixed), np.inf)
 
-    def _solve(self, weights: Floats, fixed: Fixed) -> tuple[Ints, Floats, list["_Chain"]]:
+    def _solved(self, weights: Floats, fixed: Fixed) -> "_Solved":
+        """From one bound to the next, most automata get the same query."""
+        query = weights.tobytes() + fixed.tobytes()
+        if self._last is None or self._last[0] != query:
+            self._last = query, _Solved(self._heads, self._sides, weights, fixed)
+        return self._last[1]
+
+
+class _Solved:
+    def __init__(self, first: int, sides: list[Side], weights: Floats, fixed: Fixed) -> None:
         heads, by_head = np.zeros(1, np.int64), np.zeros(1)
-        if first := self._heads:
+        self._size, self._head_places = len(fixed), None
+        if first:
             is_forced = fixed[:first] == ON
             heads = np.flatnonzero((fixed[:first] != OFF) & (is_forced.sum() == is_forced))
-            by_head = weights[heads]
-        chains = []
-        for side in self._sides:
-            chains.append(_Chain(side, heads, first, weights, fixed))
+            self._head_places, by_head = heads, weights[heads]
+        self._by_head, self._chains = by_head, []
+        for side in sides:
+            self._chains.append(_Chain(side, heads, first, weights, fixed))
             first += side.steps.shape[1] - 2
-        return heads, by_head, chains
+        self._totals = by_head + self._chains[0].best + self._chains[1].best
+        self.best = float(self._totals.max(initial=NO))
+
+    @cached_property
+    def on(self) -> Floats:
+        on = np.full(self._size, NO)
+        if self._head_places is not None:
+            on[self._head_places] = self._totals
+        for chain, other in (self._chains, self._chains[::-1]):
+            if len(chain.places):
+                through = (self._by_head + other.best)[:, None] + chain.through()
+                on[chain.places] = through.max(0, initial=NO)
+        return on
 
 
 class _Chain:

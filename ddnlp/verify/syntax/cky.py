@@ -7,13 +7,13 @@ and then unary rules, until nothing changes. A label is (name, width), and a tag
 
 import heapq
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.verify.hypergraph import Edge, Hypergraph
-from ddnlp.verify.problem import NO, Factor, Fixed, Floats, Ints, tag_gains
+from ddnlp.verify.problem import NO, Factor, Fixed, Floats, Ints, Mask, tag_gains
 
 ANY_LABEL = "?"
 
@@ -23,34 +23,72 @@ Required = Mapping[tuple[int, int], Sequence[str]]
 _Item = tuple[int, int, int, int]
 
 
+class _Sweep:
+    """Rules that add a score to one row of an array. Parents with about as many rules share a
+    block, with a column each, which repeats its last rule to fill up."""
+
+    def __init__(self, parents: Ints, rows: Ints, scores: Floats) -> None:
+        names, firsts, counts = np.unique(parents, return_index=True, return_counts=True)
+        sizes, self._blocks = np.ceil(np.log2(counts)), []
+        for own in (sizes == size for size in {*sizes.tolist()}):
+            rules = firsts[own] + np.minimum(np.arange(counts[own].max())[:, None], counts[own] - 1)
+            self._blocks.append((names[own], rows[rules], scores[rules, None]))
+
+    def improve(self, cells: Floats, source: Floats) -> bool:
+        """Raise each parent's row of `cells` to its best rule's. True if that changed any."""
+        has_changed = False
+        for parents, rows, scores in self._blocks:
+            values = source.take(rows, 0)
+            values += scores
+            best, before = values.max(0), cells.take(parents, 0)
+            has_changed = has_changed or bool((best > before).any())
+            cells[parents] = np.maximum(best, before, out=best)
+        return has_changed
+
+
 class Rules:
-    """A grammar's rules, sorted by parent. Binary rules that share their children share a pair."""
+    """A grammar's rules, sorted by parent. A *narrow* symbol spans one word only.
+
+    `pairs` are the children of the binary rules that have no narrow one. `beside_word` numbers the
+    others: those with a narrow left child, and then the rest.
+    """
 
     def __init__(self, grammar: Grammar) -> None:
         self.grammar, self.symbols = grammar, len(grammar.symbols)
         self.labels = [grammar.labels[n] if n >= 0 else None for n in grammar.symbol_label.tolist()]
         self.binary, self.binary_scores = _by_parent(grammar.binary, grammar.binary_scores)
         self.unary, self.unary_scores = _by_parent(grammar.unary, grammar.unary_scores)
-        self.pairs, self.pair_of = np.unique(self.binary[1:], axis=1, return_inverse=True)
-
-    def after_unary(self, cells: Floats, children: Ints) -> Floats:
-        """By symbol and start: the best with one unary rule above one of these children."""
         parent, child = self.unary
-        used = np.isin(child, children, kind="table")
-        return self.best(parent[used], cells[child[used]] + self.unary_scores[used, None])
+        is_wide = np.bincount(self.binary[0], minlength=self.symbols) > 0
+        while not is_wide[above := parent[is_wide[child]]].all():
+            is_wide[above] = True
+        left, right = is_wide[self.binary[1:]]
+        self.beside_word = np.flatnonzero(~left), np.flatnonzero(left & ~right)
+        wide, scores = self.binary[:, left & right], self.binary_scores[left & right]
+        pairs, pair_of = np.unique(wide[1] * self.symbols + wide[2], return_inverse=True)
+        self.pairs, self.of_pairs = np.divmod(pairs, self.symbols), _Sweep(wide[0], pair_of, scores)
 
-    def closed(self, cells: Floats) -> Floats:
-        changed = np.flatnonzero((cells > NO).any(1))
-        while len(changed):
-            above = self.after_unary(cells, changed)
-            changed, cells = np.flatnonzero((above > cells).any(1)), np.maximum(cells, above)
-        return cells
+        def sweeps(used: Mask) -> list[_Sweep]:
+            """The rules that can feed another, and the rest."""
+            feeds = (np.bincount(child[used], minlength=self.symbols) > 0)[parent]
+            chosen = used & feeds, used & ~feeds
+            return [_Sweep(parent[own], child[own], self.unary_scores[own]) for own in chosen]
 
-    def best(self, parents: Ints, values: Floats) -> Floats:
-        """By symbol: the best of its rows of `values`."""
-        cells = np.full((self.symbols, values.shape[1]), NO)
-        firsts = np.flatnonzero(np.diff(parents, prepend=-1))
-        cells[parents[firsts]] = np.maximum.reduceat(values, firsts)
+        self._all_unary, self._wide_unary = sweeps(child >= 0), sweeps(is_wide[child])
+
+    def after_unary(self, cells: Floats) -> Floats:
+        """By symbol and start: the best with one unary rule above these."""
+        above = np.full_like(cells, NO)
+        for sweep in self._all_unary:
+            sweep.improve(above, cells)
+        return above
+
+    def closed(self, cells: Floats, width: int) -> Floats:
+        feeding, last = self._all_unary if width == 1 else self._wide_unary
+        cells = cells.copy()
+        while feeding.improve(cells, cells):
+            pass
+        last.improve(cells, cells)
         return cells
 
 
@@ -91,7 +129,6 @@ class _Chart:
     def __init__(self, rules: Rules, required: Required, leaves: Floats, gains: Floats) -> None:
         self._rules, self._required, self._leaves, self._gains = rules, required, leaves, gains
         self._inside: list[Floats] = [leaves]  # No span has width 0.
-        self._is_alive: list[NDArray[np.bool_]] = [np.zeros(0, bool)]
         self._layers: dict[tuple[int, int], list[Floats]] = {}
         for width in range(1, len(gains) + 1):
             cells = (
@@ -102,35 +139,53 @@ class _Chart:
                 left, right = starts - start, starts + width - (start + size)
                 overlaps = (starts < start + size) & (start < starts + width)
                 cells[:, overlaps & (left * right > 0)] = NO
-            closed = rules.closed(cells)
+            closed = rules.closed(cells, width)
             for start in (start for start, size in required if size == width):
                 closed[:, start] = self._require(start, width, cells[:, [start]])
             self._inside.append(closed)
-            self._is_alive.append(closed.max(1) > NO)
         self.root = self._item(rules.grammar.start, 0, len(gains))
 
     def _combine(self, width: int) -> Floats:
-        rules, starts = self._rules, len(self._gains) - width + 1
+        rules, inside, starts = self._rules, self._inside, len(self._gains) - width + 1
         left, right = rules.pairs
-        pairs = np.full((len(left), starts), NO)
+        pairs, cells = np.full((len(left), starts), NO), np.full((rules.symbols, starts), NO)
         for k in range(1, width):
-            used = np.flatnonzero(self._is_alive[k][left] & self._is_alive[width - k][right])
-            sums = self._inside[k][left[used], :starts] + self._inside[width - k][right[used], k:]
-            pairs[used] = np.maximum(pairs[used], sums)
-        used = np.flatnonzero(pairs.max(1)[rules.pair_of] > NO)
-        values = pairs[rules.pair_of[used]] + rules.binary_scores[used, None]
-        return rules.best(rules.binary[0, used], values)
+            sums = inside[k][left, :starts]
+            sums += inside[width - k][right, k:]
+            np.maximum(pairs, sums, out=pairs)
+        rules.of_pairs.improve(cells, pairs)
+        for side, (words, values, parents, others, scores) in enumerate(self._beside_words):
+            shift = side * (width - 1)  # From the parent's start to the word.
+            own = slice(*np.searchsorted(words, [shift, shift + starts]))
+            start = words[own] - shift
+            below = inside[width - 1].take(others[own] * (starts + 1) + (start + 1 - side))
+            np.maximum.at(
+                cells.ravel(), parents[own] * starts + start, values[own] + below + scores[own]
+            )
+        return cells
+
+    @cached_property
+    def _beside_words(self) -> list[tuple[Ints, Floats, Ints, Ints, Floats]]:
+        """For each side, a word's narrow children with their rules, in the order of the words: the
+        word, the child's value, the parent, the other child, and the rule's score."""
+        rules, cells, found = self._rules, self._inside[1], []
+        for side, own in enumerate(rules.beside_word):
+            words, places = np.nonzero((cells.T > NO).take(rules.binary[1 + side, own], 1))
+            parents, *children = rules.binary[:, own[places]]
+            values, scores = cells[children[side], words], rules.binary_scores[own[places]]
+            found.append((words, values, parents, children[1 - side], scores))
+        return found
 
     def _require(self, start: int, width: int, cell: Floats) -> Floats:
         """Layer r has the chains of unary rules that show the span's last r required labels."""
         rules = self._rules
-        layers = self._layers[start, width] = [rules.closed(cell)]
+        layers = self._layers[start, width] = [rules.closed(cell, width)]
         for label in reversed(self._required[start, width]):
-            below = rules.after_unary(layers[-1], np.arange(rules.symbols))
+            below = rules.after_unary(layers[-1])
             if len(layers) == 1 and width > 1:
                 below = np.maximum(below, cell)
             fits = np.array([shows(own, label) for own in rules.labels])
-            layers.append(rules.closed(np.where(fits[:, None], below, NO)))
+            layers.append(rules.closed(np.where(fits[:, None], below, NO), width))
         return layers[-1][:, 0]
 
     def _item(self, symbol: int, start: int, width: int) -> _Item:
