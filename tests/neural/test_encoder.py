@@ -39,6 +39,23 @@ def test_words_are_the_means_of_the_librarys_states(tiny, single):
     assert encoder.encode([["the", "fox", "barks"]])[0] == pytest.approx(means, abs=1e-5)
 
 
+@pytest.mark.parametrize("kind", ["roberta", "xlm-roberta"])
+def test_our_own_network_has_the_librarys_states(tiny, single, tmp_path, kind):
+    shutil.copytree(tiny, tmp_path, dirs_exist_ok=True)
+    sizes = {"hidden_size": 32, "num_hidden_layers": 2, "num_attention_heads": 4}
+    config = transformers.AutoConfig.for_model(kind, vocab_size=200, intermediate_size=48, **sizes)
+    torch.manual_seed(0)
+    network = transformers.AutoModelForMaskedLM.from_config(config)
+    for weight in network.parameters():
+        weight.data.normal_(0, 0.3)
+    network.save_pretrained(tmp_path)
+    ids = transformers.AutoTokenizer.from_pretrained(tmp_path)("the dog é barks")["input_ids"]
+    encoder = Encoder(tmp_path, [0, 1, 2])
+    assert type(encoder.network).__name__ == "Bert"
+    states = encoder.encode([["the", "dog", "é", "barks"]])[0]
+    assert states == pytest.approx(library_states(tmp_path, ids), abs=1e-4)
+
+
 def test_a_long_sentence_is_read_in_windows(tiny, single):
     words = [chr(ord("a") + i * i % 26) for i in range(70)]
     encoder = Encoder(tiny)

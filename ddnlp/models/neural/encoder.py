@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
 from ddnlp.extras import import_extra
+from ddnlp.models.neural.bert import Bert, plain_bert
 from ddnlp.models.neural.hub import EncoderFiles, find_encoder, first_line
 from ddnlp.models.neural.pieces import Pieces, Splitter, windows
 from ddnlp.models.neural.runtime import choose_device, torch
@@ -72,16 +73,20 @@ class Encoder:
             self.width: int = config.hidden_size
             self.layers = (self.depth,) if self.is_onnx else self._chosen(layers)
             self.window = _window(config, tokenizer, self._splitter)
-            self.network = (
+            highest = max(self.layers)
+            self.network: Any = (
                 _onnx_session(files)
                 if self.is_onnx
-                else _torch_network(transformers, files, config, max(self.layers))
+                else (None if trainable else plain_bert(files.weights, config, max(1, highest)))
+                or _torch_network(transformers, files, config, highest)
             )
             # A final norm would be applied to the highest layer that is loaded.
-            is_cut = 0 < max(self.layers) < self.depth and not norm_highest
+            is_cut = 0 < highest < self.depth and not (
+                norm_highest or isinstance(self.network, Bert)
+            )
             self.avoids_norm = is_cut and _has_final_norm(self.network)
             if self.avoids_norm:
-                self.network = _torch_network(transformers, files, config, max(self.layers) + 1)
+                self.network = _torch_network(transformers, files, config, highest + 1)
             if trainable:
                 self.network.to(self.device.place)
             elif not self.is_onnx:

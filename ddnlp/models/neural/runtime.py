@@ -16,6 +16,8 @@ else:
 
 __all__ = ["Device", "choose_device", "torch"]
 
+_USUAL_ROWS = 256
+
 
 class Device(NamedTuple):
     """`products` is the type of matrix products. Sums and norms are always in float32."""
@@ -29,9 +31,36 @@ class Device(NamedTuple):
     def for_inference(self, network: torch.nn.Module) -> None:
         """Convert the matrices once, and not at each call."""
         network.eval().requires_grad_(False).to(self.place)
+        packs = self.place.type == "cpu" and self.products == torch.float32 and _has_onednn()
         for module in network.modules():
             if isinstance(module, torch.nn.Linear):
                 module.to(self.products)
+                if packs and type(module) is torch.nn.Linear:
+                    module.__class__ = _PackedLinear
+
+
+class _PackedLinear(torch.nn.Linear):
+    """Multiplies by oneDNN. Torch's choice for float32, MKL, is far slower on some processors."""
+
+    _packed: tuple[tuple[int, int], Any] | None = None
+
+    def forward(self, input: torch.Tensor) -> torch.Tensor:
+        if input.requires_grad or self.weight.requires_grad:
+            return super().forward(input)
+        state = self.weight.data_ptr(), self.weight._version  # A model file may fill in its own.
+        if self._packed is None or self._packed[0] != state:
+            self._packed = state, torch.ops.mkldnn._reorder_linear_weight(self.weight, _USUAL_ROWS)
+        product: torch.Tensor = torch.ops.mkldnn._linear_pointwise(
+            input, self._packed[1], self.bias, "none", [], ""
+        )
+        return product
+
+
+def _has_onednn() -> bool:
+    has_calls = all(
+        hasattr(torch.ops.mkldnn, own) for own in ("_reorder_linear_weight", "_linear_pointwise")
+    )
+    return has_calls and torch.backends.cpu.get_cpu_capability().startswith("AVX")
 
 
 def choose_device() -> Device:
