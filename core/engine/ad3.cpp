@@ -1,8 +1,10 @@
 #include "engine/ad3.hpp"
 
 #include <algorithm>
+#include <typeinfo>
 
 #include "engine/projection.hpp"
+#include "factors/logic.hpp"
 
 namespace ddnlp {
 
@@ -25,6 +27,7 @@ Ad3::Ad3(Dual& dual)
       slot_part_(problem_.scopes.items()),
       consensus_(problem_.part_count()),
       active_sets_(problem_.factor_count()),
+      awake_(problem_.factor_count() + problem_.row_count()),
       moving_(problem_.part_count()),
       unpublished_(problem_.part_count()) {
   is_lone_.resize(problem_.part_count());
@@ -49,7 +52,12 @@ Ad3::Ad3(Dual& dual)
       coefficients_.push_back(coefficient);
     }
   }
-  awake_.resize(block_starts_.size());
+  is_free_pair_.resize(block_starts_.size());
+  for (const auto& factor : problem_.factors) {
+    const Factor& own = *factor;  // dynamic_cast is slow to fail.
+    const bool is_pair = typeid(own) == typeid(PairFactor);
+    pair_scores_.push_back(is_pair ? static_cast<const PairFactor&>(own).score() : NAN);
+  }
   block_starts_.push_back(length(slot_part_));
   int largest = 0;
   links_ = Lists<Link>::grouped(problem_.part_count(), [&](auto put) {
@@ -121,19 +129,15 @@ void Ad3::notice_fixings() {
   }
   for (int f = 0; f < problem_.factor_count(); ++f) {
     if (active_sets_[f]) active_sets_[f]->restrict(dual_.query(f).fixed);
+    const auto is_free = [&](int i) { return dual_.fixed(problem_.scopes[f][i]) == Fix::kFree; };
+    is_free_pair_[f] = !std::isnan(pair_scores_[f]) && is_free(0) && is_free(1);
   }
   wake_all();
 }
 
-void Ad3::wake(int block) {
-  if (!std::exchange(awake_[block], true)) awake_blocks_.push_back(block);
-}
-
 void Ad3::wake_all() {
-  for (const int block : blocks_) wake(block);
-  for (int part = 0; part < problem_.part_count(); ++part) {
-    if (!std::exchange(moving_[part], true)) moving_parts_.push_back(part);
-  }
+  for (const int block : blocks_) awake_.add(block);
+  for (int part = 0; part < problem_.part_count(); ++part) moving_.add(part);
 }
 
 void Ad3::project_factor(int f, int size) {
@@ -145,7 +149,7 @@ void Ad3::project_factor(int f, int size) {
   const int proposals = dual_.factor(f).costly() ? 1 : kProposalsPerStep;
   if (!active_set->project(dual_.factor(f), point, penalty_, proposals, projected,
                            std::span(scratch_).first(size))) {
-    wake(f);
+    awake_.add(f);
   }
 }
 
@@ -192,28 +196,34 @@ void Ad3::project_row(int row, int first, int size) {
   multipliers_[row] = penalty_ * shift;
 }
 
+inline void Ad3::set_local(int slot, double value) {
+  moving_.add(slot_part_[slot], std::exchange(local_[slot], value) != value);
+}
+
 void Ad3::project_awake_blocks() {
-  visited_blocks_.swap(awake_blocks_);
-  awake_blocks_.clear();
+  visited_blocks_ = awake_.take();
   const double inverse_penalty = 1 / penalty_;
+  const auto point = [&](int slot) {
+    return consensus_[slot_part_[slot]] + weights_[slot] * inverse_penalty;
+  };
   for (int visited = 1; const int block : visited_blocks_) {
     if (visited++ % 1024 == 0) dual_.clock().check();
-    awake_[block] = false;
+    awake_.visit(block);
     const int first = first_slot(block), size = first_slot(block + 1) - first;
-    for (int i = 0; i < size; ++i) {
-      point_[i] = consensus_[slot_part_[first + i]] + weights_[first + i] * inverse_penalty;
+    if (is_free_pair_[block]) {
+      const auto [a, b] =
+          project_pair(point(first), point(first + 1), pair_scores_[block] / penalty_);
+      set_local(first, a);
+      set_local(first + 1, b);
+      continue;
     }
+    for (int i = 0; i < size; ++i) point_[i] = point(first + i);
     if (block < problem_.factor_count()) {
       project_factor(block, size);
     } else {
       project_row(block - problem_.factor_count(), first, size);
     }
-    for (int i = 0; i < size; ++i) {
-      if (projected_[i] == local_[first + i]) continue;
-      local_[first + i] = projected_[i];
-      const int part = slot_part_[first + i];
-      if (!std::exchange(moving_[part], true)) moving_parts_.push_back(part);
-    }
+    for (int i = 0; i < size; ++i) set_local(first + i, projected_[i]);
   }
 }
 
@@ -223,11 +233,9 @@ int Ad3::solved() const {
 }
 
 void Ad3::update_consensus() {
-  visited_parts_.swap(moving_parts_);
-  moving_parts_.clear();
   primal_residual_ = dual_residual_ = 0;
-  for (const int part : visited_parts_) {
-    moving_[part] = false;
+  for (const int part : moving_.take()) {
+    moving_.visit(part);
     if (dual_.fixed(part) != Fix::kFree) continue;
     const auto links = links_[part];
     if (links.empty()) {
@@ -251,10 +259,10 @@ void Ad3::update_consensus() {
     consensus_[part] += change;
     for (const Link& link : links) {
       weights_[link.slot] -= penalty_ * (local_[link.slot] - mean);
-      wake(link.block);
+      awake_.add(link.block);
     }
-    moving_[part] = unpublished_[part] = true;
-    moving_parts_.push_back(part);
+    unpublished_[part] = true;
+    moving_.add(part);
   }
 }
 

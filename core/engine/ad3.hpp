@@ -11,6 +11,7 @@
 
 #include "engine/active_set.hpp"
 #include "engine/relaxation.hpp"
+#include "engine/worklist.hpp"
 
 namespace ddnlp {
 
@@ -31,12 +32,12 @@ class Ad3 final : public Relaxation {
   [[nodiscard]] int first_slot(int block) const { return block_starts_[block]; }
   void begin();
   void notice_fixings();
-  void wake(int block);
   void wake_all();
   void project_factor(int f, int size);
   void project_row(int row, int first, int size);
   [[nodiscard]] bool is_harmful(int part) const;
   void project_awake_blocks();
+  void set_local(int slot, double value);
   void update_consensus();
   void adapt_penalty();
   bool has_stalled(double value, double target, Patience patience);
@@ -61,8 +62,13 @@ class Ad3 final : public Relaxation {
   std::vector<std::unique_ptr<ActiveSet>> active_sets_;
   double penalty_ = 0, primal_residual_ = 0, dual_residual_ = 0;
 
-  std::vector<char> awake_, moving_, unpublished_;
-  std::vector<int> awake_blocks_, visited_blocks_, moving_parts_, visited_parts_;
+  // Pair factors are the commonest, so those with both parts free are projected here.
+  std::vector<double> pair_scores_;  // By factor; NaN for any other kind.
+  std::vector<char> is_free_pair_;   // By block.
+
+  Worklist awake_, moving_;  // Blocks, and parts.
+  std::span<const int> visited_blocks_;
+  std::vector<short> unpublished_;
   std::vector<double> point_, projected_, scratch_;
 
   bool has_marginals_ = false;

@@ -1,6 +1,7 @@
 #include "factors/logic.hpp"
 
 #include <algorithm>
+#include <tuple>
 
 #include "engine/projection.hpp"
 
@@ -260,7 +261,7 @@ void PairFactor::max_marginals(const Query& query, std::span<double> on, std::sp
 }
 
 bool PairFactor::project(const Query& query, double penalty, std::span<double> marginals) {
-  double a = query.scores[0], b = query.scores[1], bonus = score_ / penalty;
+  const double bonus = score_ / penalty;
   if (query.fixed[0] != Fix::kFree || query.fixed[1] != Fix::kFree) {
     for (int i = 0; i < 2; ++i) {
       const double point = query.scores[i] + (query.fixed[1 - i] == Fix::kOn ? bonus : 0);
@@ -268,18 +269,7 @@ bool PairFactor::project(const Query& query, double penalty, std::span<double> m
     }
     return true;
   }
-  // A penalty on both is a bonus on the first being on and the second off.
-  const bool repulsive = bonus < 0;
-  if (repulsive) {
-    a += bonus;
-    b = 1 - b;
-    bonus = -bonus;
-  }
-  // The bonus is earned on the smaller value, which it lifts, at most until the two meet.
-  const double meeting = (a + b + bonus) / 2;
-  marginals[0] = clip(std::clamp(meeting, a, a + bonus));
-  marginals[1] = clip(std::clamp(meeting, b, b + bonus));
-  if (repulsive) marginals[1] = 1 - marginals[1];
+  std::tie(marginals[0], marginals[1]) = project_pair(query.scores[0], query.scores[1], bonus);
   return true;
 }
 

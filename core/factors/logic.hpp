@@ -45,6 +45,7 @@ class PairFactor final : public Factor {
  public:
   explicit PairFactor(double score) : score_(score) {}
 
+  [[nodiscard]] double score() const { return score_; }
   [[nodiscard]] int size() const override { return 2; }
   [[nodiscard]] double own_gain() const override { return std::max(score_, 0.0); }
   bool maximize(const Query& query, Answer& answer) override;
