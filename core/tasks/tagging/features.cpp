@@ -3,12 +3,14 @@
 #include <algorithm>
 #include <bit>
 
+#include "small_buffer.hpp"
+
 namespace ddnlp::tagging {
 
 namespace {
 
 // Chosen by hand.
-constexpr int kVerbReach = 8;
+constexpr int kVerbReach = 8, kDenseShare = 8;
 
 std::uint64_t absorb(std::uint64_t state, std::uint64_t value) {
   state = (state ^ value) * 0x9E3779B97F4A7C15;
@@ -92,27 +94,45 @@ Lists<Key> all_features(std::span<Word* const> row) {
 }
 
 FeatureTable::FeatureTable(int width, std::span<const Key> keys, SparseWeights rows)
-    : width_(width),
-      slots_(std::bit_ceil(keys.size() * 3 / 2 + 1)),
-      offsets_(rows.offsets.begin(), rows.offsets.end()),
-      tags_(rows.tags.begin(), rows.tags.end()),
-      weights_(rows.weights.begin(), rows.weights.end()) {
-  for (int row = 0; row < length(keys); ++row) slots_[slot_of(keys[row])] = {keys[row], row};
+    : width_(width), slots_(std::bit_ceil(keys.size() * 3 / 2 + 1), Slot{0, 0, kEmpty}) {
+  for (int row = 0; row < length(keys); ++row) {
+    const int first = rows.offsets[row], count = rows.offsets[row + 1] - first;
+    Slot& slot = slots_[slot_of(keys[row])];
+    if (count * kDenseShare > width) {
+      slot = {keys[row], length(dense_), kDense};
+      dense_.resize(dense_.size() + width);
+      rows.add(row, &dense_[slot.begin]);
+    } else {
+      slot = {keys[row], length(entries_), length(entries_) + count};
+      for (int k = first; k < first + count; ++k)
+        entries_.push_back({rows.tags[k], rows.weights[k]});
+    }
+  }
 }
 
 std::size_t FeatureTable::slot_of(Key key) const {
   const std::size_t mask = slots_.size() - 1;
   std::size_t slot = key & mask;
-  while (slots_[slot].row >= 0 && slots_[slot].key != key) slot = (slot + 1) & mask;
+  while (slots_[slot].end != kEmpty && slots_[slot].key != key) slot = (slot + 1) & mask;
   return slot;
 }
 
-template <class Score>
-void FeatureTable::add(std::span<const Key> keys, Score* by_tag) const {
-  const SparseWeights rows{offsets_, tags_, weights_};
+// Each round starts the loads that the next one needs.
+void FeatureTable::add(std::span<const Key> keys, float* by_tag) const {
   for (Key key : keys) __builtin_prefetch(&slots_[key & (slots_.size() - 1)]);
+  SmallBuffer<Slot> found(length(keys));
   for (Key key : keys) {
-    if (const int row = slots_[slot_of(key)].row; row >= 0) rows.add(row, by_tag);
+    const Slot& slot = slots_[slot_of(key)];
+    if (slot.end == kEmpty) continue;
+    found.push(slot);
+    slot.end == kDense ? __builtin_prefetch(&dense_[slot.begin])
+                       : __builtin_prefetch(entries_.data() + slot.begin);
+  }
+  for (const auto [key, begin, end] : found.items()) {
+    for (int k = begin; k < end; ++k) by_tag[entries_[k].tag] += entries_[k].weight;
+    if (end != kDense) continue;
+    const float* row = &dense_[begin];
+    for (int tag = 0, width = width_; tag < width; ++tag) by_tag[tag] += row[tag];
   }
 }
 
@@ -125,16 +145,16 @@ std::vector<double> FeatureTable::scores(std::span<Word* const> row) const {
     }
   }
   const Lists<Key> combined = combined_features(row);
-  std::vector<double> scores(combined.size() * width_);
+  std::vector<float> scores(combined.size() * width_);
   for (int i = 0; i < length(combined); ++i) {
-    double* by_tag = &scores[static_cast<std::size_t>(i) * width_];
+    float* by_tag = &scores[static_cast<std::size_t>(i) * width_];
     for (int place = 0; place < kWindow; ++place) {
       const float* given = &row[i + place]->scores[place * width_];
       for (int tag = 0; tag < width_; ++tag) by_tag[tag] += given[tag];
     }
     add(combined[i], by_tag);
   }
-  return scores;
+  return {scores.begin(), scores.end()};
 }
 
 }  // namespace ddnlp::tagging

@@ -35,7 +35,7 @@ Lists<Key> combined_features(std::span<Word* const> row);
 // Likewise, with the features of single words too.
 Lists<Key> all_features(std::span<Word* const> row);
 
-// Weights by key and tag.
+// Weights by key and tag. They are small multiples of a power of two, so their sums are exact.
 class FeatureTable {
  public:
   FeatureTable(int width, std::span<const Key> keys, SparseWeights rows);
@@ -44,18 +44,22 @@ class FeatureTable {
   [[nodiscard]] std::vector<double> scores(std::span<Word* const> row) const;
 
  private:
+  static constexpr int kEmpty = -1, kDense = -2;
   struct Slot {
     Key key;
-    int row = -1;
+    int begin, end;  // Its row in entries_; or, if `end` is kDense, its start in dense_.
+  };
+  struct Entry {
+    int tag;
+    float weight;
   };
   [[nodiscard]] std::size_t slot_of(Key key) const;
-  template <class Score>
-  void add(std::span<const Key> keys, Score* by_tag) const;
+  void add(std::span<const Key> keys, float* by_tag) const;
 
   int width_;
   std::vector<Slot> slots_;  // Open addressing.
-  std::vector<int> offsets_, tags_;
-  std::vector<float> weights_;
+  std::vector<Entry> entries_;
+  std::vector<float> dense_;  // Long rows, with a weight for each tag.
 };
 
 }  // namespace ddnlp::tagging
