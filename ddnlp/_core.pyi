@@ -182,6 +182,9 @@ class TagComponent:
     def tags(self, on: _Ints, /) -> list[int]: ...
 
 class Trigrams:
+    def best_tags(
+        self, emissions: _Floats, seconds: float, /
+    ) -> tuple[list[int], float, float] | None: ...
     def linked_sentence(
         self, emissions: _Floats, types: list[int], penalty: float, /
     ) -> LinkedSentence | None: ...

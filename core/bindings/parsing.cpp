@@ -126,6 +126,29 @@ nb::object linked_sentence(const TrigramsHandle& handle, const Array<double>& em
   return nb::cast(linked);
 }
 
+// The best tags, their score and a bound on all; or None if there are none, or no room or time.
+nb::object best_tags(const TrigramsHandle& handle, const Array<double>& emissions, double seconds) {
+  const int tags = handle.model->tags();
+  require(emissions.size() > 0 && emissions.size() % tags == 0,
+          "the emissions do not fit the tags");
+  TrigramFactor factor(handle.model, view(emissions));
+  Answer answer;
+  bool is_found = false;
+  try {
+    const nb::gil_scoped_release unlocked;
+    Clock clock(seconds);
+    const std::vector<double> scores(factor.size());
+    is_found = factor.maximize({scores, std::vector<Fix>(factor.size()), clock}, answer);
+  } catch (const OutOfBudget&) {
+  }
+  if (!is_found) return nb::none();
+  std::vector<int> path(answer.parts.size());
+  for (const int part : answer.parts) path[part / tags] = part % tags;
+  const double score = answer.own;
+  return nb::make_tuple(path, score,
+                        score + rounding_margin(2 * factor.own_gain() + std::abs(score)));
+}
+
 void bind_consistency(nb::module_& module) {
   using tagging::Component;
   nb::class_<LinkedHandle>(module, "LinkedSentence")
@@ -179,6 +202,7 @@ void bind_parsing(nb::module_& module) {
       });
   nb::class_<TrigramsHandle>(module, "Trigrams")
       .def("__init__", &make_trigrams)
+      .def("best_tags", &best_tags)
       .def("linked_sentence", &linked_sentence)
       .def("factor", [](const TrigramsHandle& handle, const Array<double>& emissions) {
         require(emissions.size() % handle.model->tags() == 0, "the emissions do not fit the tags");

@@ -109,6 +109,10 @@ class TrigramChain:
         """The tag sequences, over `tags[word, tag]`."""
         return CoreFactor(tags, lambda: self._model.factor(emissions))
 
+    def best_tags(self, emissions: Floats, seconds: float) -> tuple[list[int], float, float] | None:
+        """With their score and a bound on all tags; or None, if the engine must say more."""
+        return self._model.best_tags(emissions, seconds)
+
     def linked_sentence(
         self, emissions: Floats, types: list[int], penalty: float
     ) -> _core.LinkedSentence | None:

@@ -6,6 +6,7 @@ Parts: word i has tag t. There is one factor, so its first answer is already pro
 """
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,12 +16,13 @@ from numpy.typing import NDArray
 
 from ddnlp.models.tagging.maxent_core import compiled
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
+from ddnlp.solve.certificate import gap_is_closed
 from ddnlp.solve.factors.logic import Xor
 from ddnlp.solve.factors.parsing import TrigramChain
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.result import Solution
 from ddnlp.solve.variables import Floats
-from ddnlp.tasks.results import A, D, Decoded, TaskProblem
+from ddnlp.tasks.results import A, D, Decoded, Found, TaskProblem
 from ddnlp.tasks.sentences import Kept
 from ddnlp.tasks.views import TagView
 
@@ -49,6 +51,17 @@ class WeightedTagger:
             model.trigrams,
             scale * model.trigram_scores,
         )
+
+    def viterbi(self, emissions: Floats, seconds: float) -> Found[list[str]] | None:
+        """One pass without the engine, at weight 1. None unless that proves an answer."""
+        start = time.perf_counter()
+        best = self.chain.best_tags(emissions, seconds)
+        # As in the engine, the gap must close within half of the tolerance.
+        if best is None or not gap_is_closed(best[1], 2 * best[2] - best[1]):
+            return None
+        work = {"iterations": 1, "solve_seconds": time.perf_counter() - start}
+        tags = [self.model.tags[tag] for tag in best[0]]
+        return Found([tags], [self.model.score_under(emissions, tags)], [best[1]], best[2], 1, work)
 
 
 class TagProblem(TaskProblem[A, D]):

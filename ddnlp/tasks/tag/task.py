@@ -14,6 +14,7 @@ from ddnlp.formats.trees import conll
 from ddnlp.io import Column, Entry
 from ddnlp.models.defaults import CONSISTENCY_WEIGHT
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
+from ddnlp.solve.batches import is_direct
 from ddnlp.solve.options import Options
 from ddnlp.tasks.blocks import raising_errors
 from ddnlp.tasks.results import Found
@@ -92,11 +93,24 @@ class Tagger(Task[list[str], Tagging], command="tag"):
 
     def search(self, record: Sentence, options: Options, **given: Any) -> Found[list[str]]:
         if not self.block_length:  # The first model is the only one, so `independent` is exact.
-            return super().search(record, options.without_baseline(), **given)
+            options = options.without_baseline()
+            return self._directly(record, options, given) or super().search(
+                record, options, **given
+            )
         (found,) = self._search_corpus([record], [given.get("tags")], options, 1)
         if isinstance(found, RecordError):
             raise found
         return found
+
+    def _directly(
+        self, record: Sentence, options: Options, given: dict[str, Any]
+    ) -> Found[list[str]] | None:
+        """Building a problem takes longer than solving it. A subclass may add to the problem."""
+        is_plain = type(self) is Tagger and not self.keep_tags and given.keys() <= {"tags"}
+        if not (is_plain and given.get("tags") is None and is_direct(options)):
+            return None
+        emissions = self._tagger.model.emissions(record.model_words())
+        return self._tagger.viterbi(emissions, options.time_limit)
 
     def search_block(
         self, records: Sequence[Sentence], ids: Sequence[int], options: Options
