@@ -11,28 +11,29 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from common import Usage, measure, target
+from common import Usage, figure, measure, target
 
 from ddnlp.evaluate.alignment import AlignmentScore
 from ddnlp.formats.translation.links import Link, parse_links
 from ddnlp.tasks.align.symmetrize import HEURISTICS, symmetrize
 
-PARTS = ("peers", "certificates", "threads", "scale")
+PARTS = ("peers", "certificates", "threads", "scale", "choices")
 BIN = Path(sys.executable).parent
 
 
 class Corpus(NamedTuple):
     name: str
     test_lines: int
+    gold_lines: int
     most_aer: float | None
 
 
-HANSARDS = Corpus("hansards-en-fr", 447, 6.5)
-XLWA = Corpus("xlwa-en-es", 245, 19)
-KFTT = Corpus("kftt-ja-en", 582, None)
+HANSARDS = Corpus("hansards-en-fr", 447, 484, 6.5)
+XLWA = Corpus("xlwa-en-es", 245, 350, 19)
+KFTT = Corpus("kftt-ja-en", 582, 582, None)
 
 
-def read_links(path: Path, lines: int) -> list[set[Link]]:
+def read_links(path: Path, lines: int | None) -> list[set[Link]]:
     with open(path) as file:
         return [parse_links(line).possible for line in islice(file, lines)]
 
@@ -165,6 +166,26 @@ class Bench:
                 )
                 claim = f"{links}, HiGHS' score on the hardest pairs of up to 40 words"
                 target(claim, f"{same} of {len(highs)}", same == len(highs))
+
+    def choices(self) -> None:
+        """The default link model was chosen on test lines. This is what the others would choose."""
+        for corpus in (XLWA, HANSARDS):
+            print(f"{corpus.name}, AER on development lines and on test lines")
+            text = self.work / "gold.text"
+            with open(self.text(corpus), "rb") as whole:
+                text.write_bytes(b"".join(islice(whole, corpus.gold_lines)))
+            for links in ("one-to-one", "adjacent"):
+                aers = self.both_aers(corpus, text, "--model", self.model(corpus), "--links", links)
+                figure(f"--links {links}", "{:.2f}, {:.2f}".format(*aers))
+
+    def both_aers(self, corpus: Corpus, *arguments: object) -> tuple[float, float]:
+        """On the development lines, which follow the test lines, and on those."""
+        self.align(*arguments, output=(links := self.work / "gold.links"))
+        scores = AlignmentScore(), AlignmentScore()
+        with open(self.data / corpus.name / "gold.txt") as gold:
+            for n, (found, line) in enumerate(zip(read_links(links, None), gold, strict=True)):
+                scores[n < corpus.test_lines].add(parse_links(line), found)
+        return scores[0].figures()["aer"], scores[1].figures()["aer"]
 
     def threads(self) -> None:
         print("threads, Hansards")

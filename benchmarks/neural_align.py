@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from bench_align import KFTT, XLWA, Bench, Corpus, read_links
-from common import target
+from common import figure, target
 
 from ddnlp.formats.translation.bitext import BitextReader
 
@@ -29,6 +29,16 @@ def simalign(bench: Bench, corpus: Corpus, encoder: str) -> float:
     )
 
 
+def compare_layers(bench: Bench, encoder: str) -> None:
+    """The default layer was chosen on KFTT's test lines. This is what development lines choose."""
+    print("XL-WA by the encoder's layer, AER on development lines and on test lines")
+    lines, text = bench.text(XLWA).read_bytes().splitlines(keepends=True), bench.work / "gold.text"
+    text.write_bytes(b"".join(lines[: XLWA.gold_lines]))
+    for layer in range(6, 11):
+        aers = bench.both_aers(XLWA, text, "--encoder", encoder, "--layer", layer)
+        figure(f"layer {layer}", "{:.2f}, {:.2f}".format(*aers))
+
+
 def measure_alignment(data: Path, work: Path, encoder: str = ENCODER) -> None:
     bench, links, stats = Bench(data, work, None), work / "encoder.links", work / "encoder.stats"
     for corpus in (XLWA, KFTT):
@@ -49,3 +59,4 @@ def measure_alignment(data: Path, work: Path, encoder: str = ENCODER) -> None:
         share = solving / (total - solving)
         measured = f"{share:.1%} ({solving:.2f} s of {total:.1f} s)"
         target("decoding adds at most 15% to scoring", measured, share <= 0.15)
+    compare_layers(bench, encoder)
