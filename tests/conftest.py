@@ -9,7 +9,24 @@ pytest.register_assert_rewrite("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Patterns for the tests that run only under --slow, or when a command line names tests.
-SLOW = ["neural/*", "run/test_cluster.py*", "test_manual.py::test_examples_run?docs/*"]
+SLOW = [
+    "formats/test_limits.py::test_huge_input*",
+    "models/test_pickling.py::test_networks",
+    "models/test_trained_models.py::*on_a_real_treebank*",
+    "neural/test_encoder.py*",
+    "neural/test_parsers.py*",
+    "neural/test_runs.py*",
+    "neural/test_spans.py*",
+    "pages/test_browser.py*",
+    "pages/test_report.py::test_plots_are_repeatable*",
+    "pages/test_reproduce.py*",
+    "run/test_cluster.py*",
+    "tasks/align/test_own_scores.py::*encoder*",
+    "test_manual.py::test_examples_run?docs/*",
+    "test_manual.py::test_the_site*",
+    "verify/test_commands.py::*no_spoiled_copy*",
+    "verify/test_forgeries.py*",
+]
 
 
 def pytest_addoption(parser):
