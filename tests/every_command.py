@@ -1,10 +1,12 @@
 """Usage: python tests/every_command.py. Runs each command of the installed package once.
 
-It needs nothing but that package, and works in a temporary copy of examples/.
+It needs nothing but that package, and works in a temporary copy of examples/. A command whose extra
+is not installed must name that extra. It fails if `--help` lists a command that is not run here.
 """
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -26,6 +28,7 @@ TRAINING = """
 DECODING = """
     parse-tag dev.ptb
     parse-lex test.en
+    depparse --tokenize story.txt
     depparse dev.conllu
     tag dev.conllu
     align --model aligner corpus.txt
@@ -35,38 +38,55 @@ DECODING = """
     map network.uai
     tsp towns.tsp
 """
-READING = """
+OTHERS = """
     eval brackets dev.ptb parse-tag.out
     eval dependencies dev.conllu depparse.out
     eval tags dev.conllu tag.out
     eval alignment gold.txt align.out --prefix
     eval spans project.out project.out
     tokenize story.txt
+    eval bleu test.en translate.out
+    eval rouge docs.jsonl summarize.out
+    index phrases/phrase-table.gz -o index
     report parse-tag.stats -o report.html
+    completion bash
 """
+
+
+ran = set()
 
 
 def ddnlp(*arguments):
     program = shutil.which("ddnlp", path=os.path.dirname(sys.executable))
     done = subprocess.run([program, *arguments], capture_output=True, text=True)
-    if done.returncode:
+    if done.returncode and f"pip install '.[{arguments[1]}]'" not in done.stderr:
         sys.exit(f"ddnlp {' '.join(arguments)} failed:\n{done.stdout}{done.stderr}")
+    ran.update({arguments[:1], arguments[:2]})
+    return done.stdout
 
 
 def commands(table):
     return [line.split() for line in table.strip().splitlines()]
 
 
+def listed_commands(*group):
+    listing = ddnlp(*group, "--help").partition("Commands:")[2]
+    return {(*group, name) for name in re.findall(r"^  (\S+)", listing, re.MULTILINE)}
+
+
 def run_all():
     for arguments in commands(TRAINING):
         ddnlp("train", *arguments)
     for name, *arguments in commands(DECODING):
-        ddnlp(name, *arguments, "-o", f"{name}.out", "--stats", f"{name}.stats", "--proof", "proof")
+        outputs = "-o", f"{name}.out", "--stats", f"{name}.stats", "--proof", "proof"
+        ddnlp(name, *arguments, *outputs, "--time-limit", "100")  # A sanitised core is slow.
         lines = Path(f"{name}.stats").read_text().splitlines()
         assert {json.loads(line)["status"] for line in lines} == {"certified"}, name
         ddnlp("verify", "proof")
-    for arguments in commands(READING):
+    for arguments in commands(OTHERS):
         ddnlp(*arguments)
+    listed = listed_commands() | listed_commands("train") | listed_commands("eval")
+    assert listed and listed <= ran, f"not run: {listed - ran}"
 
 
 if __name__ == "__main__":
