@@ -12,7 +12,9 @@ PAGE = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
 
 
 def test_the_tutorial_is_true(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").symlink_to(DATA)
+    (tmp_path / "examples").mkdir()
+    monkeypatch.chdir(tmp_path / "examples")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     printed, names = None, {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", PAGE, re.DOTALL):
@@ -24,7 +26,5 @@ def test_the_tutorial_is_true(tmp_path, monkeypatch):
         else:
             assert printed == code
     assert "LateVerb" in names
-    for name in ("toy.pcfg", "toy.tagger"):
-        assert Path(name).read_text() == (DATA / name).read_text()
     duals = [f"{step['dual']:.2f}" for step in page_data(Path("jet.html"))["records"][0]["steps"]]
     assert duals == re.findall(r"^\| \d .*?\| (-[\d.]+) \|", PAGE, re.MULTILINE)
