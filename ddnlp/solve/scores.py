@@ -26,7 +26,8 @@ def checked_scores(values: ArrayLike, name: str = "scores", *, finite: bool = Fa
     try:
         scores = np.array(without_tensors(values), dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
-        raise DdnlpError(f"{name} must be an array of numbers: {error}") from None
+        cause = "its rows differ in length; pad them" if "inhomogeneous" in str(error) else error
+        raise DdnlpError(f"{name} must be an array of numbers: {cause}") from None
     valid = np.abs(scores) <= MAX_SCORE
     if not finite:
         valid |= scores == -np.inf

@@ -133,7 +133,7 @@ def _dependency_tree(sentence: Sentence, convert: Convert | None) -> AnnotatedTr
     else:
         raise DdnlpError(
             f"{sentence.file}: the file reads as bracketed trees; "
-            "give --projective to convert them by head rules, or train on CoNLL"
+            "train on CoNLL, or give --projective to `train dependency` to convert them"
         )
     # CoNLL-X allows several roots. The first takes the others as its dependents.
     root = heads.index(0) + 1

@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Protocol
 
 from ddnlp.errors import warn
 from ddnlp.formats.streams import PathLike, display_name, scan_blocks
+from ddnlp.formats.text.detect import detect_format
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.text.source import Source
 
@@ -27,7 +28,18 @@ class Segmenting(Protocol):
 
 def read_prose(path: PathLike, segmenter: Segmenting | None = None) -> Iterator[Sentence]:
     """The sentences of a file. With no segmenter, English rules find them."""
-    return prose_of_blocks(display_name(path), scan_blocks(path), segmenter)
+    name = display_name(path)
+    return prose_of_blocks(name, _warn_if_annotated(scan_blocks(path), name), segmenter)
+
+
+def _warn_if_annotated(blocks: Iterator[list[str]], name: str) -> Iterator[list[str]]:
+    """Judge by the first lines to arrive, so that a pipe is not kept waiting."""
+    for lines in islice(blocks, 1):
+        if (found := detect_format(iter(lines))[0]) != "text":
+            kind = "bracketed trees" if found == "ptb" else "CoNLL"
+            warn(f"the file seems to be {kind}, but is read as raw prose; drop --tokenize", name)
+        yield lines
+    yield from blocks
 
 
 def prose_of_string(text: str, segmenter: Segmenting | None = None) -> Iterator[Sentence]:

@@ -21,6 +21,8 @@ PARAGRAPH = "The ferry left at noon. It came back late. Nobody knew why.\n"
         ("translate", "7\tdas buch\n8\tdas haus\n", "a number and a tab"),
         ("align", "1\ta ||| x\n2\tb ||| y\n", "a number and a tab"),
         ("summarize --extractive --budget 6", PARAGRAPH, "--tokenize"),
+        ("tag --tokenize", "1\tGo\t_\t_\t_\t_\t0\troot\t_\t_\n\n", "drop --tokenize"),
+        ("tag --tokenize", "(ROOT (VP (VB Go)))\n", "drop --tokenize"),
     ],
 )
 def test_said_once_for_all_files_and_not_when_quiet(write, command, text, remedy):
