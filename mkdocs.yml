@@ -67,7 +67,7 @@ nav:
       - tasks.md
       - scores.md
       - formats.md
-      - models.md
+      - Grammars and taggers: models.md
       - neural.md
       - long-runs.md
       - Example files: examples.md

@@ -121,6 +121,6 @@ class TaskArguments(griffe.Extension):
         if is_task(cls.name) and (task := getattr(ddnlp, cls.name)).__module__ == cls.module.path:
             cls.docstring.value = (
                 f"The task behind [`ddnlp {task.command}`](cli.md#{task.command}). "
-                "It has the methods of [`Task`](#ddnlp.Task) too.\n\n"
+                "It has the methods of [`Task`][ddnlp.Task] too.\n\n"
                 + table(("argument", "option", "meaning"), keywords(task))
             )
