@@ -68,7 +68,7 @@ def chart(sentences: list[list[str]], limit: float) -> None:
 def arc_features(sentences: list[list[str]], limit: float) -> None:
     """A template that repeats for each tag between the words is counted once."""
     model = ddnlp.DependencyParser()._model
-    tags = (model.tagger.complete(words, [NO_TAG] * len(words)) for words in sentences)
+    tags = (model.tagger.rank(words, [NO_TAG] * len(words)).best() for words in sentences)
     encoded = [encode(w, [ABSENT] * len(w), t) for w, t in zip(sentences, tags, strict=True)]
     pruner = model.pruner
     count = len(expand_templates("arcs", pruner._lines)) * sum(len(w) ** 2 for w in sentences)

@@ -20,7 +20,7 @@ PAGE = ROOT / "docs/benchmarks.md"
 NAMES = sorted(p.stem[6:].replace("_", "-") for p in ROOT.glob("benchmarks/bench_*.py"))
 PEERS = {"map": "--ad3", "align": "--fast-align", "depparse": "--turbo", "translate": "--moses"}
 # The option that names a folder in which to keep trained models.
-KEEPS = dict.fromkeys(("depparse", "text", "translate"), "--work")
+KEEPS = dict.fromkeys(("depparse", "joint", "text", "translate"), "--work")
 KEEPS |= dict.fromkeys(("neural", "parse-lex", "parse-tag", "proofs", "tag"), "--models")
 # The parts that train no large model, download no encoder and wait for no slow peer.
 QUICK = {
@@ -29,6 +29,7 @@ QUICK = {
     "commands": "start-up raw-text verify",
     "depparse": "--treebanks la_circse --sections accuracy certificates",
     "ilp": "--row 'roles, 60 best spans' --row 'coreference, 60 mentions' --row assignment",
+    "joint": "--treebanks la_circse --sections features",
     "map": "--only memory --only exact",
     "parse-tag": "--only decode",
     "proofs": "--only tsp align depparse",

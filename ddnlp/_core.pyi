@@ -263,7 +263,9 @@ _Weights = NDArray[np.float32]
 _Mask = NDArray[np.bool_]
 
 class DependencySentence:
-    def __init__(self, attributes: NDArray[np.uint32], width: int) -> None: ...
+    def __init__(
+        self, attributes: NDArray[np.uint32], width: int, alternatives: list[int]
+    ) -> None: ...
     @property
     def words(self) -> int: ...
     def set_prior(self, marginals: _Floats) -> None: ...
@@ -295,6 +297,24 @@ class Classifier:
         self, templates: Templates, offsets: _Ints, members: _Ints, columns: int
     ) -> None: ...
     def scores(self, table: _Weights, sentence: DependencySentence, heads: _Ints) -> _Weights: ...
+    def on_candidates(
+        self,
+        codes: NDArray[np.int8],
+        scale: float,
+        places: _Ints,
+        weight: float,
+        sentence: DependencySentence,
+        candidates: Candidates,
+    ) -> _Floats: ...
+    def on_analysis(
+        self,
+        codes: NDArray[np.int8],
+        scale: float,
+        places: _Ints,
+        weight: float,
+        sentence: DependencySentence,
+        analysis: _Ints,
+    ) -> _Floats: ...
     def learn(
         self,
         weights: _Weights,
@@ -314,13 +334,30 @@ class Candidates:
     @property
     def kinds(self) -> int: ...
     def tree(self, on: _Ints) -> _Ints: ...
-    def decompose(self, form: int, projective: bool, problem: Problem) -> bool: ...
+    def decompose(
+        self, form: int, projective: bool, with_repair: bool, problem: Problem
+    ) -> bool: ...
+
+class Attachments:
+    def __init__(
+        self, candidates: Candidates, tag_counts: list[int], scores: _Floats, is_kept: _Mask
+    ) -> None: ...
+    def add_to(self, problem: Problem, first_part: int) -> None: ...
 
 def array_candidates(words: int, arrays: list[_Floats | None]) -> Candidates | None: ...
 def headed_chart(cells: _Ints, needed: _Ints, arcs: _Floats, arcs_are_parts: bool) -> Factor: ...
 
 class TreeScorer:
     def __init__(self, templates: list[Templates], prior_floor: float) -> None: ...
+    def tag_changes(
+        self,
+        table: Weights,
+        sentence: DependencySentence,
+        candidates: Candidates,
+        gold: _Ints | None = None,
+        dropout: float = 0,
+        seed: int = 0,
+    ) -> _Floats: ...
     def candidates(
         self,
         table: Weights,
@@ -332,7 +369,7 @@ class TreeScorer:
         weight: float = 1,
         seconds: float = ...,
     ) -> Candidates | None: ...
-    def score(self, table: Weights, sentence: DependencySentence, heads: _Ints) -> float: ...
+    def score(self, table: Weights, sentence: DependencySentence, analysis: _Ints) -> float: ...
     def learn(
         self,
         weights: _Weights,
@@ -343,6 +380,7 @@ class TreeScorer:
         dropout: float,
         seed: int,
         predicted: _Ints,
+        lead: float,
         limit: float,
         time: float,
     ) -> None: ...

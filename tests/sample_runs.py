@@ -25,6 +25,7 @@ _STORED = [
     "tasks/align/data/v1.aligner",
     "tasks/depparse/data/version-1.dependency",
     "tasks/depparse/data/version-2.dependency",
+    "tasks/depparse/data/joint.dependency",
     "tasks/depparse/data/version-1.segmenter",
     "tasks/parse_lex/data/v1.lexicalized",
     "models/data/tiny.ptb",
@@ -118,6 +119,7 @@ MODEL_RUNS = {
     "dependency": f"depparse --model {{{_DEPENDENCY}}} --confidence text.txt",
     "dependency-text": "depparse --model {version-2.dependency} --tokenize prose.txt",
     "segmenter": "tokenize --model {version-1.segmenter} prose.txt",
+    "dependency-joint": "depparse --model {joint.dependency} --keep-heads trees.conllu",
     "dependency-parts": "depparse --model {all.dependency} text.txt",
     "aligner": "align --model {v1.aligner} --show-posteriors pairs.txt",
     "summarizer": f"{_SUMMARIZE} --model {{v1.summarizer}} trees.conllu",
@@ -148,6 +150,7 @@ _PROVED = {
     "project": f"{_PROJECT} --source tagged.txt --target target.txt",
     "summarize": f"{_SUMMARIZE} trees.conllu",
     "depparse": f"depparse --model {_DEPENDENCY} trees.conllu",
+    "depparse-joint": "depparse --model joint.dependency --k-best 2 text.txt",
 }
 RECORD_RUNS = {
     **{f"proof-{name}": f"verify {{{name}.proof}}" for name in _PROVED},

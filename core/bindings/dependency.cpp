@@ -5,10 +5,11 @@
 #include <bit>
 
 #include "bindings/bindings.hpp"
+#include "tasks/dependency/attachments.hpp"
 #include "tasks/dependency/decomposition.hpp"
-#include "tasks/dependency/linear.hpp"
 #include "tasks/dependency/marginals.hpp"
 #include "tasks/dependency/pruner.hpp"
+#include "tasks/dependency/scorer.hpp"
 
 namespace ddnlp::dependency {
 
@@ -30,14 +31,12 @@ std::span<const T> table_of(const Array<T>& array) {
   return view(array);
 }
 
-struct TreeScorer {
-  std::vector<Templates> templates;
-  double prior_floor;
-};
-
 // Shared with the factors, which may outlive Python's object.
 struct CandidatesHandle {
   std::shared_ptr<const Candidates> candidates;
+};
+struct AttachmentsHandle {
+  std::shared_ptr<const Attachments> attachments;
 };
 
 // Scores from one array for each kind of part, indexed by the part's words. Stops that lie past an
@@ -108,13 +107,13 @@ int words_of(const Array<double>& matrix) {
   return static_cast<int>(matrix.shape(0)) - 1;
 }
 
-std::span<const int> checked_heads(const Array<int>& heads, int words) {
+std::span<const int> checked_heads(std::span<const int> heads, int words) {
   require(length(heads) == words + 1, "expected a head for the root and each word");
-  require_range(view(heads).subspan(1), words + 1);
-  return view(heads);
+  require_range(heads.subspan(1), words + 1);
+  return heads;
 }
 
-std::span<const int> checked_tree(const Array<int>& array, int words) {
+std::span<const int> checked_tree(std::span<const int> array, int words) {
   const auto heads = checked_heads(array, words);
   for (int m = 1; m <= words; ++m) {
     int word = m;
@@ -122,6 +121,27 @@ std::span<const int> checked_tree(const Array<int>& array, int words) {
     require(word == 0, "the heads have a cycle");
   }
   return heads;
+}
+
+// A row of heads, and perhaps one of tags. Any further row is ignored.
+Analysis checked_analysis(const Array<int>& rows, const Sentence& sentence) {
+  const int side = sentence.words() + 1;
+  require(length(rows) >= side && length(rows) % side == 0, "expected rows of heads and tags");
+  const auto tags = view(rows).subspan(side, length(rows) > side ? side : 0);
+  for (int word = 0; word < length(tags); ++word) {
+    require_range(tags.subspan(word, 1), length(sentence.tag_rows(word)));
+  }
+  return {checked_tree(view(rows).first(side), side - 1), tags};
+}
+
+// How many pairs of tags the arcs have in all.
+template <class Count>
+double count_tagged(const Arcs& arcs, Count tags) {
+  double total = 0;
+  for (int arc = 0; arc < arcs.size(); ++arc) {
+    total += 1.0 * tags(arcs.heads[arc]) * tags(arcs.dependents[arc]);
+  }
+  return total;
 }
 
 std::optional<CandidatesHandle> score_candidates(Arcs arcs, Kinds kinds, PartScorer& scorer) {
@@ -132,11 +152,14 @@ std::optional<CandidatesHandle> score_candidates(Arcs arcs, Kinds kinds, PartSco
 void bind_features(nb::module_& module) {
   nb::class_<Sentence>(module, "DependencySentence")
       .def("__init__",
-           [](Sentence* self, const Array<std::uint32_t>& attributes, int width) {
+           [](Sentence* self, const Array<std::uint32_t>& attributes, int width,
+              const std::vector<int>& alternatives) {
              require(width >= kKnownAttributes && attributes.size() % width == 0 &&
-                         attributes.size() > 0 && attributes.size() / width < 30000,
+                         attributes.size() / width > alternatives.size() &&
+                         attributes.size() / width < 30000,
                      "the attributes have the wrong shape");
-             new (self) Sentence(view(attributes), width);
+             require_range(alternatives, length(attributes) / width - length(alternatives) + 1, 1);
+             new (self) Sentence(view(attributes), width, alternatives);
            })
       .def_prop_ro("words", &Sentence::words)
       .def("set_prior",
@@ -144,7 +167,7 @@ void bind_features(nb::module_& module) {
              self.set_prior(square(marginals, self.words()));
            })
       .def("guided_by", [](Sentence sentence, const Array<int>& heads) {
-        sentence.set_guide(checked_heads(heads, sentence.words()));
+        sentence.set_guide(checked_heads(view(heads), sentence.words()));
         return sentence;
       });
 
@@ -195,7 +218,7 @@ void bind_pruner(nb::module_& module) {
                                    const Sentence& sentence, const Array<int>& heads, float rate) {
     check(templates, sentence);
     learn_arcs(templates, training(weights, history), sentence,
-               checked_heads(heads, sentence.words()), rate);
+               checked_heads(view(heads), sentence.words()), rate);
   });
   module.def(
       "likely_arcs",
@@ -211,11 +234,21 @@ void bind_pruner(nb::module_& module) {
       "marginals"_a, "allowed"_a.none(), "most_heads"_a, "least_share"_a, "projective"_a);
   module.def("nearest_projective", [](const Array<int>& heads) {
     require(heads.size() > 1, "expected some words");
-    return to_numpy(nearest_projective(checked_tree(heads, length(heads) - 1)));
+    return to_numpy(nearest_projective(checked_tree(view(heads), length(heads) - 1)));
   });
 }
 
 void bind_classifier(nb::module_& module) {
+  const auto on_arcs = [](const Classifier& self, const Array<std::int8_t>& codes, double scale,
+                          const Array<int>& places, double weight, const Sentence& sentence,
+                          std::span<const Part> arcs) {
+    check_table(codes.size(), self.columns());
+    check_width(self.templates(), sentence);
+    require(length(places) == 2 * self.class_count(), "expected two places a class");
+    return to_numpy(without_gil([&] {
+      return self.log_probabilities(view(codes), scale, view(places), sentence, arcs, weight);
+    }));
+  };
   nb::class_<Classifier>(module, "Classifier")
       .def("__init__",
            [](Classifier* self, const Templates& templates, const Array<int>& offsets,
@@ -230,8 +263,31 @@ void bind_classifier(nb::module_& module) {
              check_table(table.size(), self.columns());
              check_width(self.templates(), sentence);
              return to_numpy(without_gil([&] {
-               return self.scores(view(table), sentence, checked_heads(heads, sentence.words()));
+               return self.scores(view(table), sentence,
+                                  checked_heads(view(heads), sentence.words()));
              }));
+           })
+      // For each of tagged_arcs(); or for none, if the scores would be too many.
+      .def("on_candidates",
+           [on_arcs](const Classifier& self, const Array<std::int8_t>& codes, double scale,
+                     const Array<int>& places, double weight, const Sentence& sentence,
+                     const CandidatesHandle& handle) {
+             const Arcs& arcs = handle.candidates->arcs;
+             require(arcs.words == sentence.words(), "the candidates are of another sentence");
+             const auto tags = [&](int word) { return length(sentence.tag_rows(word)); };
+             const bool fits = count_tagged(arcs, tags) * self.class_count() <= kLargestProblem;
+             return on_arcs(self, codes, scale, places, weight, sentence,
+                            fits ? tagged_arcs(sentence, arcs) : std::vector<Part>());
+           })
+      .def("on_analysis",
+           [on_arcs](const Classifier& self, const Array<std::int8_t>& codes, double scale,
+                     const Array<int>& places, double weight, const Sentence& sentence,
+                     const Array<int>& rows) {
+             const Analysis analysis = checked_analysis(rows, sentence);
+             std::vector<Part> arcs;
+             for (int m = 1; m <= sentence.words(); ++m)
+               arcs.push_back(tagged_arc(sentence, analysis, m));
+             return on_arcs(self, codes, scale, places, weight, sentence, arcs);
            })
       .def("learn", [](const Classifier& self, Writable weights, Writable history,
                        const Sentence& sentence, const Array<int>& heads, const Array<int>& gold,
@@ -239,32 +295,33 @@ void bind_classifier(nb::module_& module) {
         check_width(self.templates(), sentence);
         require(length(gold) == sentence.words(), "expected a class for each word");
         self.learn(training(weights, history, self.columns()), sentence,
-                   checked_heads(heads, sentence.words()), view(gold), rate, dropout, seed);
+                   checked_analysis(heads, sentence), view(gold), rate, dropout, seed);
       });
 }
 
 void bind_scorer(nb::module_& module) {
   using namespace nb::literals;
-  const auto apply = [](const TreeScorer& self, const Weights& table, const Sentence& sentence) {
-    for (const Templates& templates : self.templates) check_width(templates, sentence);
-    return FeatureScorer(self.templates, table, sentence, self.prior_floor);
+  using Model = const ParserTemplates&;
+  const auto apply = [](Model self, const Weights& table, const Sentence& sentence) {
+    for (const Templates& templates : self.of_parts) check_width(templates, sentence);
+    return FeatureScorer(self, table, sentence);
   };
-  nb::class_<TreeScorer>(module, "TreeScorer")
+  nb::class_<ParserTemplates>(module, "TreeScorer")
       .def("__init__",
-           [](TreeScorer* self, std::vector<Templates> templates, double prior_floor) {
+           [](ParserTemplates* self, std::vector<Templates> templates, double prior_floor) {
              require(std::ranges::count(templates, kArc, &Templates::kind) > 0, "arcs are needed");
-             new (self) TreeScorer{std::move(templates), prior_floor};
+             new (self) ParserTemplates{std::move(templates), prior_floor};
            })
       // With a gold tree, its arcs are allowed too, and the others score 1 more.
       .def(
           "candidates",
-          [apply](const TreeScorer& self, const Weights& table, const Sentence& sentence,
+          [apply](Model self, const Weights& table, const Sentence& sentence,
                   const Array<bool>& allowed, const std::optional<Array<int>>& gold, float dropout,
                   std::uint32_t seed, double weight, double seconds) {
             const Released released;
             const int words = sentence.words();
             const auto mask = square(allowed, words);
-            const auto heads = gold ? checked_heads(*gold, words) : std::span<const int>();
+            const auto heads = gold ? checked_heads(view(*gold), words) : std::span<const int>();
             FeatureScorer scorer = apply(self, table, sentence);
             scorer.practise(heads, dropout, seed);
             Arcs arcs(words, [&](int h, int m) {
@@ -275,27 +332,38 @@ void bind_scorer(nb::module_& module) {
           },
           "table"_a, "sentence"_a, "allowed"_a, "gold"_a.none() = nb::none(), "dropout"_a = 0,
           "seed"_a = 0, "weight"_a = 1, "seconds"_a = kInfinity)
+      // The last three are those that made the candidates.
+      .def(
+          "tag_changes",
+          [apply](Model self, const Weights& table, const Sentence& sentence,
+                  const CandidatesHandle& handle, const std::optional<Array<int>>& gold,
+                  float dropout, std::uint32_t seed) {
+            const int words = sentence.words();
+            require(handle.candidates->arcs.words == words,
+                    "the candidates are of another sentence");
+            FeatureScorer scorer = apply(self, table, sentence);
+            if (gold) scorer.practise(checked_heads(view(*gold), words), dropout, seed);
+            return to_numpy(without_gil([&] { return scorer.tag_changes(*handle.candidates); }));
+          },
+          "table"_a, "sentence"_a, "candidates"_a, "gold"_a.none() = nb::none(), "dropout"_a = 0,
+          "seed"_a = 0)
       .def("score",
-           [apply](const TreeScorer& self, const Weights& table, const Sentence& sentence,
-                   const Array<int>& heads) {
-             FeatureScorer scorer = apply(self, table, sentence);
-             double total = 0;
-             for (const Part& part :
-                  parts_of_tree(checked_tree(heads, sentence.words()), scorer.kinds())) {
-               total += scorer.score(part);
-             }
-             return total;
+           [apply](Model self, const Weights& table, const Sentence& sentence,
+                   const Array<int>& analysis) {
+             return apply(self, table, sentence).score(checked_analysis(analysis, sentence));
            })
-      .def("learn",
-           [apply](const TreeScorer& self, Writable weights, Writable history, Writable timed,
-                   const Sentence& sentence, const Array<int>& gold, float dropout,
-                   std::uint32_t seed, const Array<int>& predicted, float limit, float time) {
-             const Training tables = training(weights, history);
-             FeatureScorer scorer = apply(self, {tables.weights}, sentence);
-             scorer.practise(checked_tree(gold, sentence.words()), dropout, seed);
-             scorer.learn(tables, training(weights, timed).history,
-                          checked_tree(predicted, sentence.words()), limit, time);
-           });
+      .def("learn", [apply](Model self, Writable weights, Writable history, Writable timed,
+                            const Sentence& sentence, const Array<int>& gold, float dropout,
+                            std::uint32_t seed, const Array<int>& predicted, double lead,
+                            float limit, float time) {
+        require(gold.size() == predicted.size(), "expected analyses of one kind");
+        const Training tables = training(weights, history);
+        const Analysis right = checked_analysis(gold, sentence);
+        FeatureScorer scorer = apply(self, {tables.weights}, sentence);
+        scorer.practise(right.heads, dropout, seed);
+        scorer.learn(tables, training(weights, timed).history, right,
+                     checked_analysis(predicted, sentence), lead, limit, time);
+      });
 }
 
 void bind_candidates(nb::module_& module) {
@@ -325,14 +393,46 @@ void bind_candidates(nb::module_& module) {
              return to_numpy(self.candidates->arcs.tree(view(on)));
            })
       // Returns false, and adds nothing, if the problem would be too large.
-      .def("decompose", [](Handle self, int form, bool projective, Problem& problem) {
-        const Candidates& all = *self.candidates;
-        require(problem.part_count() >= all.arcs.size(), "the problem lacks the arcs");
-        const Decomposition chosen{form};
-        if (problem_size(all.arcs, all.kinds, chosen, projective) > kLargestProblem) return false;
+      .def("decompose",
+           [](Handle self, int form, bool projective, bool with_repair, Problem& problem) {
+             const Candidates& all = *self.candidates;
+             require(problem.part_count() >= all.arcs.size(), "the problem lacks the arcs");
+             const Decomposition chosen{form};
+             if (problem_size(all.arcs, all.kinds, chosen, projective) > kLargestProblem)
+               return false;
+             const Released released;
+             decompose(self.candidates, chosen, projective, with_repair, problem);
+             return true;
+           });
+
+  nb::class_<AttachmentsHandle>(module, "Attachments")
+      // `is_kept` is by arc and relation.
+      .def("__init__",
+           [](AttachmentsHandle* self, Handle handle, const std::vector<int>& tag_counts,
+              const Array<double>& scores, const Array<bool>& is_kept) {
+             const Arcs& arcs = handle.candidates->arcs;
+             const int count = length(is_kept) / std::max(1, arcs.size());
+             require(length(tag_counts) == arcs.words + 1 && tag_counts[0] == 1, "expected tags");
+             require_range(tag_counts, 30000, 1);
+             const double rows = count_tagged(arcs, [&](int word) { return tag_counts[word]; });
+             require(rows * count == scores.size(), "the scores do not fit the candidates");
+             Lists<int> relations;
+             for (const bool* row = is_kept.data(); length(relations) < arcs.size(); row += count) {
+               for (int relation = 0; relation < count; ++relation) {
+                 if (row[relation]) relations.push(relation);
+               }
+               relations.close();
+             }
+             new (self) AttachmentsHandle{std::make_shared<Attachments>(
+                 handle.candidates, tag_counts, std::move(relations), view(scores), count)};
+           })
+      .def("add_to", [](const AttachmentsHandle& self, Problem& problem, int first_part) {
+        const Attachments& all = *self.attachments;
+        require(first_part >= all.candidates->arcs.size() &&
+                    first_part <= problem.part_count() - all.part_count(),
+                "the problem lacks the tags and relations");
         const Released released;
-        decompose(self.candidates, chosen, projective, problem);
-        return true;
+        attach(self.attachments, first_part, problem);
       });
 }
 

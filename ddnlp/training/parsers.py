@@ -123,6 +123,9 @@ def train_dependency(
     encoder: str | None = None,
     finetune: bool = False,
     cache: str | None = None,
+    pipeline: bool = False,
+    word_classes: str | None = None,
+    segmenter: bool = True,
 ) -> str:
     from ddnlp.tasks.depparse.problem import relaxed_tree
 
@@ -132,6 +135,9 @@ def train_dependency(
     kinds, rules = parse_parts(parts), HeadRules.load(head_rules)
     if encoder is not None and not set(kinds) <= set(POINTERS):
         raise DdnlpError(f"with --encoder, --parts may only have {', '.join(POINTERS)}")
+    if encoder is not None and word_classes is not None:
+        raise DdnlpError("an encoder has its own vectors for words; drop --word-classes")
+    classes = None if word_classes is None else WordClasses.read(word_classes)
     used: dict[str, list[str]] = {}
 
     def by_rules(tree: Tree) -> tuple[list[int], list[str]]:
@@ -142,16 +148,25 @@ def train_dependency(
     held = [*read_dependency_trees(dev or [], training.on_error, convert)]
     _require_trees(dev, held)
     trees, tokens = read_trees_and_tokens(training.data, training.on_error, convert, input_format)
+    is_joint = not (pipeline or used)  # parse-lex needs a model of the heads alone.
     if encoder is not None:
-        layers = Settings(encoder, kinds, projective, epochs, finetune, cache)
-        text = partial(train_text_model, tokens, trees)
+        layers = Settings(encoder, kinds, projective, epochs, finetune, cache, is_joint)
+        text = partial(train_text_model, tokens, trees) if segmenter else TextModel
         return _train_layers(training, [*map(Example, trees)], [*map(Example, held)], layers, text)
 
-    settings = dependency_training.Settings(kinds, projective, epochs or dependency_training.EPOCHS)
+    epochs = epochs or dependency_training.EPOCHS
+    settings = dependency_training.Settings(kinds, projective, epochs, is_joint)
     decode = partial(relaxed_tree, projective=projective)
     with _reporting(training) as reporter:
         model = dependency_training.train_dependency(
-            trees, held, settings, decode, training.credit, reporter, tokens
+            trees,
+            held,
+            settings,
+            decode,
+            training.credit,
+            reporter,
+            tokens if segmenter else None,
+            classes,
         )
     provenance = replace(model.provenance, options={**model.provenance.options, **used})
     replace(model, provenance=provenance).save(training.output)

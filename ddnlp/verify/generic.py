@@ -6,6 +6,7 @@ their scores and the bound are checked with the checker's own factors.
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -69,11 +70,16 @@ def case_of(plain: Plain, claim: Claim, answers: Sequence[Sequence[int]]) -> Cas
 
         return Case(scored, by_steps, given=_GIVEN)
     scored = [(tuple(np.isin(distinct, np.array(on)).tolist()), score) for on, score in scored]
-    return Case(scored, _by_ranks(plain, claim, scored), given=_GIVEN)
+    return Case(scored, by_ranks(partial(problem_of, plain), claim, scored), given=_GIVEN)
 
 
-def _by_ranks(plain: Plain, claim: Claim, answers: list[Answer]) -> Callable[[float, Listed], None]:
-    """Each rank's proof bounds the answers that differ from all those found before it."""
+def by_ranks(
+    build: Callable[[Plain, Sequence[Any]], Problem], claim: Claim, answers: list[Answer]
+) -> Callable[[float, Listed], None]:
+    """Each rank's proof bounds the answers that differ from all those found before it.
+
+    `build` takes that proof and the keys of those answers.
+    """
 
     def check(limit: float, _: Listed) -> None:
         order = indices(claim.proof["order"], len(answers))
@@ -82,7 +88,7 @@ def _by_ranks(plain: Plain, claim: Claim, answers: list[Answer]) -> Callable[[fl
         highest = math.inf if claim.bound is None else claim.bound
         for proof, (key, score) in zip(claim.proof["ranks"], [*found, ((), NO)], strict=False):
             own = min(score + tolerance(score), highest + tolerance(score) / 100)
-            refute(problem_of(plain, proof, earlier), proof.get("steps", []), max(own, limit), {})
+            refute(build(proof, earlier), proof.get("steps", []), max(own, limit), {})
             if own <= limit:
                 return
             earlier.append(key)

@@ -53,7 +53,7 @@ def samples(tmp_path, monkeypatch):
         (
             DependencyModel.load,
             "version-1.dependency",
-            lambda m: m.tagger.complete(WORDS, [NO_TAG] * 3),
+            lambda m: m.tagger.rank(WORDS, [NO_TAG] * 3).best(),
         ),
         (
             AlignmentModel.load,

@@ -30,6 +30,7 @@ EVERY_COMMAND = [
     "parse-tag --grammar v1.pcfg --tagger v1.tagger one.txt",
     f"{PARSE_LEX} one.txt",
     f"{DEPPARSE} one.txt",
+    "depparse --model joint.dependency one.txt",
     "translate --config moses.ini source.txt",
 ]
 

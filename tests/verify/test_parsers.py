@@ -140,11 +140,17 @@ def test_the_second_best_answer_cannot_pass_for_the_best(command):
         _, _, stated, alone = second.split("\t")
         score, skipping = float(stated), first + third.replace("1\t3", "1\t2", 1)
     assert score < lines[1]["score"] - 1e-3
+
+    def forged(own, ranks, **changes):
+        if analyses := lines[1]["proof"].get("analyses"):
+            changes["proof"] = own[1]["proof"] | {"analyses": [analyses[rank] for rank in ranks]}
+        return changed(own, 1, **changes)
+
     (failure,) = failures(
-        changed(run(f"{command} one.txt"), 1, output=alone, score=score, bound=score)
+        forged(run(f"{command} one.txt"), [1], output=alone, score=score, bound=score)
     )
     assert failure.startswith("step ") or "outside the forest" in failure
-    (failure,) = failures(changed(run(f"{command} --k-best 2 one.txt"), 1, output=skipping))
+    (failure,) = failures(forged(run(f"{command} --k-best 2 one.txt"), [0, 2], output=skipping))
     assert failure.startswith("step ") or "outside the forest" in failure
 
 

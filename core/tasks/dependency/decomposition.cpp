@@ -47,11 +47,10 @@ std::vector<int> best_tree(Factor& trees, std::span<const double> scores) {
 }
 
 void decompose(std::shared_ptr<const Candidates> candidates, Decomposition decomposition,
-               bool projective, Problem& problem) {
+               bool projective, bool with_repair, Problem& problem) {
   const Arcs& arcs = candidates->arcs;
   const Kinds kinds = candidates->kinds;
   const bool is_logic = decomposition == Decomposition::kLogic;
-  const bool has_user_parts = problem.part_count() > arcs.size();
   std::vector<int> all_arcs(arcs.size());
   std::iota(all_arcs.begin(), all_arcs.end(), 0);
   const auto trees = tree_factor(arcs, projective);
@@ -75,7 +74,7 @@ void decompose(std::shared_ptr<const Candidates> candidates, Decomposition decom
   logic.add_pairs(candidates->any_siblings);
   if (needs_flows(kinds, decomposition, projective)) logic.add_flows();
 
-  if (has_user_parts) return;
+  if (!with_repair) return;
   problem.repair = [candidates, trees, definitions = std::move(logic.definitions)](
                        std::span<const double> marginals) -> std::optional<std::vector<int>> {
     constexpr double kTieBreak = 1e-4;

@@ -23,9 +23,10 @@ std::shared_ptr<Factor> tree_factor(const Arcs& arcs, bool projective);
 // The arcs of the best one under these scores, or none if there is no tree.
 std::vector<int> best_tree(Factor& trees, std::span<const double> scores);
 
-// Adds factors, and the parts that they need, to a problem that has the arcs.
+// Adds factors, and the parts that they need, to a problem that has the arcs. A repair serves only
+// a problem without parts of the user's.
 void decompose(std::shared_ptr<const Candidates> candidates, Decomposition decomposition,
-               bool projective, Problem& problem);
+               bool projective, bool with_repair, Problem& problem);
 
 // About how much memory that would take, in scores.
 double problem_size(const Arcs& arcs, Kinds kinds, Decomposition decomposition, bool projective);

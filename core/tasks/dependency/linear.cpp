@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <iterator>
 
+#include "engine/factor.hpp"
 #include "tasks/dependency/marginals.hpp"
 
 namespace ddnlp::dependency {
@@ -12,15 +12,47 @@ namespace {
 
 // Skipping smaller gradients saves most of the time, and keeps the tables sparse. Chosen by hand.
 constexpr float kLeastGradient = 0.01F;
-// Where AdaGrad's and MIRA's histories start. Chosen by hand.
-constexpr float kFirstHistory = 0.3F, kFirstMiraHistory = 10;
+// Where AdaGrad's history starts. Chosen by hand.
+constexpr float kFirstHistory = 0.3F;
 
 void adagrad(Training training, std::size_t index, float gradient, float rate) {
   const float history = training.history[index] += gradient * gradient;
   training.weights[index] += rate * gradient / std::sqrt(kFirstHistory + history);
 }
 
+void sum_runs(const std::int8_t* codes, std::span<const std::uint32_t> hashes, std::size_t mask,
+              std::span<std::int32_t> totals) {
+  std::int32_t* __restrict sums = totals.data();
+  std::ranges::fill(totals, 0);
+  for (const std::uint32_t hash : hashes) {
+    const std::int8_t* __restrict run = codes + (hash & mask);
+    for (std::size_t column = 0; column < totals.size(); ++column) {
+      const std::int16_t code = run[column], negative = static_cast<std::int16_t>(-code);
+      sums[column] += static_cast<std::int16_t>(code * std::max(code, negative));
+    }
+  }
+}
+
 }  // namespace
+
+Part tagged_arc(const Sentence& sentence, const Analysis& analysis, int word) {
+  const auto row = [&](int of) {
+    return analysis.tags.empty() ? of : sentence.tag_rows(of)[analysis.tags[of]];
+  };
+  return {kArc, {row(analysis.heads[word]), row(word)}};
+}
+
+std::vector<Part> tagged_arcs(const Sentence& sentence, const Arcs& arcs) {
+  std::vector<Part> tagged;
+  for (int arc = 0; arc < arcs.size(); ++arc) {
+    for (const int head : sentence.tag_rows(arcs.heads[arc])) {
+      for (const int word : sentence.tag_rows(arcs.dependents[arc])) {
+        tagged.push_back({kArc, {head, word}});
+      }
+    }
+  }
+  return tagged;
+}
 
 std::vector<double> arc_scores(const Templates& templates, const Weights& table,
                                const Sentence& sentence) {
@@ -52,73 +84,6 @@ void learn_arcs(const Templates& templates, Training training, const Sentence& s
   }
 }
 
-FeatureScorer::FeatureScorer(std::span<const Templates> templates, const Weights& table,
-                             const Sentence& sentence, double prior_floor)
-    : table_(table), sentence_(sentence), prior_floor_(prior_floor) {
-  unsigned bits = 0;
-  for (const Templates& of_kind : templates) {
-    features_[of_kind.kind].emplace(of_kind, sentence);
-    bits |= 1U << of_kind.kind;
-  }
-  kinds_ = Kinds(bits);
-}
-
-void FeatureScorer::practise(std::span<const int> gold, float dropout, std::uint32_t seed) {
-  gold_ = gold;
-  for (auto& features : features_) {
-    if (features) features->drop(dropout, seed);
-  }
-}
-
-double FeatureScorer::score(const Part& part) {
-  const double learnt = features_[part.kind]->score(part, table_);
-  if (part.kind != kArc) return learnt;
-  const int h = part.words[0], m = part.words[1];
-  const bool is_wrong = !gold_.empty() && gold_[m] != h;
-  return learnt + std::min(0.0, sentence_.log_prior(h, m) - prior_floor_) + is_wrong;
-}
-
-void FeatureScorer::learn(Training training, std::span<float> timed, std::span<const int> predicted,
-                          float limit, float time) {
-  if (std::ranges::equal(gold_.subspan(1), predicted.subspan(1))) return;
-  std::array trees{parts_of_tree(gold_, kinds_), parts_of_tree(predicted, kinds_)};
-  for (auto& parts : trees) std::ranges::sort(parts);
-  // A feature's place in the table, and in the lowest bit the tree that has it.
-  std::vector<std::uint32_t> uses;
-  double loss = 0;
-  for (const int tree : {0, 1}) {
-    std::vector<Part> own;
-    std::ranges::set_difference(trees[tree], trees[1 - tree], std::back_inserter(own));
-    for (const Part& part : own) {
-      loss += tree == 0 ? -score(part) : score(part);
-      for (const std::uint32_t hash : features_[part.kind]->of(part)) {
-        uses.push_back((hash & (training.weights.size() - 1)) << 1 | tree);
-      }
-    }
-  }
-  if (loss <= 0) return;
-  std::ranges::sort(uses);
-  std::vector<std::pair<std::uint32_t, float>> direction;
-  for (const std::uint32_t use : uses) {
-    if (direction.empty() || direction.back().first != use >> 1)
-      direction.emplace_back(use >> 1, 0);
-    direction.back().second += (use & 1) != 0 ? -1 : 1;
-  }
-  double norm = 0;
-  for (auto& [index, count] : direction) {
-    const float history = training.history[index] += count * count;
-    const float scale = 1 / std::sqrt(kFirstMiraHistory + history);
-    norm += scale * count * count;
-    count *= scale;
-  }
-  if (norm == 0) return;
-  const float step = std::min(limit, static_cast<float>(loss / norm));
-  for (const auto& [index, change] : direction) {
-    training.weights[index] += step * change;
-    timed[index] += time * step * change;
-  }
-}
-
 void Classifier::score_word(std::span<const float> table, std::span<const std::uint32_t> hashes,
                             std::span<float> columns, float* scores) const {
   const std::size_t mask = table.size() - columns_ - 1;
@@ -146,7 +111,39 @@ std::vector<float> Classifier::scores(std::span<const float> table, const Senten
   return all;
 }
 
-void Classifier::learn(Training training, const Sentence& sentence, std::span<const int> heads,
+std::vector<double> Classifier::log_probabilities(std::span<const std::int8_t> codes, double scale,
+                                                  std::span<const int> places,
+                                                  const Sentence& sentence,
+                                                  std::span<const Part> arcs, double weight) const {
+  constexpr double kLostInRounding = -30;
+  const std::size_t mask = codes.size() - columns_ - 1;
+  Features features(templates_, sentence);
+  std::vector<std::int32_t> columns(columns_);
+  std::vector<double> all(arcs.size() * class_count());
+  for (std::size_t row = 0; row < arcs.size(); ++row) {
+    const auto hashes = features.of(arcs[row]);
+    for (const std::uint32_t hash : hashes) {
+      __builtin_prefetch(&codes[hash & mask]);
+      __builtin_prefetch(&codes[(hash & mask) + columns_]);
+    }
+    sum_runs(codes.data(), hashes, mask, columns);
+    const auto scores = std::span(all).subspan(row * class_count(), class_count());
+    for (int c = 0; c < class_count(); ++c) {
+      double sum = 0;
+      for (const int column : classes_[c]) sum += columns[column];
+      scores[c] = places[2 * c + (arcs[row].words[0] == 0)] ? scale * sum : kForbidden;
+    }
+    const double best = std::ranges::max(scores);
+    double total = 0;
+    for (const double score : scores)
+      total += score - best > kLostInRounding ? std::exp(score - best) : 0;
+    const double normaliser = total > 0 ? best + std::log(total) : 0;
+    for (double& score : scores) score = weight * (score - normaliser);
+  }
+  return all;
+}
+
+void Classifier::learn(Training training, const Sentence& sentence, const Analysis& analysis,
                        std::span<const int> gold, float rate, float dropout,
                        std::uint32_t seed) const {
   constexpr float kNegligible = -9;
@@ -155,7 +152,7 @@ void Classifier::learn(Training training, const Sentence& sentence, std::span<co
   std::vector<float> columns(columns_), shares(class_count());
   for (int m = 1; m <= sentence.words(); ++m) {
     features.drop(dropout, seed + m);
-    const auto shown = features.of({kArc, {heads[m], m}});
+    const auto shown = features.of(tagged_arc(sentence, analysis, m));
     score_word(training.weights, shown, columns, shares.data());
     const float best = std::ranges::max(shares);
     float total = 0;

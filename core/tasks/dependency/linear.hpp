@@ -1,13 +1,23 @@
 // Linear models over hashed features, and their training steps. Python owns the weight tables.
 #pragma once
 
-#include <optional>
 #include <span>
 #include <vector>
 
 #include "tasks/dependency/features.hpp"
 
 namespace ddnlp::dependency {
+
+// Both are by word, from the root. `tags` has places in Sentence::tag_rows, or is empty for each
+// word's first.
+struct Analysis {
+  std::span<const int> heads, tags;
+};
+
+// The rows of the word's head and of the word.
+Part tagged_arc(const Sentence& sentence, const Analysis& analysis, int word);
+// Those of each arc, under each tag of its head and then of its dependent.
+std::vector<Part> tagged_arcs(const Sentence& sentence, const Arcs& arcs);
 
 // A table under training, and the sum of each weight's squared gradients.
 struct Training {
@@ -20,31 +30,6 @@ std::vector<double> arc_scores(const Templates& templates, const Weights& table,
 // An AdaGrad step on the log probability of the tree under those scores.
 void learn_arcs(const Templates& templates, Training training, const Sentence& sentence,
                 std::span<const int> heads, float rate);
-
-// The parser's scores. An arc also loses what its log prior lacks of a floor, so that arcs too
-// unlikely to have been seen in training cannot win by chance when nothing is pruned.
-class FeatureScorer final : public PartScorer {
- public:
-  FeatureScorer(std::span<const Templates> templates, const Weights& table,
-                const Sentence& sentence, double prior_floor);
-
-  // From now on, an arc that is not in this tree scores 1 more, and some features are hidden.
-  void practise(std::span<const int> gold, float dropout, std::uint32_t seed);
-  double score(const Part& part) override;
-  // After practise(): a MIRA step of at most `limit` from `predicted` towards the gold tree, in
-  // AdaGrad's metric. `timed` gains the change times `time`, which gives the average over time.
-  void learn(Training training, std::span<float> timed, std::span<const int> predicted, float limit,
-             float time);
-  [[nodiscard]] Kinds kinds() const { return kinds_; }
-
- private:
-  Weights table_;
-  const Sentence& sentence_;
-  double prior_floor_;
-  Kinds kinds_{0};
-  std::array<std::optional<Features>, kKindCount> features_;
-  std::span<const int> gold_;
-};
 
 // Logistic regression for each word, over the features of the arc from its head. A feature has a
 // run of weights, one for each column, and a class scores the sum of its columns: a tag can share
@@ -61,8 +46,15 @@ class Classifier {
   // By word and class.
   [[nodiscard]] std::vector<float> scores(std::span<const float> table, const Sentence& sentence,
                                           std::span<const int> heads) const;
+  // By arc and class, times `weight`. The table holds codes, as in Weights. `places` says of each
+  // class whether it may stand below a word, and below the root.
+  [[nodiscard]] std::vector<double> log_probabilities(std::span<const std::int8_t> codes,
+                                                      double scale, std::span<const int> places,
+                                                      const Sentence& sentence,
+                                                      std::span<const Part> arcs,
+                                                      double weight) const;
   // An AdaGrad step for each word, which hides each feature with the probability `dropout`.
-  void learn(Training training, const Sentence& sentence, std::span<const int> heads,
+  void learn(Training training, const Sentence& sentence, const Analysis& analysis,
              std::span<const int> gold, float rate, float dropout, std::uint32_t seed) const;
 
  private:

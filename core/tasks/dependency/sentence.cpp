@@ -21,13 +21,24 @@ int prior_bin(double log_prior) {
 
 }  // namespace
 
-Sentence::Sentence(std::span<const std::uint32_t> attributes, int width)
-    : words_(length(attributes) / width),
+Sentence::Sentence(std::span<const std::uint32_t> attributes, int width,
+                   std::span<const int> alternatives)
+    : words_(length(attributes) / width - length(alternatives)),
       width_(width),
-      attributes_((rows() + 1) * width),
-      links_(rows() * kLinkCount, nowhere()),
-      counter_of_(rows(), -1) {
-  std::ranges::copy(attributes, attributes_.begin() + width);
+      word_of_(nowhere() + 1) {
+  std::iota(word_of_.begin(), word_of_.end(), 0);
+  word_of_.insert(word_of_.end(), alternatives.begin(), alternatives.end());
+  tag_rows_ = Lists<int>::grouped(words_ + 1, [&](auto put) {
+    for (int row = 0; row < rows(); ++row) {
+      if (word_of(row) <= words_) put(word_of(row), row);
+    }
+  });
+  attributes_.resize(rows() * width);
+  links_.assign(rows() * kLinkCount, nowhere());
+  counter_of_.assign(rows(), -1);
+  std::ranges::copy(attributes.first(words_ * width), attributes_.begin() + width);
+  std::ranges::copy(attributes.subspan(words_ * width),
+                    attributes_.begin() + (nowhere() + 1) * width);
   for (int row = 0; row <= nowhere(); ++row) {
     if (row >= 1 && row <= words_) continue;
     std::fill_n(&attributes_[row * width + 1], width - 1, row == 0 ? 1 : row - words_ + 1);
@@ -53,6 +64,21 @@ Sentence::Sentence(std::span<const std::uint32_t> attributes, int width)
       counts[flag] += attributes_[word * width + kFlags] >> flag & 1;
     }
     if (counter_of_[word] >= 0) ++counts[counter_of_[word]];
+  }
+  for (int row = nowhere() + 1; row < rows(); ++row) {
+    const auto tag = std::ranges::find(coarse_tags_, attributes_[row * width + kCoarse]);
+    if (tag == coarse_tags_.end()) continue;
+    counter_of_[row] = kFlagCounters + static_cast<int>(tag - coarse_tags_.begin());
+  }
+  follow_words();
+}
+
+void Sentence::follow_words() {
+  for (int row = nowhere() + 1; row < rows(); ++row) {
+    const int word = word_of(row);
+    std::copy_n(&link(word, kBefore), kLinkCount - kBefore, &link(row, kBefore));
+    std::copy_n(&attributes_[word * width_ + kLeftFlags], 2,
+                &attributes_[row * width_ + kLeftFlags]);
   }
 }
 
@@ -93,6 +119,7 @@ void Sentence::set_guide(std::span<const int> heads) {
     const int child = link(word, kLastChild);
     link(word, kAfterPhrase) = child == nowhere() ? link(word, kAfter) : link(child, kAfterPhrase);
   }
+  follow_words();
 }
 
 void Sentence::set_prior(std::span<const double> marginals) {
@@ -132,7 +159,7 @@ int Sentence::crossings(const Focus& focus) const {
 }
 
 int Sentence::kinship(int first, int second) const {
-  const auto above = [&](int row) { return row < rows() ? links_[row * kLinkCount + kHead] : row; };
+  const auto above = [&](int row) { return links_[row * kLinkCount + kHead]; };
   const int a = above(first), b = above(second);
   const std::array holds{b == first,         a == second,   a == b,       above(b) == first,
                          above(a) == second, above(b) == a, above(a) == b};
@@ -191,13 +218,15 @@ int Sentence::values(Context context, const Focus& focus, std::uint32_t* out) co
               std::min(between(focus, counter_of_[focus.second]), 2);
       break;
     case kPrior:
-      if (focus.second <= words_) value = prior_bin(log_prior(focus.first, focus.second));
+      if (word_of(focus.second) <= words_) {
+        value = prior_bin(log_prior(word_of(focus.first), word_of(focus.second)));
+      }
       break;
     case kCrossings:
       value = crossings(focus);
       break;
     case kKinship:
-      value = kinship(focus.first, focus.second);
+      value = kinship(word_of(focus.first), word_of(focus.second));
       break;
     case kBetween: {
       int count = 0;

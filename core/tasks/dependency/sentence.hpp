@@ -77,16 +77,21 @@ inline std::uint32_t mix(std::uint64_t key) {
 }
 
 // A sentence as features see it. Its rows are the root, the n words, two stops, a start, and
-// nowhere, at which links end that lead to no word.
+// nowhere, at which links end that lead to no word. Then come words under alternative tags. Links
+// lead from those as from their words, and none leads to them.
 class Sentence {
  public:
-  // `attributes` has `width` hashed values for each word.
-  Sentence(std::span<const std::uint32_t> attributes, int width);
+  // `attributes` has `width` hashed values for each word, and then for each of the `alternatives`,
+  // which name their words in rising order.
+  Sentence(std::span<const std::uint32_t> attributes, int width, std::span<const int> alternatives);
 
   [[nodiscard]] int words() const { return words_; }
   [[nodiscard]] int width() const { return width_; }
   [[nodiscard]] int start_row() const { return words_ + 3; }
-  [[nodiscard]] int rows() const { return words_ + 4; }
+  [[nodiscard]] int rows() const { return length(word_of_); }
+  [[nodiscard]] int word_of(int row) const { return word_of_[row]; }
+  // The rows of a word under each of its tags, the likeliest first. The root has one.
+  [[nodiscard]] std::span<const int> tag_rows(int word) const { return tag_rows_[word]; }
   [[nodiscard]] const std::uint32_t* attributes(int row, int link = kSelf) const {
     return &attributes_[links_[row * kLinkCount + link] * width_];
   }
@@ -111,15 +116,17 @@ class Sentence {
 
  private:
   [[nodiscard]] int nowhere() const { return words_ + 4; }
-  [[nodiscard]] int position(int row) const { return row == words_ + 2 ? 0 : row; }
+  [[nodiscard]] int position(int row) const { return row == words_ + 2 ? 0 : word_of(row); }
   [[nodiscard]] int between(const Focus& focus, int counter) const;
   [[nodiscard]] int crossings(const Focus& focus) const;
   [[nodiscard]] int kinship(int first, int second) const;
+  void follow_words();
   int& link(int row, Link kind) { return links_[row * kLinkCount + kind]; }
 
   int words_, width_;
   std::vector<std::uint32_t> attributes_, coarse_tags_;
-  std::vector<int> links_, counter_of_;
+  std::vector<int> word_of_, links_, counter_of_;
+  Lists<int> tag_rows_;
   // By position: how many words up to it have each of three flags, and each coarse tag.
   std::vector<std::uint16_t> counts_;
   int counters_;

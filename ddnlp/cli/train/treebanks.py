@@ -112,6 +112,15 @@ dependency = command(
     file("--head-rules", "For bracketed trees. Default: English.", dir_okay=False),
     file("--dev", "Trees on which to choose the best epoch. Default: a held-back slice of DATA."),
     number("--epochs", "The most epochs to choose from."),
+    file("--word-classes", "Lines of a word and its classes, such as clusters.", dir_okay=False),
+    click.option(
+        "--pipeline", is_flag=True, help="Decide tags, then heads, then relations, without rules."
+    ),
+    click.option(
+        "--segmenter/--no-segmenter",
+        default=True,
+        help="Learn to cut raw text and to give lemmas too (default).",
+    ),
     *_ENCODER,
 )
 

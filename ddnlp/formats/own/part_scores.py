@@ -20,8 +20,12 @@ def pack_arcs(arcs: Mask) -> str:
 
 
 def unpack_arcs(text: str, words: int) -> Mask:
+    return unpack_mask(text, words + 1, words + 1)
+
+
+def unpack_mask(text: str, rows: int, columns: int) -> Mask:
     bits = np.unpackbits(np.frombuffer(b64decode(text, validate=True), np.uint8))
-    return bits[: (words + 1) ** 2].reshape(words + 1, words + 1).astype(bool)
+    return bits[: rows * columns].reshape(rows, columns).astype(bool)
 
 
 def open_parts(kind: str, arcs: Mask) -> tuple[NDArray[np.intp], ...]:

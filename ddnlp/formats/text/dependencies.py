@@ -59,6 +59,30 @@ def lemmas_and_tags(sentence: Sentence) -> tuple[list[str], list[Tag]]:
     return sentence.block.column(conll.LEMMA), tags
 
 
+def written_tag(own: Tag, guess: Tag) -> Tag:
+    """A word without tags gets all that were predicted, and any other at most its UPOS."""
+    if own.upos == own.xpos == ABSENT:
+        return guess if own.feats == ABSENT else guess._replace(feats=own.feats)
+    return own._replace(upos=guess.upos) if own.upos == ABSENT else own
+
+
+def may_join(sentence: Sentence, lemmas: Sequence[str], word: int) -> bool:
+    """Whether a word could be a later part of one that is split in error, as UD marks those."""
+    is_spaced, done = False, 0
+    for token, rows in conll.token_rows(sentence.as_block(0)):
+        if (done := done + len(rows)) >= word:
+            is_first = done - len(rows) + 1 == word
+            return is_spaced and is_first and lemmas[word - 1] == rows[0][conll.DEPS] == ABSENT
+        is_spaced = "SpaceAfter=No" not in token[conll.MISC].split("|")
+    return False
+
+
+def given_relations(block: conll.Block) -> dict[int, str]:
+    """By word, where it has a head too."""
+    rows = enumerate(block.word_rows, 1)
+    return {w: row[conll.DEPREL] for w, row in rows if ABSENT not in row[conll.HEAD : conll.DEPS]}
+
+
 def given_heads(block: conll.Block) -> list[int | None]:
     """The HEAD column, with None for `_`."""
     heads: list[int | None] = []

@@ -1,4 +1,4 @@
-"""What features know of a word: hashes of its form, lemma and tags."""
+"""What features know of a word: hashes of its form, lemma and tags, and its classes."""
 
 import re
 import struct
@@ -6,20 +6,26 @@ import unicodedata
 import zlib
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.text.dependencies import ABSENT, Tag
+from ddnlp.models.dependency.shortlist import Shortlists
+from ddnlp.models.words.classes import WordClasses
 
-# The core reads the first fifteen by position: see core/dependency/sentence.hpp.
+# The core reads the first fifteen by position: see core/tasks/dependency/sentence.hpp.
 ATTRIBUTES = (
     *("flags", "left", "right", "coarse", "case", "number", "gender", "person", "inflection"),
     *("subclass", "fine", "morphology", "word", "shape", "suffix2", "form", "initial", "suffix1"),
     *("suffix3", "suffix4", "suffix5"),
     *("prefix1", "prefix2", "prefix3", "prefix4", "prefix6", "lemma", "closed"),
+    *("class1", "class2", "class3", "likeliest", "doubt"),
 )
+_CLASS_COLUMNS = 3
+_COARSE, _LIKELIEST, _DOUBT = map(ATTRIBUTES.index, ("coarse", "likeliest", "doubt"))
 
 _PUNCTUATION, _FINITE_VERB, _CONJUNCTION, _MARKS, _NOMINAL, _AUXILIARY = 1, 2, 4, 8, 16, 32
 # Universal tags, then the Penn Treebank's. Other tag sets lose only a few features.
@@ -42,10 +48,29 @@ class _TagFacts(NamedTuple):
 
 
 def word_attributes(
-    words: Sequence[str], lemmas: Sequence[str], tags: Sequence[Tag]
+    words: Sequence[str],
+    lemmas: Sequence[str],
+    tags: Sequence[Tag],
+    classes: WordClasses | None = None,
 ) -> NDArray[np.uint32]:
     """The ATTRIBUTES of each word in turn."""
-    return np.frombuffer(b"".join(map(_attributes, words, lemmas, tags)), "<u4")
+    packed = bytearray().join(map(_attributes, words, lemmas, tags, repeat(classes)))
+    return np.frombuffer(packed, "<u4")
+
+
+def shortlist_attributes(
+    words: Sequence[str], lemmas: Sequence[str], lists: Shortlists, classes: WordClasses | None
+) -> tuple[NDArray[np.uint32], list[int]]:
+    """Those of each word under its likeliest tag, and then under each other one; and for the
+    latter, their words. Each also knows the likeliest coarse tag, and how much it is in doubt."""
+    places = [*range(len(words)), *(w for w, own in enumerate(lists.tags) for _ in own[1:])]
+    tags = [*lists.best, *(tag for own in lists.tags for tag in own[1:])]
+    attributes = word_attributes(
+        [words[w] for w in places], [lemmas[w] for w in places], tags, classes
+    )
+    rows = attributes.reshape(len(places), -1)
+    rows[:, _LIKELIEST], rows[:, _DOUBT] = rows[places, _COARSE], lists.doubts()
+    return attributes, [place + 1 for place in places[len(words) :]]
 
 
 def _pack(values: Iterable[str]) -> bytes:
@@ -59,11 +84,19 @@ def _normalised(word: str) -> str:
 
 
 @lru_cache(_CACHED_WORDS)
-def _attributes(word: str, lemma: str, tag: Tag) -> bytes:
+def _attributes(word: str, lemma: str, tag: Tag, classes: WordClasses | None) -> bytes:
     facts = _tag_facts(tag)
     lemma = _normalised(word if lemma == ABSENT else lemma)
     closed = _normalised(word) if facts.is_closed else ""
-    return facts.packed + _spelling(word) + _pack((lemma, f"{facts.fine} {closed}"))
+    own = _pack((lemma, f"{facts.fine} {closed}"))
+    return facts.packed + _spelling(word) + own + _classes(word, classes)
+
+
+@lru_cache(_CACHED_WORDS)
+def _classes(word: str, classes: WordClasses | None) -> bytes:
+    """With 0 for the last two attributes."""
+    numbers = classes.numbers(unicodedata.normalize("NFC", word)) if classes else []
+    return struct.pack("<5I", *[*numbers[:_CLASS_COLUMNS], 0, 0, 0, 0, 0][:5])
 
 
 @lru_cache(_CACHED_WORDS)

@@ -12,6 +12,7 @@ from ddnlp.formats.own.modelfile import Arrays, ModelFile
 from ddnlp.models import checkpoints
 from ddnlp.models.dependency import tables
 from ddnlp.models.dependency.tables import compile_templates
+from ddnlp.models.dependency.templates import columns_of
 
 Ints = NDArray[np.int32]
 Tick = Callable[[int], object]  # Told of the words in each sentence that is done.
@@ -24,7 +25,7 @@ _FEATURES_A_WORD = 24
 
 class Example(NamedTuple):
     sentence: _core.DependencySentence
-    heads: Ints  # With one for the root.
+    heads: Ints  # With one for the root. A second row may choose the words' tags.
     classes: Ints
 
 
@@ -32,18 +33,28 @@ class Classifier:
     """`classes` lists the components of each class. Classes share the weights of a component."""
 
     def __init__(self, templates: Sequence[str], classes: Sequence[Sequence[Hashable]]) -> None:
-        columns: dict[Hashable, int] = {}
-        members = [columns.setdefault(item, len(columns)) for items in classes for item in items]
-        offsets = np.cumsum([0, *map(len, classes)], dtype=np.int32)
-        self._templates, self._columns = templates, len(columns)
-        self._core = _core.Classifier(
-            compile_templates("arcs", templates), offsets, np.array(members, np.int32), len(columns)
-        )
+        columns = columns_of(classes)
+        self._templates, self._columns = templates, columns[2]
+        self._core = _core.Classifier(compile_templates("arcs", templates), *columns)
         self._table: tables.Table
 
     def scores(self, sentence: _core.DependencySentence, heads: Ints) -> NDArray[np.float32]:
         """Log odds, by word and class."""
         return self._core.scores(self._table.weights, sentence, heads).reshape(len(heads) - 1, -1)
+
+    def log_probabilities(
+        self,
+        sentence: _core.DependencySentence,
+        arcs: _core.Candidates | Ints,
+        places: Ints,
+        weight: float,
+    ) -> NDArray[np.float64]:
+        """Times the weight. A row is for a candidate arc under a pair of tags, or for an arc of an
+        analysis. There are none if they would be too many."""
+        model = self._table.codes, float(self._table.scale[0]), places, weight, sentence
+        if isinstance(arcs, np.ndarray):
+            return self._core.on_analysis(*model, arcs).reshape(-1, len(places))
+        return self._core.on_candidates(*model, arcs).reshape(-1, len(places))
 
     def train(self, examples: Sequence[Example], epochs: int, tick: Tick) -> "Classifier":
         words = sum(len(example.classes) for example in examples)

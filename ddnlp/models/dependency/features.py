@@ -5,7 +5,7 @@ def _lines(text: str) -> list[str]:
     return [line.strip() for line in text.strip().splitlines()]
 
 
-TAGGER_FIRST_PASS = _lines("""
+_FIRST_PASS = _lines("""
     |
     m.{word,form,shape,suffix1,suffix2,suffix3,suffix4,suffix5}
     m.{prefix1,prefix2,prefix3,prefix4,prefix6}
@@ -17,7 +17,7 @@ TAGGER_FIRST_PASS = _lines("""
 """)
 
 # Here the tags are those that the first pass chose.
-TAGGER_SECOND_PASS = _lines("""
+_SECOND_PASS = _lines("""
     |
     m.{word,form,shape,suffix1,suffix2,suffix3,suffix4,prefix2,prefix4,fine,morphology}
     m{-1,+1}.{word,fine,morphology}
@@ -30,9 +30,10 @@ TAGGER_SECOND_PASS = _lines("""
     m.word m+1.coarse m{-1,+2}.coarse
     m.fine m-1.coarse m{-2,+1}.coarse
     m.fine m.initial m-1.initial m+1.initial
+    m.fine | barriers
 """)
 
-PRUNER = _lines("""
+_PRUNER = _lines("""
     h.coarse m.coarse | distance barriers rank between agreement
     h.fine m.fine | order distance
     h.inflection m.inflection | order agreement
@@ -54,7 +55,7 @@ PRUNER = _lines("""
     h.lemma m.coarse m{-1,-2}.closed | order
 """)
 
-TREE = {
+_TREE = {
     "arcs": _lines("""
         | prior distance crossings kinship
         m.coarse | prior
@@ -184,8 +185,8 @@ TREE = {
     """),
 }
 
-# Here the links follow the finished tree.
-LABELLER = _lines("""
+# In a pipeline, the links here follow the finished tree.
+_RELATIONS = _lines("""
     | none
     m.{word,lemma,fine,coarse,morphology,suffix3,shape} | order
     m.{lemma,inflection} | none
@@ -208,3 +209,75 @@ LABELLER = _lines("""
     m.coarse h.fine h:{first,second,nearleft,nearright,head}.closed | order
     m.closed h.fine h:nearleft.lemma | order
 """)
+
+_ALL = {
+    "first pass": _FIRST_PASS,
+    "second pass": _SECOND_PASS,
+    "pruner": _PRUNER,
+    **_TREE,
+    "relations": _RELATIONS,
+}
+
+# A joint model learns how far to trust the tagger.
+DOUBTS = _lines("""
+    m.doubt
+    m.doubt m.coarse m.likeliest
+    m.doubt m.coarse h.coarse | order
+    m.coarse m.likeliest h.coarse | order
+    m.coarse h.likeliest h.coarse | order
+    m.closed h.likeliest h.coarse | order
+""")
+
+# For a model with word classes. Of their columns, the first should say which parts of speech a word
+# can have, and the other two be a coarse and a fine clustering.
+_WITH_CLASSES = {
+    "first pass": _lines("""
+        m{,-1,+1}.{class1,class2,class3}
+        m{-2,+2}.class2
+        m.class1 m{-1,+1}.{word,class1,class2}
+        m.{class1,class2,class3} m.initial
+        m.{class1,class2} m.suffix2
+        m.word m{-1,+1}.class2
+        m.class2 m{-1,+1}.class2
+    """),
+    "second pass": _lines("""
+        m.{class1,class2,class3}
+        m.class1 m{-1,+1}.{fine,closed}
+        m.class1 m-1.coarse m{-2,+1}.coarse
+        m.class1 m.initial | barriers
+        m{-1,+1}.{class1,class3}
+        m.class2 m{-1,+1}.fine
+    """),
+    "pruner": _lines("""
+        h.class2 m.class2 | order
+        h.coarse m.coarse {h,m}.class1 | order
+    """),
+    "arcs": _lines("""
+        h.{class2,class3} m.{class2,class3} | order
+        h.coarse m.coarse {h,m}.{class1,class2,class3} | order
+        h.class2 m.class2 | distance
+        h.{class2,class3} m.closed | order
+        h.{class2,class3} m.coarse m:marker.closed | order
+        h.coarse m.{class2,class3} m:marker.closed | order
+        h.class2 m.class2 m:marker.closed | order
+    """),
+    "siblings": _lines("""
+        h.class2 s.coarse m.coarse | order
+        h.coarse s.class2 m.class2 | order
+    """),
+    "grandparents": _lines("""
+        g.{class2,class3} h.coarse m.closed | order
+        g.coarse h.class2 m.closed | order
+    """),
+    "relations": _lines("""
+        m.{class2,class3} h.coarse | order
+        h.{class2,class3} m.coarse | order
+        h.class2 m.class2 | order
+        m.class2 m:marker.closed
+    """),
+}
+
+
+def templates(name: str, has_classes: bool) -> list[str]:
+    """Those of a pass of the tagger, the pruner, a kind of part, or the relations."""
+    return _ALL[name] + (_WITH_CLASSES.get(name, []) if has_classes else [])

@@ -20,7 +20,7 @@ from ddnlp.models.dependency.templates import PARTS
 from ddnlp.models.text.model import VERSIONS, TextModel
 
 KIND = "dependency"
-VERSION = VERSIONS[KIND]  # Version 1 has no segmenter and no lemmatiser.
+VERSION = VERSIONS[KIND]  # Version 1 is a pipeline, with no classes, segmenter or lemmatiser.
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,11 @@ class DependencyModel(PickledAsFile):
     projective: bool
     provenance: Provenance
     text: TextModel = field(default_factory=TextModel)
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it decides tags, heads and relations together. If not, it is a pipeline."""
+        return self.provenance.options.get("joint") is True
 
     @classmethod
     def load(cls, path: PathLike | None = None) -> "DependencyModel":
@@ -60,5 +65,6 @@ class DependencyModel(PickledAsFile):
         arrays |= self.table.arrays("tree") | {"parts": pack_strings(list(self.templates))}
         for part, lines in self.templates.items():
             arrays |= tables.template_arrays(f"tree.{part}", lines)
-        version = VERSION if self.text.arrays else 1
+        is_old = not (self.text.arrays or self.is_joint or self.tagger.classes)
+        version = 1 if is_old else VERSION
         write_model(path, KIND, version, arrays | self.text.arrays, self.provenance)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ddnlp import _core
 from ddnlp.formats.own.modelfile import Arrays, ModelFile
 from ddnlp.models.checkpoints import epochs, in_place
-from ddnlp.models.dependency import features, tables
+from ddnlp.models.dependency import tables
 from ddnlp.models.dependency.classifier import Ints, Tick
 from ddnlp.models.dependency.tables import compile_templates
 
@@ -29,14 +29,13 @@ class Pruner:
         self._lines, self._table, self._projectivity = templates, table, projectivity
         self._templates = compile_templates("arcs", templates)
 
-    def guide(self, sentence: _core.DependencySentence) -> NDArray[np.float64]:
-        """Set the sentence's prior, and return each arc's probability by head and dependent."""
-        return self.marginals_and_prior(sentence)[0]
-
     def marginals_and_prior(
         self, sentence: _core.DependencySentence
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """As `guide`. The prior leans towards projective trees as far as the treebank does."""
+        """Each arc's probability, by head and dependent, and the prior that the sentence now has.
+
+        The prior leans towards projective trees as far as the treebank does.
+        """
         scores = self._scores(sentence)
         marginals = _marginals(scores, projective=False)
         lean = min(self._projectivity, _MOST_LEAN)
@@ -75,10 +74,12 @@ def _marginals(scores: NDArray[np.float64], projective: bool) -> NDArray[np.floa
 
 
 def train_pruner(
-    trees: Sequence[tuple[Sequence[_core.DependencySentence], Ints]], tick: Tick
+    trees: Sequence[tuple[Sequence[_core.DependencySentence], Ints]],
+    lines: Sequence[str],
+    tick: Tick,
 ) -> Pruner:
     """Each tree comes with views of its sentence, which the epochs take in turn."""
-    templates = compile_templates("arcs", features.PRUNER)
+    templates = compile_templates("arcs", lines)
     words = sum(len(heads) - 1 for _, heads in trees)
     weights = tables.new_weights(_FEATURES_A_WORD * words, most_bits=_MOST_BITS)
     history, order, draws = np.zeros_like(weights), list(range(len(trees))), random.Random(0)
@@ -91,4 +92,4 @@ def train_pruner(
             _core.learn_arcs(templates, weights, history, view, heads, _RATE)
             tick(len(heads) - 1)
     projective = sum((_core.nearest_projective(heads) == heads).all() for _, heads in trees)
-    return Pruner(features.PRUNER, tables.Table.rounded(weights), projective / max(1, len(trees)))
+    return Pruner(lines, tables.Table.rounded(weights), projective / max(1, len(trees)))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError
+from ddnlp.models.dependency.choices import SHORTEST_PRUNED
 from ddnlp.models.dependency.tables import compile_templates
 from ddnlp.models.dependency.templates import PARTS
 
@@ -22,8 +23,6 @@ PRESETS = {
 MOST_HEADS = 10
 LEAST_SHARE = 0.002
 _PRIOR_FLOOR = math.log(0.001)
-# Below this length, pruning saves no time worth the weaker certificate.
-_SHORTEST_PRUNED = 5
 
 Mask = NDArray[np.bool_]
 
@@ -53,7 +52,7 @@ def every_arc(words: int) -> Mask:
 def likely_arcs(marginals: NDArray[np.float64], allowed: Mask | None, projective: bool) -> Mask:
     """The allowed arcs that the pruner keeps. They hold a tree if the allowed ones do."""
     words = len(marginals) - 1
-    if words < _SHORTEST_PRUNED:
+    if words < SHORTEST_PRUNED:
         return every_arc(words) if allowed is None else allowed
     kept = _core.likely_arcs(marginals, allowed, MOST_HEADS, LEAST_SHARE, projective)
     return kept.view(bool).reshape(marginals.shape)

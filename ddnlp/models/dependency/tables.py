@@ -35,16 +35,16 @@ class Table:
     """Weights as a file holds them."""
 
     def __init__(self, codes: NDArray[np.int8], scale: Weights) -> None:
-        self.codes, self._scale = codes, scale
+        self.codes, self.scale = codes, scale
 
     @cached_property
     def compact(self) -> _core.Weights:
-        return _core.Weights(self.codes, float(self._scale[0]))
+        return _core.Weights(self.codes, float(self.scale[0]))
 
     @cached_property
     def weights(self) -> Weights:
         weights: Weights = self.codes.astype(np.float32)
-        weights *= np.abs(weights) * self._scale
+        weights *= np.abs(weights) * self.scale
         return weights
 
     @classmethod
@@ -67,7 +67,7 @@ class Table:
     def arrays(self, name: str) -> Arrays:
         packer = zlib.compressobj(strategy=zlib.Z_RLE)
         packed = packer.compress(self.codes.tobytes()) + packer.flush()
-        return {f"{name}.codes": np.frombuffer(packed, np.uint8), f"{name}.scale": self._scale}
+        return {f"{name}.codes": np.frombuffer(packed, np.uint8), f"{name}.scale": self.scale}
 
 
 def compile_templates(part: str, lines: Sequence[str]) -> _core.Templates:

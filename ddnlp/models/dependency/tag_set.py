@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ddnlp.formats.own.modelfile import ModelFile
 from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, Tag
+from ddnlp.models.dependency.shortlist import RankedTags
 
 
 class TagSet(ABC):
@@ -24,34 +25,29 @@ class TagSet(ABC):
     ) -> NDArray[np.float32]:
         """The log odds of the first or second pass, which sees these tags."""
 
-    def complete(self, words: Sequence[str], given: Sequence[Tag]) -> Sequence[Tag]:
-        """The given tags as the model knows them, with predictions for what they lack.
+    def rank(self, words: Sequence[str], given: Sequence[Tag]) -> RankedTags:
+        """The given tags as the model knows them, with scores for what they lack.
 
-        A tag that the model does not know is predicted. So are FEATS, if the word has no tag or no
-        word of the sentence has FEATS.
-        """
+        A tag that the model does not know is predicted. So are FEATS, if the word has no tag or
+        no word of the sentence has FEATS."""
         if given.count(NO_TAG) == len(given):
-            return self._best(words, self._penalty(ABSENT, ABSENT))
+            return RankedTags(self.tags, self._scores(words, self._penalty(ABSENT, ABSENT)))
         has_feats = not self._has_feats or any(tag.feats != ABSENT for tag in given)
         if has_feats and all(map(self._is_complete, given)):
-            return given if self._has_feats else [Tag(*tag[:2], ABSENT) for tag in given]
+            return RankedTags(given if self._has_feats else [Tag(*tag[:2]) for tag in given])
         known = [
             Tag._make((*self._known(tag), tag.feats if self._has_feats else ABSENT))
             for tag in given
         ]
-        best = self._best(words, np.array([self._penalty(*tag[:2]) for tag in known]))
-        return [
-            guess._replace(feats=tag.feats) if has_feats and tag != NO_TAG else guess
-            for tag, guess in zip(known, best, strict=True)
-        ]
+        scores = self._scores(words, np.array([self._penalty(*tag[:2]) for tag in known]))
+        feats = [tag.feats if has_feats and tag != NO_TAG else None for tag in known]
+        return RankedTags(self.tags, scores, feats)
 
-    def _best(self, words: Sequence[str], penalties: NDArray[np.float32]) -> Sequence[Tag]:
+    def _scores(self, words: Sequence[str], penalties: NDArray[np.float32]) -> NDArray[np.float32]:
         """`penalties` make the tags that conflict with those given score far less."""
-        tags: Sequence[Tag] = [NO_TAG] * len(words)
-        for turn in range(2):
-            scores = self._pass_scores(turn, words, tags) + penalties
-            tags = [self.tags[number] for number in scores.argmax(axis=1).tolist()]
-        return tags
+        first = self._pass_scores(0, words, [NO_TAG] * len(words)) + penalties
+        guesses = [self.tags[number] for number in first.argmax(axis=1).tolist()]
+        return self._pass_scores(1, words, guesses) + penalties
 
     def _is_complete(self, tag: Tag) -> bool:
         return (

@@ -3,17 +3,20 @@
     h.{word,coarse} m+1.fine m:marker.word | order distance
 
 Each slot names a word of the part, perhaps a link from it, and an attribute. Braces give a template
-for each choice, and so does each context after the bar. core/dependency/sentence.hpp defines the
-links and the contexts.
+for each choice, and so does each context after the bar. core/tasks/dependency/sentence.hpp
+defines the links and the contexts.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ddnlp.models.dependency.attributes import ATTRIBUTES
 
-# The words of each kind of part, in the order of core/dependency/parts.hpp.
+# The words of each kind of part, in the order of core/tasks/dependency/parts.hpp.
 ROLES = {
     "arcs": "hm",
     "siblings": "hsm",
@@ -46,6 +49,22 @@ def expand_templates(part: str, lines: Sequence[str]) -> list[tuple[int, tuple[_
     Raises ValueError for a name that the notation lacks.
     """
     return sorted({template for line in lines for template in _expand(line, ROLES[part])})
+
+
+def columns_of(
+    classes: Sequence[Sequence[Hashable]],
+) -> tuple[NDArray[np.int32], NDArray[np.int32], int]:
+    """A classifier's feature has a weight for each component of a class. These are the columns of
+    each class, as offsets and items, and how many there are."""
+    columns: dict[Hashable, int] = {}
+    members = [columns.setdefault(item, len(columns)) for items in classes for item in items]
+    offsets = np.cumsum([0, *map(len, classes)], dtype=np.int32)
+    return offsets, np.array(members, np.int32), len(columns)
+
+
+def relation_components(relation: str) -> list[Hashable]:
+    """A subtype, as in obl:agent, shares the weights of its type."""
+    return [*dict.fromkeys([relation.partition(":")[0], relation])]
 
 
 def _expand(line: str, roles: str) -> Iterator[tuple[int, tuple[_Slot, ...]]]:

@@ -28,6 +28,7 @@ class Settings(NamedTuple):
     epochs: int | None = None
     finetune: bool = False
     cache: str | None = None
+    joint: bool = False
 
 
 class Example(NamedTuple):

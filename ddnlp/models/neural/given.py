@@ -16,16 +16,17 @@ from ddnlp.formats.own.tensors import number_array
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.dependencies import Tag
 from ddnlp.formats.trees import ptb
+from ddnlp.models.dependency.shortlist import RankedTags
 from ddnlp.models.neural.scores import POINTERS, DependencyScores, Floats, SpanScores, span_places
 
 
 class GivenDependencyScores:
     def __init__(self, path: PathLike) -> None:
         self._file = ScoreFile(path, (*POINTERS, "relations"), ["relations"])
-        self._relations = _checked_names(self._file.names("relations"), f"{path}: relations")
+        self.relations = _checked_names(self._file.names("relations"), f"{path}: relations")
 
     def record(self, record_id: int, tags: Sequence[Tag]) -> DependencyScores:
-        arrays, side, names = self._file.record(record_id), len(tags) + 1, self._relations
+        arrays, side, names = self._file.record(record_id), len(tags) + 1, self.relations
         where = f"{self._file.path}: {record_id}/"
         parts = {
             part: tree_part_scores(part, _shaped(arrays, part, [side] * rank, where), where + part)
@@ -43,7 +44,13 @@ class GivenDependencyScores:
                 return ["dep" if head else "root" for head in heads[1:]]
             return [names[best] for best in labelled[heads[1:], range(1, side)].argmax(1)]
 
-        return DependencyScores(parts, parts["arcs"], relations, tags)
+        def relation_scores() -> Floats:
+            if labelled is None:
+                raise RecordError(f"{where}relations is missing, and --joint needs it")
+            return labelled
+
+        ranked = RankedTags(tags)
+        return DependencyScores(parts, parts["arcs"], relations, ranked, names, relation_scores)
 
 
 class GivenSpanScores:

@@ -26,6 +26,7 @@ from ddnlp.formats.own.modelfile import (
 )
 from ddnlp.formats.streams import PathLike
 from ddnlp.formats.text.dependencies import ABSENT, Tag
+from ddnlp.models.dependency.shortlist import RankedTags
 from ddnlp.models.neural.encoder import FEWEST_ROWS, Encoder
 from ddnlp.models.neural.examples import Names
 from ddnlp.models.neural.inputs import Features, attributes, make_batch, word_features
@@ -135,12 +136,17 @@ class NeuralModel(PickledAsFile):
         arrays |= {"layers": np.array(self.encoder.layers, np.int32), "probe": self.probe}
         if self.encoder.avoids_norm:
             arrays["avoids_norm"] = np.ones(1, np.uint8)
-        version = VERSIONS[self.kind] if self.text.arrays else VERSION
+        version = VERSIONS[self.kind] if self.text.arrays or self.is_joint else VERSION
         write_model(path, self.kind, version, arrays | self.text.arrays, self.provenance)
 
     @property
     def kind(self) -> str:
         return SPAN_KIND if self.names.labels else DEPENDENCY_KIND
+
+    @property
+    def is_joint(self) -> bool:
+        """Layers from before joint decoding lack the option, and decode as a pipeline."""
+        return self.provenance.options.get("joint") is True
 
     def _load_arguments(self) -> tuple[str]:
         return (self.kind,)
@@ -192,8 +198,24 @@ class NeuralModel(PickledAsFile):
             pairs = self._pointer(part, states, SECOND_ORDER_WEIGHT)
             parts["arcs"][0] += pairs[0]  # The root's dependent is in no other part.
             parts[part] = np.broadcast_to(pairs if part == "siblings" else pairs[:, None], cube)
-        relations = partial(self._relations, *self.network.relations.sides(states[0]))
-        return DependencyScores(parts, first_order, relations, self._tags(states, given))
+        sides, tags = self.network.relations.sides(states[0]), self._tags(states, given)
+        relations, scores = partial(self._relations, *sides), partial(self._relation_scores, *sides)
+        return DependencyScores(parts, first_order, relations, tags, self.relation_names, scores)
+
+    @cached_property
+    def relation_names(self) -> list[str]:
+        return [*dict.fromkeys([*self.names.relations, *self.names.root_relations])]
+
+    def _relation_scores(self, as_head: torch.Tensor, as_word: torch.Tensor) -> NDArray[np.float32]:
+        """Log probabilities, by head, dependent and relation."""
+        side, inner = len(as_head) - 1, len(self.names.relations)
+        blocks = torch.split(as_head[:-1, None], max(1, _BLOCK_SPANS // side))
+        scores = torch.cat([self.network.relations.score(own, as_word[:-1]) for own in blocks])
+        found = np.full((side, side, len(self.relation_names)), -np.inf, np.float32)
+        found[1:, :, :inner] = scores[1:, :, :inner].log_softmax(-1).cpu().numpy()
+        at_root = [*map(self.relation_names.index, self.names.root_relations)]
+        found[0][:, at_root] = scores[0, :, inner:].log_softmax(-1).cpu().numpy()
+        return found
 
     def _relations(
         self, as_head: torch.Tensor, as_word: torch.Tensor, heads: NDArray[np.int32]
@@ -206,14 +228,14 @@ class NeuralModel(PickledAsFile):
         relations[root] = top[int(scores[root, len(inner) :].argmax())]
         return relations
 
-    def _tags(self, states: torch.Tensor, given: Sequence[Tag]) -> list[Tag]:
-        """For each word, the likeliest of the tags that have most of the columns given."""
+    def _tags(self, states: torch.Tensor, given: Sequence[Tag]) -> RankedTags:
+        """The tags that have most of the columns given come far ahead of the rest."""
         scores = self.network.tags(states[0, 1:-1]).cpu().numpy().astype(np.float64)
         for row, own in zip(scores, given, strict=True):
             for value, (numbers, column) in zip(own, self._tag_columns, strict=True):
                 if value != ABSENT and value in numbers:
                     row += 1e6 * (column == numbers[value])
-        return [self.names.tags[best] for best in scores.argmax(1).tolist()]
+        return RankedTags(self.names.tags, scores)
 
     @cached_property
     def _tag_columns(self) -> list[tuple[dict[str, int], NDArray[np.int64]]]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnlp.formats.text.dependencies import Tag
+from ddnlp.models.dependency.shortlist import RankedTags
 
 DEPENDENCY_KIND = "neural-dependency"
 SPAN_KIND = "neural-lexicalized"
@@ -22,12 +22,15 @@ Floats = NDArray[np.float64]
 class DependencyScores(NamedTuple):
     """`parts` has `arcs[h, m]`, and may have `siblings[h, s, m]` and `grandparents[g, h, m]`; s is
     h for a side's first dependent. `first_order[h, m]` ranks arcs for the pruner. `relations`
-    labels a tree, given as each word's head after the root's."""
+    labels a tree, given as each word's head after the root's. For a joint decision,
+    `relation_scores()[h, m, r]` is the score of `relation_names[r]`, if there are any."""
 
     parts: dict[str, Floats]
     first_order: Floats
     relations: Callable[[NDArray[np.int32]], list[str]]
-    tags: Sequence[Tag]
+    tags: RankedTags
+    relation_names: Sequence[str]
+    relation_scores: Callable[[], NDArray[np.floating]]
 
 
 class SpanScores(NamedTuple):

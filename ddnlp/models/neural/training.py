@@ -73,6 +73,7 @@ def train_neural(
         trainer = _Trainer(encoder, vectors, examples, held, settings)
         best_epoch = trainer.run(reporter)
     options = {"projective": settings.projective, "finetune": settings.finetune}
+    options |= {"joint": True} if settings.joint else {}
     provenance = Provenance(options | {"epochs": trainer.epochs, "best_epoch": best_epoch}, credit)
     return NeuralModel(encoder, trainer.network, trainer.names, probe, provenance)
 

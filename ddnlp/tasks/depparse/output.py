@@ -1,14 +1,18 @@
 """A parse as CoNLL-U: the input's block, with the predicted columns."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
 
-from ddnlp.formats.text.dependencies import ABSENT, Tag, given_heads, lemmas_and_tags
+from ddnlp.formats.text.dependencies import ABSENT, given_relations, lemmas_and_tags, written_tag
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
 from ddnlp.io import Column, Entry
-from ddnlp.tasks.depparse.labelled import DependencyParse
+from ddnlp.tasks.depparse.labelled import DependencyParse, TaggedTree
 
 _RANK_COMMENTS = ("# rank = ", "# score = ")
+_SENT_ID, _ONCE = re.compile(r"#\s*sent_id\s*="), re.compile(r"#\s*(newdoc|newpar|parallel_id)\b")
 
 
 def format_parse(
@@ -22,22 +26,32 @@ def format_parse(
         blanks = dict.fromkeys([conll.HEAD, conll.DEPREL], (ABSENT,) * sentence.length)
         return conll.format_block(block, blanks)
     _drop_old_predictions(block)
-    tags, text = lemmas_and_tags(sentence)[1], ""
-    columns = {} if [*parse.tags] == [*tags] else _tag_columns(tags, parse.tags)
-    if sentence.format == "ptb":
-        columns.setdefault(conll.XPOS, [tag.xpos for tag in tags])
-    columns[conll.LEMMA] = parse.lemmas
-    for rank, tree in enumerate(parse.trees, 1):
+    given, text = lemmas_and_tags(sentence)[1], ""
+    for rank, tree in enumerate(cast(list[TaggedTree], parse.trees), 1):
+        tags = map(written_tag, given, tree.tags)
+        columns: dict[int, Sequence[str]] = dict(
+            zip((conll.UPOS, conll.XPOS, conll.FEATS), zip(*tags, strict=True), strict=True)
+        )
+        columns[conll.LEMMA] = tree.lemmas
         columns |= {conll.HEAD: [*map(str, tree.heads)], conll.DEPREL: tree.relations}
         if keep_heads:
-            rows = zip(given_heads(block), block.column(conll.DEPREL), tree.relations, strict=True)
-            columns[conll.DEPREL] = [
-                guess if head is None or own == ABSENT else own for head, own, guess in rows
-            ]
+            kept = given_relations(block)
+            columns[conll.DEPREL] = [kept.get(w, own) for w, own in enumerate(tree.relations, 1)]
         if confidence:
             columns |= Column("Confidence").columns(block, [f"{p:.4f}" for p in tree.confidence])
-        text += conll.format_block(block, columns, entry.comments(rank, tree.score))
+        own = _with_own_id(block, rank) if parse.is_joint and rank > 1 else block
+        text += conll.format_block(own, columns, entry.comments(rank, tree.score))
     return text
+
+
+def _with_own_id(block: conll.Block, rank: int) -> conll.Block:
+    """UD wants each id once in a file. Only the first tree opens a document or a paragraph."""
+    comments = [
+        f"{comment.rstrip()}-rank{rank}" if _SENT_ID.match(comment) else comment
+        for comment in block.comments
+        if not _ONCE.match(comment)
+    ]
+    return replace(block, comments=comments)
 
 
 def _drop_old_predictions(block: conll.Block) -> None:
@@ -47,14 +61,3 @@ def _drop_old_predictions(block: conll.Block) -> None:
     for row in block.word_rows:
         if row[conll.DEPS].isdigit():
             row[conll.DEPS] = row[conll.MISC] = ABSENT
-
-
-def _tag_columns(given: Sequence[Tag], used: Sequence[Tag]) -> dict[int, Sequence[str]]:
-    """A word without tags gets all that were predicted, and any other at most its UPOS."""
-    tags = [
-        Tag(*guess[:2], guess.feats if own.feats == ABSENT else own.feats)
-        if own.upos == own.xpos == ABSENT
-        else own._replace(upos=guess.upos if own.upos == ABSENT else own.upos)
-        for own, guess in zip(given, used, strict=True)
-    ]
-    return dict(zip((conll.UPOS, conll.XPOS, conll.FEATS), zip(*tags, strict=True), strict=True))

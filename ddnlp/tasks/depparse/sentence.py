@@ -3,36 +3,49 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
-from ddnlp.formats.own.part_scores import pack_arcs, pack_scores
-from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, Tag
+from ddnlp.formats.own.part_scores import pack_arcs, pack_array, pack_scores
+from ddnlp.formats.text.dependencies import ABSENT, NO_TAG, Tag, may_join
+from ddnlp.formats.text.sentences import Sentence
+from ddnlp.formats.trees.ud_rules import Violation
+from ddnlp.models.dependency.calibration import Calibration
+from ddnlp.models.dependency.choices import FEATURE_BEAM, NETWORK_BEAM, Choices, Dropped, Labels
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.pruner import likeliest_heads
 from ddnlp.models.dependency.scorer import Mask, every_arc, likely_arcs
+from ddnlp.models.dependency.shortlist import TAG_WEIGHT, RankedTags, Wish, wishes_for
 from ddnlp.models.dependency.words import encode
 from ddnlp.models.neural.examples import inner_siblings
 from ddnlp.models.neural.scores import DependencyScores
 from ddnlp.solve.variables import Floats, Ints
+from ddnlp.tasks.depparse.problem import too_large
 from ddnlp.tasks.depparse.scores import array_candidates
+
+if TYPE_CHECKING:
+    from ddnlp.models.text.lemmatizer import Lemmatizer
 
 Column = Sequence[str | None] | None
 Heads = Sequence[int | None] | None
 
 
 class Annotated(NamedTuple):
-    """A sentence with what the user has given. The `heads` that are not None are kept."""
+    """A sentence with what the user has given. The `heads` that are not None are kept, and so are
+    the `relations`, which are by word from 1. `record` has its spacing."""
 
     words: Sequence[str]
     lemmas: Sequence[str]
     tags: Sequence[Tag]
     heads: Heads = None
+    relations: Mapping[int, str] = {}
+    record: Sentence | None = None
 
     @classmethod
     def of(cls, words: Sequence[str], heads: Heads = None, **given: Column) -> Annotated:
@@ -48,6 +61,17 @@ class Annotated(NamedTuple):
             columns.append([value or ABSENT for value in column])
         tags = [NO_TAG if tag == NO_TAG else tag for tag in map(Tag, *columns[1:])]
         return cls(words, columns[0], tags, heads)
+
+    def may_join(self, word: int) -> bool:
+        return self.record is None or may_join(self.record, self.lemmas, word)
+
+    def fixes(self, word: int, column: str) -> bool:
+        """Whether the user has given the word's head, relation or tag."""
+        if column == "head":
+            return self.heads is not None and self.heads[word - 1] is not None
+        return (
+            word in self.relations if column == "relation" else self.tags[word - 1].upos != ABSENT
+        )
 
     def allowed_arcs(self) -> Mask:
         """By head and dependent."""
@@ -65,17 +89,69 @@ class Annotated(NamedTuple):
 
 
 class ScoredSentence:
-    """`marginals` are the arcs' probabilities under the first-order model.
+    """A tree is each word's head, after -1 for the root's. choices.py says what an analysis is.
 
-    A tree is each word's head, after -1 for the root's.
+    `tags` are the tagger's best. `marginals` are the arcs' probabilities under the first-order
+    model. Only a sentence that `is_joint` has `lists`, `labels` and `choices`.
     """
 
-    words: Sequence[str]
-    lemmas: Sequence[str] = ()
     tags: Sequence[Tag]
-    allowed: Mask
     projective: bool
     marginals: Floats
+    beam: float  # For its relations.
+    lemmatizer: Lemmatizer | None = None
+    calibration: Calibration | None = None
+    has_rules = False
+
+    def __init__(self, given: Annotated, ranked: RankedTags, relations: Sequence[str]) -> None:
+        """`relations` names those of a joint model."""
+        self.given, self.words, self.allowed = given, given.words, given.allowed_arcs()
+        self._ranked, self._names, self.is_joint = ranked, relations, bool(relations)
+        if self.is_joint:
+            self._list_tags(
+                [*wishes_for(() if given.heads is None else given.heads, given.relations)]
+            )
+        self.tags = self.lists.best if self.is_joint else ranked.best()
+
+    def _list_tags(self, wishes: list[Wish]) -> None:
+        given, self._wishes, self.lists = self.given, wishes, self._ranked.shortlists(wishes)
+        written = Labels.written(given.tags, self.lists.tags)
+        self.labels = Labels(written, self._names, given.relations, given.may_join)
+        self._judged: tuple[bytes, list[Violation]] = b"", []
+
+    def wishing(self, wishes: list[Wish]) -> Self:
+        """The sentence with longer shortlists."""
+        wider = copy(self)
+        wider._list_tags(self._wishes + wishes)
+        return wider
+
+    def known_tags(self) -> list[Tag]:
+        return [*self._ranked.tags, *self.given.tags]
+
+    def violations(self, analysis: Ints, dropped: Dropped = ()) -> list[Violation]:
+        """Of UD's rules. The search and the scorer ask about the same analysis in turn."""
+        judged = self._judged
+        if judged[0] != (key := analysis.tobytes()):
+            self._judged = judged = key, self.labels.violations(analysis)
+        return [own for own in judged[1] if own[:2] not in dropped]
+
+    def lemmas_under(self, tags: Sequence[Tag], relations: Sequence[str] = ()) -> Sequence[str]:
+        """Predicted lemmas are only written: the parser was trained without them."""
+        given = self.given.lemmas
+        if ABSENT not in given or self.lemmatizer is None:
+            return given
+        guesses = [*self.lemmatizer.lemmas(self.words, tags)]
+        for word, relation in enumerate(relations if self.has_rules else ()):
+            if relation.startswith("goeswith"):
+                guesses[word] = ABSENT
+        return [guess if own == ABSENT else own for own, guess in zip(given, guesses, strict=True)]
+
+    def confidence(self, tree: Ints) -> list[float]:
+        own = self._first_order()[tree[1:], np.arange(1, len(tree))]
+        return list((own if self.calibration is None else self.calibration(own)).tolist())
+
+    def _first_order(self) -> Floats:
+        return self.marginals
 
     def likely_arcs(self) -> Mask:
         """The allowed arcs that the pruner keeps."""
@@ -87,10 +163,24 @@ class ScoredSentence:
         """The scored parts over these arcs; None if they are too many. Raises TimeoutError."""
         raise NotImplementedError
 
-    def score(self, tree: Ints) -> float:
+    def choices(self, candidates: _core.Candidates) -> Choices:
+        choices = self._choices(candidates)
+        choices.restrict(self.labels, self.has_rules)
+        return choices
+
+    def _choices(self, candidates: _core.Candidates) -> Choices:
         raise NotImplementedError
 
+    def score(self, answer: Ints) -> float:
+        """Of a tree, or of an analysis."""
+        raise NotImplementedError
+
+    def _tag_score(self, analysis: Ints, weight: float) -> float:
+        places = zip(self.lists.losses, analysis[1, 1:].tolist(), strict=True)
+        return -weight * math.fsum(losses[place] for losses, place in places)
+
     def relations(self, tree: Ints) -> list[str]:
+        """A pipeline's last step."""
         raise NotImplementedError
 
     def proof_entries(self, arcs: Mask) -> dict[str, Any]:
@@ -98,19 +188,30 @@ class ScoredSentence:
 
 
 class FeatureSentence(ScoredSentence):
+    beam = FEATURE_BEAM
+
     def __init__(self, model: DependencyModel, scorer: _core.TreeScorer, given: Annotated) -> None:
-        self._model, self._scorer, self._keeps_heads = model, scorer, given.heads is not None
-        self.words, self.allowed, self.projective = (
-            given.words,
-            given.allowed_arcs(),
-            model.projective,
-        )
-        self.tags = model.tagger.complete(given.words, given.tags)
-        self._encoded = encode(given.words, given.lemmas, self.tags)
+        self._model, self._scorer, self.projective = model, scorer, model.projective
+        relations = model.labeller.labels if model.is_joint else ()
+        super().__init__(given, model.tagger.rank(given.words, given.tags), relations)
+        self._encode()
         self.marginals, self._prior = model.pruner.marginals_and_prior(self._encoded)
 
+    def _encode(self) -> None:
+        tags = self.lists if self.is_joint else self.tags
+        self._encoded = encode(self.words, self.given.lemmas, tags, self._model.tagger.classes)
+
+    def wishing(self, wishes: list[Wish]) -> Self:
+        wider = super().wishing(wishes)
+        wider._encode()
+        wider._encoded.set_prior(self._prior)
+        return wider
+
+    def _first_order(self) -> Floats:
+        return self.marginals if self.calibration is None else self._prior
+
     def likely_arcs(self) -> Mask:
-        if not self._keeps_heads:
+        if self.given.heads is None:
             return likely_arcs(self.marginals, None, self.projective)
         ranking = self._model.pruner.marginals_among(self._encoded, self.allowed)
         return likely_arcs(ranking, self.allowed, self.projective)
@@ -121,8 +222,23 @@ class FeatureSentence(ScoredSentence):
         table = self._model.table.compact
         return self._scorer.candidates(table, self._encoded, arcs, weight=weight, seconds=seconds)
 
-    def score(self, tree: Ints) -> float:
-        return self._scorer.score(self._model.table.compact, self._encoded, tree)
+    def _choices(self, candidates: _core.Candidates) -> Choices:
+        heads, table = candidates.heads(), self._model.table.compact
+        scores = self._model.labeller.scores(self._encoded, candidates)
+        if len(heads) and not len(scores):
+            raise too_large()
+        if len(scores) > len(heads):
+            scores += self._scorer.tag_changes(table, self._encoded, candidates)[:, None]
+        tags = self.lists.counts(), self.lists.scores(TAG_WEIGHT)
+        return Choices(heads, candidates.dependents(), *tags, scores)
+
+    def score(self, answer: Ints) -> float:
+        score = self._scorer.score(self._model.table.compact, self._encoded, answer)
+        if answer.ndim == 1:
+            return score
+        relations = self._model.labeller.scores(self._encoded, answer)
+        score += float(relations[np.arange(len(relations)), answer[2, 1:]].sum())
+        return score + self._tag_score(answer, TAG_WEIGHT)
 
     def relations(self, tree: Ints) -> list[str]:
         return self._model.labeller.label(self._encoded, tree)
@@ -135,10 +251,17 @@ class FeatureSentence(ScoredSentence):
 
 
 class NetworkSentence(ScoredSentence):
-    def __init__(self, scores: DependencyScores, projective: bool, given: Annotated) -> None:
-        self._scores = scores
-        self.words, self.tags, self.projective = given.words, scores.tags, projective
-        self.allowed = given.allowed_arcs() & (scores.parts["arcs"] > -np.inf)
+    beam = NETWORK_BEAM
+
+    def __init__(
+        self, scores: DependencyScores, projective: bool, given: Annotated, is_joint: bool
+    ) -> None:
+        self._scores, self.projective = scores, projective
+        super().__init__(given, scores.tags, scores.relation_names if is_joint else ())
+        self.allowed &= scores.parts["arcs"] > -np.inf
+        if self.is_joint:
+            self._relations = scores.relation_scores()
+            self.allowed &= self._relations.max(-1) > -np.inf
 
     @cached_property
     def marginals(self) -> Floats:  # type: ignore[override]
@@ -155,7 +278,12 @@ class NetworkSentence(ScoredSentence):
         parts["arcs"] = np.where(arcs, parts["arcs"], -np.inf)
         return array_candidates(len(self.words), parts)
 
-    def score(self, tree: Ints) -> float:
+    def _choices(self, candidates: _core.Candidates) -> Choices:
+        heads, dependents = candidates.heads(), candidates.dependents()
+        return Choices.of_network(heads, dependents, self.lists, self._relations[heads, dependents])
+
+    def score(self, answer: Ints) -> float:
+        tree = np.atleast_2d(answer)[0]
         words = np.arange(1, len(tree))
         inner = words[tree[1:] > 0]
         places = {
@@ -163,11 +291,25 @@ class NetworkSentence(ScoredSentence):
             "siblings": (tree[inner], inner_siblings(tree[1:].tolist())[inner - 1], inner),
             "grandparents": (tree[tree[inner]], tree[inner], inner),
         }
-        parts = self._scores.parts.items()
-        return math.fsum(own for part, array in parts for own in array[places[part]].tolist())
+        terms = [
+            own
+            for part, array in self._scores.parts.items()
+            for own in array[places[part]].tolist()
+        ]
+        if answer.ndim > 1:
+            terms += self._relations[tree[1:], words, answer[2, 1:]].tolist()
+            terms.append(self._tag_score(answer, 1))
+        return math.fsum(terms)
 
     def relations(self, tree: Ints) -> list[str]:
         return self._scores.relations(tree)
 
     def proof_entries(self, arcs: Mask) -> dict[str, Any]:
-        return {"arcs": pack_arcs(arcs), "scores": pack_scores(self._scores.parts, arcs)}
+        entries = {"arcs": pack_arcs(arcs), "scores": pack_scores(self._scores.parts, arcs)}
+        if not self.is_joint or self._ranked.scores is None:  # The checker reads --scores itself.
+            return entries
+        relations = pack_array(self._relations.swapaxes(0, 1)[arcs.T])
+        return entries | {
+            "tags": [*self.lists],
+            "relation_scores": [[*self._names], *relations],
+        }

@@ -1,28 +1,41 @@
-"""The task `depparse`, which labelled.py states."""
+"""The task `depparse`, which joint.py states."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import tee
 from typing import Any
 
+from ddnlp import _core
 from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.fields import option
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
+from ddnlp.formats.own.modelfile import Provenance
 from ddnlp.formats.own.score_file import UNNUMBERED, warn_of_surplus_scores
 from ddnlp.formats.streams import PathLike
-from ddnlp.formats.text.dependencies import ABSENT, given_heads, lemmas_and_tags
+from ddnlp.formats.text.dependencies import (
+    ABSENT,
+    Tag,
+    given_heads,
+    given_relations,
+    lemmas_and_tags,
+)
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
+from ddnlp.formats.trees.ud_rules import is_universal
 from ddnlp.io import Entry
+from ddnlp.models.dependency.calibration import Calibration
+from ddnlp.models.dependency.choices import SHORTEST_PRUNED
 from ddnlp.models.dependency.model import DependencyModel
 from ddnlp.models.dependency.scorer import Mask, tree_scorer
 from ddnlp.models.neural.given import GivenDependencyScores
 from ddnlp.models.neural.scores import DEPENDENCY_KIND
 from ddnlp.models.text.model import TextModel
 from ddnlp.solve.options import Options
+from ddnlp.tasks.depparse import valid
 from ddnlp.tasks.depparse.annotated import AnnotatedSentence, AnnotatedText
+from ddnlp.tasks.depparse.joint import JointProblem
 from ddnlp.tasks.depparse.labelled import DependencyParse, DependencyProblem, LabelledTree
 from ddnlp.tasks.depparse.output import format_parse
 from ddnlp.tasks.depparse.problem import DECOMPOSITIONS, TREE_ONLY, check_decomposition
@@ -54,7 +67,8 @@ _NO_TREE = "the given heads fit no tree that the model allows; look for a cycle 
 class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     """Parse into labelled dependency trees, and write CoNLL-U.
 
-    The input's tags, lemmas and morphology are used where it has them. Those that it lacks are
+    Tags, heads and relations are decided together, under the rules of Universal Dependencies. The
+    input's tags, lemmas and morphology are used where it has them. Those that it lacks are
     predicted.
 
     Examples:
@@ -69,7 +83,7 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     _: KW_ONLY
     encoder: PathLike | None = encoder_option()
     scores: PathLike | None = scores_option()
-    prune: bool = option(True, "Keep every arc, and so certify over all trees.")
+    prune: bool = option(True, "Keep every arc and relation, and so certify over all trees.")
     keep_heads: bool = option(False, "Keep the input's heads; fill in those left as _.")
     confidence: bool = option(False, "Write each arc's probability to MISC.")
     decomposition: str = option(
@@ -77,6 +91,12 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         "Head automata with a spanning tree (default), or logic factors with flows.",
         choices=DECOMPOSITIONS,
     )
+    joint: bool = option(
+        False,
+        "Decide relations with the heads under --scores, or under layers that version 0.1 trained. "
+        "Other models do as they were trained.",
+    )
+    ud_rules: bool = option(True, "Allow trees that break the rules of Universal Dependencies.")
 
     result_type = DependencyParse
     in_processes = True
@@ -87,18 +107,33 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     def load(self) -> None:
         check_decomposition(self.decomposition)
         self.network = load_network(self.model, self.encoder, self.scores, DEPENDENCY_KIND)
+        tags: Sequence[Tag] = ()
+        provenance = Provenance()
         if self.network is not None:
-            self.block_length = ENCODER_BLOCK_WORDS
+            self.block_length, provenance = ENCODER_BLOCK_WORDS, self.network.provenance
             self._own_text = TextModel.load() if self.model is None else self.network.text
+            self._is_joint = self.joint or self.model is None or self.network.is_joint
+            relations, tags = self.network.relation_names, self.network.names.tags
         elif self.scores is not None:
             self._score_file = GivenDependencyScores(self.scores)
-            self._own_text = TextModel()
+            self._own_text, self._is_joint = TextModel(), self.joint
+            relations = self._score_file.relations
         else:
             model = self.model
-            self._model = (
+            self._model = model = (
                 model if isinstance(model, DependencyModel) else DependencyModel.load(model)
             )
-            self._scorer, self._own_text = tree_scorer(self._model.templates), self._model.text
+            self._scorer, self._own_text = tree_scorer(model.templates), model.text
+            self._is_joint, provenance = model.is_joint, model.provenance
+            relations, tags = model.labeller.labels if model.is_joint else [], model.tagger.tags
+        if self.joint and not relations:
+            raise DdnlpError(
+                "--joint needs scores for relations: a model from `ddnlp train dependency` without "
+                "--pipeline, or --scores with their names"
+            )
+        is_ud = is_universal(relations, (tag.upos for tag in tags))
+        self._has_rules = self._is_joint and self.ud_rules and is_ud
+        self._calibration = Calibration.of(provenance)
 
     @cached_property
     def _text_model(self) -> TextModel:
@@ -114,11 +149,17 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         lemmas: Column = None,
         heads: Heads = None,
     ) -> DependencyProblem:
-        """The problem, for you to add to. The arguments are those of `parse`."""
+        """The problem, for you to add to. The arguments are those of `parse`.
+
+        It has the variables `arcs`, and those of `tag(name)` and `relation(name)`.
+        """
         given: Any = {"upos": upos, "xpos": xpos, "feats": feats, "lemmas": lemmas, "heads": heads}
         sentence = next(self._scored([self._annotated(self.checked(words), **given)], [UNNUMBERED]))
         arcs = self._kept_arcs(sentence)
-        return DependencyProblem(sentence, arcs, sentence.candidates(arcs), self.decomposition)
+        if not sentence.is_joint:
+            return DependencyProblem(sentence, arcs, sentence.candidates(arcs), self.decomposition)
+        problem = JointProblem(sentence, arcs, sentence.candidates(arcs), self.decomposition, 0)
+        return valid.for_user(problem)
 
     def parse(
         self,
@@ -206,33 +247,34 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         return [self._search(scored, options) for _ in records]
 
     def _annotated(self, record: Sentence, heads: Heads = None, **columns: Any) -> Annotated:
+        words, relations = record.model_words(), {}
         if self.keep_heads and heads is None and record.block is not None:
-            heads = given_heads(record.block)
+            heads, relations = given_heads(record.block), given_relations(record.block)
         if any(column is not None for column in columns.values()):
-            return Annotated.of(record.model_words(), heads, **columns)
-        return Annotated(record.model_words(), *lemmas_and_tags(record), heads)
+            return Annotated.of(words, heads, **columns)._replace(
+                relations=relations, record=record
+            )
+        return Annotated(words, *lemmas_and_tags(record), heads, relations, record)
 
     def _scored(self, sentences: list[Annotated], ids: Sequence[int]) -> Iterator[ScoredSentence]:
         if self.network is not None:
             projective = self.network.provenance.options.get("projective") is True
-            words, lemmas, tags, _ = zip(*sentences, strict=True)
+            words, lemmas, tags, *_ = zip(*sentences, strict=True)
             scores = self.network.dependency_scores(words, lemmas, tags)
         elif self.scores is not None:
             projective = False
             scores = map(self._score_file.record, ids, [given.tags for given in sentences])
         else:
             scored = (FeatureSentence(self._model, self._scorer, given) for given in sentences)
-            return map(self._with_lemmas, scored, sentences)
+            return map(self._completed, scored)
         pairs = zip(scores, sentences, strict=True)
-        read = (NetworkSentence(own, projective, given) for own, given in pairs)
-        return map(self._with_lemmas, read, sentences)
+        read = (NetworkSentence(own, projective, given, self._is_joint) for own, given in pairs)
+        return map(self._completed, read)
 
-    def _with_lemmas(self, sentence: ScoredSentence, given: Annotated) -> ScoredSentence:
-        """Predicted lemmas are only written: the parser was trained without them."""
-        sentence.lemmas = given.lemmas
-        if ABSENT in given.lemmas and (lemmatizer := self._own_text.lemmatizer):
-            pairs = zip(given.lemmas, lemmatizer.lemmas(given.words, sentence.tags), strict=True)
-            sentence.lemmas = [guess if own == ABSENT else own for own, guess in pairs]
+    def _completed(self, sentence: ScoredSentence) -> ScoredSentence:
+        if ABSENT in sentence.given.lemmas:
+            sentence.lemmatizer = self._own_text.lemmatizer
+        sentence.has_rules, sentence.calibration = self._has_rules, self._calibration
         return sentence
 
     def _kept_arcs(self, sentence: ScoredSentence) -> Mask:
@@ -250,8 +292,9 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         except TimeoutError:
             return _among_likely_arcs(sentence, deadline.limiting(options))
         form = TREE_ONLY if is_baseline else self.decomposition
-        problem = DependencyProblem(sentence, arcs, candidates, form)
-        found = problem.search(deadline.limiting(options.without_baseline()))
+        is_pruned = self.prune and self.scores is None and len(sentence.words) >= SHORTEST_PRUNED
+        search = _searcher(sentence, arcs, candidates, form, is_pruned)
+        found = search(deadline.limiting(options.without_baseline()))
         if not found.answers and found.rest_bound > -math.inf:
             return _among_likely_arcs(sentence, deadline.limiting(options), arcs)
         if not found.answers:
@@ -275,14 +318,28 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         return format_parse(record, result, entry, self.keep_heads, self.confidence)
 
 
+def _searcher(
+    sentence: ScoredSentence,
+    kept: Mask,
+    candidates: _core.Candidates | None,
+    form: str,
+    is_pruned: bool,
+) -> Callable[[Options], Found[LabelledTree]]:
+    if not sentence.is_joint:
+        return DependencyProblem(sentence, kept, candidates, form).search
+    beam = sentence.beam if is_pruned else math.inf
+    return partial(valid.search, JointProblem(sentence, kept, candidates, form, 0), beam)
+
+
 def _among_likely_arcs(
     sentence: ScoredSentence, options: Options, kept: Mask | None = None
 ) -> Found[LabelledTree]:
     """A valid tree with no bound, when time has run out on the search over the `kept` arcs."""
     kept, likely = sentence.allowed if kept is None else kept, sentence.likely_arcs()
-    problem = DependencyProblem(sentence, kept, sentence.candidates(likely), "automata")
+    is_pruned = not (kept == sentence.allowed).all()
+    search = _searcher(sentence, kept, sentence.candidates(likely), "automata", is_pruned)
     seconds = max(options.time_limit, _LEAST_SECONDS)
-    return problem.search(Options(time_limit=seconds, proof=options.proof)).as_baseline()
+    return search(Options(time_limit=seconds, proof=options.proof)).as_baseline()
 
 
 class EncoderDependencyParser(DependencyParser):
@@ -302,9 +359,18 @@ class EncoderDependencyParser(DependencyParser):
         *,
         prune: bool = True,
         decomposition: str = "automata",
+        joint: bool = False,
+        ud_rules: bool = True,
     ) -> None:
         encoder = encoder or OWN_ENCODER
-        super().__init__(model, encoder=encoder, prune=prune, decomposition=decomposition)
+        super().__init__(
+            model,
+            encoder=encoder,
+            prune=prune,
+            decomposition=decomposition,
+            joint=joint,
+            ud_rules=ud_rules,
+        )
 
     def parse_many(
         self, sentences: Iterable[Words], options: Options | None = None

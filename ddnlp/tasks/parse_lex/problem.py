@@ -142,4 +142,6 @@ class LexicalProblem(TaskProblem[HeadedTree, HeadedParse]):
 
     def _build(self) -> _core.Problem:
         problem = super()._build()
-        return problem if self._trees is None else self._trees.add_to(problem)
+        if self._trees is None:
+            return problem
+        return self._trees.add_to(problem, self._size == self.arcs.size)

@@ -54,7 +54,8 @@ class ParseLexChecker(SentenceChecker):
         scorers: Scorers = {}
         if weight:
             blanks = [ABSENT] * len(words), [NO_TAG] * len(words)
-            scorers, _ = self._dependency.scorers(words, *blanks, claim.proof["guide"], weight)
+            guide = claim.proof["guide"]
+            scorers = self._dependency.scored(words, *blanks, guide, weight=weight)[0].scorers
 
         def rescore(text: str, block: conll.Block | None = None) -> Answer:
             tree, nodes = read_tree(text, words, self._model.names)

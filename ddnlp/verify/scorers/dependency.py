@@ -1,28 +1,36 @@
 """A dependency model: its tagger, its prior over arcs, and the scores of a tree's parts."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.own.modelfile import ModelFile, read_model
 from ddnlp.formats.text.dependencies import ABSENT, Tag
+from ddnlp.formats.trees.ud_rules import is_universal
 from ddnlp.models.defaults import default_model
-from ddnlp.models.dependency.attributes import word_attributes
+from ddnlp.models.dependency.attributes import shortlist_attributes, word_attributes
+from ddnlp.models.dependency.choices import FEATURE_BEAM, RELATION_WEIGHT, Choices
+from ddnlp.models.dependency.shortlist import TAG_WEIGHT, Shortlists, Wish
 from ddnlp.models.dependency.tag_set import TagSet, components, read_tags
+from ddnlp.models.dependency.templates import columns_of, relation_components
 from ddnlp.models.text.model import VERSIONS
+from ddnlp.models.words.classes import WordClasses
 from ddnlp.verify.claims import require
-from ddnlp.verify.problem import Floats, Ints
+from ddnlp.verify.problem import NO, Floats, Ints
 from ddnlp.verify.scorers.features import Templates, Words
+from ddnlp.verify.scorers.network import JointScores, Scored
 from ddnlp.verify.scorers.prior import arc_prior
 
 # The scores of parts of one kind, which have a column for each of its roles.
 PartScorer = Callable[[Ints], Floats]
 
 _PRIOR_FLOOR = math.log(0.001)
-_PARTS_AT_ONCE = 20_000
+_PARTS_AT_ONCE, _RUNS_AT_ONCE = 20_000, 2000
 
 
 class _Table:
@@ -46,6 +54,17 @@ class _Table:
 
         return score
 
+    def runs(self, templates: Templates, words: Words, arcs: Ints, width: int) -> Ints:
+        """By arc: the sum of its features' runs of weights, before scaling."""
+        keys, sums = templates.keys(words), np.zeros((len(arcs), width), np.int64)
+        runs = np.lib.stride_tricks.sliding_window_view(self.codes, width)
+        for first in range(0, len(arcs), _RUNS_AT_ONCE):
+            some = slice(first, first + _RUNS_AT_ONCE)
+            for chosen, hashes in templates.hashes(words, keys, arcs[some]):
+                codes = runs[hashes % (len(runs) - 1)].astype(np.int16)
+                sums[some][chosen] += (codes * np.abs(codes)).sum(1)
+        return sums
+
 
 class _Tagger(TagSet):
     """A feature has a run of weights, one for each component of a tag. The model's sums are in
@@ -53,7 +72,7 @@ class _Tagger(TagSet):
 
     def __init__(self, file: ModelFile) -> None:
         super().__init__(read_tags(file))
-        self._file = file
+        self._file, self.classes = file, WordClasses.from_file(file)
         columns: dict[object, int] = {}
         members = [[columns.setdefault(c, len(columns)) for c in components(t)] for t in self.tags]
         most = max(map(len, members))
@@ -69,7 +88,7 @@ class _Tagger(TagSet):
         self, turn: int, words: Sequence[str], tags: Sequence[Tag]
     ) -> NDArray[np.float32]:
         templates, table = self._passes[turn]
-        seen = Words(word_attributes(words, [ABSENT] * len(words), tags))
+        seen = Words(word_attributes(words, [ABSENT] * len(words), tags, self.classes))
         arcs = np.array([(0, m) for m in range(1, len(words) + 1)])
         sums = np.zeros((len(words), self._width + 1), np.float32)
         for chosen, hashes in templates.hashes(seen, templates.keys(seen), arcs):
@@ -89,18 +108,33 @@ class PlainDependencyModel:
         self._projectivity = float(file.finite("pruner.projectivity", np.float64, 1)[0])
         self._kinds = [_templates(file, f"tree.{kind}", kind) for kind in file.strings("parts")]
         self._table = _Table(file, "tree")
+        self.is_joint = file.provenance.options.get("joint") is True
+        if self.is_joint:
+            self._names, self._relations = (
+                file.strings("labeller.labels"),
+                _templates(file, "labeller"),
+            )
+            self._relation_table = _Table(file, "labeller")
+            self._places = file.indices("labeller.places", 2, len(self._names), 2)
+            self._is_universal = is_universal(self._names, (tag.upos for tag in self.tagger.tags))
 
-    def scorers(
+    def scored(
         self,
         words: Sequence[str],
         lemmas: Sequence[str],
         tags: Sequence[Tag],
         guide: Sequence[int],
+        wishes: Iterable[Wish] = (),
         weight: float = 1.0,
-    ) -> tuple[dict[str, PartScorer], Floats]:
-        """By kind of part; and the pruner's arc scores. Features follow each word's likeliest head
-        under the prior. Rounding breaks ties there, so `guide` says how."""
-        seen = Words(word_attributes(words, lemmas, self.tagger.complete(words, tags)))
+    ) -> tuple[Scored, Floats]:
+        """And the pruner's arc scores. Features follow each word's likeliest head under the prior.
+        Rounding breaks ties there, so `guide` says how."""
+        ranked, classes = self.tagger.rank(words, tags), self.tagger.classes
+        if self.is_joint:
+            lists = ranked.shortlists(wishes)
+            seen = Words(*shortlist_attributes(words, lemmas, lists, classes))
+        else:
+            seen = Words(word_attributes(words, lemmas, ranked.best(), classes))
         side = len(words) + 1
         pairs = np.indices((side, side)).reshape(2, -1).T
         scores = self._pruner_table.scorer(self._pruner, seen)(pairs).reshape(side, side)
@@ -113,8 +147,32 @@ class PlainDependencyModel:
         seen.set_prior(prior, guide)
         scorers = {kind.kind: self._table.scorer(kind, seen) for kind in self._kinds}
         learnt, unlikely = scorers["arcs"], np.minimum(0, seen.log_prior - _PRIOR_FLOOR)
-        scorers["arcs"] = lambda arcs: learnt(arcs) + unlikely[arcs[:, 0], arcs[:, 1]]
-        return {kind: partial(_weighted, weight, score) for kind, score in scorers.items()}, scores
+        scorers["arcs"] = lambda arcs: learnt(arcs) + unlikely[*seen.word_of[arcs].T]
+        joint = None
+        if self.is_joint:
+            choices = partial(self._choices, seen, lists, scorers["arcs"])
+            joint = JointScores(lists, self._names, choices, FEATURE_BEAM, self._is_universal)
+        weighted = {kind: partial(_weighted, weight, score) for kind, score in scorers.items()}
+        return Scored(weighted, np.ones((side, side), bool), joint), scores
+
+    def _choices(
+        self, seen: Words, lists: Shortlists, arc_scorer: PartScorer, heads: Any, dependents: Any
+    ) -> Choices:
+        """A relation's weighted log probability, and what the tags change in that of its arc."""
+        rows = [np.flatnonzero(seen.word_of == word).tolist() for word in range(seen.n + 1)]
+        ends = zip(heads.tolist(), dependents.tolist(), strict=True)
+        tagged = np.array(
+            [pair for h, m in ends for pair in product(rows[h], rows[m])], np.int64
+        ).reshape(-1, 2)
+        starts, members, width = columns_of([*map(relation_components, self._names)])
+        sums = self._relation_table.runs(self._relations, seen, tagged, width)
+        scores = np.add.reduceat(sums[:, members], starts[:-1], axis=1) * float(
+            self._relation_table.scale[0]
+        )
+        scores[self._places.T[(tagged[:, 0] == 0).astype(int)] == 0] = NO
+        scores = RELATION_WEIGHT * (scores - np.logaddexp.reduce(scores, axis=1, keepdims=True))
+        scores += (arc_scorer(tagged) - arc_scorer(seen.word_of[tagged]))[:, None]
+        return Choices(heads, dependents, lists.counts(), lists.scores(TAG_WEIGHT), scores)
 
 
 def _weighted(weight: float, score: PartScorer, parts: Ints) -> Floats:

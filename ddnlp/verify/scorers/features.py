@@ -2,6 +2,7 @@
 
 A template's hash is the XOR of a key for each word of the part and one for its context.
 A sentence's rows are the root, its n words, the right and left stops, a start, and nowhere.
+Then come words under alternative tags, with the links of their words.
 """
 
 from collections import Counter
@@ -35,11 +36,14 @@ def _mix(high: ArrayLike, low: ArrayLike) -> Hashes:
 class Words:
     """A sentence as features see it. `links[name][row]` is the row to which a link leads."""
 
-    def __init__(self, attributes: Hashes) -> None:
-        self.n = n = len(attributes) // len(ATTRIBUTES)
+    def __init__(self, attributes: Hashes, alternatives: Sequence[int] = ()) -> None:
+        """`attributes` has those of the words, and then of the alternatives, which name words."""
+        given = attributes.reshape(-1, len(ATTRIBUTES))
+        self.n = n = len(given) - len(alternatives)
+        self.word_of = np.array([*range(n + 5), *alternatives])
         self.start, self.nowhere = n + 3, n + 4
-        self.attributes = np.zeros((n + 5, len(ATTRIBUTES)), np.uint32)
-        self.attributes[1 : n + 1] = attributes.reshape(n, -1)
+        self.attributes = np.zeros((len(self.word_of), len(ATTRIBUTES)), np.uint32)
+        self.attributes[1 : n + 1], self.attributes[n + 5 :] = given[:n], given[n:]
         self.attributes[[0, *range(n + 1, n + 5)], 1:] = np.arange(1, 6)[:, None]
         self.links = {name: [self.nowhere] * (n + 5) for name in LINKS} | {"": [*range(n + 5)]}
         for name in ("-1", "-2", "+1", "+2"):
@@ -52,8 +56,9 @@ class Words:
         has_tag = own[:, [_COARSE]] == self._tags
         marks = np.column_stack([own[:, [_FLAGS]] >> np.arange(3) & 1, has_tag, np.zeros(n, int)])
         self._counts = np.pad(marks, ((2, 0), (0, 0))).cumsum(0)
-        self._counter = np.full(n + 5, -1)
-        self._counter[1 : n + 1] = np.where(has_tag.any(1), 3 + has_tag.argmax(1), -1)
+        has_tag = self.attributes[:, [_COARSE]] == self._tags
+        self._counter = np.where(has_tag.any(1), 3 + has_tag.argmax(1), -1)
+        self._counter[[0, *range(n + 1, n + 5)]] = -1
         self.log_prior = np.zeros((n + 5, n + 5))
         self._arcs_below: NDArray[np.float32] | None = None
 
@@ -68,6 +73,7 @@ class Words:
             self.links[":head"][m] = h
         for h in range(1, side):
             self._link_children(h, [m for m, head in enumerate(heads, 1) if head == h])
+        self.attributes[:, [_LEFT, _RIGHT]] = self.attributes[self.word_of][:, [_LEFT, _RIGHT]]
         for name, child, beside, order in (
             (":before", ":first", "-1", range(1, side)),
             (":after", ":last", "+1", range(self.n, 0, -1)),
@@ -98,7 +104,7 @@ class Words:
             self.links[name][h] = words[0] if words else self.nowhere
 
     def position(self, rows: Ints) -> Ints:
-        return np.where(rows == self.n + 2, 0, rows)
+        return np.where(rows == self.n + 2, 0, self.word_of[rows])
 
     def context(self, name: str, first: Ints, second: Ints) -> Iterator[tuple[Ints | slice, Ints]]:
         """The pairs of rows to which the context gives a value, and those values."""
@@ -127,7 +133,9 @@ class Words:
             counters = self._counter[np.column_stack([first, second])]
             value = np.minimum(np.take_along_axis(between, counters, 1), [3, 2]) @ [4, 1]
         elif name == "prior":
-            value = (self.log_prior[first, second, None] < _PRIORS).sum(1)
+            value = (self.log_prior[self.word_of[first], self.word_of[second], None] < _PRIORS).sum(
+                1
+            )
         elif name == "crossings" and self._arcs_below is not None:
             below, end = self._arcs_below, np.minimum(right, self.n)
             inside = [below[end, j] - below[left + 1, j] for j in (left, self.n + 1, end + 1)]
@@ -135,6 +143,7 @@ class Words:
             value = bins * ((right <= self.n) & (right - left >= 2))
         elif name == "kinship":
             up = np.array(self.links[":head"])
+            first, second = self.word_of[first], self.word_of[second]
             x, y = up[first], up[second]
             kin = [y == first, x == second, x == y, up[y] == first, up[x] == second]
             value = np.argmax([*kin, up[y] == x, up[x] == y, first == first], axis=0)
@@ -161,7 +170,8 @@ class Templates:
 
     def keys(self, words: Words) -> Hashes:
         """By row, role and template."""
-        links = np.array([words.links[name] for name in LINKS]).T
+        links = np.array([words.links[name] for name in LINKS]).T[words.word_of]
+        links[:, 0] = range(len(links))
         keys = np.zeros((len(links), len(ROLES[self.kind]), self._count), np.uint32)
         keys[:, 0] = self._salts
         for number, role, link, attribute in self._rounds:

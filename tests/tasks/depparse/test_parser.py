@@ -19,8 +19,8 @@ LATIN = Path(__file__).parents[4] / "shared" / "data" / "ud" / "la_circse"
 VERSION_1 = Path(__file__).parent / "data" / "version-1.dependency"
 
 
-def train(trees, parts, projective=False):
-    settings = Settings(parts, projective, epochs=1)
+def train(trees, parts, projective=False, joint=True):
+    settings = Settings(parts, projective, epochs=1, joint=joint)
     return train_dependency(
         trees, trees[:1], settings, partial(relaxed_tree, projective=projective)
     )
@@ -55,10 +55,10 @@ def test_real_sentences_score_as_under_highs_in_both_decompositions(latin, part)
 @pytest.mark.parametrize("projective", [False, True])
 def test_the_decoder_maximises_the_score_that_training_uses(treebank, projective):
     trees = list(read_dependency_trees(treebank / "dev.conllu"))
-    model = train(trees, PARTS, projective)
+    model = train(trees, PARTS, projective, joint=False)
     parser = DependencyParser(model, prune=False)
     for words in (["sees", "of", "dog", "the", "."], ["near", "old", "old", "paints"]):
-        sentence = parser.problem(words)._sentence._encoded
+        sentence = parser.problem(words).sentence._encoded
         best = max(
             parser._scorer.score(model.table.compact, sentence, np.array(tree, np.int32))
             for tree in all_trees(len(words), projective)
@@ -84,6 +84,14 @@ def test_a_file_of_version_1_still_parses():
     parse = DependencyParser(VERSION_1).parse(["the", "dog", "sees", "a", "cat", "."])
     assert (parse.heads, parse.relations[1]) == ([2, 3, 0, 5, 3, 3], "nsubj")
     assert parse.score == pytest.approx(3.90214, abs=1e-4)
+
+
+def test_a_joint_file_of_version_2_still_parses():
+    parse = DependencyParser(VERSION_1.with_name("joint.dependency")).parse(
+        ["old", "dogs", "paint", "."]
+    )
+    assert (parse.heads, parse.relations[1], parse.is_joint) == ([2, 3, 0, 3], "nsubj", True)
+    assert parse.score == pytest.approx(0.731252, abs=1e-5)
 
 
 def test_the_tagger_keeps_what_it_is_given_and_fills_the_rest():

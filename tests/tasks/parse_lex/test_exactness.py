@@ -158,9 +158,9 @@ def train(folder, treebank):
 
 def joint_scores(parser, truth, words, alone):
     model = parser.models.dependency
-    tags = model.tagger.complete(words, [NO_TAG] * len(words))
+    tags = model.tagger.rank(words, [NO_TAG] * len(words)).best()
     sentence = encode(words, [ABSENT] * len(words), tags)
-    model.pruner.guide(sentence)
+    model.pruner.marginals_and_prior(sentence)
 
     @functools.cache
     def arcs_score(*heads):
