@@ -5,6 +5,7 @@ import random
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, islice
 from pathlib import Path
 
 from bench_text import raw_text
@@ -85,8 +86,8 @@ def jobs(work: Path, given: argparse.Namespace) -> None:
     for name, count in RECORDS.items():
         load = workload(name, work)
         whole = load.write(work / "whole", count)
-        records = (load.records * count)[:count] if count > len(load.records) else load.records
-        halves = [Workload([], records[n:count:2]).write(work / f"{n}", count // 2) for n in (0, 1)]
+        records, half = [*islice(cycle(load.records), count)], count // 2
+        halves = [Workload([], records[n:]).write(work / f"{n}", half) for n in (0, half)]
         together = measure(DDNLP, *load.command, whole, "-j2")
         commands = [(DDNLP, *load.command, half, "-j1") for half in halves]
         with ThreadPoolExecutor(2) as threads:
@@ -115,7 +116,7 @@ def verify(work: Path, given: argparse.Namespace) -> None:
             seconds, source = [], written(work / "text", text)
             for program in filter(None, [DDNLP, given.baseline]):
                 measure(program, command, source, "--proof", work / "proof")
-                seconds.append(measure(program, "verify", work / "proof", "--time-limit", 900).cpu)
+                seconds.append(measure(program, "verify", work / "proof").cpu)
             figure(name, ", against ".join(f"{own:.1f} s" for own in seconds))
 
 

@@ -41,7 +41,8 @@ def decode_forked(
     for step in steps:
         if spent >= ALONE_SECONDS:
             batches = Batches(_BATCH_SECONDS, deliver)
-            with contextlib.closing(_Workers(worker, jobs)) as workers:
+            # Those records may have loaded torch.
+            with contextlib.closing(_Workers(worker, jobs * can_fork())) as workers:
                 # A thread waits for each worker, and one more has the next batch ready.
                 threads, rest = workers.count + (workers.count > 0), chain([step], steps)
                 map_in_order(workers.decode, batches.of(rest), batches.deliver, threads or 1, _size)
