@@ -126,16 +126,17 @@ def table(work: Path, given: argparse.Namespace) -> None:
     lines = (model / "input").read_text("utf-8").splitlines()
     words = [*dict.fromkeys(" ".join(lines).split()), *(f"w{n}" for n in range(50_000))]
     targets = (DATA / "translation/multi30k-de-en/val.en").read_text("utf-8").split()
-    total = sum(1 / rank for rank in range(10, len(words) + 10))
+    common, total = words[:2000], sum(1 / rank for rank in range(10, len(words) + 10))
     with open(text := work / "table", "w", encoding="utf-8") as file:
         for rank, word in enumerate(words, 10):
-            for n in range(round(given.pairs / rank / total / 5)):
-                rest = draws.choices(words[:2000], k=draws.randint(1, 4) * (n % 10 > 0))
+            count = round(given.pairs / rank / total / 5)
+            sizes = (draws.randint(1, 4) * (n % 10 > 0) for n in range(count))
+            sources = (" ".join([word, *draws.choices(common, k=size)]) for size in sizes)
+            for source in sorted(sources):  # As Moses' training leaves them.
                 start = draws.randrange(len(targets) - 7)
                 for size in range(1, 6):
-                    source, score = " ".join([word, *rest]), f" {draws.random():.4f}"
                     phrase = " ".join(targets[start + size // 2 : start + size])
-                    file.write(f"{source} ||| {phrase} |||{score * 4}\n")
+                    file.write(f"{source} ||| {phrase} |||{f' {draws.random():.4f}' * 4}\n")
     print(f"a phrase table of {given.pairs:,} pairs")
     made = measure(DDNLP, "index", text, "-o", index := work / "index")
     sizes = f"{text.stat().st_size / 1e6:.0f} MB to {index.stat().st_size / 1e6:.0f} MB"

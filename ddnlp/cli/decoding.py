@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from ddnlp.cli.table import not_collecting
 from ddnlp.errors import DdnlpError
 from ddnlp.fields import Setting
 from ddnlp.plugins import blamed
@@ -40,7 +41,8 @@ def task_command(kind: type[Task[Any, Any]]) -> click.Command:
             **{name: values[name] for name in SOLVER_OPTIONS},
         )
         try:
-            task = kind.for_run(kind.fields_for(values), settings, options)
+            with not_collecting():
+                task = kind.for_run(kind.fields_for(values), settings, options)
             return run(task, options, settings, may_fork=True)
         except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
             return 0

@@ -1,8 +1,9 @@
 """Commands that are imported on use, so that none pays for another's imports."""
 
+import gc
 import os
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -28,6 +29,18 @@ def _say_warnings(context: click.Context, _: click.Parameter, quiet: bool) -> bo
         os.environ.update(HF_HUB_DISABLE_PROGRESS_BARS="1", HF_HUB_VERBOSITY="error")
     context.with_resource(saying_warnings(say))
     return quiet
+
+
+@contextmanager
+def not_collecting() -> Iterator[None]:
+    """Modules and models are many objects in no cycle, and collecting them slows the start."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Entry(NamedTuple):
@@ -64,6 +77,7 @@ class LazyGroup(click.Group):
             else str(self._tasks.task_summary(name))
         )
 
+    @not_collecting()
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         command: click.Command
         if cmd_name in self._table:
