@@ -28,6 +28,7 @@ class Options:
 
 class Result:
     rest_bound: float
+    key_bound: float
     iterations: int
     branches: int
     constraints: int
@@ -60,6 +61,7 @@ class Problem:
         /,
     ) -> None: ...
     def add_hint(self, on: _Ints, /) -> None: ...
+    def distinguish(self, parts: _Ints) -> None: ...
     def start_from(
         self, weights: _Floats, multipliers: _Floats, marginals: _Floats, step: float, /
     ) -> None: ...

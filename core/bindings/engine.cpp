@@ -102,6 +102,7 @@ void bind_engine(nb::module_& module) {
 
   nb::class_<Result>(module, "Result")
       .def_ro("rest_bound", &Result::rest_bound)
+      .def_ro("key_bound", &Result::key_bound)
       .def_ro("iterations", &Result::iterations)
       .def_ro("branches", &Result::branches)
       .def_ro("constraints", &Result::constraints)
@@ -158,6 +159,12 @@ void bind_engine(nb::module_& module) {
            [](Problem& problem, const Array<int>& on) {
              require_range(view(on), problem.part_count());
              problem.hints.add(view(on));
+           })
+      .def("distinguish",
+           [](Problem& problem, const Array<int>& parts) {
+             require_range(view(parts), problem.part_count());
+             require(std::ranges::is_sorted(view(parts)), "the parts must be in rising order");
+             problem.distinct = copy(parts);
            })
       .def("start_from", &start_from)
       .def("fix", &fix)

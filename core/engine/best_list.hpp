@@ -29,6 +29,11 @@ class BestList {
     return length(kept_) < keep_ ? cutoff_ : kept_.rbegin()->score;
   }
   [[nodiscard]] std::vector<Solution> solutions() const { return {kept_.begin(), kept_.end()}; }
+  // The score of the answer with this identity, or kForbidden. Only a list of several knows it.
+  [[nodiscard]] double score_of(const std::vector<int>& identity) const {
+    const auto place = places_.find(identity);
+    return place == places_.end() ? kForbidden : place->second->score;
+  }
   [[nodiscard]] std::size_t bytes() const;
 
   void offer(Solution solution);

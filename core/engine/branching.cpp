@@ -16,6 +16,7 @@ double Brancher::expected_fall(int name, bool on) const {
 int Brancher::choose(const Dual& dual, std::span<const double> marginals,
                      std::span<const int> names) const {
   int chosen = -1;
+  const auto& distinct = dual.problem().distinct;
   std::tuple<int, double, double> highest{-1, 0, 0};
   for (int part = 0; part < length(marginals); ++part) {
     if (dual.fixed(part) != Fix::kFree) continue;
@@ -29,6 +30,7 @@ int Brancher::choose(const Dual& dual, std::span<const double> marginals,
       const double falls = expected_fall(name, true) * (1 - use) * expected_fall(name, false) * use;
       priority = {1 + (name >= 0), falls, doubt};
     }
+    if (distinct && std::ranges::binary_search(*distinct, part)) std::get<0>(priority) += 4;
     if (priority > highest) {
       highest = priority;
       chosen = part;

@@ -14,7 +14,7 @@ class Brancher {
  public:
   explicit Brancher(int names) : names_(names) {}
 
-  // A free part, or -1 if there is none.
+  // A free part, or -1 if there is none. Those in which the k best must differ come first.
   [[nodiscard]] int choose(const Dual& dual, std::span<const double> marginals,
                            std::span<const int> names) const;
   void learn(int name, bool on, double marginal, double fall);

@@ -1,8 +1,25 @@
 #include "engine/incumbents.hpp"
 
 #include <algorithm>
+#include <iterator>
 
 namespace ddnlp {
+
+namespace {
+
+BestList::Identity key_in(const std::optional<std::vector<int>>& distinct) {
+  if (!distinct) return {};
+  return [&distinct](const Solution& solution) {
+    std::vector<int> key;
+    std::ranges::set_intersection(solution.parts, *distinct, std::back_inserter(key));
+    return key;
+  };
+}
+
+}  // namespace
+
+Incumbents::Incumbents(const Layout& layout, int keep)
+    : BestList(keep, key_in(layout.problem.distinct)), layout_(layout) {}
 
 bool Incumbents::closes(double bound) const {
   return bound == kForbidden || bound - threshold() <= tolerance_up_to(threshold());
@@ -99,7 +116,8 @@ void Incumbents::finish(const Dual& dual) {
     return total > threshold();
   };
   const int f = problem.labelled_factor;
-  if (!consider(labelled_) || f < 0 || dual.factor(f).costly() || enumerated_.contains(parts)) {
+  if (!consider(labelled_) || f < 0 || problem.distinct || dual.factor(f).costly() ||
+      enumerated_.contains(parts)) {
     return;
   }
   dual.factor(f).enumerate(conditioned(dual, f), consider);

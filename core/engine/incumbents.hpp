@@ -11,7 +11,7 @@ namespace ddnlp {
 // The best answers to a problem so far. Every factor and constraint has accepted each of them.
 class Incumbents : public BestList {
  public:
-  Incumbents(const Layout& layout, int keep) : BestList(keep), layout_(layout) {}
+  Incumbents(const Layout& layout, int keep);
 
   // True if a branch with this bound needs no more work.
   [[nodiscard]] bool closes(double bound) const;

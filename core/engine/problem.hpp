@@ -45,6 +45,9 @@ struct Problem {
 
   // The factor whose labels are part of an answer, so that k best answers may differ in them alone.
   int labelled_factor = -1;
+  // Optional, in rising order. The k best answers must differ in these parts. Those of them that an
+  // answer has on are its key, and a list has the best answer of each of its keys.
+  std::optional<std::vector<int>> distinct;
 
   // Optional, from the task. Given how much each part is used, from 0 to 1, proposes the parts of
   // an answer. The engine checks and scores the proposal.

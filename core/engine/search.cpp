@@ -18,6 +18,7 @@ constexpr std::size_t kMaxTracePoints = 1'000'000;
 
 Result solve(Problem problem, const Options& options, Clock& clock) {
   if (!options.exact) problem.score_step = 0;
+  if (options.k_best == 1) problem.distinct.reset();
   Result result;
   Search::Shared shared{options, clock, result, Brancher(problem.part_count())};
   std::optional<ProofLog> log;
@@ -25,6 +26,7 @@ Result solve(Problem problem, const Options& options, Clock& clock) {
   search.run();
   result.solutions = search.incumbents().solutions();
   result.rest_bound = search.rest_bound();
+  result.key_bound = search.key_bound();
   search.report_root(result);
   result.proof = search.take_proof();
   return result;
@@ -134,11 +136,48 @@ double Search::tree_bound() const {
   double bound = std::max({branch_bound_, closed_bound_, outside_bound_});
   if (!queue_.empty()) bound = std::max(bound, queue_.front().bound);
   for (const Branch& branch : stack_) bound = std::max(bound, branch.bound);
+  for (const auto& [key, own] : key_bounds_) {
+    if (incumbents_.score_of(key) == kForbidden) bound = std::max(bound, own);
+  }
   return bound;
 }
 
+double Search::key_bound() const {
+  double bound = kForbidden;
+  for (const auto& own : key_bounds_) bound = std::max(bound, own.second);
+  return bound;
+}
+
+bool Search::find_key() {
+  if (!problem_.distinct || key_) return false;
+  std::vector<int> key;
+  for (const int part : *problem_.distinct) {
+    if (dual_.fixed(part) == Fix::kFree) return false;
+    if (dual_.fixed(part) == Fix::kOn) key.push_back(part);
+  }
+  key_ = std::move(key);
+  return true;
+}
+
+double Search::target() const {
+  return std::max(incumbents_.threshold(), key_ ? incumbents_.score_of(*key_) : kForbidden);
+}
+
+bool Search::is_closed() const {
+  if (incumbents_.closes(branch_bound_)) return true;
+  const double listed = key_ ? incumbents_.score_of(*key_) : kForbidden;
+  return listed > kForbidden && branch_bound_ - listed <= closing_gap(listed);
+}
+
+void Search::record_closed() {
+  const bool is_by_key = key_ && !incumbents_.closes(branch_bound_);
+  double& bound =
+      is_by_key ? key_bounds_.try_emplace(*key_, kForbidden).first->second : closed_bound_;
+  bound = std::max(bound, branch_bound_);
+}
+
 double Search::slack(double value) const {
-  return value + dual_.margin() - (incumbents_.threshold() + problem_.score_step);
+  return value + dual_.margin() - (target() + problem_.score_step);
 }
 
 void Search::offer_hints() {
@@ -154,7 +193,8 @@ void Search::count_iteration() {
 
 double Search::evaluate() {
   const double value = dual_.evaluate();
-  if (const double bound = problem_.round_down(value); bound < branch_bound_) {
+  // A proof must show the bound at a point where the key is known.
+  if (const double bound = problem_.round_down(value); find_key() || bound < branch_bound_) {
     branch_bound_ = bound;
     prover_.note_bound(bound);
   }
@@ -231,12 +271,13 @@ void Search::branch_and_bound() {
       if (!done) root_end_ = warm_start();
     }
     if (done || prune_at_lowest_dual() || solve_as_subproblems(!branch)) {
-      closed_bound_ = std::max(closed_bound_, branch_bound_);
+      record_closed();
     } else {
       split();
       if (!branch && !stack_.empty()) root = stack_.back().fork;
     }
     branch_bound_ = kForbidden;
+    key_.reset();
     if (++visited == kBranchesBeforeTightening && holds_root_ && restart_tightened(*root)) return;
   } while ((branch = next_branch()));
 }
@@ -295,7 +336,7 @@ bool Search::relax(Patience patience) {
       relaxation_->publish();
       trace(dual_.evaluate());
     }
-    if (!relaxation().advance(value, incumbents_.threshold(), patience)) break;
+    if (!relaxation().advance(value, target(), patience)) break;
     if (!shared_.result.trace.empty()) shared_.result.trace.back().step = relaxation_->step();
   }
   if (patience != Patience::kBranch) next_dive_ = 0;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <vector>
 
@@ -34,6 +35,8 @@ class Search {
   [[nodiscard]] const Incumbents& incumbents() const { return incumbents_; }
   // No other answer scores above both this and the incumbents' threshold.
   [[nodiscard]] double rest_bound() const { return std::min(proved_bound_, tree_bound()); }
+  // But for answers with the key of a listed one, which this bounds, and that one nearly does.
+  [[nodiscard]] double key_bound() const;
   // Writes the marginals and the dual point of the root relaxation.
   void report_root(Result& result);
   // Takes from the log the steps that show it.
@@ -78,7 +81,12 @@ class Search {
   double evaluate();
   void trace(double value);
   void look_for_answers(bool round);
-  [[nodiscard]] bool is_closed() const { return incumbents_.closes(branch_bound_); }
+  // Sets key_. Returns true if the branch has only now got one.
+  bool find_key();
+  // What an answer in the current branch must beat to matter.
+  [[nodiscard]] double target() const;
+  [[nodiscard]] bool is_closed() const;
+  void record_closed();
   [[nodiscard]] double slack(double value) const;
   [[nodiscard]] double tree_bound() const;
   Relaxation& relaxation();
@@ -121,6 +129,10 @@ class Search {
   std::int64_t branch_id_ = 0;
   // Bounds on the current branch, the closed ones, and the answers that pruning leaves out.
   double branch_bound_ = kInfinity, closed_bound_ = kForbidden, outside_bound_ = kForbidden;
+  // The key of all answers in the current branch, if they have one; and bounds on the closed
+  // branches that had one. Such a branch need only not beat the listed answer of its key.
+  std::optional<std::vector<int>> key_;
+  std::map<std::vector<int>, double> key_bounds_;
   double proved_bound_ = kInfinity;
   ProofNode* proved_root_ = nullptr;
   // Where the current branch's dual was lowest, and where the root's was.

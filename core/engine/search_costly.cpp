@@ -22,6 +22,7 @@ void Search::solve_by_pruning() {
     branch_id_ = 0;
     if (moved) count_iteration();
     const double value = evaluate();
+    key_.reset();  // The forest must be pruned for all keys.
     record_proved(branch_bound_);
     if (moved) trace(value);
     if (moved && !is_closed()) look_for_answers(true);

@@ -41,6 +41,8 @@ struct Result {
   // No answer that is not listed scores above both this and the k-th listed one.
   // kForbidden proves that the list is complete.
   double rest_bound = kInfinity;
+  // Under Problem::distinct, it leaves out answers with a listed one's key. This bounds those.
+  double key_bound = kForbidden;
   std::vector<double> marginals;  // The root relaxation's estimate, by part.
   // Where the root relaxation stood, for a later solve to start from.
   std::vector<double> weights, multipliers;

@@ -16,8 +16,12 @@ class Iteration(TypedDict):
     branch: int
 
 
+def tolerance(score: float) -> float:
+    return min(1e-3, 1e-6 * max(1.0, abs(score)))
+
+
 def gap_is_closed(score: float, bound: float) -> bool:
-    return bound - score <= min(1e-3, 1e-6 * max(1.0, abs(score)))
+    return bound - score <= tolerance(score)
 
 
 def scores_agree(claimed: float, true: float) -> bool:

@@ -1,4 +1,4 @@
-"""The k best answers that differ in some named variables, one solve for each.
+"""HiGHS's k best answers that differ in some named variables, one solve for each.
 
 Each solve forbids the values that the earlier answers gave those variables.
 """
@@ -41,18 +41,16 @@ def solve_distinct(
             break
         forbidden.append(_other_than(last.solutions[0], parts))
     found = [solution for rank in ranks for solution in rank.solutions]
-    order = sorted(range(len(found)), key=lambda rank: -found[rank].score)
     first, final = (
         max([r.rest_bound, *(s.score for s in r.solutions)]) for r in (ranks[0], ranks[-1])
     )
     return ranks[0]._replace(
-        solutions=[found[rank] for rank in order],
+        solutions=sorted(found, key=lambda solution: -solution.score),
         rest_bound=final if is_closed else first,
         bound=first if first < math.inf else -math.inf,
         iterations=sum(rank.iterations for rank in ranks),
         branches=sum(rank.branches for rank in ranks),
         trace=[point for rank in ranks for point in rank.trace],
-        proof={"ranks": [rank.proof for rank in ranks], "order": order},
         by_highs=any(rank.by_highs for rank in ranks),
     )
 

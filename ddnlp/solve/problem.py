@@ -243,7 +243,7 @@ class Problem:
         pool = self._pool(earlier)
         if self._rows_conflict(pool, options):
             found = Outcome([], -math.inf, np.zeros(self._size))
-        elif self._distinct is not None and options.k_best > 1:
+        elif self._distinct is not None and options.k_best > 1 and options.solver == "ilp":
             found = solve_distinct(partial(self._search, pool), self._distinct, options, last)
         else:
             found = self._search(pool, options, [], last)
@@ -443,7 +443,9 @@ class Problem:
             suits_highs = partial(self._suits_highs, pool)
         if not (pool.holds_back or suits_highs):
             return attempt(options, last)
-        return solve_in_rounds(attempt, pool, options, last, suits_highs=suits_highs)
+        return solve_in_rounds(
+            attempt, pool, options, last, self._distinct, suits_highs=suits_highs
+        )
 
     def _suits_highs(self, pool: Pool) -> bool:
         is_logic = all(isinstance(factor, Counts) for factor in self._factors)
@@ -460,6 +462,8 @@ class Problem:
         base_rows = problem.row_count
         for rows in pool.rows:
             problem.add_rows(*rows)
+        if self._distinct is not None:
+            problem.distinguish(self._distinct)
         if last is not None:
             _start_from(last, problem, base_rows)
         seconds = options.time_limit - (time.perf_counter() - started)
@@ -483,6 +487,7 @@ class Problem:
             {"steps": found.proof()},
             DualPoint(*found.dual_point(), base_rows),
             recorded(self, found) if options.explain else None,
+            bound=found.key_bound,
         )
 
     def _run_highs(self, rows: list[Rows], options: Options) -> Outcome:

@@ -12,9 +12,11 @@ from dataclasses import replace
 from typing import Any
 
 from ddnlp.errors import DdnlpError
+from ddnlp.solve.certificate import tolerance
 from ddnlp.solve.options import Options
 from ddnlp.solve.pool import Pool, Violated
 from ddnlp.solve.result import Outcome, Solution, judge
+from ddnlp.solve.scores import Ints
 
 # Tuned on seeds 10 to 17 of the programs in `scripts/bench ilp`. A round that brings in nothing is
 # followed by a longer one.
@@ -34,12 +36,13 @@ def solve_in_rounds(
     pool: Pool,
     options: Options,
     last: Outcome | None,
+    distinct: Ints | None,
     *,
     suits_highs: Callable[[], bool] | None,
 ) -> Outcome:
     deadline = time.perf_counter() + options.time_limit
     end = deadline + max(_OVERTIME_SHARE * options.time_limit, _LEAST_OVERTIME)
-    progress = _Progress(pool, options)
+    progress = _Progress(pool, options, distinct if options.k_best > 1 else None)
     length = _FIRST_ITERATIONS if pool.holds_back else _ITERATIONS_BEFORE_HIGHS
     # With exact=False the relaxation is the result, so it must obey every constraint.
     least_miss = _LEAST_FRACTIONAL_MISS if options.exact else 1e-6
@@ -82,8 +85,10 @@ def solve_in_rounds(
 class _Progress:
     """The valid answers and the lowest bound of all rounds so far."""
 
-    def __init__(self, pool: Pool, options: Options) -> None:
-        self._pool, self._wanted = pool, options.k_best
+    def __init__(self, pool: Pool, options: Options, distinct: Ints | None) -> None:
+        """The answers must differ in the `distinct` variables, if there are any."""
+        self._pool, self._wanted, self._distinct = pool, options.k_best, distinct
+        self._key_bound = -math.inf
         self.solutions: list[Solution] = []
         self._bound = math.inf
         self._proof: Mapping[str, Any] = {"steps": []}
@@ -105,14 +110,20 @@ class _Progress:
         for solution, constraints in zip(new, violated, strict=True):
             if constraints or self._pool.take_generated(solution.on, solution.values):
                 # This invalid answer may have displaced a valid one that scores no more.
-                bound = max(bound, solution.score)
+                # Under its key that may be a near tie, which the engine leaves open.
+                slack = 0 if self._distinct is None else tolerance(solution.score) / 2
+                bound = max(bound, solution.score + slack)
             else:
                 known[solution.key] = solution
-        self.solutions = sorted(known.values(), key=lambda solution: -solution.score)[
-            : self._wanted
-        ]
+        ranked = sorted(known.values(), key=lambda solution: -solution.score)
+        if self._distinct is not None:
+            by_key: dict[bytes, Solution] = {}
+            for solution in ranked:
+                by_key.setdefault(solution.values[self._distinct].tobytes(), solution)
+            ranked = [*by_key.values()]
+        self.solutions = ranked[: self._wanted]
         if bound <= self._bound:
-            self._bound, self._proof = bound, found.proof
+            self._bound, self._proof, self._key_bound = bound, found.proof, found.bound
         best = self.solutions[0].score if self.solutions else -math.inf
         self._trace += [(point[0], min(point[1], best), *point[2:]) for point in found.trace]
         self.iterations += found.iterations
@@ -124,6 +135,7 @@ class _Progress:
     def outcome(self, last: Outcome) -> Outcome:
         return last._replace(
             rest_bound=self._bound,
+            bound=self._key_bound,
             iterations=self.iterations,
             branches=self._branches,
             constraints=self._clusters + self._pool.added,

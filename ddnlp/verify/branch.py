@@ -126,8 +126,17 @@ class Branch:
         is_huge = rounding(magnitude) > allowance(self.limit)
         return rounding(magnitude, self._depth * is_huge)
 
+    def _raise_limit(self) -> None:
+        """If all answers here have the distinct parts of a listed one, they may match its score."""
+        if self.problem.distinct is not None:
+            parts, limits = self.problem.distinct
+            if (self.fixed[parts] != FREE).all():
+                key = tuple((self.fixed[parts] == ON).tolist())
+                self.limit = max(self.limit, limits.get(key, NO))
+
     def closes_by_bound(self) -> bool:
         """Whether L is within the limit. If not, prune by it, which may leave nothing too."""
+        self._raise_limit()
         weights, constant, magnitude = self._balanced()
         own = [(weights[slots], self._part_of[slots]) for slots in self._slots]
         maxima = [
@@ -190,6 +199,7 @@ class Branch:
     def end(self) -> None:
         """A branch that no bound closes must have all its parts fixed, and no better answer."""
         require((self.fixed != FREE).all(), "the proof leaves a branch open: the gap is not closed")
+        self._raise_limit()
         on = np.flatnonzero(self.fixed == ON)
         if not self._propagate():
             return

@@ -5,8 +5,7 @@ their scores and the bound are checked with the checker's own factors.
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -14,7 +13,17 @@ import numpy as np
 
 from ddnlp.errors import DdnlpError
 from ddnlp.verify.arborescence import Arborescence
-from ddnlp.verify.claims import Answer, Case, Claim, Listed, Refuted, require, settle, tolerance
+from ddnlp.verify.claims import (
+    Answer,
+    Case,
+    Claim,
+    Listed,
+    Refuted,
+    allowance,
+    require,
+    settle,
+    tolerance,
+)
 from ddnlp.verify.hypergraph import Edge, RepeatingHypergraph
 from ddnlp.verify.logic import add_count, add_or_out
 from ddnlp.verify.problem import NO, NO_PART, Floats, Ints, Problem
@@ -62,44 +71,26 @@ def case_of(plain: Plain, claim: Claim, answers: Sequence[Sequence[int]]) -> Cas
         if score > NO and not _all_hold(plain["generate"](on.tolist()), on, len(whole.scores)):
             score = NO
         scored.append((tuple(on.tolist()), score))
-    if distinct is None or "ranks" not in claim.proof:
-        require(distinct is None or (claim.k_best or 1) == 1, "the proof lacks its ranks")
+    if distinct is not None:
+        scored = [(tuple(np.isin(distinct, np.array(on)).tolist()), score) for on, score in scored]
 
-        def by_steps(limit: float, listed: Listed) -> None:
-            refute(problem_of(plain, claim.proof), claim.proof.get("steps", []), limit, listed)
+    def by_steps(limit: float, listed: Listed) -> None:
+        problem = problem_of(plain, claim.proof)
+        if distinct is not None:
+            problem.distinct = distinct, key_limits(claim, scored)
+        refute(problem, claim.proof.get("steps", []), limit, {} if problem.distinct else listed)
 
-        return Case(scored, by_steps, given=_GIVEN)
-    scored = [(tuple(np.isin(distinct, np.array(on)).tolist()), score) for on, score in scored]
-    return Case(scored, by_ranks(partial(problem_of, plain), claim, scored), given=_GIVEN)
-
-
-def by_ranks(
-    build: Callable[[Plain, Sequence[Any]], Problem], claim: Claim, answers: list[Answer]
-) -> Callable[[float, Listed], None]:
-    """Each rank's proof bounds the answers that differ from all those found before it.
-
-    `build` takes that proof and the keys of those answers.
-    """
-
-    def check(limit: float, _: Listed) -> None:
-        order = indices(claim.proof["order"], len(answers))
-        require(len(order) == len(answers), "the proof does not order the answers")
-        found, earlier = [answers[place] for place in np.argsort(order)], list[Any]()
-        highest = math.inf if claim.bound is None else claim.bound
-        for proof, (key, score) in zip(claim.proof["ranks"], [*found, ((), NO)], strict=False):
-            own = min(score + tolerance(score), highest + tolerance(score) / 100)
-            refute(build(proof, earlier), proof.get("steps", []), max(own, limit), {})
-            if own <= limit:
-                return
-            earlier.append(key)
-        raise Refuted("the proof lacks a rank")
-
-    return check
+    return Case(scored, by_steps, given=_GIVEN)
 
 
-def problem_of(plain: Plain, proof: Plain | None = None, forbidden: Sequence[Any] = ()) -> Problem:
-    """With the constraints that the proof had in play. `forbidden` lists values that the distinct
-    variables must not have."""
+def key_limits(claim: Claim, answers: Sequence[Answer]) -> Listed:
+    """What an answer may score that agrees with a listed one in the distinct variables."""
+    highest = math.inf if claim.bound is None else claim.bound + allowance(claim.bound)
+    return {key: min(score + tolerance(score), highest) for key, score in answers}
+
+
+def problem_of(plain: Plain, proof: Plain | None = None) -> Problem:
+    """With the constraints that the proof had in play."""
     problem = Problem(plain["scores"])
     for parts, on in plain["fixed"]:
         problem.fix(parts, on)
@@ -113,8 +104,6 @@ def problem_of(plain: Plain, proof: Plain | None = None, forbidden: Sequence[Any
     asked = [indices(on, len(problem.scores)) for on in (proof or {}).get("asked", [])]
     is_allowed = all(_listed_score(plain, problem, on) > NO for on in asked)
     require(is_allowed, "the proof generates constraints from values that are no answer")
-    for values in forbidden:
-        problem.add_row(plain["distinct"], np.where(values, 1, -1), sum(values) - 1)
     generated = [rows for on in asked for rows in plain["generate"](on.tolist())]
     for number, places in (proof or {}).get("constraints", []):
         fits = type(number) is int and -len(generated) <= number < len(plain["blocks"])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -147,6 +147,8 @@ class Problem:
         self.scopes: list[Ints] = []
         self.rows: list[Row] = []
         self.groups: list[Ints] = []
+        # Where the k best differ in some parts: those, and a limit for each listed setting.
+        self.distinct: tuple[Ints, Mapping[Hashable, float]] | None = None
         self.is_whole = False
         self.is_contradictory = False
         self.answers: Callable[[Fixed, Sequence[Factor], float], Iterable[Answer]] | None = None

@@ -108,6 +108,33 @@ def test_k_best_that_differ_in_some_variables(either_way):
             assert limit or result.status == ("certified" if truth else "infeasible")
 
 
+@stress("held-back")
+def test_k_best_that_differ_in_some_variables_under_awkward_scores_and_budgets(either_way):
+    for seed in seeds(22, 200):
+        problem, x, truth = random_clauses(draw := Awkward(seed))
+        problem.distinguish(x[:3])
+        worse = sorted((score, answer[:3]) for answer, score in truth.items())
+
+        def solve(options, problem=problem, x=x):
+            result = problem.solve(Options(**vars(options) | {"proof": options.solver != "ilp"}))
+            assert result.proof is None or ddnlp.check_result(problem, result)
+            return result, listed(result, x[:3])
+
+        draw.check(solve, {answer: score for score, answer in worse}, worse=worse)
+
+
+def test_a_list_cannot_pass_off_a_worse_answer_with_the_same_distinct_values():
+    problem = ddnlp.Problem()
+    x = problem.binary([3.0, 1.0])
+    problem.distinguish(x[0])
+    result = problem.solve(Options(k_best=2, proof=True))
+    assert [one.score for one in result.solutions] == [4, 1] and ddnlp.check_result(problem, result)
+    worse = replace(result.solutions[0], on=result.solutions[0].on[:1], score=3.0)
+    forged = replace(result, solutions=[worse, result.solutions[1]], score=3.0, bound=3.0)
+    with pytest.raises(DdnlpError, match="does not check"):
+        ddnlp.check_result(problem, forged)
+
+
 def clustering(mentions, seed=0):
     scores = np.random.default_rng(seed).normal(-0.5, 1, (mentions, mentions))
     problem = ddnlp.Problem()

@@ -90,9 +90,9 @@ def test_words_that_a_treebank_writes_as_tokens_stay_tokens(write):
     assert sentence.source.tokens[-3:] == ["tudako", "que", STOP] and not sentence.source.words
 
 
-def test_a_treebank_without_raw_text_gives_a_file_of_version_1(write):
+def test_a_pipeline_without_raw_text_gives_a_file_of_version_1(write):
     rows = "1\tDogs\t_\tNOUN\t_\t_\t2\tnsubj\t_\t_\n2\tbark\t_\tVERB\t_\t_\t0\troot\t_\t_\n"
-    ddnlp.train("dependency", write("train", rows), "model", epochs=1)
+    ddnlp.train("dependency", write("train", rows), "model", epochs=1, pipeline=True)
     assert b'"version":"1"' in Path("model").read_bytes()
     refused = call("train", "segmenter", "train", "-o", "other")
     assert refused.status == 2 and "no raw text" in refused.messages

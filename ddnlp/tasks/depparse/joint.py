@@ -150,10 +150,7 @@ class JointProblem(DependencyProblem, AttachedTreeProblem):
             return result
         solution = replace(self.solution(self.parts.on(self.fallback)), score=score)  # type: ignore[arg-type]
         rest_bound = max([result.rest_bound, *(own.score for own in result.solutions)])
-        proof = result.proof and result.proof.get("ranks", [result.proof])[0]
-        return replace(
-            result, solutions=[solution], rest_bound=rest_bound, score=None, bound=None, proof=proof
-        )
+        return replace(result, solutions=[solution], rest_bound=rest_bound, score=None, bound=None)
 
     def _build(self) -> _core.Problem:
         problem, labels = super()._build(), self.sentence.labels

@@ -134,7 +134,7 @@ class DepparseChecker(SentenceChecker):
         dropped = [f"{rule} at word {word}" for rule, word in sorted(joint.dropped)]
         return Case(
             answers,
-            joint.refutation(answers),
+            partial(joint.refute, answers),
             f"trees with the {pruned} relations that were pruned" if pruned else None,
             f"that these rules could not hold: {', '.join(dropped)}" if dropped else None,
         )

@@ -1,7 +1,7 @@
 """The claims of `depparse` under a joint model, which concern tags, heads and relations."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from ddnlp.formats.text.dependencies import Tag, given_heads
 from ddnlp.formats.trees import conll
 from ddnlp.models.dependency.choices import Choices, Labels, Parts
 from ddnlp.verify.claims import Answer, Claim, Listed, require
-from ddnlp.verify.generic import by_ranks
+from ddnlp.verify.generic import key_limits
 from ddnlp.verify.problem import NO, Ints, Mask, Problem
 from ddnlp.verify.scorers.network import Scorers
 from ddnlp.verify.steps import refute
@@ -104,15 +104,13 @@ class JointClaim:
         require(kept[needed].all(), "it omits a relation that the pruner keeps")
         return has_constraints * int(np.count_nonzero(choices.near_best(np.inf) & ~kept))
 
-    def refutation(self, answers: list[Answer]) -> Callable[[float, Listed], None]:
-        if "ranks" in (proof := self.claim.proof):
-            return by_ranks(self._problem, self.claim, answers)
-        return lambda limit, listed: refute(
-            self._problem(proof, ()), proof.get("steps", []), limit, listed
-        )
+    def refute(self, answers: list[Answer], limit: float, listed: Listed) -> None:
+        problem = self._problem(self.claim.proof)
+        problem.distinct = np.arange(self._parts.first), key_limits(self.claim, answers)
+        refute(problem, self.claim.proof.get("steps", []), limit, listed)
 
-    def _problem(self, proof: Mapping[str, Any], forbidden: Sequence[Any]) -> Problem:
-        """With the proof's constraints, and without the trees that are `forbidden`."""
+    def _problem(self, proof: Mapping[str, Any]) -> Problem:
+        """With the proof's constraints."""
         arcs, parts = Candidates(self.arcs, self.scorers), self._parts
         scores = (
             arcs.scores("arcs", arcs.ends),
@@ -122,8 +120,6 @@ class JointClaim:
         problem = Problem(np.concatenate(scores))
         decompose(problem, arcs, self.projective, self.is_logic)
         add_attachments(problem, parts)
-        for is_used in forbidden:
-            problem.add_row(range(len(is_used)), np.where(is_used, 1, -1), sum(is_used) - 1)
         generated = [
             parts.constraint(violation, self.labels)
             for on in proof.get("asked", [])
