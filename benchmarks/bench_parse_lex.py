@@ -1,14 +1,18 @@
-"""`parse-lex` against each of its models alone, the pipeline, and `parse-tag`; and --no-prune."""
+"""`parse-lex` against each of its models alone, the pipeline, and `parse-tag`; and --no-prune.
+
+The part `default` measures both commands with the default models, which saw no CRAFT.
+"""
 
 from statistics import median
 
-from common import target
+from common import figure, target
 from treebanks import Workshop
 
 from ddnlp.formats.limits import MAX_UNPRUNED_WORDS
 from ddnlp.formats.text.treebank import read_treebank
 
 EACH_LENGTH = 2
+BASELINES = "independent", "pipeline"
 
 
 def compare(shop: Workshop, name: str) -> None:
@@ -48,6 +52,24 @@ def compare(shop: Workshop, name: str) -> None:
     target("under 2 GB", f"{joint.usage.megabytes:.0f} MB", joint.usage.megabytes < 2000)
 
 
+def default_models(shop: Workshop, name: str, least_f1: int) -> None:
+    dev = shop.dev(name)
+    joint, lexical = shop.run("parse-tag", dev), shop.run("parse-lex", dev)
+    alone, pipeline = (shop.run("parse-tag", dev, "--solver", own) for own in BASELINES)
+    f1, by_lexical = joint.brackets(dev).f1, lexical.brackets(dev).f1
+    print(f"default models on {name}")
+    certified = min(joint.certified, lexical.certified)
+    target("both 100% certified", f"{certified:.2f}%", certified == 100)
+    target("parse-tag: F1 86 on GUM, 76 on CRAFT", f"{f1:.2f}", f1 >= least_f1)
+    gain = f1 - alone.brackets(dev).f1
+    target("1 above its grammar alone", f"{gain:+.2f}", gain >= 1)
+    gain = f1 - pipeline.brackets(dev).f1
+    target("above its pipeline", f"{gain:+.2f}", gain > 0)
+    gain = by_lexical - f1
+    target("parse-lex 2 above parse-tag", f"{by_lexical:.2f}, {gain:+.2f}", gain >= 2)
+    figure("seconds: parse-tag, parse-lex", f"{joint.usage.cpu:.1f}, {lexical.usage.cpu:.1f}")
+
+
 def unpruned(shop: Workshop) -> None:
     """The default models on the first sentences of each length. The time limit is out of reach."""
     trees, lengths = list(read_treebank(shop.dev("gum"))), range(1, MAX_UNPRUNED_WORDS + 1)
@@ -68,10 +90,13 @@ def unpruned(shop: Workshop) -> None:
 
 
 def main() -> None:
-    shop = Workshop(__doc__, ("gum", "craft", "unpruned"))
+    shop = Workshop(__doc__, ("gum", "craft", "default", "unpruned"))
     for name in shop.parts:
         if name == "unpruned":
             unpruned(shop)
+        elif name == "default":
+            default_models(shop, "gum", 86)
+            default_models(shop, "craft", 76)
         else:
             compare(shop, name)
 

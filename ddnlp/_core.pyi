@@ -481,8 +481,8 @@ class FeatureTable:
         tags: int,
         keys: NDArray[np.uint32],
         offsets: _Ints,
-        columns: _Ints,
-        weights: NDArray[np.float32],
+        columns: NDArray[np.int16],
+        weights: NDArray[np.integer],
         /,
     ) -> None: ...
     def scores(self, row: list[TaggerWord], /) -> _Floats: ...

@@ -14,6 +14,7 @@ Backoff make_backoff(const Array<int>& events, int width, const Array<int>& leve
   require(
       events.size() % (width + 1) == 0 && levels.size() > 0 && std::ranges::is_sorted(view(levels)),
       "the events do not fit their levels");
+  require(levels.size() <= Backoff::kMostLevels, "there are too many levels");
   require_range(view(levels), width);
   return {view(events), width, copy(levels)};
 }

@@ -2,6 +2,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "bindings/bindings.hpp"
+#include "tasks/tagging/crf.hpp"
 #include "tasks/tagging/features.hpp"
 
 namespace ddnlp {
@@ -38,11 +39,13 @@ const TaggedRow& checked_row(const TaggedRow& row) {
   return row;
 }
 
-tagging::SparseWeights sparse_weights(int width, const Array<int>& offsets, const Array<int>& tags,
-                                      std::span<const float> weights) {
-  to_lists(view(offsets), view(tags));
-  require_range(view(tags), width);
-  return {view(offsets), view(tags), weights};
+template <class Tag>
+void require_rows(int width, std::span<const int> offsets, std::span<const Tag> tags) {
+  require(!offsets.empty() && offsets.front() == 0 && offsets.back() == length(tags) &&
+              std::ranges::is_sorted(offsets),
+          "offsets must rise from 0 to the number of weights");
+  require(std::ranges::all_of(tags, [&](Tag tag) { return tag >= 0 && tag < width; }),
+          "a tag is out of range");
 }
 
 template <class T>
@@ -57,7 +60,8 @@ std::uint64_t train_crf(int tags, const Array<int>& offsets, const Array<int>& c
                         const Changed<float>& history, const Changed<int>& order,
                         std::uint64_t draws) {
   const int width = tags + 1, rows = length(offsets) - 1;
-  const auto support = sparse_weights(width, offsets, columns, {});
+  require_rows(width, view(offsets), view(columns));
+  const tagging::SparseWeights support{view(offsets), view(columns), {}};
   to_lists(view(sentence_starts), view(gold));
   require(feature_starts.size() == gold.size() + 1 && length(after_tag) == width &&
               length(after_pair) == width * width,
@@ -99,11 +103,13 @@ void bind_tagging(nb::module_& module) {
   nb::class_<tagging::FeatureTable>(module, "FeatureTable")
       .def("__init__",
            [](tagging::FeatureTable* table, int tags, const Array<tagging::Key>& keys,
-              const Array<int>& offsets, const Array<int>& columns, const Array<float>& weights) {
+              const Array<int>& offsets, const Array<std::int16_t>& columns,
+              const Array<std::int8_t>& weights) {
              require(offsets.size() == keys.size() + 1 && columns.size() == weights.size(),
                      "the table's arrays differ in length");
-             new (table) tagging::FeatureTable(
-                 tags, view(keys), sparse_weights(tags, offsets, columns, view(weights)));
+             require_rows(tags, view(offsets), view(columns));
+             new (table) tagging::FeatureTable(tags, view(keys), view(offsets), view(columns),
+                                               view(weights));
            })
       .def("scores", [](const tagging::FeatureTable& table, const TaggedRow& row) {
         return to_numpy(table.scores(checked_row(row)));

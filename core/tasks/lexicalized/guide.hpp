@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "factors/hypergraph.hpp"
+#include "numbering.hpp"
 #include "tasks/lexicalized/model.hpp"
 
 namespace ddnlp::lexicalized {

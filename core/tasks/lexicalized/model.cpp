@@ -1,5 +1,7 @@
 #include "tasks/lexicalized/model.hpp"
 
+#include <utility>
+
 namespace ddnlp::lexicalized {
 
 namespace {
@@ -16,44 +18,60 @@ std::uint64_t extend(std::uint64_t hash, std::span<const int> values) {
 
 }  // namespace
 
-template <class Visit>
-void Backoff::each_level(std::span<const int> event, Visit visit) const {
-  std::uint64_t context = 0x243F6A8885A308D3;
-  int done = 0;
-  for (int level : levels_) {
-    context = extend(context, event.subspan(done, level - done));
-    done = level;
-    if (!visit(context, extend(context, event.subspan(levels_.back())))) return;
+std::size_t CountTable::place_of(std::uint64_t key) const {
+  const std::size_t mask = slots_.size() - 1;
+  std::size_t place = key & mask;
+  while (slots_[place].count > 0 && slots_[place].key != key) place = (place + 1) & mask;
+  return place;
+}
+
+bool CountTable::add(std::uint64_t key, std::uint32_t count, std::uint32_t outcomes) {
+  Slot& slot = slots_[place_of(key)];
+  const bool is_new = slot.count == 0;
+  slot = {key, slot.count + count, slot.outcomes + outcomes};
+  if (is_new && 3 * ++used_ > 2 * slots_.size()) {
+    for (const Slot& old : std::exchange(slots_, std::vector<Slot>(2 * slots_.size()))) {
+      if (old.count > 0) slots_[place_of(old.key)] = old;
+    }
   }
+  return is_new;
+}
+
+Backoff::Keys Backoff::keys_of(std::span<const int> event) const {
+  Keys keys{};
+  std::uint64_t context = 0x243F6A8885A308D3;
+  for (int level = 0, done = 0; level < length(levels_); done = levels_[level++]) {
+    context = extend(context, event.subspan(done, levels_[level] - done));
+    keys[level] = {context, extend(context, event.subspan(levels_.back()))};
+    contexts_.prefetch(context);
+    events_.prefetch(keys[level].event);
+  }
+  return keys;
 }
 
 Backoff::Backoff(std::span<const int> events, int width, std::vector<int> levels)
-    : levels_(std::move(levels)) {
+    : levels_(std::move(levels)),
+      contexts_(events.size() / (width + 1)),
+      events_(2 * events.size() / (width + 1)) {
   for (std::size_t row = 0; row < events.size(); row += width + 1) {
-    each_level(events.subspan(row, width), [&](std::uint64_t context, std::uint64_t event) {
-      const auto [c, is_new_context] = context_numbers_.add(context);
-      const auto [e, is_new] = event_numbers_.add(event);
-      if (is_new_context) contexts_.emplace_back();
-      if (is_new) counts_.push_back(0);
-      contexts_[c].count += events[row + width];
-      contexts_[c].outcomes += is_new;
-      counts_[e] += events[row + width];
-      return true;
-    });
+    const Keys keys = keys_of(events.subspan(row, width));
+    const auto count = static_cast<std::uint32_t>(events[row + width]);
+    for (int level = 0; level < length(levels_); ++level) {
+      contexts_.add(keys[level].context, count, events_.add(keys[level].event, count, 0));
+    }
   }
 }
 
 double Backoff::probability(std::span<const int> event, double base) const {
-  bool is_seen = true;  // What a short context never showed, no longer one did.
-  each_level(event, [&](std::uint64_t context, std::uint64_t whole) {
-    const int c = context_numbers_.find(context);
-    if (c < 0) return false;
-    const int e = is_seen ? event_numbers_.find(whole) : -1;
-    is_seen = e >= 0;
-    const double reserved = kSmoothing * contexts_[c].outcomes;
-    base = ((is_seen ? counts_[e] : 0) + reserved * base) / (contexts_[c].count + reserved);
-    return true;
-  });
+  const Keys keys = keys_of(event);
+  double count = 1;  // What a short context never showed, no longer one did.
+  for (int level = 0; level < length(levels_); ++level) {
+    const CountTable::Slot& context = contexts_.find(keys[level].context);
+    if (context.count == 0) break;
+    if (count > 0) count = events_.find(keys[level].event).count;
+    const double reserved = kSmoothing * context.outcomes;
+    base = (count + reserved * base) / (context.count + reserved);
+  }
   return base;
 }
 

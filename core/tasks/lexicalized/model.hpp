@@ -2,19 +2,45 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <cstdint>
 #include <span>
 #include <vector>
 
-#include "numbering.hpp"
+#include "lists.hpp"
 
 namespace ddnlp::lexicalized {
+
+// Counts by 64-bit hash, with open addressing. A look-up usually reads one cache line.
+class CountTable {
+ public:
+  struct Slot {
+    std::uint64_t key = 0;
+    std::uint32_t count = 0, outcomes = 0;  // The count is 0 for a key that was never added.
+  };
+
+  explicit CountTable(std::size_t expected) : slots_(std::bit_ceil(3 * expected / 2 + 2)) {}
+
+  // True if the key is new. `count` is positive.
+  bool add(std::uint64_t key, std::uint32_t count, std::uint32_t outcomes);
+  [[nodiscard]] const Slot& find(std::uint64_t key) const { return slots_[place_of(key)]; }
+  void prefetch(std::uint64_t key) const { __builtin_prefetch(&slots_[key & (slots_.size() - 1)]); }
+
+ private:
+  [[nodiscard]] std::size_t place_of(std::uint64_t key) const;
+
+  std::vector<Slot> slots_;
+  std::size_t used_ = 0;
+};
 
 // Relative frequencies with Witten-Bell back-off. An event is its context, then its outcome.
 class Backoff {
  public:
+  static constexpr int kMostLevels = 5;
+
   // `events` has rows of `width` values and a count. Each level conditions on the first few values,
-  // as many as its entry in `levels`, which rises; the last entry is the whole context.
+  // as many as its entry in `levels`, which rises; the last entry is the whole context. The counts
+  // are positive, and their sum is below 2^32.
   Backoff(std::span<const int> events, int width, std::vector<int> levels);
 
   // `base` is the outcome's probability with no context.
@@ -22,16 +48,15 @@ class Backoff {
 
  private:
   // Events are told apart by 64-bit hashes.
-  template <class Visit>
-  void each_level(std::span<const int> event, Visit visit) const;
-
-  struct Context {
-    double count = 0, outcomes = 0;
+  struct LevelKeys {
+    std::uint64_t context, event;
   };
+  using Keys = std::array<LevelKeys, kMostLevels>;
+  // Also starts to fetch their slots.
+  [[nodiscard]] Keys keys_of(std::span<const int> event) const;
+
   std::vector<int> levels_;
-  Numbering<std::uint64_t> context_numbers_, event_numbers_;
-  std::vector<Context> contexts_;
-  std::vector<double> counts_;
+  CountTable contexts_, events_;
 };
 
 inline constexpr int kNone = -1;  // No sister yet, the stop, or the top's parent.

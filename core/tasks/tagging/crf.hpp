@@ -1,4 +1,4 @@
-// A trigram conditional random field over sparse features: scoring words, and training.
+// A trigram conditional random field over sparse features: its training.
 #pragma once
 
 #include <cstdint>

@@ -93,19 +93,20 @@ Lists<Key> all_features(std::span<Word* const> row) {
   return found;
 }
 
-FeatureTable::FeatureTable(int width, std::span<const Key> keys, SparseWeights rows)
+FeatureTable::FeatureTable(int width, std::span<const Key> keys, std::span<const int> offsets,
+                           std::span<const std::int16_t> tags, std::span<const std::int8_t> weights)
     : width_(width), slots_(std::bit_ceil(keys.size() * 3 / 2 + 1), Slot{0, 0, kEmpty}) {
   for (int row = 0; row < length(keys); ++row) {
-    const int first = rows.offsets[row], count = rows.offsets[row + 1] - first;
+    const int first = offsets[row], count = offsets[row + 1] - first;
     Slot& slot = slots_[slot_of(keys[row])];
     if (count * kDenseShare > width) {
       slot = {keys[row], length(dense_), kDense};
       dense_.resize(dense_.size() + width);
-      rows.add(row, &dense_[slot.begin]);
+      std::int8_t* by_tag = &dense_[slot.begin];
+      for (int k = first; k < first + count; ++k) by_tag[tags[k]] = weights[k];
     } else {
       slot = {keys[row], length(entries_), length(entries_) + count};
-      for (int k = first; k < first + count; ++k)
-        entries_.push_back({rows.tags[k], rows.weights[k]});
+      for (int k = first; k < first + count; ++k) entries_.push_back({tags[k], weights[k]});
     }
   }
 }
@@ -118,7 +119,7 @@ std::size_t FeatureTable::slot_of(Key key) const {
 }
 
 // Each round starts the loads that the next one needs.
-void FeatureTable::add(std::span<const Key> keys, float* by_tag) const {
+void FeatureTable::add(std::span<const Key> keys, int* __restrict by_tag) const {
   for (Key key : keys) __builtin_prefetch(&slots_[key & (slots_.size() - 1)]);
   SmallBuffer<Slot> found(length(keys));
   for (Key key : keys) {
@@ -131,7 +132,7 @@ void FeatureTable::add(std::span<const Key> keys, float* by_tag) const {
   for (const auto [key, begin, end] : found.items()) {
     for (int k = begin; k < end; ++k) by_tag[entries_[k].tag] += entries_[k].weight;
     if (end != kDense) continue;
-    const float* row = &dense_[begin];
+    const std::int8_t* row = &dense_[begin];
     for (int tag = 0, width = width_; tag < width; ++tag) by_tag[tag] += row[tag];
   }
 }
@@ -145,11 +146,11 @@ std::vector<double> FeatureTable::scores(std::span<Word* const> row) const {
     }
   }
   const Lists<Key> combined = combined_features(row);
-  std::vector<float> scores(combined.size() * width_);
+  std::vector<int> scores(combined.size() * width_);
   for (int i = 0; i < length(combined); ++i) {
-    float* by_tag = &scores[static_cast<std::size_t>(i) * width_];
+    int* by_tag = &scores[static_cast<std::size_t>(i) * width_];
     for (int place = 0; place < kWindow; ++place) {
-      const float* given = &row[i + place]->scores[place * width_];
+      const int* given = &row[i + place]->scores[place * width_];
       for (int tag = 0; tag < width_; ++tag) by_tag[tag] += given[tag];
     }
     add(combined[i], by_tag);

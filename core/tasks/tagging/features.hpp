@@ -9,7 +9,6 @@
 #include <vector>
 
 #include "lists.hpp"
-#include "tasks/tagging/crf.hpp"
 
 namespace ddnlp::tagging {
 
@@ -27,7 +26,7 @@ struct Word {
   bool is_verbal, is_capitalised;
   // By place in the window, from the left: the features that it gives to the word in the middle.
   Lists<Key> features;
-  std::vector<float> scores;  // Their sums by place and tag, once a FeatureTable has seen it.
+  std::vector<int> scores;  // Their sums by place and tag, once a FeatureTable has seen it.
 };
 
 // `row` is a sentence with kReach boundary words at each end. Lists each word's combined features.
@@ -35,10 +34,12 @@ Lists<Key> combined_features(std::span<Word* const> row);
 // Likewise, with the features of single words too.
 Lists<Key> all_features(std::span<Word* const> row);
 
-// Weights by key and tag. They are small multiples of a power of two, so their sums are exact.
+// Weights by key and tag, as whole numbers.
 class FeatureTable {
  public:
-  FeatureTable(int width, std::span<const Key> keys, SparseWeights rows);
+  // Key r has the entries of `tags` and `weights` from offsets[r] to offsets[r + 1] - 1.
+  FeatureTable(int width, std::span<const Key> keys, std::span<const int> offsets,
+               std::span<const std::int16_t> tags, std::span<const std::int8_t> weights);
 
   // By word and tag. A Word must meet one table only.
   [[nodiscard]] std::vector<double> scores(std::span<Word* const> row) const;
@@ -50,16 +51,15 @@ class FeatureTable {
     int begin, end;  // Its row in entries_; or, if `end` is kDense, its start in dense_.
   };
   struct Entry {
-    int tag;
-    float weight;
+    std::int16_t tag, weight;
   };
   [[nodiscard]] std::size_t slot_of(Key key) const;
-  void add(std::span<const Key> keys, float* by_tag) const;
+  void add(std::span<const Key> keys, int* by_tag) const;
 
   int width_;
   std::vector<Slot> slots_;  // Open addressing.
   std::vector<Entry> entries_;
-  std::vector<float> dense_;  // Long rows, with a weight for each tag.
+  std::vector<std::int8_t> dense_;  // Long rows, with a weight for each tag.
 };
 
 }  // namespace ddnlp::tagging

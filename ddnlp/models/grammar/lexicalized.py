@@ -24,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.limits import MAX_UNPACKED_BYTES
+from ddnlp.formats.own.compressed import compressed, expanded
 from ddnlp.formats.own.modelfile import (
     Arrays,
     ModelFile,
@@ -83,7 +84,7 @@ class LexicalizedGrammar(PickledAsFile):
     def load(cls, path: PathLike | None = None) -> LexicalizedGrammar:
         """Read a file, or the default English model."""
         path = default_model("english.lexicalized") if path is None else path
-        file = read_model(path, KIND, _VERSION)
+        file = expanded(read_model(path, KIND, _VERSION))
         plain = grammar_of_file(file)
         file.require(isinstance(plain.lexicon, SplitLexicon), "it has no trained lexicon")
         tags, symbols = len(plain.tags), len(plain.tags) + len(plain.labels)
@@ -112,7 +113,9 @@ class LexicalizedGrammar(PickledAsFile):
         for name, rows in self.events._asdict().items():
             by_column = np.ascontiguousarray(rows.T, "<i4").tobytes()
             arrays[f"events.{name}"] = np.frombuffer(zlib.compress(by_column), np.uint8)
-        write_model(path, KIND, _VERSION, self.plain.to_arrays() | arrays, self.provenance)
+        write_model(
+            path, KIND, _VERSION, compressed(self.plain.to_arrays() | arrays), self.provenance
+        )
 
     def numbers(self, words: Sequence[str]) -> Ints:
         return np.array([self._word_index.get(key, NONE) for key in word_keys(words)], np.int32)
@@ -187,4 +190,5 @@ def _read_events(file: ModelFile, name: str, columns: int) -> Ints:
     file.require(data and len(data) % (4 * columns) == 0, f"events.{name} has the wrong size")
     rows = np.ascontiguousarray(np.frombuffer(data, "<i4").reshape(columns, -1).T, np.int32)
     file.require((rows[:, -1] > 0).all(), "an event has no count")
+    file.require(rows[:, -1].sum(dtype=np.int64) < 2**32, "its counts are too large")
     return rows

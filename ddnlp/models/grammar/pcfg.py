@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.errors import DdnlpError
+from ddnlp.formats.own.compressed import compressed, expanded
 from ddnlp.formats.own.modelfile import (
     Arrays,
     ModelFile,
@@ -39,7 +40,7 @@ from ddnlp.models.words.word_table import WordTable, join_entries
 # Scores by (parent, child) and by (parent, left, right).
 Rules = dict[tuple[int, ...], float]
 
-_KIND, _VERSION = "pcfg", 2  # Version 2 adds word classes, and names the places of tag symbols.
+_KIND, _VERSION = "pcfg", 2  # Version 2 adds word classes, places and compression.
 
 
 @dataclass(eq=False, repr=False)
@@ -62,7 +63,7 @@ class Grammar(PickledAsFile):
         """Read a trained grammar or NLTK's PCFG text; by default, the English grammar."""
         path = default_model("english.pcfg") if path is None else path
         if is_model_file(path):
-            return grammar_of_file(read_model(path, _KIND, _VERSION))
+            return grammar_of_file(expanded(read_model(path, _KIND, _VERSION)))
         return _from_text(path)
 
     @classmethod
@@ -82,7 +83,7 @@ class Grammar(PickledAsFile):
         return cls(symbols, start, *binary, *unary, labels, tags, symbol_label, symbol_tag, lexicon)
 
     def save(self, path: PathLike) -> None:
-        write_model(path, _KIND, _VERSION, self.to_arrays(), self.provenance)
+        write_model(path, _KIND, _VERSION, compressed(self.to_arrays()), self.provenance)
 
     def to_arrays(self) -> Arrays:
         start: Arrays = {"start": np.array([self.start], np.int32)}

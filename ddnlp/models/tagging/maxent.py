@@ -25,6 +25,7 @@ from ddnlp.models.words.spelling import OPENING, word_forms
 # Chosen by hand. A change to these needs a new format version.
 WEIGHT_STEP = 1 / 32
 _MOST_TAGS_A_WORD = 64
+_PLACE_WEIGHT = 0.5  # Against 1 for tags. Chosen on a slice of GUM's training set.
 
 
 class WordScores(NamedTuple):
@@ -102,7 +103,8 @@ class WordScorer:
         if len(self._tags) > _MOST_TAGS_A_WORD:
             unlikely = np.argsort(-scores, kind="stable")[:, _MOST_TAGS_A_WORD:]
             np.put_along_axis(scores, unlikely, -np.inf, 1)
-        return WordScores(scores, places - places.max(1, keepdims=True, initial=-np.inf))
+        best = places.max(1, keepdims=True, initial=-np.inf)
+        return WordScores(scores, _PLACE_WEIGHT * (places - best))
 
     def reader(self, make: Callable[[bytes, bytes, bool, bool], Word]) -> FeatureReader[Word]:
         usual = self._counts.tags[self._counts.offsets[:-1]].tolist()

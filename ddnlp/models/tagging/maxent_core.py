@@ -3,8 +3,6 @@
 from copy import copy
 from dataclasses import replace
 
-import numpy as np
-
 from ddnlp import _core
 from ddnlp.models.tagging.maxent import WEIGHT_STEP, WordScorer
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
@@ -16,8 +14,6 @@ def compiled(tagger: TrigramTagger) -> TrigramTagger:
         return tagger
     lexicon, width = copy(tagger.lexicon), tagger.lexicon.width
     weights, reader = lexicon.weights, lexicon.reader(_core.TaggerWord)
-    values = weights.values.astype(np.float32) * np.float32(WEIGHT_STEP)
-    columns = weights.tags.astype(np.int32)
-    table = _core.FeatureTable(width, lexicon.keys, weights.offsets, columns, values)
-    lexicon.sums = lambda forms: table.scores(reader.read(forms)).reshape(-1, width)
+    table = _core.FeatureTable(width, lexicon.keys, weights.offsets, weights.tags, weights.values)
+    lexicon.sums = lambda forms: table.scores(reader.read(forms)).reshape(-1, width) * WEIGHT_STEP
     return replace(tagger, lexicon=lexicon)

@@ -27,14 +27,15 @@ from ddnlp.models.words.spelling import word_forms
 Ints = NDArray[np.int32]
 _Example = tuple[list[str], list[int]]  # Forms and tags.
 
-# The weight was chosen on slices of the training sets, and the rest by hand.
-DEFAULT_WEIGHT = 0.6
+# The weights were chosen on slices of the training sets, and the rest by hand.
+DEFAULT_WEIGHT, WEIGHT_WITH_PLACES = 0.6, 0.9
 _FOLDS = 10
 _FIRST_HISTORY = 0.05
 # A feature seen this often has a weight for every tag; any other, for those it was seen with.
 _DENSE = 15
 _LEAST_WEIGHT = 0.08
 _WORDS_A_STEP = 250_000
+_EPOCHS_IF_LARGE = 6
 _MOST_PLACES, _LEAST_PLACE_COUNT = 80, 15
 _EPOCHS, _RATE, _DROPOUT, _LOCAL_SHARE = 8, 0.15, 0.2, 0.2
 
@@ -72,7 +73,8 @@ def train_tagger(
     credit: str = "",
 ) -> TrigramTagger:
     """Train on sentences of (word, tag) pairs, and on all their words' places if given."""
-    weight = DEFAULT_WEIGHT if weight is None else weight
+    if weight is None:
+        weight = WEIGHT_WITH_PLACES if places else DEFAULT_WEIGHT
     data, tags, column = checked_data(sentences, column, weight)
     index = {tag: i for i, tag in enumerate(tags)}
     examples = [(word_forms([w for w, _ in s]), [index[tag] for _, tag in s]) for s in data]
@@ -131,7 +133,8 @@ def _fit(features: _Features, paths: Sequence[list[int]], edge: int) -> tuple[_W
     offsets = _offsets(rows, first_pair + len(pairs))
     sentence_starts = np.array([0, *accumulate(map(len, paths))], np.int32)
     corpus = sentence_starts, gold, starts, numbers, after_tag, after_pair
-    weights = _train(edge, offsets, columns.astype(np.int32), corpus)
+    count = _EPOCHS if _scale(len(gold)) == 1 else _EPOCHS_IF_LARGE
+    weights = _train(edge, offsets, columns.astype(np.int32), corpus, count)
     # A dropped feature is present at test time, so it must count for less.
     weights[rows < len(keys)] *= 1 - _DROPOUT
     steps = np.clip(np.rint(weights / WEIGHT_STEP), -127, 127).astype(np.int8)
@@ -168,7 +171,7 @@ def train_binary(features: Ints, answers: NDArray[np.bool_]) -> NDArray[np.float
     starts = np.arange(len(answers) + 1, dtype=np.int32)
     moves = np.arange(count, count + width, dtype=np.int32), np.full(width * width, -1, np.int32)
     corpus = starts, answers.astype(np.int32), starts * features.shape[1], features.ravel(), *moves
-    weights = _train(2, offsets, columns.astype(np.int32), corpus)
+    weights = _train(2, offsets, columns.astype(np.int32), corpus, _EPOCHS)
     odds = (weights[1 : 2 * count : 2] - weights[: 2 * count : 2]) * (1 - _DROPOUT)
     bigram = weights[2 * count :].reshape(width, width)
     odds[np.unique(features[:, 0])] += np.diff(bigram[2, :2] + bigram[:2, 2])
@@ -176,7 +179,11 @@ def train_binary(features: Ints, answers: NDArray[np.bool_]) -> NDArray[np.float
 
 
 def _train(
-    tags: int, offsets: Ints, columns: Ints, corpus: tuple[Ints, Ints, Ints, Ints, Ints, Ints]
+    tags: int,
+    offsets: Ints,
+    columns: Ints,
+    corpus: tuple[Ints, Ints, Ints, Ints, Ints, Ints],
+    count: int,
 ) -> NDArray[np.float32]:
     """The mean weights of the later epochs, which are steadier than the last."""
     weights, mean = np.zeros((2, len(columns)), np.float32)
@@ -184,10 +191,10 @@ def _train(
     order, draws = np.arange(len(corpus[0]) - 1, dtype=np.int32), [0]
     state = in_place(weights=weights, mean=mean, history=history, order=order, draws=draws)
     fixed = tags, offsets, columns, *corpus, _RATE, _DROPOUT, _LOCAL_SHARE
-    for epoch in epochs("maxent", _EPOCHS, *state):
+    for epoch in epochs("maxent", count, *state):
         draws[0] = _core.train_crf(*fixed, weights, history, order, draws[0])
-        if epoch >= _EPOCHS // 2:
-            mean += weights / np.float32(_EPOCHS - _EPOCHS // 2)
+        if epoch >= count // 2:
+            mean += weights / np.float32(count - count // 2)
     return np.asarray(mean)
 
 

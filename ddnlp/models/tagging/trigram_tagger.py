@@ -21,6 +21,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ddnlp.formats.own.compressed import compressed, expanded
 from ddnlp.formats.own.modelfile import (
     ModelFile,
     PickledAsFile,
@@ -40,7 +41,8 @@ from ddnlp.models.words.word_table import WordTable
 
 Column = Literal["xpos", "upos"]
 
-_KIND, _VERSION = "tagger", 3  # Version 2 adds the maxent tagger, and 3 places and word classes.
+# Version 2 adds the maxent tagger; 3 adds places, word classes and compression.
+_KIND, _VERSION = "tagger", 3
 
 
 @dataclass(eq=False, repr=False)
@@ -60,7 +62,7 @@ class TrigramTagger(PickledAsFile):
         """Read a trained or a hand-written tagger; by default, the English one."""
         path = default_model("english.tagger") if path is None else path
         if is_model_file(path):
-            return cls._from_file(read_model(path, _KIND, _VERSION))
+            return cls._from_file(expanded(read_model(path, _KIND, _VERSION)))
         return cls._from_text(read_tagger_text(path))
 
     def save(self, path: PathLike) -> None:
@@ -70,7 +72,7 @@ class TrigramTagger(PickledAsFile):
         arrays |= self.lexicon.to_arrays()
         version = 2 if isinstance(self.lexicon, WordScorer) else 1
         if self.places or "classes.keys" in arrays:
-            version = _VERSION
+            version, arrays = _VERSION, compressed(arrays)
         write_model(path, _KIND, version, arrays, self.provenance)
 
     @property
