@@ -87,10 +87,14 @@ def train_lexicalized(
     dev: str | None = None,
     epochs: int | None = None,
     word_classes: str | None = None,
+    dependency_weight: float | None = None,
 ) -> str:
+    from ddnlp.tasks.depparse.problem import checked_weight
+
     _check_encoder_options(encoder, finetune, cache)
-    if encoder is not None and word_classes is not None:
-        raise DdnlpError("layers on an encoder read no word classes; drop --word-classes")
+    if encoder is not None and (word_classes, dependency_weight) != (None, None):
+        raise DdnlpError("--word-classes and --dependency-weight are for a grammar; drop --encoder")
+    weight = checked_weight(dependency_weight)
     rules, classes = HeadRules.load(head_rules), _word_classes(word_classes)
     if encoder is not None:
         held = _bracketed_examples(training, dev or [], rules)
@@ -104,7 +108,7 @@ def train_lexicalized(
     grammar = lexicalized_training.train_lexicalized(
         trees, rules, classes=classes, credit=training.credit
     )
-    grammar.save(training.output)
+    replace(grammar, dependency_weight=weight).save(training.output)
     return f"{sum(map(len, grammar.events)):,} kinds of event from {len(trees):,} trees"
 
 

@@ -6,9 +6,9 @@ from ddnlp.tasks.parse_tag.task import ParseTagger
 
 def test_they_are_small_and_carry_their_credit():
     files = [default_model(name) for name in ("english.pcfg", "english.tagger")]
-    assert sum(file.stat().st_size for file in files) < 5_000_000
+    assert sum(file.stat().st_size for file in files) < 10_000_000
     for model in (Grammar.load(), TrigramTagger.load()):
-        assert "Zeldes" in model.provenance.credit
+        assert all(name in model.provenance.credit for name in ("Zeldes", "Silveira", "Princeton"))
 
 
 def test_a_known_word_in_a_new_role():

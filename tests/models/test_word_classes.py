@@ -5,7 +5,7 @@ import random
 import pytest
 from sample_runs import call
 
-from ddnlp import DdnlpError, ParseTagger, Tagger
+from ddnlp import DdnlpError, LexicalizedParser, ParseTagger, Tagger
 from ddnlp.formats.own.modelfile import Provenance, read_model, write_model
 from ddnlp.models.words.classes import WordClasses
 
@@ -49,3 +49,12 @@ def test_a_new_word_is_tagged_like_the_others_of_its_class(kind, tmp_path):
     for word in list(tags)[:20]:
         answer = task.decode([word]).answer
         assert (answer[0] if is_tagger else next(answer.tagged_words())[1]) == tags[word]
+
+
+def test_stored_models_with_classes_and_places_keep_their_meaning(model_data):
+    words = ["The", "fox", "howls", "."]
+    parse = ParseTagger(model_data / "v2.pcfg", model_data / "v3.tagger").parse(words)
+    assert parse.score == pytest.approx(-13.700254)
+    path = model_data.parents[1] / "tasks/parse_lex/data/v2.lexicalized"
+    assert ParseTagger(path, None, 0).parse(words).score == pytest.approx(-17.613999)
+    assert LexicalizedParser(path).weight == 2

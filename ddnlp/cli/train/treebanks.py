@@ -85,6 +85,12 @@ lexicalized = command(
     ],
     format_option("ptb"),
     file("--head-rules", "Default: English. Give `train dependency` the same.", dir_okay=False),
+    click.option(
+        "--dependency-weight",
+        type=float,
+        metavar="WEIGHT",
+        help="The weight that parse-lex gives the dependency model unless told otherwise.",
+    ),
     _WORD_CLASSES,
     *_ENCODER,
     file("--dev", "With --encoder: choose the best epoch on these."),

@@ -12,14 +12,14 @@ import numpy as np
 from ddnlp.formats.limits import MAX_UNPACKED_BYTES
 from ddnlp.formats.own.modelfile import Arrays, ModelFile
 
-LEAST_BYTES = 20_000
+_LEAST_BYTES = 20_000
 _MOST_SHARE = 0.6  # An array that shrinks less is not worth the time to expand it.
 
 
 def compressed(arrays: Arrays) -> Arrays:
     stored: Arrays = {}
     for name, array in arrays.items():
-        data = zlib.compress(array.tobytes()) if array.nbytes >= LEAST_BYTES else None
+        data = zlib.compress(array.tobytes()) if array.nbytes >= _LEAST_BYTES else None
         if data is None or len(data) > _MOST_SHARE * array.nbytes:
             stored[name] = array
         else:
@@ -30,13 +30,9 @@ def compressed(arrays: Arrays) -> Arrays:
 def expanded(file: ModelFile) -> ModelFile:
     arrays, room = dict(file.arrays), MAX_UNPACKED_BYTES
     for name in (key.removesuffix(".zlib") for key in file.arrays if key.endswith(".zlib")):
-        like, unpacker = arrays.pop(f"{name}.like", np.zeros(())), zlib.decompressobj()
-        try:
-            data = unpacker.decompress(arrays.pop(f"{name}.zlib").tobytes(), room + 1)
-        except zlib.error:
-            data = b""
+        data, like = file.unpacked(f"{name}.zlib", room), arrays.get(f"{name}.like", np.zeros(()))
         row, room = like.itemsize * math.prod(like.shape[1:]), room - len(data)
-        is_whole = unpacker.eof and room >= 0 and like.ndim and row and len(data) % row == 0
+        is_whole = len(data) and like.ndim and row and len(data) % row == 0
         file.require(is_whole, f"{name} has the wrong size")
-        arrays[name] = np.frombuffer(data, like.dtype).reshape(-1, *like.shape[1:])
+        arrays[name] = data.view(like.dtype).reshape(-1, *like.shape[1:])
     return replace(file, arrays=arrays)

@@ -35,7 +35,7 @@ from ddnlp.formats.own.modelfile import (
     write_model,
 )
 from ddnlp.formats.streams import PathLike
-from ddnlp.models.defaults import default_model
+from ddnlp.models.defaults import DEPENDENCY_WEIGHT, default_model
 from ddnlp.models.grammar.head_rules import best_ranked
 from ddnlp.models.grammar.pcfg import Grammar, grammar_of_file
 from ddnlp.models.grammar.split_lexicon import SplitLexicon
@@ -43,7 +43,7 @@ from ddnlp.models.words.spelling import VERBAL_TAGS, word_forms
 
 Ints = NDArray[np.int32]
 
-KIND, _VERSION = "lexicalized", 2  # That of the plain grammar in it.
+KIND, _VERSION = "lexicalized", 2  # Version 2 adds the weight, and has a PCFG of version 2.
 NONE = -1  # No sister yet, a stop, the root's parent, or an unknown word.
 RIGHT, LEFT = 0, 1
 
@@ -79,6 +79,7 @@ class LexicalizedGrammar(PickledAsFile):
     events: Events
     ranks: Ints  # (labels, symbols): HeadRules.rank
     provenance: Provenance
+    dependency_weight: float = DEPENDENCY_WEIGHT  # In `parse-lex`, unless the user gives another.
 
     @classmethod
     def load(cls, path: PathLike | None = None) -> LexicalizedGrammar:
@@ -106,10 +107,15 @@ class LexicalizedGrammar(PickledAsFile):
         file.require(plain.symbol_label[plain.start] >= 0, "its root has no label")
         ranks = file.indices("ranks", 2**31, len(plain.labels), symbols)
         events = Events(heads, modifiers, words)
-        return cls(plain, file.strings("vocabulary"), events, ranks, file.provenance)
+        weight = DEPENDENCY_WEIGHT
+        if file.version > 1:
+            weight = float(file.finite("dependency_weight", np.float64, 1)[0])
+        file.require(weight >= 0, "its weight is negative")
+        return cls(plain, file.strings("vocabulary"), events, ranks, file.provenance, weight)
 
     def save(self, path: PathLike) -> None:
         arrays: Arrays = {"vocabulary": pack_strings(self.vocabulary), "ranks": self.ranks}
+        arrays["dependency_weight"] = np.array([self.dependency_weight], np.float64)
         for name, rows in self.events._asdict().items():
             by_column = np.ascontiguousarray(rows.T, "<i4").tobytes()
             arrays[f"events.{name}"] = np.frombuffer(zlib.compress(by_column), np.uint8)

@@ -28,6 +28,8 @@ Voter = Callable[[Kind, bool, bool], str]
 
 _FINITE = {"VBD", "VBP", "VBZ", "MD"}
 _VERBS = _FINITE | {"VB", "VBG", "VBN", "TO"}
+# Chosen on a slice of GUM's training set.
+_PREPOSITIONS = {"as", "at", "by", "for", "from", "in", "of", "on", "to", "with"}
 
 
 def _only_child(child: Kind, first: bool, last: bool) -> str:
@@ -64,11 +66,14 @@ def _noun_phrase_form(child: Kind, first: bool, last: bool) -> str:
 
 
 def _preposition(child: Kind, first: bool, last: bool) -> str:
-    return "of" if first and child.is_tag and child.marks == ("of",) else ""
+    word = child.marks[0] if first and child.is_tag and child.marks else ""
+    return word if word in _PREPOSITIONS else ""
 
 
 def _opener(child: Kind, first: bool, last: bool) -> str:
-    return child.label if first and child.label in ("WHNP", "S") else ""
+    if first and child.marks == ("that",):
+        return "that"
+    return child.label if first and child.label in ("WHNP", "WHADVP", "S") else ""
 
 
 def _case(child: Kind, first: bool, last: bool) -> str:

@@ -18,7 +18,7 @@ from ddnlp.models.words.places import OTHER_PLACE, place_name
 from ddnlp.models.words.word_table import WordTable
 
 # Chosen on a slice of GUM's training set. A proof that names no weight rests on the first.
-WEIGHT = 2.0
+WEIGHT = 1.5
 PLACE_WEIGHT = 1.0
 _LEAST_PROBABILITY = 1e-4
 _EDGES = (False, False), (False, True), (True, False), (True, True)  # Is it the first, the last?

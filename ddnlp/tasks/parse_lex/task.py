@@ -94,6 +94,8 @@ class LexicalizedParser(Task[HeadedTree, HeadedParse], command="parse-lex"):
                     f"--keep-{kept} needs --encoder or --scores here; or use parse-tag"
                 )
             self.models = LexicalModels(self.grammar, self.dependency)
+            own_weight = self.models.chart.grammar.dependency_weight
+            self.weight = checked_weight(self.dependency_weight, own_weight)
             if self.weight:
                 self.models.require_same_heads()
         elif self.dependency is not None:

@@ -79,7 +79,9 @@ class LexicalChart:
     def _steps(self) -> Ints:
         """The grammar's events for sisters, without the head tag and word."""
         rows = self.grammar.events.modifiers[:, [0, 1, 2, 3, 4, 7, 8]]
-        return np.ascontiguousarray(np.unique(rows[(rows[:, [0, 5]] != NONE).all(1)], axis=0))
+        rows = rows[(rows[:, [0, 5]] != NONE).all(1)]
+        rows = rows[np.lexsort(rows.T[::-1])]  # Several times faster than np.unique by rows.
+        return np.ascontiguousarray(rows[np.diff(rows, axis=0, prepend=NONE).any(1)])
 
 
 def _compile(grammar: LexicalizedGrammar) -> _core.LexicalizedModel:

@@ -10,7 +10,6 @@ from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
 from ddnlp.formats.trees.tree import Tree
-from ddnlp.models.defaults import DEPENDENCY_WEIGHT
 from ddnlp.models.grammar.head_rules import dependencies
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
 from ddnlp.models.neural.scores import SPAN_KIND
@@ -40,7 +39,7 @@ class ParseLexChecker(SentenceChecker):
         # In format version 1 under --tune, the first record says which weight was chosen.
         self._weight: float | None = header.options["dependency_weight"]
         if self._weight is None and header.options["tune"] is None:
-            self._weight = DEPENDENCY_WEIGHT
+            self._weight = self._grammar.dependency_weight
 
     def effort(self, claim: Claim) -> float:
         return 10 if self.header.options["no_prune"] else 1  # That takes an exhaustive pass.

@@ -27,7 +27,7 @@ def run(*arguments, stdin=""):
 def test_default_models_are_small_and_carry_their_credit():
     parser = LexicalizedParser()
     files = [default_model(f"english.{kind}") for kind in ("lexicalized", "projective")]
-    assert sum(file.stat().st_size for file in files) < 10_000_000
+    assert sum(file.stat().st_size for file in files) < 16_000_000
     assert "Zeldes" in parser.models.dependency.provenance.credit
     assert "Zeldes" in parser.models.chart.grammar.provenance.credit
 
