@@ -350,6 +350,8 @@ class EncoderDependencyParser(DependencyParser):
         encoder: Another name or folder for the encoder that the model names.
         prune: False keeps every arc, so that the certificate covers all trees.
         decomposition: "automata" or "logic".
+        joint: Decide relations with the heads, under layers that version 0.1 trained.
+        ud_rules: False allows trees that break the rules of Universal Dependencies.
     """
 
     def __init__(
