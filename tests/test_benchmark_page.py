@@ -28,3 +28,8 @@ def test_a_run_replaces_only_its_own_tables():
         "| | | measured |\n|---|---|---|\n| memory | peak | 3 MB |\n\n"
         f"<!-- end -->\n{other}"
     )
+
+
+def test_the_page_has_a_place_for_every_benchmark():
+    text = page["PAGE"].read_text("utf-8")
+    assert [name for name in page["NAMES"] if f"<!-- scripts/bench {name} -->" not in text] == []
