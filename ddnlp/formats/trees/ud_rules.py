@@ -5,7 +5,7 @@ speaks of a relation's type, so `obl` covers `obl:agent`. Words count from 1, an
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache, partial
+from functools import lru_cache, partial
 from operator import eq, ne
 from typing import Any, Literal, NamedTuple
 
@@ -66,6 +66,8 @@ SIGNS_OF_A_CLAUSE = _names("cop nsubj csubj")
 # No rule forbids these to a word that is not punctuation, below one that is no function word.
 UNRESTRICTED = RELATIONS - {*TAGS, *HEAD_FIRST, *AT_MOST_ONE, *DEPENDENTS, "obl", "root"}
 
+_CACHED = 1 << 14  # Given tags and relations may be any text.
+
 Tag = tuple[str, str, str]  # UPOS, XPOS and FEATS.
 
 
@@ -105,12 +107,12 @@ def is_universal(relations: Iterable[str], upos: Iterable[str]) -> bool:
     return {"root"} < types <= RELATIONS and tags <= UPOS and can_punctuate
 
 
-@cache
+@lru_cache(_CACHED)
 def type_of(relation: str) -> str:
     return relation.partition(":")[0]
 
 
-@cache
+@lru_cache(_CACHED)
 def _part_of_speech(tag: Tag) -> str:
     features = dict(item.partition("=")[::2] for item in tag[2].split("|"))
     return features.get("ExtPos", tag[0])
@@ -120,7 +122,7 @@ def _has(feature: str, tag: Tag) -> bool:
     return feature in tag[2].split("|")
 
 
-@cache
+@lru_cache(_CACHED)
 def tag_fault(kind: str, tag: Tag) -> str | None:
     """The rule that the tag breaks under this type of relation. One that is not UD's suits all."""
     if tag[0] not in UPOS:
@@ -205,7 +207,7 @@ def _tag(kind: str, tag: Tag, word: int, rule: str) -> Violation:
     return Violation(rule, word, [_is(word, *kinds), is_unfit])
 
 
-@cache
+@lru_cache(_CACHED)
 def _counted_among(relation: str) -> str | None:
     return None if relation in OUTER_SUBJECTS else AT_MOST_ONE.get(type_of(relation))
 

@@ -93,8 +93,8 @@ class Choices:
         heads, words, counts = self.heads[arcs], self.dependents[arcs], np.array(self.tag_counts)
         places = (np.arange(len(arcs)) - firsts[arcs]) % counts[words]
         tags = (counts.cumsum() - counts)[words] + places
-        names = tuple(labels.names)
-        barred = np.array([_barred(names, tag) for own in labels.tags for tag in own])
+        barred_under = _barring(tuple(labels.names))
+        barred = np.array([barred_under(tag) for own in labels.tags for tag in own])
         is_barred = barred[tags, np.sign(heads) + (heads > words)]
         if labels.given:
             is_barred[np.isin(words, [*labels.given])] = False
@@ -121,11 +121,16 @@ class Choices:
         return self.scores[first : first + shape[0] * shape[1]].reshape(*shape, -1)
 
 
-@lru_cache(4096)
-def _barred(relations: tuple[str, ...], tag: Tag) -> Mask:
-    """By relation, for a word below the root, an earlier word and a later one."""
+@lru_cache(16)
+def _barring(relations: tuple[str, ...]) -> Callable[[Tag], Mask]:
     kinds = [*map(ud_rules.type_of, relations)]
-    return ~np.array([[ud_rules.suits(kind, tag, head, 2) for kind in kinds] for head in (0, 1, 3)])
+
+    @lru_cache(4096)
+    def barred(tag: Tag) -> Mask:
+        """By relation, for a word below the root, an earlier word and a later one."""
+        return ~np.array([[ud_rules.suits(k, tag, head, 2) for k in kinds] for head in (0, 1, 3)])
+
+    return barred
 
 
 class Parts:
