@@ -36,6 +36,7 @@ nav:
   - Guides:
       - guides/annotate-a-corpus.md
       - guides/train-for-your-language.md
+      - guides/correct-a-treebank.md
       - guides/align-and-project.md
       - guides/translate.md
       - guides/constrain-your-model.md
