@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from ddnlp.cli.table import not_collecting
+from ddnlp.cli.loading import not_collecting
 from ddnlp.errors import DdnlpError
 from ddnlp.fields import Setting
 from ddnlp.plugins import blamed

@@ -1,15 +1,15 @@
 """Commands that are imported on use, so that none pays for another's imports."""
 
-import gc
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from ddnlp.cli.file_input import ENCODING
+from ddnlp.cli.loading import not_collecting
 from ddnlp.errors import saying_warnings
 
 if TYPE_CHECKING:
@@ -29,18 +29,6 @@ def _say_warnings(context: click.Context, _: click.Parameter, quiet: bool) -> bo
         os.environ.update(HF_HUB_DISABLE_PROGRESS_BARS="1", HF_HUB_VERBOSITY="error")
     context.with_resource(saying_warnings(say))
     return quiet
-
-
-@contextmanager
-def not_collecting() -> Iterator[None]:
-    """Modules and models are many objects in no cycle, and collecting them slows the start."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class Entry(NamedTuple):

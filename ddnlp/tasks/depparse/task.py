@@ -8,7 +8,7 @@ from itertools import tee
 from typing import Any
 
 from ddnlp import _core
-from ddnlp.errors import DdnlpError, RecordError
+from ddnlp.errors import DdnlpError, RecordError, warn
 from ddnlp.fields import option
 from ddnlp.formats.limits import MAX_DEPPARSE_WORDS
 from ddnlp.formats.own.modelfile import Provenance
@@ -23,7 +23,7 @@ from ddnlp.formats.text.dependencies import (
 )
 from ddnlp.formats.text.sentences import Sentence
 from ddnlp.formats.trees import conll
-from ddnlp.formats.trees.ud_rules import is_universal
+from ddnlp.formats.trees.ud_rules import RELATIONS, UPOS, is_universal, type_of
 from ddnlp.io import Entry
 from ddnlp.models.dependency.calibration import Calibration
 from ddnlp.models.dependency.choices import SHORTEST_PRUNED
@@ -305,6 +305,8 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         for sentence in read_annotated(super().read(path), self.reads_prose, heads=self.keep_heads):
             if not self.keep_heads:
                 conll.warn_of_enhanced_graph(sentence.block, sentence.file)
+            if self._has_rules and sentence.block and not sentence.block.problem:
+                _warn_of_slips(sentence.block, sentence.file, self.keep_heads)
             yield sentence
 
     def end(self, records: int, tallies: Any) -> None:
@@ -316,6 +318,20 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
 
     def write(self, record: Sentence, result: DependencyParse, entry: Entry) -> str:
         return format_parse(record, result, entry, self.keep_heads, self.confidence)
+
+
+def _warn_of_slips(block: conll.Block, file: str, keep_heads: bool) -> None:
+    """Of annotation that no rule of UD would catch."""
+    place, rows = f"{file}:{block.line}", block.word_rows
+    if not UPOS.issuperset(row[conll.UPOS] for row in rows if row[conll.UPOS] != ABSENT):
+        warn("a UPOS is not one of UD's; it is kept, so the output is not valid UD", place)
+    for row in rows if keep_heads else ():
+        if row[conll.DEPREL] == ABSENT:
+            continue
+        if row[conll.HEAD] == ABSENT:
+            warn("a DEPREL without a HEAD is predicted again; give the head to keep it", place)
+        elif type_of(row[conll.DEPREL]) not in RELATIONS:
+            warn("a DEPREL is not one of UD's; it is kept, so the output is not valid UD", place)
 
 
 def _searcher(

@@ -181,6 +181,19 @@ def test_what_is_given_stays_and_only_a_rule_that_it_breaks_is_dropped(model, wr
     assert (checked := call("verify", "proof")).status == 0, checked
 
 
+@pytest.mark.parametrize(
+    ("row", "warning"),
+    [
+        ("dog VREB _ _", "a UPOS is not"),
+        ("dog _ 0 rot", "a DEPREL is not"),
+        ("dog _ _ obj", "without a HEAD"),
+    ],
+)
+def test_a_slip_that_no_rule_catches_gets_a_warning(model, write, row, warning):
+    write("in.conllu", block(row))
+    assert warning in call("depparse", "in.conllu", "--keep-heads", "--model", model).messages
+
+
 def test_each_of_the_k_best_is_another_tree_with_its_own_id(model, write):
     write("in.txt", "the dog sees a cat .\n")
     output = call("depparse", "in.txt", "--model", model, "--k-best", 4, "--no-prune").output
