@@ -90,7 +90,7 @@ TEXT_RUNS = {
     "rules": "translate --config cdec.ini source.txt --n-best 2 --derivation < {rules.txt}",
     "glue": "translate --config joshua.config source.txt --n-best 2 < {glue.txt}",
     "head-rules": "train lexicalized trees.ptb --head-rules {heads.txt} -o out",
-    "word-classes": "train tagger trees.ptb --word-classes {classes.txt} -o out",
+    "word-classes": "train tagger tiny.ptb --word-classes {classes.txt} -o out",
     "train-pcfg": "train pcfg {trees.ptb} -o out",
     "train-lexicalized": "train lexicalized {trees.ptb} -o out",
     "train-tagger": "train tagger {trees.conllu} --kind maxent -o out",

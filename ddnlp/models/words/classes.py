@@ -48,10 +48,10 @@ class WordClasses:
         """Read the text form. Of two lines for one form, the first counts."""
         names, width = {NO_CLASS: 0}, 0
         rows: dict[int, list[int]] = {}
-        for number, line in enumerate(read_lines(path, prefer_utf8=True), 1):
+        for number, line in enumerate(read_lines(path), 1):
             if not line.strip():
                 continue
-            form, *classes = line.split("\t")
+            form, *classes = (own.strip(" ") for own in line.strip(" \t").split("\t"))
             width = width or len(classes)
             if not (0 < len(classes) == width <= MOST_COLUMNS and form and all(classes)):
                 raise DdnlpError(
