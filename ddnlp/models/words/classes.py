@@ -49,7 +49,8 @@ class WordClasses:
         names, width = {NO_CLASS: 0}, 0
         rows: dict[int, list[int]] = {}
         for number, line in enumerate(read_lines(path), 1):
-            if not line.strip():
+            # A comment has no tab, since `#` is a word too.
+            if not line.strip() or (line.startswith("#") and "\t" not in line):
                 continue
             form, *classes = (own.strip(" ") for own in line.strip(" \t").split("\t"))
             width = width or len(classes)
