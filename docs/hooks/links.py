@@ -37,6 +37,14 @@ def site_path(path: str) -> str:
     return next(pages, f"files/{path}.txt")
 
 
+def github_anchor(heading: str, separator: str) -> str:
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", separator)
+
+
+def on_config(config: Any) -> None:
+    config.mdx_configs.setdefault("toc", {})["slugify"] = github_anchor
+
+
 def on_files(files: Files, config: Any) -> Files:
     pages = [*(file.src_uri for file in files.documentation_pages()), *OUTSIDE_PAGES]
     linked = {
