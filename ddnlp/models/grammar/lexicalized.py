@@ -110,7 +110,7 @@ class LexicalizedGrammar(PickledAsFile):
         weight = DEPENDENCY_WEIGHT
         if file.version > 1:
             weight = float(file.finite("dependency_weight", np.float64, 1)[0])
-        file.require(weight >= 0, "its weight is negative")
+        file.require(0 <= weight <= 1e4, "its weight is out of range")
         return cls(plain, file.strings("vocabulary"), events, ranks, file.provenance, weight)
 
     def save(self, path: PathLike) -> None:

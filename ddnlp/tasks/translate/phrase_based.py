@@ -5,12 +5,13 @@
 over sequences of phrase pairs that cover each source word once, within the distortion limit.
 """
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
 
 from ddnlp import _core
-from ddnlp.errors import RecordError
+from ddnlp.errors import DdnlpError, RecordError
 from ddnlp.formats import limits
 from ddnlp.formats.translation.table_index import is_table_index
 from ddnlp.models.translation.config import Overrides, configure_phrases
@@ -27,6 +28,13 @@ class PhraseSystem:
 
     def __init__(self, model: PhraseModel, looks_up: bool = False) -> None:
         self._model, self._looks_up = model, looks_up
+        self._versions = self._table_versions()
+
+    def _table_versions(self) -> list[tuple[int, int]]:
+        """An index is opened again for each sentence, and `ddnlp index` may have replaced it."""
+        features = self._model.config.features.values() if self._looks_up else ()
+        found = (os.stat(own.path) for own in features if own.kind in ("table", "reordering"))
+        return [(own.st_ino, own.st_mtime_ns) for own in found]
 
     @classmethod
     def load(
@@ -59,6 +67,8 @@ class PhraseSystem:
         self, words: Sequence[str], *, forced: Sequence[str] | None = None, use_lm: bool = True
     ) -> Search:
         model = self._model.for_sentence(words) if self._looks_up else self._model
+        if self._table_versions() != self._versions:
+            raise DdnlpError("an index of the model has changed since it was loaded; start again")
         options, weights = model.options(words), self.features.weights
         if len(options.features) > MAX_OPTIONS:
             raise RecordError(

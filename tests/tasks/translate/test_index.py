@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from sample_runs import call
 
+from ddnlp import DdnlpError, Translator
 from ddnlp.formats.translation import table_index
 from ddnlp.formats.translation.phrase_table import index_table, read_table
 from ddnlp.models.translation.input_filter import InputFilter
@@ -70,3 +71,29 @@ def test_bad_tables_and_indexes_are_refused():
     for name, cause in (("cut", "is damaged"), ("index", "later format version")):
         outcome = call("translate", "-f", TINY / "moses.ini", "--phrase-table", name, "bad")
         assert outcome.status == 2 and cause in outcome.messages
+
+
+def test_no_flipped_bit_changes_what_an_index_gives():
+    index_table(TINY / "phrase-table.gz", "index")
+    only, whole = InputFilter([["wir", "haben", "das"]]), Path("index").read_bytes()
+    expected, draws, refused = [*read_table("index", 4, only)], random.Random(0), 0
+    for place in draws.sample(range(100, len(whole)), 600):
+        damaged = bytearray(whole)
+        damaged[place] ^= 1 << draws.randrange(8)
+        Path("damaged").write_bytes(damaged)
+        try:
+            assert [*read_table("damaged", 4, only)] == expected != []
+        except DdnlpError:
+            refused += 1
+    assert refused
+
+
+def test_an_index_that_is_replaced_during_a_run_ends_it():
+    shutil.copytree(TINY, "model")
+    for name in ("phrase-table.gz", "reordering-table.gz"):
+        index_table(TINY / name, f"model/{name}")
+    translator = Translator("model")
+    assert translator.translate(["wir"]).certified
+    index_table(TINY / "phrase-table.gz", "model/phrase-table.gz")
+    with pytest.raises(DdnlpError, match="has changed"):
+        translator.translate(["wir"])
