@@ -31,12 +31,16 @@ from ufal.udpipe import Model, Pipeline
 model = Model.load(sys.argv[1])
 print(Pipeline(model, "tokenize", "", "", "conllu").process(open(sys.argv[2]).read()))
 """
-# The time of the first process, less that of loading, is what no worker can take over.
+# What the first process does after the fork, no worker can take over.
 _SERIAL = """
-import os, sys
+import os, sys, time
 from ddnlp.cli import ddnlp
+forks = []
+os.register_at_fork(before=lambda: forks.append(time.process_time()))
 ddnlp.main(sys.argv[1:], standalone_mode=False)
-print(sum(os.times()[:2]), sum(os.times()[2:4]))
+if forks:
+    own = time.process_time() - forks[-1]
+    print(f"{own / (own + sum(os.times()[2:4])):.1%}")
 """
 
 
@@ -97,13 +101,9 @@ def jobs(work: Path, given: argparse.Namespace) -> None:
         cpu = together.cpu / sum(own.cpu for own in apart)
         measured = f"{ratio:.2f} of their time, {cpu:.2f} of their CPU time"
         target("--jobs 2 within 10% of two separate processes", measured, ratio <= 1.1)
-        times = []
-        for text in (load.write(work / "some", count // 3), whole):
-            command = sys.executable, "-c", _SERIAL, *load.command, text, "-j2", "-o", work / "out"
-            measure(*command, output=work / "times")
-            times.append([*map(float, (work / "times").read_text().split())])
-        first, workers = (after - before for before, after in zip(*times, strict=True))
-        figure("serial share", f"{first / (first + workers):.0%}" if workers else "on threads")
+        command = sys.executable, "-c", _SERIAL, *load.command, whole, "-j2", "-o", work / "out"
+        measure(*command, output=work / "share")
+        figure("serial share", (work / "share").read_text().strip() or "on threads")
 
 
 def verify(work: Path, given: argparse.Namespace) -> None:
