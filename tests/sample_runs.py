@@ -41,7 +41,7 @@ _STORED = [
 ]
 _MADE = [
     "train dependency tiny.ptb --projective --epochs 1 -o tiny.projective",
-    "train dependency trees.conllu --epochs 1 -o all.dependency --parts "
+    "train dependency trees.conllu --epochs 1 -o all.dependency --pipeline --parts "
     "third,all-siblings,head-bigrams,non-projective,paths",
 ]
 
