@@ -127,7 +127,8 @@ MODEL_RUNS = {
     "dependency-text": "depparse --model {version-2.dependency} --tokenize prose.txt",
     "segmenter": "tokenize --model {version-1.segmenter} prose.txt",
     "dependency-joint": "depparse --model {joint.dependency} --keep-heads trees.conllu",
-    "dependency-parts": "depparse --model {all.dependency} text.txt",
+    # One epoch leaves a hard search. An iteration budget, unlike a time limit, ends it repeatably.
+    "dependency-parts": "depparse --model {all.dependency} --max-iterations 1000 text.txt",
     "aligner": "align --model {v1.aligner} --show-posteriors pairs.txt",
     "summarizer": f"{_SUMMARIZE} --model {{v1.summarizer}} trees.conllu",
     "table-index": "translate -f moses.ini --phrase-table {v1.table-index} source.txt --n-best 2",
