@@ -13,6 +13,7 @@
 
 #include "lists.hpp"
 #include "tasks/align/weight_table.hpp"
+#include "vectors.hpp"
 
 namespace ddnlp::align {
 
@@ -108,22 +109,5 @@ struct Model {
     return std::min<unsigned>(kLikenessSteps, 2 * kLikenessSteps * shared / all);
   }
 };
-
-// Runs `work`, compiled for the widest vectors that the processor has. Sums keep their order, so
-// the results are the same on every processor.
-#if defined(__x86_64__)
-template <class Work>
-[[gnu::target("avx2,popcnt"), gnu::flatten]] void run_with_avx2(Work& work) {
-  work();
-}
-#endif
-
-template <class Work>
-void run_vectorized(Work work) {
-#if defined(__x86_64__)
-  if (__builtin_cpu_supports("avx2")) return run_with_avx2(work);
-#endif
-  work();
-}
 
 }  // namespace ddnlp::align
