@@ -12,14 +12,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from copy import copy
-from typing import Any
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.verify.claims import Listed, allowance, require, rounding
-from ddnlp.verify.problem import FREE, NO, NO_PART, OFF, ON, Factor, Floats, Ints, Problem
-from ddnlp.verify.tables import Stack, Table
+from ddnlp.verify.problem import FREE, NO, NO_PART, OFF, ON, Factor, Floats, Ints, Problem, alike
+from ddnlp.verify.tables import Table
 
 _LONE_PART = Table(1, [[NO_PART], [0]], [0, 0])
 
@@ -40,7 +40,7 @@ class Branch:
         size = len(problem.scores)
         lone = np.flatnonzero(np.bincount(_joined(problem.scopes), minlength=size) == 0)
         self.scopes = [*problem.scopes, *lone[:, None]]
-        self._stack_tables([*problem.factors, *[_LONE_PART] * len(lone)])
+        self._join_factors([*problem.factors, *[_LONE_PART] * len(lone)])
 
         rows = problem.rows
         self._row_of = np.repeat(np.arange(len(rows)), [len(row.parts) for row in rows])
@@ -58,29 +58,22 @@ class Branch:
         self._last_slots = slots.cumsum() - 1
         self._point = np.append(np.zeros(len(rows)), np.repeat(problem.scores / slots, slots))
 
-    def _stack_tables(self, factors: Sequence[Factor]) -> None:
+    def _join_factors(self, factors: Sequence[Factor]) -> None:
         """A slot is a part in a factor. Slots are numbered by part, and then by factor."""
         parts = _joined(self.scopes)
         order = np.argsort(parts, kind="stable")
         self._part_of = parts[order]
-        slots = np.split(np.argsort(order), np.cumsum([len(scope) for scope in self.scopes]))
-        alike: dict[int, list[int]] = {}
-        for f, factor in enumerate(factors):
-            alike.setdefault(factor.rows.shape[1] if isinstance(factor, Table) else ~f, []).append(
-                f
-            )
-        self._members = [*alike.values()]
-        self._slots = [_joined([slots[f] for f in members]) for members in self._members]
-        chosen: list[Any] = [[factors[f] for f in members] for members in self._members]
-        self._blocks: list[Factor] = [
-            Stack.of(some) if isinstance(some[0], Table) else some[0] for some in chosen
-        ]
+        places, ends = np.argsort(order), [0, *accumulate(map(len, self.scopes))]
+        self._factors, self._members = factors, alike(factors)
+        self._slots = [_joined([places[ends[f] : ends[f + 1]] for f in fs]) for fs in self._members]
+        self._blocks = [factors[fs[0]].joined([factors[f] for f in fs]) for fs in self._members]
 
     def factors(self) -> list[Factor]:
         """As pruned so far, in the order of `scopes`."""
         found: dict[int, Factor] = {}
         for members, block in zip(self._members, self._blocks, strict=True):
-            single: Sequence[Factor] = block.tables() if isinstance(block, Stack) else [block]
+            given = [self._factors[f] for f in members]
+            single = [block] if given[0].likeness is None else block.separated(given)
             found.update(zip(members, single, strict=True))
         return [found[f] for f in range(len(found))]
 
@@ -103,7 +96,8 @@ class Branch:
 
     def _balanced(self) -> tuple[Floats, float, float]:
         """The weights, the rows' share of L, and the size of the terms that could cancel."""
-        multipliers, weights = np.split(self._point.copy(), [len(self._limits)])
+        rows = len(self._limits)
+        multipliers, weights = self._point[:rows], self._point[rows:].copy()
         require((self._is_equality | (multipliers >= 0)).all(), "a multiplier has the wrong sign")
         size, prices = len(self.fixed), multipliers[self._row_of] * self._coefficients
         # A part's last weight is whatever makes the sum right.

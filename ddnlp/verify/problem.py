@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import product
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,6 +39,19 @@ class Factor(ABC):
     gain = 0.0
     # Some factors have quick bounds on max-marginals beside exact ones. None: this one has not.
     is_hasty: bool | None = None
+
+    @property
+    def likeness(self) -> Hashable:
+        """Factors that have the same one are solved together, as `joined`; unless it is None."""
+        return None
+
+    def joined(self, factors: Sequence[Any]) -> Factor:
+        """Factors like this as one, over their places in turn. An answer has one of each."""
+        return self
+
+    def separated(self, factors: Sequence[Factor]) -> Sequence[Factor]:
+        """The factors from which this was `joined`, with or without what it has pruned since."""
+        return factors
 
     @abstractmethod
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
@@ -76,6 +89,14 @@ class Factor(ABC):
         return np.where(settings[:, places] == ON, places, NO_PART)[own > NO], own[own > NO]
 
 
+def alike(factors: Sequence[Factor]) -> list[list[int]]:
+    """The factors' numbers, in the groups that can be joined."""
+    groups: dict[Hashable, list[int]] = {}
+    for f, factor in enumerate(factors):
+        groups.setdefault(f if (own := factor.likeness) is None else (own,), []).append(f)
+    return [*groups.values()]
+
+
 def probe(factor: Factor, weights: Floats, fixed: Fixed, places: ArrayLike, value: int) -> Floats:
     """Exact max-marginals the slow way: the maximum with each of the places fixed in turn."""
     found = []
@@ -96,8 +117,19 @@ def tag_gains(weights: Floats, fixed: Fixed, words: int) -> Floats:
 
 class _Restricted(Factor):
     def __init__(self, whole: Factor, fixed: Fixed) -> None:
-        self._whole, self._fixed, self._open = whole, fixed, np.flatnonzero(fixed == FREE)
+        self._whole, self._fixed, self._open = whole, fixed, (fixed == FREE).nonzero()[0]
         self.gain = whole.gain
+
+    @property
+    def likeness(self) -> Hashable:
+        return None if (own := self._whole.likeness) is None else (_Restricted, own)
+
+    def joined(self, factors: Sequence[_Restricted]) -> Factor:
+        whole = self._whole.joined([factor._whole for factor in factors])
+        return _Restricted(whole, np.concatenate([factor._fixed for factor in factors]))
+
+    def restricted(self, fixed: Fixed) -> Factor:
+        return _Restricted(self._whole, self._widen(np.zeros(len(fixed)), fixed)[1])
 
     def terms(self, setting: Fixed) -> list[float]:
         return self._whole.terms(self._widen(np.zeros(len(setting)), setting)[1])

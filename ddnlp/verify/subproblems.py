@@ -8,7 +8,7 @@ import numpy as np
 
 from ddnlp.verify.branch import Branch
 from ddnlp.verify.claims import number, require
-from ddnlp.verify.problem import FREE, NO, NO_PART, ON, Fixed, Ints, Problem
+from ddnlp.verify.problem import FREE, NO, NO_PART, ON, Fixed, Ints, Problem, alike
 from ddnlp.verify.tables import Table
 
 _LARGEST_CLUSTER = 100_000
@@ -41,12 +41,18 @@ def pieces(branch: Branch, described: Sequence[Any]) -> Sequence[Branch | None]:
         return np.where(is_inside, FREE, branch.fixed[parts]).astype(np.int8)
 
     constants = whole.scores[(piece_of == _OUTSIDE) & (branch.fixed == ON)].tolist()
+    settled, settings = [], []
     for factor, scope in zip(branch.factors(), branch.scopes, strict=True):
         if (piece := piece_of[scope].max(initial=_OUTSIDE)) == _OUTSIDE:
-            constants.append(factor.maximum(np.zeros(len(scope)), branch.fixed[scope]))
+            settled.append(factor)
+            settings.append(branch.fixed[scope])
         else:
             fixed = seen_from(piece, scope)
             problems[piece].add(factor.restricted(fixed), renumbered[scope[fixed == FREE]])
+    for members in alike(settled):
+        block = settled[members[0]].joined([settled[f] for f in members])
+        setting = np.concatenate([settings[f] for f in members])
+        constants.append(block.maximum(np.zeros(len(setting)), setting))
     for piece, (_, _, rows) in enumerate(described):
         for row in (whole.rows[r] for r in indices(rows, len(whole.rows))):
             fixed = seen_from(piece, row.parts)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +18,13 @@ class Table(Factor):
     def __init__(self, size: int, rows: ArrayLike, own: ArrayLike) -> None:
         self.size, self.rows, self.own = size, np.asarray(rows, np.int64), np.asarray(own, float)
         self.gain = float(self.own.max(initial=0))
+
+    @property
+    def likeness(self) -> Hashable:
+        return Table, self.rows.shape[1]
+
+    def joined(self, factors: Sequence[Table]) -> Factor:
+        return Stack.of(factors)
 
     def terms(self, setting: Fixed) -> list[float]:
         return [float(self.listing(setting)[1].max(initial=NO))]
@@ -75,7 +82,7 @@ class Stack(Factor):
         rows = np.where(rows == NO_PART, NO_PART, rows + starts[table_of, None])
         return cls(starts, rows, np.concatenate([table.own for table in tables]), table_of)
 
-    def tables(self) -> list[Table]:
+    def separated(self, factors: Sequence[Factor]) -> list[Table]:
         starts = self._starts[self._table_of, None]
         rows = np.where(self._rows == NO_PART, NO_PART, self._rows - starts)
         spans = zip(np.diff(self._starts).tolist(), pairwise(self._first_rows), strict=True)

@@ -22,7 +22,7 @@ from ddnlp.models.text.model import VERSIONS
 from ddnlp.models.words.classes import WordClasses
 from ddnlp.verify.claims import require
 from ddnlp.verify.problem import NO, Floats, Ints
-from ddnlp.verify.scorers.features import Templates, Words
+from ddnlp.verify.scorers.features import Hashes, Templates, Words
 from ddnlp.verify.scorers.network import JointScores, Scored
 from ddnlp.verify.scorers.prior import arc_prior
 
@@ -30,7 +30,7 @@ from ddnlp.verify.scorers.prior import arc_prior
 PartScorer = Callable[[Ints], Floats]
 
 _PRIOR_FLOOR = math.log(0.001)
-_PARTS_AT_ONCE, _RUNS_AT_ONCE = 20_000, 2000
+_PARTS_AT_ONCE = 2000
 
 
 class _Table:
@@ -44,25 +44,38 @@ class _Table:
         keys = templates.keys(words)
 
         def score(parts: Ints) -> Floats:
-            sums = np.zeros(len(parts))
-            for first in range(0, len(parts), _PARTS_AT_ONCE):
-                some = slice(first, first + _PARTS_AT_ONCE)
-                for chosen, hashes in templates.hashes(words, keys, parts[some]):
-                    codes = self.codes[hashes % len(self.codes)].astype(np.int32)
-                    sums[some][chosen] += (codes * np.abs(codes)).sum(1)
-            return sums * float(self.scale[0])
+            return self.runs(templates, words, keys, parts)[:, 0] * float(self.scale[0])
 
         return score
 
-    def runs(self, templates: Templates, words: Words, arcs: Ints, width: int) -> Ints:
-        """By arc: the sum of its features' runs of weights, before scaling."""
-        keys, sums = templates.keys(words), np.zeros((len(arcs), width), np.int64)
-        runs = np.lib.stride_tricks.sliding_window_view(self.codes, width)
-        for first in range(0, len(arcs), _RUNS_AT_ONCE):
-            some = slice(first, first + _RUNS_AT_ONCE)
-            for chosen, hashes in templates.hashes(words, keys, arcs[some]):
-                codes = runs[hashes % (len(runs) - 1)].astype(np.int16)
-                sums[some][chosen] += (codes * np.abs(codes)).sum(1)
+    def runs(
+        self, templates: Templates, words: Words, keys: Hashes, parts: Ints, width: int = 0
+    ) -> Ints:
+        """By part: the sum of its features' runs of weights, before scaling. A `width` of 0 is
+        for features with one weight."""
+        sums = np.zeros((len(parts), width or 1), np.int64)
+        at_once = _PARTS_AT_ONCE // (1 + width // 8)
+        for first in range(0, len(parts), at_once):
+            some = slice(first, first + at_once)
+            single, owners, repeated = templates.features(words, keys, parts[some])
+            sums[some] = self._sums(single, width)
+            if len(owners):
+                for column, more in zip(sums[some].T, self._sums(repeated, width).T, strict=True):
+                    np.add.at(column, owners, more)
+        return sums
+
+    def codes_of(self, hashes: Hashes, width: int) -> NDArray[np.int8]:
+        """By template, part and place in the run."""
+        count = len(self.codes) - width
+        starts = hashes.T - hashes.T // count * count  # numpy's % is several times slower.
+        if not width:
+            return self.codes.take(starts)[..., None]
+        runs = np.ndarray((count, width), np.int8, self.codes, strides=(1, 1))
+        return runs[starts]
+
+    def _sums(self, hashes: Hashes, width: int) -> Ints:
+        codes = self.codes_of(hashes, width).astype(np.int16)
+        sums: Ints = (codes * np.abs(codes)).sum(0, np.int64)
         return sums
 
 
@@ -91,10 +104,15 @@ class _Tagger(TagSet):
         seen = Words(word_attributes(words, [ABSENT] * len(words), tags, self.classes))
         arcs = np.array([(0, m) for m in range(1, len(words) + 1)])
         sums = np.zeros((len(words), self._width + 1), np.float32)
-        for chosen, hashes in templates.hashes(seen, templates.keys(seen), arcs):
-            starts = hashes.T % (len(table.codes) - self._width)
-            for codes in table.codes[starts[..., None] + np.arange(self._width)].astype(np.float32):
-                sums[chosen, :-1] += codes * (np.abs(codes) * table.scale)
+        single, owners, repeated = templates.features(seen, templates.keys(seen), arcs)
+
+        def weights(hashes: Hashes) -> NDArray[np.float32]:
+            codes = table.codes_of(hashes, self._width).astype(np.float32)
+            return codes * (np.abs(codes) * table.scale)
+
+        sums[:, :-1] = sum(weights(single))
+        for more in weights(repeated) if len(owners) else ():
+            np.add.at(sums[:, :-1], owners, more)
         return sum((sums[:, column] for column in self._members[1:]), sums[:, self._members[0]])
 
 
@@ -114,6 +132,7 @@ class PlainDependencyModel:
                 file.strings("labeller.labels"),
                 _templates(file, "labeller"),
             )
+            self._relation_columns = columns_of([*map(relation_components, self._names)])
             self._relation_table = _Table(file, "labeller")
             self._places = file.indices("labeller.places", 2, len(self._names), 2)
             self._is_universal = is_universal(self._names, (tag.upos for tag in self.tagger.tags))
@@ -147,7 +166,14 @@ class PlainDependencyModel:
         seen.set_prior(prior, guide)
         scorers = {kind.kind: self._table.scorer(kind, seen) for kind in self._kinds}
         learnt, unlikely = scorers["arcs"], np.minimum(0, seen.log_prior - _PRIOR_FLOOR)
-        scorers["arcs"] = lambda arcs: learnt(arcs) + unlikely[*seen.word_of[arcs].T]
+        known = np.full((len(seen.word_of),) * 2, np.nan)
+
+        def arc_scores(arcs: Ints) -> Floats:
+            if len(new := arcs[np.isnan(known[*arcs.T])]):
+                known[*new.T] = learnt(new) + unlikely[*seen.word_of[new].T]
+            return known[*arcs.T]
+
+        scorers["arcs"] = arc_scores
         joint = None
         if self.is_joint:
             choices = partial(self._choices, seen, lists, scorers["arcs"])
@@ -159,19 +185,24 @@ class PlainDependencyModel:
         self, seen: Words, lists: Shortlists, arc_scorer: PartScorer, heads: Any, dependents: Any
     ) -> Choices:
         """A relation's weighted log probability, and what the tags change in that of its arc."""
-        rows = [np.flatnonzero(seen.word_of == word).tolist() for word in range(seen.n + 1)]
+        rows: list[list[int]] = [[] for _ in seen.word_of]
+        for row, word in enumerate(seen.word_of.tolist()):
+            rows[word].append(row)
         ends = zip(heads.tolist(), dependents.tolist(), strict=True)
         tagged = np.array(
             [pair for h, m in ends for pair in product(rows[h], rows[m])], np.int64
         ).reshape(-1, 2)
-        starts, members, width = columns_of([*map(relation_components, self._names)])
-        sums = self._relation_table.runs(self._relations, seen, tagged, width)
+        (starts, members, width), templates = self._relation_columns, self._relations
+        sums = self._relation_table.runs(templates, seen, templates.keys(seen), tagged, width)
         scores = np.add.reduceat(sums[:, members], starts[:-1], axis=1) * float(
             self._relation_table.scale[0]
         )
         scores[self._places.T[(tagged[:, 0] == 0).astype(int)] == 0] = NO
-        scores = RELATION_WEIGHT * (scores - np.logaddexp.reduce(scores, axis=1, keepdims=True))
-        scores += (arc_scorer(tagged) - arc_scorer(seen.word_of[tagged]))[:, None]
+        scores -= scores.max(1, keepdims=True)
+        scores = RELATION_WEIGHT * (scores - np.log(np.exp(scores).sum(1, keepdims=True)))
+        # An arc's first row has its words themselves.
+        by_tags, is_first = arc_scorer(tagged), (tagged <= seen.n).all(1)
+        scores += (by_tags - by_tags[is_first][is_first.cumsum() - 1])[:, None]
         return Choices(heads, dependents, lists.counts(), lists.scores(TAG_WEIGHT), scores)
 
 

@@ -1,7 +1,5 @@
 """Each arc's probability under a first-order model of single-root trees, by head and dependent."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ddnlp.verify.problem import Floats, Mask
@@ -16,7 +14,7 @@ def arc_prior(scores: Floats, projectivity: float) -> Floats:
     lean = min(projectivity, _MOST_LEAN)
     weights = _weights(scores)
     prior = lean * _projective(*weights) + (1 - lean) * _matrix_tree(*weights)
-    return np.pad(prior, ((0, 0), (1, 0)))
+    return _with_root(prior)
 
 
 def unprunable(scores: Floats, allowed: Mask) -> Mask:
@@ -24,11 +22,15 @@ def unprunable(scores: Floats, allowed: Mask) -> Mask:
     if len(allowed) <= _SHORTEST_PRUNED:
         return allowed
     marginals = _matrix_tree(*_weights(np.where(allowed, scores, -1e30)))
-    shares = np.where(allowed, np.pad(marginals, ((0, 0), (1, 0))), 0.0)
+    shares = np.where(allowed, _with_root(marginals), 0.0)
     shares /= shares.max(0).clip(1e-300)
     first_dropped = np.sort(shares, 0)[::-1][_MOST_HEADS : _MOST_HEADS + 1]
     is_kept: Mask = shares > first_dropped.max(0, initial=_LEAST_SHARE) + _ROUNDING
     return is_kept
+
+
+def _with_root(marginals: Floats) -> Floats:
+    return np.hstack([np.zeros((len(marginals), 1)), marginals])
 
 
 def _weights(scores: Floats) -> tuple[Floats, Floats]:
@@ -53,44 +55,43 @@ def _matrix_tree(roots: Floats, arcs: Floats) -> Floats:
 
 def _projective(roots: Floats, weights: Floats) -> Floats:
     """Inside and outside sums over Eisner's items: an arc from h to e with all between, and the
-    half of h's phrase that ends at e."""
-    n = len(roots)
-    arc, half, weights = np.zeros((n, n)), np.eye(n), np.ascontiguousarray(weights)
-    items = [_Items(n, width, step) for width in range(1, n) for step in (1, -1)]
-    for own in items:
-        inner = np.einsum("ij,ij->i", own.head_to_split(half), own.end_to_word(half))
-        own.head_to_end(arc)[:] = own.head_to_end(weights) * inner[:, None]
-        whole = np.einsum("ij,ij->i", own.head_to_word(arc), own.word_to_end(half))
-        own.head_to_end(half)[:] = whole[:, None]
-    trees = roots * half[:, 0] * half[:, -1]
-    if (total := trees.sum()) < _LEAST_TOTAL:
-        return np.zeros((n + 1, n))
-    outside_arc, outside_half = np.zeros((n, n)), np.zeros((n, n))
-    outside_half[:, 0] += roots / total * half[:, -1]
-    outside_half[:, -1] += roots / total * half[:, 0]
-    for own in reversed(items):
-        share = own.head_to_end(outside_half).copy()
-        own.head_to_word(outside_arc)[:] += share * own.word_to_end(half)
-        own.word_to_end(outside_half)[:] += share * own.head_to_word(arc)
-        share = own.head_to_end(outside_arc) * own.head_to_end(weights)
-        own.head_to_split(outside_half)[:] += share * own.end_to_word(half)
-        own.end_to_word(outside_half)[:] += share * own.head_to_split(half)
-    return np.vstack([trees / total, arc * outside_arc])
+    half of h's phrase that ends at e.
 
-
-class _Items:
-    """Views of an n by n array for the items of one width and direction, with a row for each.
-
-    An item goes from h to e. The splits k run from h up to e, and m is the word after each.
+    Arrays are by direction, width, and h; or e for `by_end`. Leftward items are the rightward ones
+    of the mirrored sentence.
     """
+    n = len(roots)
+    heads, ends = np.nonzero(~np.tri(n, dtype=bool))
+    inside, outside = np.zeros((2, 3, 2, n, n))
+    (arc, half, by_end), own = inside, np.zeros((2, n, n))
+    own[:, ends - heads, heads] = weights[heads, ends], weights[~heads, ~ends]
+    half[:, 0] = by_end[:, 0] = 1
 
-    def __init__(self, n: int, width: int, step: int) -> None:
-        h, e = (0, width)[::step]
+    def children(items: Floats, w: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """By direction, split and h: the two of an arc of width w, and the two of a half."""
+        return (
+            items[1, :, :w, : n - w],
+            items[1, ::-1, w - 1 :: -1, n - w - 1 :: -1],
+            items[0, :, 1 : w + 1, : n - w],
+            items[2, :, w - 1 :: -1, w:],
+        )
 
-        def view(row: int, column: int, move: int) -> Callable[[Floats], Floats]:
-            shape, strides = (n - width, width if move else 1), (8 * (n + 1), 8 * step * move)
-            return lambda array: np.ndarray(shape, float, array, 8 * (row * n + column), strides)
-
-        self.head_to_end, self.head_to_split = view(h, e, 0), view(h, h, 1)  # [h, e] and [h, k]
-        self.head_to_word = view(h, h + step, 1)  # [h, m]
-        self.end_to_word, self.word_to_end = view(e, h + step, 1), view(h + step, e, n)
+    for w in range(1, n):
+        a, b, c, d = children(inside, w)
+        arc[:, w, : n - w] = own[:, w, : n - w] * np.einsum("dkh,dkh->dh", a, b)
+        half[:, w, : n - w] = by_end[:, w, w:] = np.einsum("dkh,dkh->dh", c, d)
+    left, right = by_end[1, :, -1], by_end[0, ::-1, -1]
+    if (total := (trees := roots * left * right).sum()) < _LEAST_TOTAL:
+        return np.zeros((n + 1, n))
+    outside[2, 1, :, -1], outside[2, 0, ::-1, -1] = roots / total * right, roots / total * left
+    for w in range(n - 1, 0, -1):
+        (a, b, c, d), (to_a, to_b, to_c, to_d) = children(inside, w), children(outside, w)
+        share = outside[1, :, w, None, : n - w] + outside[2, :, w, None, w:]
+        to_c += share * d
+        to_d += share * c
+        share = outside[0, :, w, None, : n - w] * own[:, w, None, : n - w]
+        to_a += share * b
+        to_b += share * a
+    marginals = np.zeros((n, n))
+    marginals[heads, ends], marginals[~heads, ~ends] = (arc * outside[0])[:, ends - heads, heads]
+    return np.vstack([trees / total, marginals])

@@ -1,104 +1,96 @@
-"""One word's choice of a head g and of its dependents, whether or not they fit a tree.
+"""Each word's choice of a head g and of its dependents, whether or not they fit a tree.
 
-On each side the states are the start, the candidates outwards, and the stop. For each g:
-
-    ahead[b, c]  = step[b, c] + max over a of ahead[a, b] + triple[a, b, c]
-    behind[a, b] = max over c of triple[a, b, c] + step[b, c] + behind[b, c]
+A path picks g, and then steps from state a to a later state b of the right chain, and then of the
+left one, whose start is the right one's stop. A node is g and a state; under tri-siblings, also the
+state t before it. The places are the arcs from the candidate heads, if any score depends on g, and
+then those to each chain's candidates.
 """
 
-from functools import cached_property
-from typing import NamedTuple
+from itertools import chain, pairwise
 
 import numpy as np
 
-from ddnlp.verify.problem import NO, OFF, ON, Factor, Fixed, Floats, Ints
+from ddnlp.verify.paths import SINK, SOURCE, Graph
+from ddnlp.verify.problem import NO, NO_PART, Problem
+from ddnlp.verify.ranges import each_below, starts_of
+from ddnlp.verify.syntax.candidates import GRAND, Candidates
 
 
-class Side(NamedTuple):
-    """`steps[g, a, b]` is -inf unless a < b. `triples` is None if there are no tri-siblings."""
+def add_automata(problem: Problem, arcs: Candidates) -> None:
+    has_heads, has_triples = bool(arcs.scorers.keys() & GRAND), "tri-siblings" in arcs.scorers
+    # By word. Where no score depends on g, there is one g, which has no place.
+    above = arcs.heads_of[1:] if has_heads else [[NO_PART]] * arcs.n
+    g_counts, g_words = np.array([*map(len, above)]), np.array([*chain(*above)], np.int64)
+    head_places = g_counts * has_heads
+    # By chain. Word w has the chains 2w and 2w + 1.
+    stops = np.array([len(own.states) - 1 for own in arcs.chains])
+    states, firsts = np.array([*chain(*(c.states for c in arcs.chains))]), starts_of(stops + 1)
+    is_left = np.arange(len(stops)) % 2
+    first_levels = stops[::2].repeat(2) * is_left
+    first_places = head_places.repeat(2) + first_levels - is_left
+    levels = stops[::2] + stops[1::2] + 1
+    memories = levels if has_triples else np.ones_like(levels)
 
-    steps: Floats
-    triples: Floats | None
-    highest: float  # The most that the positive scores of one step add up to.
+    # By state b, and then by step from a to b.
+    side_of, number = each_below(stops + 1)
+    state, a = each_below(number)
+    side, b = side_of[state], number[state]
+    word = side // 2
+    steps = np.array([word + 1, states[firsts[side] + a], states[state]])
+    sibling = arcs.scores("siblings", steps.T)
+    is_stop = b == stops[side]
+    level, first = first_levels[side] + b, first_places[side] + a
+    end = first + b - a - is_stop
+    tail = (level - b + a) * memories[word] + 2
+    head = level * memories[word] + 2 + a * (has_triples & ~is_stop)
+    edges = np.array([tail, head, level, first, end, np.where(is_stop, NO_PART, end - 1)])
 
+    # By state and g.
+    g_firsts, state_counts = starts_of(g_counts), g_counts[side_of // 2]
+    at, g = each_below(state_counts)
+    h = side_of[at] // 2
+    triples = np.array([g_words[g_firsts[h] + g], h + 1, states[at]])
+    grand = np.where(triples[0] == triples[2], NO, 0.0)  # No word is its own grandparent.
+    is_part = (grand == 0) & (number[at] > 0) & (number[at] < stops[side_of[at]])
+    grand[is_part] = arcs.scores("grandparents", triples.T[is_part])
 
-class HeadAutomaton(Factor):
-    """The places are the arcs from `heads` candidate heads, and then each side's candidates.
+    # By step and g; and then by t too.
+    step, g = each_below(g_counts[word])
+    terms = [sibling[step], grand[starts_of(state_counts)[state[step]] + g]]
+    if "grand-siblings" in arcs.scorers:
+        parts = np.vstack([g_words[g_firsts[word[step]] + g], steps[:, step]])
+        is_part = (parts[2:] != parts[0]).all(0)
+        terms.append(np.full(len(step), NO))
+        terms[-1][is_part] = arcs.scores("grand-siblings", parts.T[is_part])
+    t = np.zeros_like(step)
+    if has_triples:
+        at, earlier = each_below(a)
+        parts = np.insert(steps[:, at], 1, states[firsts[side[at]] + earlier], 0)
+        triple = np.append(arcs.scores("tri-siblings", parts.T), 0)
+        at, t = each_below(a.clip(1)[step])
+        step, g = step[at], g[at]
+        terms = [term[at] for term in terms]
+        terms.append(triple[np.where(a[step] > 0, starts_of(a)[step] + t, -1)])
+    edges, word, strides = edges.take(step, 1), word[step], levels * memories
+    edges[:2] += g * strides[word]
+    edges[0] += t
+    edges[1, (is_stop & (side % 2 == 1))[step]] = SINK
+    highest = np.zeros(arcs.n)
+    np.maximum.at(highest, word, sum(np.maximum(term, 0) for term in terms))
+    own = sum(terms[1:], terms[0])
 
-    Where no score depends on the head, `heads` is 0, and the sides have a single g.
-    """
-
-    def __init__(self, heads: int, sides: list[Side]) -> None:
-        self._heads, self._sides = heads, sides
-        self.gain = sum(side.steps.shape[1] * side.highest for side in sides)
-        self._last: tuple[bytes, _Solved] | None = None
-
-    def maximum(self, weights: Floats, fixed: Fixed) -> float:
-        return self._solved(weights, fixed).best
-
-    def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
-        return self._solved(weights, fixed).on, np.full(len(fixed), np.inf)
-
-    def _solved(self, weights: Floats, fixed: Fixed) -> "_Solved":
-        """From one bound to the next, most automata get the same query."""
-        query = weights.tobytes() + fixed.tobytes()
-        if self._last is None or self._last[0] != query:
-            self._last = query, _Solved(self._heads, self._sides, weights, fixed)
-        return self._last[1]
-
-
-class _Solved:
-    def __init__(self, first: int, sides: list[Side], weights: Floats, fixed: Fixed) -> None:
-        heads, by_head = np.zeros(1, np.int64), np.zeros(1)
-        self._size, self._head_places = len(fixed), None
-        if first:
-            is_forced = fixed[:first] == ON
-            heads = np.flatnonzero((fixed[:first] != OFF) & (is_forced.sum() == is_forced))
-            self._head_places, by_head = heads, weights[heads]
-        self._by_head, self._chains = by_head, []
-        for side in sides:
-            self._chains.append(_Chain(side, heads, first, weights, fixed))
-            first += side.steps.shape[1] - 2
-        self._totals = by_head + self._chains[0].best + self._chains[1].best
-        self.best = float(self._totals.max(initial=NO))
-
-    @cached_property
-    def on(self) -> Floats:
-        on = np.full(self._size, NO)
-        if self._head_places is not None:
-            on[self._head_places] = self._totals
-        for chain, other in (self._chains, self._chains[::-1]):
-            if len(chain.places):
-                through = (self._by_head + other.best)[:, None] + chain.through()
-                on[chain.places] = through.max(0, initial=NO)
-        return on
-
-
-class _Chain:
-    """One side, without the candidates that are off. Its places count from `first`."""
-
-    def __init__(self, side: Side, heads: Ints, first: int, weights: Floats, fixed: Fixed) -> None:
-        stop = side.steps.shape[1] - 1
-        self.places = first + np.flatnonzero(fixed[first : first + stop - 1] != OFF)
-        states = np.array([0, *(self.places - first + 1), stop])
-        steps = side.steps[heads[:, None, None], states[:, None], states]
-        steps[:, :, 1:-1] += weights[self.places]
-        for forced in 1 + np.flatnonzero(fixed[self.places] == ON):
-            steps[:, :forced, forced + 1 :] = NO
-        self._steps, self._ahead = steps, steps.copy()
-        self._triples = None if side.triples is None else side.triples[np.ix_(*[states] * 3)]
-        for b in range(1, len(states) - 1):
-            self._ahead[:, b] += (self._ahead[:, :, b, None] + self._triple(b)).max(1)
-        self.best = self._ahead[:, :, -1].max(1)
-
-    def _triple(self, b: int) -> Floats | float:
-        return 0.0 if self._triples is None else self._triples[:, b]
-
-    def through(self) -> Floats:
-        """By head and candidate: the best value with that candidate."""
-        behind = np.zeros_like(self._steps)
-        for b in range(len(self.places), 0, -1):
-            rest = self._steps[:, None, b] + behind[:, None, b]
-            behind[:, :, b] = (rest + self._triple(b)).max(2)
-        through: Floats = (self._ahead + behind).max(1)[:, 1:-1]
-        return through
+    # Each word's edges follow those that pick its g.
+    h, g = each_below(g_counts)
+    picks = np.zeros((6, len(g)), np.int64)
+    picks[0], picks[1], picks[4] = SOURCE, 2 + g * strides[h], head_places[h]
+    picks[5] = g if has_heads else NO_PART
+    owners = np.concatenate([h, word])
+    order = owners.argsort(kind="stable")
+    edges, own = np.hstack([picks, edges]).take(order, 1), np.append(np.zeros(len(g)), own)[order]
+    spans = pairwise(owners[order].searchsorted(np.arange(arcs.n + 1)).tolist())
+    nodes, gains = (2 + g_counts * strides).tolist(), (highest * levels).tolist()
+    for w, (start, stop) in enumerate(spans):
+        scope = arcs.entering(w + 1) if has_heads else []
+        scope += arcs.chains[2 * w].arcs + arcs.chains[2 * w + 1].arcs
+        graph = Graph(len(scope), nodes[w], edges[:, start:stop], own[start:stop], gains[w])
+        problem.add(graph, scope)

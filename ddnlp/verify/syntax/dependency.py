@@ -7,8 +7,8 @@ import numpy as np
 
 from ddnlp.verify.arborescence import Arborescence
 from ddnlp.verify.hypergraph import Edge, Hypergraph
-from ddnlp.verify.problem import NO, Factor, Problem
-from ddnlp.verify.syntax.automaton import HeadAutomaton, Side
+from ddnlp.verify.problem import Factor, Problem
+from ddnlp.verify.syntax.automaton import add_automata
 from ddnlp.verify.syntax.candidates import CHAINED, GRAND, Candidates
 from ddnlp.verify.syntax.logic_form import LogicForm
 
@@ -22,7 +22,7 @@ def decompose(problem: Problem, arcs: Candidates, projective: bool, is_logic: bo
     if is_logic:
         logic.add_heads()
     elif kinds & (CHAINED | GRAND):
-        _add_automata(problem, arcs)
+        add_automata(problem, arcs)
     if "head-bigrams" in kinds:
         heads, number = arcs.heads_of, arcs.number
         bigrams = [(b, h, m) for m in range(2, arcs.n + 1) for h in heads[m] for b in heads[m - 1]]
@@ -66,20 +66,3 @@ def _eisner(arcs: Candidates) -> Iterator[Edge]:
                 if 0 < (m - h) * step <= width:
                     yield Edge((h, end), (arcs.number[h, m], (m, end)))
     yield from (Edge("tree", ((m, 1), (m, n)), arcs.number[0, m]) for m in arcs.dependents_of[0])
-
-
-def _add_automata(problem: Problem, arcs: Candidates) -> None:
-    has_heads, has_triples = bool(arcs.scorers.keys() & GRAND), "tri-siblings" in arcs.scorers
-    kinds = ("siblings", "grandparents", "grand-siblings", "tri-siblings")
-    sides = []
-    for chain, sibling, grand, both, triple in zip(
-        arcs.chains, *map(arcs.chain_scores, kinds), strict=True
-    ):
-        outwards = np.where(np.tri(len(chain.states), dtype=bool), NO, 0)
-        steps = outwards + sibling + grand[:, None] + both
-        highest = sum(float(np.max(own, initial=0)) for own in (sibling, grand, both, triple))
-        sides.append(Side(steps, triple if has_triples else None, highest))
-    for h in range(1, arcs.n + 1):
-        above, own = arcs.entering(h) if has_heads else [], slice(2 * h - 2, 2 * h)
-        below = [arc for chain in arcs.chains[own] for arc in chain.arcs]
-        problem.add(HeadAutomaton(len(above), sides[own]), above + below)

@@ -42,8 +42,9 @@ class JointClaim:
     def dropped(self) -> set[tuple[str, int]]:
         return {(str(rule), int(word)) for rule, word in self.claim.proof["dropped"] or ()}
 
-    def _choices(self, arcs: Mask) -> Choices:
-        dependents, heads = np.argwhere(arcs.T).T
+    @cached_property
+    def _choices(self) -> Choices:
+        dependents, heads = np.argwhere(self.arcs.T).T
         choices = self.choices_for(heads, dependents)
         choices.restrict(self.labels, self.has_rules)
         return choices
@@ -51,7 +52,7 @@ class JointClaim:
     def rescore(self, block: conll.Block, rank: int) -> Answer:
         """An answer's key says which arcs it has."""
         heads = [-1 if head is None else head for head in given_heads(block)]
-        used = np.zeros_like(self.arcs)
+        choices, used = self._choices, np.zeros_like(self.arcs)
         used[heads, range(1, len(used))] = True
         key, score = (
             tuple(used.T[self.arcs.T].tolist()),
@@ -71,7 +72,6 @@ class JointClaim:
         )
         for rule, word, *_ in self._violations(analysis):
             require(False, f"the answer breaks the rule {rule} at word {word}")
-        choices = self._choices(used)
         starts = np.cumsum(choices.tag_counts[:-1]) - 1
         terms = [
             choices.on_arc(h, m)[analysis[1, h], *analysis[1:, m]] for m, h in enumerate(heads, 1)
@@ -84,7 +84,7 @@ class JointClaim:
 
     @cached_property
     def _parts(self) -> Parts:
-        choices = self._choices(self.arcs)
+        choices = self._choices
         kept = unpack_mask(
             self.claim.proof["relations"], len(choices.heads), len(self.labels.names)
         )
