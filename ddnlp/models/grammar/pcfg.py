@@ -110,13 +110,13 @@ class Grammar(PickledAsFile):
     def score(self, tree: Tree) -> float:
         """log p of a printed tree, or -inf if the grammar cannot make it."""
         derived = self._scorer.derive(tree, self.lexicon.entries(tree.words()))
-        return derived.get(self.start, -math.inf)
+        return float(derived[self.start])
 
     @cached_property
     def _scorer(self) -> TreeScorer:
         return TreeScorer(
-            zip(self.binary.tolist(), self.binary_scores.tolist(), strict=True),
-            zip(self.unary.tolist(), self.unary_scores.tolist(), strict=True),
+            (self.binary, self.binary_scores),
+            (self.unary, self.unary_scores),
             [self.labels[i] if i >= 0 else None for i in self.symbol_label.tolist()],
             [self.tags[i] if i >= 0 else None for i in self.symbol_tag.tolist()],
         )

@@ -115,15 +115,23 @@ class WordScorer:
     def sums(self) -> Callable[[Sequence[str]], NDArray[np.float64]]:
         """From forms to the sums of their features' weights. See `maxent_core.compiled`."""
         reader, weights = self.reader(keyed_word), self.weights
-        rows = {key: row for row, key in enumerate(self.keys.tolist())}
+        order = self.keys.argsort(kind="stable")
+        known = self.keys[order]
 
         def plain_sums(forms: Sequence[str]) -> NDArray[np.float64]:
-            sums = np.zeros((len(forms), self.width))
-            for by_tag, keys in zip(sums, feature_keys(reader.read(forms)), strict=True):
-                for row in (rows[key] for key in keys if key in rows):
-                    entries = slice(*weights.offsets[row : row + 2])
-                    by_tag[weights.tags[entries]] += weights.values[entries]
-            return sums * WEIGHT_STEP
+            by_word = [*feature_keys(reader.read(forms))]
+            keys = np.array([key for own in by_word for key in own], np.uint32)
+            words = np.repeat(np.arange(len(forms)), np.array([*map(len, by_word)], int))
+            places = known.searchsorted(keys, "right") - 1
+            is_known = places >= known.searchsorted(keys)
+            rows = order[places[is_known]]
+            sizes = weights.offsets[rows + 1] - weights.offsets[rows]
+            entries = np.arange(sizes.sum()) + (weights.offsets[rows + 1] - sizes.cumsum()).repeat(
+                sizes
+            )
+            cells = words[is_known].repeat(sizes) * self.width + weights.tags[entries]
+            sums = np.bincount(cells, weights.values[entries], len(forms) * self.width)
+            return sums.reshape(-1, self.width).astype(np.float64) * WEIGHT_STEP
 
         return plain_sums
 
