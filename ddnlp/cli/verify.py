@@ -1,5 +1,6 @@
 """`ddnlp verify`."""
 
+import gc
 import json
 import signal
 from collections import Counter
@@ -63,6 +64,7 @@ def verify(
     # A reader that leaves early must not see the status of a proof that holds.
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    gc.set_threshold(100_000)  # A forest is many small objects, which form no cycles.
     outcomes, held, limited = Counter[str](), Counter[str](), Counter[str]()
     header, lines = read_proof(proof)
     for verdict in check_lines(

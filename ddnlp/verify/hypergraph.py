@@ -12,7 +12,7 @@ from copy import copy
 from fractions import Fraction
 from functools import cached_property
 from graphlib import TopologicalSorter
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
@@ -38,17 +38,21 @@ class Hypergraph(Factor):
     def __init__(self, root: Hashable, edges: Iterable[Edge]) -> None:
         self.edges = list(edges)
         self._root, numbers = root, {root: 0}
-        self._ends: list[tuple[int, list[int]]] = []
+        heads, tails, places, scores, _ = zip(*self.edges, strict=True) if self.edges else [()] * 5
+        for node in chain(heads, *tails):
+            if node not in numbers:
+                numbers[node] = len(numbers)
+        number, self._nodes = numbers.__getitem__, len(numbers)
+        self._ends = [*zip(map(number, heads), [(*map(number, t),) for t in tails], strict=True)]
         used: set[int] = set()
         self._is_ordered = True
-        for edge in self.edges:
-            head, *tails = (numbers.setdefault(v, len(numbers)) for v in (edge.head, *edge.tails))
-            self._ends.append((head, tails))
-            used.update(tails)
-            self._is_ordered &= head not in used
-        self._nodes = len(numbers)
-        self._places = np.array([edge.place for edge in self.edges], np.int64)
-        self._scores = np.array([edge.score for edge in self.edges], np.float64)
+        for head, below in self._ends:
+            used.update(below)
+            if head in used:
+                self._is_ordered = False
+                break
+        self._places, self._scores = np.array(places, np.int64), np.array(scores, np.float64)
+        self._last: tuple[bytes, tuple[list[float], list[float]]] | None = None
         if (self._scores > 0).any():
             # Around a cycle the positive terms alone would gain without end.
             positive = np.where(self._scores > NO, self._scores.clip(0), NO)
@@ -66,7 +70,7 @@ class Hypergraph(Factor):
         return terms
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
-        return self._inside(self._values(weights, fixed))[0][0]
+        return self._solved(weights, fixed)[0][0]
 
     def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
         on = np.full(len(fixed) + 1, NO)
@@ -131,8 +135,15 @@ class Hypergraph(Factor):
                 if (best := totals[e] - inside[pending[0]] - cost) > floor:
                     label = self.edges[e].label
                     shown = labels if label is None else (*labels, label)
-                    rest = self._ends[e][1] + pending[1:]
+                    rest = [*self._ends[e][1], *pending[1:]]
                     heapq.heappush(agenda, (-best, next(order), shown, rest))
+
+    def _solved(self, weights: Floats, fixed: Fixed) -> tuple[list[float], list[float]]:
+        """`_inside` of the values. A bound asks the same several times."""
+        query = weights.tobytes() + fixed.tobytes()
+        if self._last is None or self._last[0] != query:
+            self._last = query, self._inside(self._values(weights, fixed))
+        return self._last[1]
 
     def _values(self, weights: Floats, fixed: Fixed) -> Floats:
         """Each edge's, or -inf where `fixed` rules it out."""
@@ -166,7 +177,7 @@ class Hypergraph(Factor):
         return inside, totals
 
     def _through(self, weights: Floats, fixed: Fixed) -> Floats:
-        inside, totals = self._inside(self._values(weights, fixed))
+        inside, totals = self._solved(weights, fixed)
         best, through = [inside[0]] + [NO] * (self._nodes - 1), [NO] * len(totals)
         while True:
             changed = False

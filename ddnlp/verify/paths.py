@@ -1,7 +1,7 @@
 """The paths through acyclic graphs, one through each. Many are solved at once, level by level.
 
-    ahead[v]  = max over the edges u -> v of ahead[u] + value
-    behind[u] = max over the edges u -> v of value + behind[v]
+ahead[v]  = max over the edges u -> v of ahead[u] + value
+behind[u] = max over the edges u -> v of value + behind[v]
 """
 
 from __future__ import annotations

@@ -7,7 +7,8 @@ from ddnlp.verify.problem import Ints
 
 def starts_of(counts: Ints) -> Ints:
     """Where each run of these lengths begins."""
-    return counts.cumsum() - counts
+    starts: Ints = counts.cumsum() - counts
+    return starts
 
 
 def each_below(counts: Ints) -> tuple[Ints, Ints]:

@@ -1,7 +1,7 @@
 """The checker's dynamic programs for tagging and parsing, against enumeration."""
 
 from functools import partial
-from itertools import product
+from itertools import compress, pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from seeded import seeds
 
 from ddnlp import Options
 from ddnlp.formats.text.sentences import read_sentences
+from ddnlp.models.dependency.choices import Choices, Parts
 from ddnlp.models.grammar.lexicalized import NONE, LexicalizedGrammar
 from ddnlp.models.tagging.maxent_core import compiled
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
@@ -20,8 +21,11 @@ from ddnlp.verify.arborescence import Arborescence
 from ddnlp.verify.claims import Refuted
 from ddnlp.verify.problem import FREE, NO, OFF, ON, Problem
 from ddnlp.verify.scorers.lexicalized import PlainLexicalized
+from ddnlp.verify.scorers.prior import arc_prior
 from ddnlp.verify.steps import refute
 from ddnlp.verify.syntax import candidates
+from ddnlp.verify.syntax.attachment import add_attachments
+from ddnlp.verify.syntax.automaton import add_automata
 from ddnlp.verify.syntax.dependency import decompose, trees
 from ddnlp.verify.syntax.lexical_bound import best_outside
 from ddnlp.verify.syntax.lexical_chart import LexicalChart
@@ -30,7 +34,7 @@ from ddnlp.verify.syntax.trigram import Trigrams
 TESTS = Path(__file__).parents[1]
 
 
-def check_factor(factor, answers, size, rng, has_off=False):
+def check_factor(factor, answers, size, rng, has_off=False, is_loose=False):
     """`answers` are (places, own score)."""
     uses = np.array([np.isin(range(size), places) for places, _ in answers]).reshape(-1, size)
     for _ in range(6):
@@ -48,7 +52,7 @@ def check_factor(factor, answers, size, rng, has_off=False):
         on, off = factor.pruned(weights, fixed, floor).max_marginals(weights, fixed, floor)
         for found, used in [(on, uses), (off, ~uses)][: 1 + has_off]:
             true = np.where(used, values[:, None], NO).max(0)
-            if factor.is_hasty:  # Any upper bound will do.
+            if factor.is_hasty or is_loose:  # Any upper bound will do.
                 found = np.minimum(found, true)
             assert found.clip(floor)[fixed == FREE] == pytest.approx(
                 true.clip(floor)[fixed == FREE]
@@ -80,6 +84,96 @@ def test_projective_trees(words):
         for tree in all_trees(words, True)
     ]
     check_factor(trees(arcs, True), answers, len(arcs.ends), np.random.default_rng(words))
+
+
+def check_together(problem, listings, rng, is_loose=False):
+    """The factors singly, joined, and joined with some places fixed. Their answers are listed."""
+    pairs = [*zip(problem.factors, problem.scopes, listings, strict=True)]
+    for factor, scope, answers in pairs:
+        for places, score in answers[:: 1 + len(answers) // 5]:
+            setting = np.isin(scope, places).astype(np.int8)
+            assert factor.terms(setting) == pytest.approx([score]) and score <= factor.gain
+    (first, left, _), (second, right, _) = chosen = [pairs[f] for f in rng.choice(len(pairs), 2)]
+    answers = [
+        (np.flatnonzero(np.append(np.isin(left, a), np.isin(right, b))), x + y)
+        for (a, x), (b, y) in product(*(answers for *_, answers in chosen))
+    ]
+    size = len(left) + len(right)
+    check_factor(first.joined([first, second]), answers, size, rng, is_loose=is_loose)
+    some = np.isin(range(size), answers[0][0])
+    fixed = np.where(rng.random(size) < 0.3, some, FREE).astype(np.int8)
+    fixed[0] = FREE
+    halves = [first.restricted(fixed[: len(left)]), second.restricted(fixed[len(left) :])]
+    uses = [(np.isin(range(size), places), score) for places, score in answers]
+    answers = [(np.flatnonzero(on[fixed == FREE]), s) for on, s in uses if (on != 1 - fixed).all()]
+    check_factor(halves[0].joined(halves), answers, np.sum(fixed == FREE), rng, is_loose=is_loose)
+
+
+@pytest.mark.parametrize("seed", seeds(15))
+def test_head_automata(seed):
+    rng, n = np.random.default_rng(seed), 2 + seed % 4
+    roles = {"siblings": 3, "grandparents": 3, "grand-siblings": 4, "tri-siblings": 4}
+    kinds = [kind for bit, kind in enumerate(roles) if (seed % 15 + 1) >> bit & 1]
+    scores = {kind: rng.normal(size=(n + 3,) * roles[kind]) for kind in kinds}
+    scorers = {kind: partial(lambda a, p: a[tuple(p.T)], scores[kind]) for kind in kinds}
+    allowed = candidates.every_arc(n) & (rng.random((n + 1, n + 1)) < 0.8)
+    allowed[0, 1:] = True
+    arcs, has_heads = candidates.Candidates(allowed, scorers), "grand" in "".join(kinds)
+
+    def answers(h):
+        for g in arcs.heads_of[h] if has_heads else [None]:
+            others = [m for m in arcs.dependents_of[h] if m != g]
+            for used in product([False, True], repeat=len(others)):
+                below = [*compress(others, used)]
+                right, left = [m for m in below if m > h], [m for m in below[::-1] if m < h]
+                chains = [h, *right, n + 1], [h, *left, n + 2]
+                steps = [(h, *pair) for chain in chains for pair in pairwise(chain)]
+                parts = {
+                    "siblings": steps,
+                    "grandparents": [(g, h, m) for m in below],
+                    "grand-siblings": [(g, *step) for step in steps],
+                    "tri-siblings": [(h, *c[i : i + 3]) for c in chains for i in range(len(c) - 2)],
+                }
+                places = [arcs.number[h, m] for m in below] + [arcs.number.get((g, h), -1)]
+                yield places, sum(scores[kind][part] for kind in kinds for part in parts[kind])
+
+    add_automata(problem := Problem(np.zeros(len(arcs.ends))), arcs)
+    check_together(problem, [[*answers(h)] for h in range(1, n + 1)], rng)
+
+
+@pytest.mark.parametrize("seed", seeds(10))
+def test_attachments(seed):
+    rng, n = np.random.default_rng(seed), 1 + seed % 3
+    dependents, heads = np.argwhere(candidates.every_arc(n).T).T
+    counts = np.array([1, *rng.integers(1, 3, n)])
+    scores = rng.normal(size=(counts[heads] @ counts[dependents], 3))
+    scores[rng.random(len(scores)) < 0.3, 1] = NO
+    choices = Choices(heads, dependents, counts.tolist(), np.zeros(counts[1:].sum()), scores)
+    parts = Parts(choices, rng.random((len(heads), 3)) < [1, 0.5, 0.2], len(heads))
+
+    def answers(word):
+        for tags in product(*map(range, counts)):
+            seen = [w for w in range(1, n + 1) if w == word or counts[w] > 1]
+            for number, arc in enumerate(parts.relation_arcs):
+                head, relation = heads[arc], parts.relations[number]
+                score = choices.on_arc(head, dependents[arc])[tags[head], tags[dependents[arc]]]
+                if dependents[arc] == word and score[relation] > NO:
+                    places = [parts.tag_starts[w - 1] + tags[w] for w in seen]
+                    yield [arc, parts.first_relation + number, *places], score[relation]
+
+    add_attachments(problem := Problem(np.zeros(parts.end)), parts)
+    check_together(problem, [[*answers(word)] for word in range(1, n + 1)], rng, is_loose=True)
+
+
+@pytest.mark.parametrize("words", [1, 2, 3, 5])
+def test_the_prior_over_arcs(words):
+    scores, expected = np.random.default_rng(words).normal(size=(words + 1, words + 1)), 0
+    for projective, share in ((True, 0.75), (False, 0.25)):
+        sums, places = np.zeros_like(scores), range(1, words + 1)
+        for tree in all_trees(words, projective):
+            sums[tree[1:], places] += np.exp(scores[tree[1:], places].sum())
+        expected += share * sums / sums[0].sum()
+    assert arc_prior(scores, 0.75) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["v1.tagger", "v2.tagger"])

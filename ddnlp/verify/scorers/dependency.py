@@ -44,7 +44,8 @@ class _Table:
         keys = templates.keys(words)
 
         def score(parts: Ints) -> Floats:
-            return self.runs(templates, words, keys, parts)[:, 0] * float(self.scale[0])
+            sums = self.runs(templates, words, keys, parts)[:, 0]
+            return sums.astype(np.float64) * float(self.scale[0])
 
         return score
 
@@ -70,8 +71,8 @@ class _Table:
         starts = hashes.T - hashes.T // count * count  # numpy's % is several times slower.
         if not width:
             return self.codes.take(starts)[..., None]
-        runs = np.ndarray((count, width), np.int8, self.codes, strides=(1, 1))
-        return runs[starts]
+        runs: NDArray[np.int8] = np.ndarray((count, width), np.int8, self.codes, 0, (1, 1))[starts]
+        return runs
 
     def _sums(self, hashes: Hashes, width: int) -> Ints:
         codes = self.codes_of(hashes, width).astype(np.int16)
@@ -108,11 +109,12 @@ class _Tagger(TagSet):
 
         def weights(hashes: Hashes) -> NDArray[np.float32]:
             codes = table.codes_of(hashes, self._width).astype(np.float32)
-            return codes * (np.abs(codes) * table.scale)
+            codes *= np.abs(codes) * table.scale
+            return codes
 
         sums[:, :-1] = sum(weights(single))
-        for more in weights(repeated) if len(owners) else ():
-            np.add.at(sums[:, :-1], owners, more)
+        if len(owners):
+            np.add.at(sums[:, :-1], owners[:, None], weights(repeated).swapaxes(0, 1))
         return sum((sums[:, column] for column in self._members[1:]), sums[:, self._members[0]])
 
 
@@ -171,7 +173,7 @@ class PlainDependencyModel:
         def arc_scores(arcs: Ints) -> Floats:
             if len(new := arcs[np.isnan(known[*arcs.T])]):
                 known[*new.T] = learnt(new) + unlikely[*seen.word_of[new].T]
-            return known[*arcs.T]
+            return known[arcs[:, 0], arcs[:, 1]]
 
         scorers["arcs"] = arc_scores
         joint = None

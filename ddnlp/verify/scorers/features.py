@@ -140,8 +140,8 @@ class Words:
             value = np.minimum(between[:, :3], [3, 2, 2]) @ [16, 4, 1]
         elif name == "rank":
             pairs = np.arange(len(first))
-            a, b = (between[pairs, self._counter[rows]] for rows in (first, second))
-            value = 4 * np.minimum(a, 3) + np.minimum(b, 2)
+            like_first, like_second = (between[pairs, self._counter[r]] for r in (first, second))
+            value = 4 * np.minimum(like_first, 3) + np.minimum(like_second, 2)
         elif name == "prior":
             logs = self.log_prior[self.word_of[first], self.word_of[second]]
             value = (-_PRIORS).searchsorted(-logs)

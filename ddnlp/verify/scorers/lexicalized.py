@@ -15,6 +15,7 @@ from ddnlp.verify.problem import Floats, Ints
 
 _SMOOTHING = 5
 _CACHED = 1 << 16
+_MANY = 300  # Numbers, from which on numpy adds them up faster than a loop.
 
 _Key = tuple[int, ...]
 
@@ -62,7 +63,8 @@ class Backoff:
         """By outcome, with their total under (). Each context is counted when first asked for."""
         if (counts := self._outcomes.get(context)) is None:
             counts = self._outcomes[context] = {}
-            *outcomes, sizes = self._columns[self._levels[-1] :, self._rows_of(context)].tolist()
+            columns = self._columns[self._levels[-1] :, self._rows_of(context)]
+            *outcomes, sizes = (_merged(columns) if columns.size > _MANY else columns).tolist()
             for outcome, size in zip(zip(*outcomes, strict=True), sizes, strict=True):
                 counts[outcome] = counts.get(outcome, 0) + size
             if sizes:
@@ -78,6 +80,13 @@ class Backoff:
                 start, bisect_right(column, value, start, wider.stop)
             )
         return rows
+
+
+def _merged(columns: Ints) -> Ints:
+    """One of each outcome, with the sum of its counts."""
+    columns = columns.take(np.lexsort(columns[:-1]), 1)
+    firsts = np.append(0, 1 + np.flatnonzero(np.diff(columns[:-1]).any(0)))
+    return np.vstack([columns[:-1, firsts], np.add.reduceat(columns[-1], firsts)])
 
 
 def _is_sorted(columns: Ints) -> bool:

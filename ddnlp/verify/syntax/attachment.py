@@ -47,7 +47,9 @@ class _Attachments(Factor):
 
     def __init__(self, words: Sequence[Attachment]) -> None:
         self.gain, self._words = sum(word.gain for word in words), len(words)
-        places, groups, counts = np.array([(sum(w.sizes), len(w.sizes), len(w.own)) for w in words]).T
+        places, groups, counts = np.array(
+            [(sum(w.sizes), len(w.sizes), len(w.own)) for w in words]
+        ).T
         self._group_of = each_below(np.array([size for word in words for size in word.sizes]))[0]
         self._word_of_group, ranks = each_below(groups)
         self._is_head = ranks >= 3

@@ -1,6 +1,6 @@
 """The parses of a sentence under a binarised grammar. Place i * tags + t gives word i the tag t.
 
-    inside[w][A, i] = max over A -> B C and k of score + inside[k][B, i] + inside[w - k][C, i + k]
+    inside[w][i, A] = max over A -> B C and k of score + inside[k][i, B] + inside[w - k][i + k, C]
 
 and then unary rules, until nothing changes. A label is (name, width), and a tag has width 0.
 """
@@ -13,9 +13,10 @@ import numpy as np
 
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.verify.hypergraph import Edge, Hypergraph
-from ddnlp.verify.problem import NO, Factor, Fixed, Floats, Ints, Mask, tag_gains
+from ddnlp.verify.problem import NO, Factor, Fixed, Floats, Ints, tag_gains
 
 ANY_LABEL = "?"
+_STARTS_AT_ONCE = 6  # Their rules' values fit in the cache.
 
 # By (start, width): labels that must be among the span's nodes, from the top down.
 Required = Mapping[tuple[int, int], Sequence[str]]
@@ -24,33 +25,61 @@ _Item = tuple[int, int, int, int]
 
 
 class _Sweep:
-    """Rules that add a score to one row of an array. Parents with about as many rules share a
-    block, with a column each, which repeats its last rule to fill up."""
+    """Rules that add a score to one column of an array. Parents with about as many rules share a
+    block, in which each repeats its last rule to fill up."""
 
-    def __init__(self, parents: Ints, rows: Ints, scores: Floats) -> None:
+    def __init__(self, parents: Ints, columns: Ints, scores: Floats) -> None:
         names, firsts, counts = np.unique(parents, return_index=True, return_counts=True)
-        sizes, self._blocks = np.ceil(np.log2(counts)), []
-        for own in (sizes == size for size in {*sizes.tolist()}):
-            rules = firsts[own] + np.minimum(np.arange(counts[own].max())[:, None], counts[own] - 1)
-            self._blocks.append((names[own], rows[rules], scores[rules, None]))
+        sizes, self._blocks = np.ceil(1.6 * np.log2(counts)), []
+        rules = np.zeros(0, np.int64)
+        for own in (sizes == size for size in sorted({*sizes.tolist()})):
+            block = firsts[own] + np.minimum(np.arange(counts[own].max())[:, None], counts[own] - 1)
+            self._blocks.append((slice(len(rules), len(rules) + block.size), block.shape))
+            rules = np.append(rules, block)
+        self._parents = names[sizes.argsort(kind="stable")]
+        self._columns, self._scores = columns[rules], scores[rules]
 
-    def improve(self, cells: Floats, source: Floats) -> bool:
-        """Raise each parent's row of `cells` to its best rule's. True if that changed any."""
-        has_changed = False
-        for parents, rows, scores in self._blocks:
-            values = source.take(rows, 0)
-            values += scores
-            best, before = values.max(0), cells.take(parents, 0)
-            has_changed = has_changed or bool((best > before).any())
-            cells[parents] = np.maximum(best, before, out=best)
-        return has_changed
+    def improve(self, cells: Floats, source: Floats) -> None:
+        """Raise each parent's column of `cells` to its best rule's."""
+        for first in range(0, len(cells) if self._blocks else 0, _STARTS_AT_ONCE):
+            some = slice(first, first + _STARTS_AT_ONCE)
+            values = source[some].take(self._columns, 1, mode="wrap")  # The fastest mode.
+            values += self._scores
+            best = np.hstack([values[:, own].reshape(-1, *to).max(1) for own, to in self._blocks])
+            cells[some, self._parents] = np.maximum(best, cells[some].take(self._parents, 1))
+
+
+class _Unary:
+    """Unary rules, sorted by parent. Only those whose parent is a child too need to be repeated."""
+
+    def __init__(self, parents: Ints, children: Ints, scores: Floats) -> None:
+        feeds = np.isin(parents, children)
+        self._feeding = parents[feeds], children[feeds], scores[feeds]
+        self._last = _Sweep(parents[~feeds], children[~feeds], scores[~feeds])
+
+    def close(self, cells: Floats) -> None:
+        parents, children, scores = self._feeding
+        rules: Ints | slice = slice(None)
+        while len(below := children[rules]):
+            values = cells.take(below, 1) + scores[rules]
+            starts, better = np.divmod(
+                np.flatnonzero(values > cells.take(parents[rules], 1)), len(below)
+            )
+            raised = parents[rules][better]
+            np.maximum.at(
+                cells.reshape(-1), starts * cells.shape[1] + raised, values[starts, better]
+            )
+            has_risen = np.zeros(cells.shape[1], bool)
+            has_risen[raised] = True
+            rules = has_risen[children].nonzero()[0]
+        self._last.improve(cells, cells)
 
 
 class Rules:
     """A grammar's rules, sorted by parent. A *narrow* symbol spans one word only.
 
-    `pairs` are the children of the binary rules that have no narrow one. `beside_word` numbers the
-    others: those with a narrow left child, and then the rest.
+    `pairs` are the children of the binary rules that have no narrow one. `beside_word` has the
+    others, first those with a narrow left child: their scores, parents, narrow and other children.
     """
 
     def __init__(self, grammar: Grammar) -> None:
@@ -63,32 +92,25 @@ class Rules:
         while not is_wide[above := parent[is_wide[child]]].all():
             is_wide[above] = True
         left, right = is_wide[self.binary[1:]]
-        self.beside_word = np.flatnonzero(~left), np.flatnonzero(left & ~right)
+        self.beside_word = [
+            (self.binary_scores[own], *(self.binary[row, own] for row in rows))
+            for own, rows in ((~left, (0, 1, 2)), (left & ~right, (0, 2, 1)))
+        ]
         wide, scores = self.binary[:, left & right], self.binary_scores[left & right]
         pairs, pair_of = np.unique(wide[1] * self.symbols + wide[2], return_inverse=True)
         self.pairs, self.of_pairs = np.divmod(pairs, self.symbols), _Sweep(wide[0], pair_of, scores)
+        self._all_unary = _Unary(parent, child, self.unary_scores)
+        used = is_wide[child]
+        self._wide_unary = _Unary(parent[used], child[used], self.unary_scores[used])
 
-        def sweeps(used: Mask) -> list[_Sweep]:
-            """The rules that can feed another, and the rest."""
-            feeds = (np.bincount(child[used], minlength=self.symbols) > 0)[parent]
-            chosen = used & feeds, used & ~feeds
-            return [_Sweep(parent[own], child[own], self.unary_scores[own]) for own in chosen]
-
-        self._all_unary, self._wide_unary = sweeps(child >= 0), sweeps(is_wide[child])
-
-    def after_unary(self, cells: Floats) -> Floats:
-        """By symbol and start: the best with one unary rule above these."""
-        above = np.full_like(cells, NO)
-        for sweep in self._all_unary:
-            sweep.improve(above, cells)
+    def after_unary(self, cell: Floats) -> Floats:
+        """For one start: the best with one unary rule above these."""
+        above, (parents, children) = np.full_like(cell, NO), self.unary
+        np.maximum.at(above[0], parents, cell[0][children] + self.unary_scores)
         return above
 
     def closed(self, cells: Floats, width: int) -> Floats:
-        feeding, last = self._all_unary if width == 1 else self._wide_unary
-        cells = cells.copy()
-        while feeding.improve(cells, cells):
-            pass
-        last.improve(cells, cells)
+        (self._all_unary if width == 1 else self._wide_unary).close(cells := cells.copy())
         return cells
 
 
@@ -103,11 +125,11 @@ class Parses(Factor):
     ) -> None:
         """`added` has a further score for each tag symbol and word."""
         self._rules, self._required = rules, required
-        self._leaves = np.full((rules.symbols, len(words)), NO)
+        self._leaves = np.full((len(words), rules.symbols), NO)
         for i, (symbols, scores) in enumerate(rules.grammar.lexicon.entries(words)):
-            self._leaves[symbols, i] = scores
+            self._leaves[i, symbols] = scores
         if added is not None:
-            self._leaves[: len(added)] += added
+            self._leaves[:, : len(added)] += added.T
         self._last: tuple[bytes, _Chart] | None = None
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
@@ -120,7 +142,7 @@ class Parses(Factor):
     def _chart(self, weights: Floats, fixed: Fixed) -> "_Chart":
         query = weights.tobytes() + fixed.tobytes()
         if self._last is None or self._last[0] != query:
-            gains = tag_gains(weights, fixed, self._leaves.shape[1])
+            gains = tag_gains(weights, fixed, len(self._leaves))
             self._last = query, _Chart(self._rules, self._required, self._leaves, gains)
         return self._last[1]
 
@@ -130,50 +152,58 @@ class _Chart:
         self._rules, self._required, self._leaves, self._gains = rules, required, leaves, gains
         self._inside: list[Floats] = [leaves]  # No span has width 0.
         self._layers: dict[tuple[int, int], list[Floats]] = {}
+        # By width and start: the values of each pair's left child, and of its right one.
+        lefts, rights = [leaves], [leaves]
         for width in range(1, len(gains) + 1):
-            cells = (
-                self._combine(width) if width > 1 else leaves + gains.T[rules.grammar.symbol_tag]
-            )
-            starts = np.arange(cells.shape[1])
+            if width == 1:
+                cells = leaves + gains[:, rules.grammar.symbol_tag]
+            else:
+                cells = self._combine(width, lefts, rights)
+            starts = np.arange(len(cells))
             for start, size in required:
                 left, right = starts - start, starts + width - (start + size)
                 overlaps = (starts < start + size) & (start < starts + width)
-                cells[:, overlaps & (left * right > 0)] = NO
+                cells[overlaps & (left * right > 0)] = NO
             closed = rules.closed(cells, width)
             for start in (start for start, size in required if size == width):
-                closed[:, start] = self._require(start, width, cells[:, [start]])
+                closed[start] = self._require(start, width, cells[[start]])
             self._inside.append(closed)
+            lefts.append(closed.take(rules.pairs[0], 1))
+            rights.append(closed.take(rules.pairs[1], 1))
+            if not width % 64:  # Free what no wider span needs.
+                lefts = [own[: len(cells)].copy() for own in lefts]
+                rights = [own[-len(cells) :].copy() for own in rights]
         self.root = self._item(rules.grammar.start, 0, len(gains))
 
-    def _combine(self, width: int) -> Floats:
-        rules, inside, starts = self._rules, self._inside, len(self._gains) - width + 1
-        left, right = rules.pairs
-        pairs, cells = np.full((len(left), starts), NO), np.full((rules.symbols, starts), NO)
-        for k in range(1, width):
-            sums = inside[k][left, :starts]
-            sums += inside[width - k][right, k:]
-            np.maximum(pairs, sums, out=pairs)
-        rules.of_pairs.improve(cells, pairs)
-        for side, (words, values, parents, others, scores) in enumerate(self._beside_words):
-            shift = side * (width - 1)  # From the parent's start to the word.
-            own = slice(*np.searchsorted(words, [shift, shift + starts]))
-            start = words[own] - shift
-            below = inside[width - 1].take(others[own] * (starts + 1) + (start + 1 - side))
-            np.maximum.at(
-                cells.ravel(), parents[own] * starts + start, values[own] + below + scores[own]
+    def _combine(self, width: int, lefts: list[Floats], rights: list[Floats]) -> Floats:
+        rules, starts = self._rules, len(self._gains) - width + 1
+        pairs, cells = (
+            lefts[1][:starts] + rights[-1][-starts:],
+            np.full((starts, rules.symbols), NO),
+        )
+        sums = np.empty_like(pairs)
+        for k in range(2, width):
+            np.maximum(
+                pairs, np.add(lefts[k][:starts], rights[width - k][-starts:], sums), out=pairs
             )
+        rules.of_pairs.improve(cells, pairs)
+        for side, by_word in enumerate(self._beside_words):
+            by_start = by_word[width - 1 :] if side else by_word[:starts]
+            for start, (values, parents, others) in enumerate(by_start):
+                if len(values):
+                    below = self._inside[-1][start + 1 - side].take(others)
+                    np.maximum.at(cells[start], parents, np.add(below, values, below))
         return cells
 
     @cached_property
-    def _beside_words(self) -> list[tuple[Ints, Floats, Ints, Ints, Floats]]:
-        """For each side, a word's narrow children with their rules, in the order of the words: the
-        word, the child's value, the parent, the other child, and the rule's score."""
-        rules, cells, found = self._rules, self._inside[1], []
-        for side, own in enumerate(rules.beside_word):
-            words, places = np.nonzero((cells.T > NO).take(rules.binary[1 + side, own], 1))
-            parents, *children = rules.binary[:, own[places]]
-            values, scores = cells[children[side], words], rules.binary_scores[own[places]]
-            found.append((words, values, parents, children[1 - side], scores))
+    def _beside_words(self) -> list[list[tuple[Floats, Ints, Ints]]]:
+        """By side and word, the rules with a narrow child over the word: the rule's score with that
+        child's value, the parent, and the other child."""
+        found: list[list[tuple[Floats, Ints, Ints]]] = [[], []]
+        for side, (scores, parents, own, others) in enumerate(self._rules.beside_word):
+            for cell in self._inside[1]:
+                used = ((values := cell.take(own)) > NO).nonzero()[0]
+                found[side].append((values[used] + scores[used], parents[used], others[used]))
         return found
 
     def _require(self, start: int, width: int, cell: Floats) -> Floats:
@@ -185,15 +215,15 @@ class _Chart:
             if len(layers) == 1 and width > 1:
                 below = np.maximum(below, cell)
             fits = np.array([shows(own, label) for own in rules.labels])
-            layers.append(rules.closed(np.where(fits[:, None], below, NO), width))
-        return layers[-1][:, 0]
+            layers.append(rules.closed(np.where(fits, below, NO), width))
+        return layers[-1][0, :]
 
     def _item(self, symbol: int, start: int, width: int) -> _Item:
         return symbol, start, width, len(self._required.get((start, width), ()))
 
     def _cell(self, start: int, width: int, missing: int) -> Floats:
         layers = self._layers.get((start, width))
-        return self._inside[width][:, start] if layers is None else layers[missing][:, 0]
+        return self._inside[width][start, :] if layers is None else layers[missing][0, :]
 
     def value(self, item: _Item) -> float:
         return float(self._cell(*item[1:])[item[0]])
@@ -217,7 +247,7 @@ class _Chart:
         """The edges into the item whose inside value is above the floor."""
         symbol, start, width, missing = item
         rules, name = self._rules, self._rules.labels[symbol]
-        tag, leaf = int(rules.grammar.symbol_tag[symbol]), self._leaves[symbol, start]
+        tag, leaf = int(rules.grammar.symbol_tag[symbol]), self._leaves[start, symbol]
         if width == 1 and not missing and (value := leaf + self._gains[start, tag]) > floor:
             place = start * self._gains.shape[1] + tag
             yield Edge(item, (), place, leaf, (rules.grammar.tags[tag], 0)), (), value
@@ -234,13 +264,15 @@ class _Chart:
 
         own = slice(*np.searchsorted(rules.binary[0], [symbol, symbol + 1]))
         (left, right), scores = rules.binary[1:, own], rules.binary_scores[own]
-        for k in range(1, width) if len(scores) and not missing else ():
-            values = self._inside[k][left, start] + self._inside[width - k][right, start + k]
+        if len(scores) and width > 1 and not missing:
+            inside, splits = self._inside, range(1, width)
+            values = np.array([inside[k][start][left] for k in splits])
+            values += np.array([inside[width - k][start + k][right] for k in splits])
             values += scores
-            for r in np.flatnonzero(values > floor):
-                first = self._item(int(left[r]), start, k)
+            for split, r in np.argwhere(values > floor):
+                first = self._item(int(left[r]), start, k := splits[split])
                 second = self._item(int(right[r]), start + k, width - k)
-                yield edge._replace(score=scores[r]), (first, second), values[r]
+                yield edge._replace(score=scores[r]), (first, second), values[split, r]
 
 
 def shows(label: str | None, required: str) -> bool:

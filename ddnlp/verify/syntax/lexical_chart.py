@@ -9,7 +9,7 @@ tags, i * tags + t where word i has the tag t.
 """
 
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,20 +24,14 @@ from ddnlp.verify.scorers.lexicalized import PlainLexicalized
 Child = tuple[int, int, int, int]
 
 
-class _Item(NamedTuple):
-    """A whole constituent has no head child. `sister` is the latest on the side being built."""
+# A whole constituent: its symbol, its head word and tag, and whether it has a verb.
+_Whole = tuple[int, int, int, bool]
+# The same, its head child, and the latest sister and any verb on the side being built.
+_Phrase = tuple[int, int, int, bool, int, int, bool]
+_Wholes = dict[_Whole, int]  # Each item's node.
+_Phrases = dict[_Phrase, int]
 
-    symbol: int
-    word: int
-    tag: int
-    has_verb: bool
-    head_child: int = NONE
-    sister: int = NONE
-    verb_on_side: bool = False
-
-
-_TOP = _Item(NONE, NONE, NONE, False)
-_Cell = dict[_Item, int]  # Each item's node.
+_TOP = NONE, NONE, NONE, False, NONE, NONE, False
 
 
 def constituents(rows: Sequence[int]) -> set[Child]:
@@ -92,7 +86,7 @@ class LexicalChart:
         edges = graph.pruned(zeros, self._free, floor - 1e-9 * (1 + abs(floor))).edges
         used = sorted({edge.place for edge in edges} - {NO_PART})
         place = {old: new for new, old in enumerate(used)} | {NO_PART: NO_PART}
-        edges = [edge._replace(place=place[edge.place]) for edge in edges]
+        edges = [Edge(e.head, e.tails, place[e.place], e.score, e.label) for e in edges]
         return Hypergraph("top", edges), np.array(used, np.int64)
 
     def _graph(self, children: Collection[Child]) -> Hypergraph:
@@ -110,132 +104,152 @@ class _Builder:
     ) -> None:
         self._model, self._emissions, self._over_tags = model, emissions.tolist(), over_tags
         self._n, self._words = len(words), [*model.grammar.numbers(words).tolist(), NONE]
-        self._children, self._spans = set(children), {child[1:] for child in children}
-        self._covered = {
-            (symbol, i, j)
-            for symbol, start, end in self._spans
-            for j in range(self._n + 1)
-            if start < j <= end
-            for i in range(max(start, 0), j)
-        }
+        # By span: the symbols that are listed over it, each with its parents.
+        self._listed: dict[tuple[int, int], dict[int, list[int]]] = {}
+        # By symbol and end: the first start of such a constituent. A phrase turns left only there.
+        starts = np.full((len(model.names), self._n + 1), self._n)
+        for parent, symbol, start, end in sorted(children):
+            if symbol < len(model.names) and start < end <= self._n:
+                parents = self._listed.setdefault((start, end), {}).setdefault(symbol, [])
+                parents += [parent] if parent in model.phrases else []
+                starts[symbol, end] = min(start, starts[symbol, end])
+        # While a phrase grows to the right, its constituent may end later.
+        later = np.minimum.accumulate(starts[:, ::-1], 1)[:, ::-1]
+        self._first_starts = {LEFT: starts.T.tolist(), RIGHT: later.T.tolist()}
         self._edges: list[Edge] = []
         self._nodes = 0
-        self._whole: dict[tuple[int, int], _Cell] = {}
-        # By side, start and end: the phrases that may take another sister there.
-        self._open: dict[tuple[int, int, int], list[tuple[_Item, int]]] = {}
+        # By span and parent: the whole constituents.
+        self._below: dict[tuple[int, int], dict[int, list[tuple[_Whole, int]]]] = {}
+        # By side, start and end, and by symbol: the phrases that may take another sister there.
+        self._open: dict[tuple[int, int, int], dict[int, list[tuple[_Phrase, int]]]] = {}
 
     def fill(self) -> Hypergraph:
+        whole: _Wholes = {}
         for width in range(1, self._n + 1):
             for start in range(self._n - width + 1):
-                self._fill_span(start, start + width)
-        for item, node in self._whole[0, self._n].items():
-            if item.symbol == self._model.root:
+                whole = self._fill_span(start, start + width)
+        for item, node in whole.items():
+            if item[0] == self._model.root:
                 self._edges.append(Edge("top", (node,), *self._attachment(_TOP, RIGHT, item)))
         return Hypergraph("top", self._edges)
 
     def _add(
         self,
-        cell: _Cell,
-        item: _Item,
+        cell: dict[Any, int],
+        item: _Whole | _Phrase,
         tails: tuple[int, ...],
         place: int = NO_PART,
         score: float = 0.0,
         label: Hashable = None,
     ) -> None:
-        self._nodes += item not in cell
-        self._edges.append(Edge(cell.setdefault(item, self._nodes), tails, place, score, label))
+        if (node := cell.get(item)) is None:
+            node = cell[item] = self._nodes = self._nodes + 1
+        self._edges.append(Edge(node, tails, place, score, label))
 
-    def _fill_span(self, start: int, end: int) -> None:
-        model = self._model
-        right: _Cell = {}
-        left: _Cell = {}
-        layer: _Cell = {}
-        for tag in range(model.tags) if end - start == 1 else ():
-            if self._emissions[start][tag] > NO and self._may_end(tag, start, end):
-                place = start * model.tags + tag if self._over_tags else NO_PART
-                item = _Item(tag, start, tag, model.is_verb[tag])
-                self._add(layer, item, (), place, 0.0, (model.names[tag], 0))
+    def _fill_span(self, start: int, end: int) -> _Wholes:
+        right: _Phrases = {}
+        left: _Phrases = {}
         for k in range(start + 1, end):
-            self._grow(right, RIGHT, start, k, end)
-            self._grow(left, LEFT, start, k, end)
-        self._turn_left(right, left)
-        for phrase, node in left.items():
-            self._finish(layer, phrase, node, 0.0, start, end)
+            if (k, end) in self._below and (RIGHT, start, k) in self._open:
+                self._grow(right, RIGHT, start, k, end)
+            if (start, k) in self._below and (LEFT, k, end) in self._open:
+                self._grow(left, LEFT, start, k, end)
+        self._turn_left(right, left, start, end)
+        whole = self._wholes(left, start, end) if (start, end) in self._listed else {}
+        # Phrases with only a head child so far come last, so that they cannot end on this span.
+        seeds: _Phrases = {}
+        for phrase, node, score in self._headed_by(whole, start, end):
+            self._add(seeds, phrase, (node,), score=score)
+        turned: _Phrases = {}
+        self._turn_left(seeds, turned, start, end)
+        for side, cell in ((RIGHT, right), (RIGHT, seeds), (LEFT, left), (LEFT, turned)):
+            for phrase, node in cell.items():
+                by_symbol = self._open.setdefault((side, start, end), {})
+                by_symbol.setdefault(phrase[0], []).append((phrase, node))
+        for item, node in whole.items():
+            for parent in self._listed[start, end][item[0]]:
+                self._below.setdefault((start, end), {}).setdefault(parent, []).append((item, node))
+        return whole
 
-        whole = self._whole[start, end] = {}
+    def _wholes(self, left: _Phrases, start: int, end: int) -> _Wholes:
+        model = self._model
+        whole: _Wholes = {}
+        layer: _Wholes = {}
+        for tag in self._listed[start, end] if end - start == 1 else ():
+            if tag < model.tags and self._emissions[start][tag] > NO:
+                place = start * model.tags + tag if self._over_tags else NO_PART
+                item = tag, start, tag, model.is_verb[tag]
+                self._add(layer, item, (), place, 0.0, (model.names[tag], 0))
+        for phrase, node in left.items():
+            if self._may_end(phrase[0], start, end):
+                self._finish(layer, phrase, node, 0.0, end - start)
         for unaries in range(MOST_UNARIES + 1):  # Each layer is one more phrase with one child.
             below, layer = layer, {}
             for item, node in below.items():
                 self._add(whole, item, (node,))
-            for phrase, node, score in self._headed_by(
-                below if unaries < MOST_UNARIES else {}, start, end
-            ):
-                self._finish(layer, phrase, node, score + self._sister(phrase, RIGHT), start, end)
-        # Phrases with only a head child so far come last, so that they cannot end on this span.
-        seeds: _Cell = {}
-        for phrase, node, score in self._headed_by(whole, start, end):
-            self._add(seeds, phrase, (node,), score=score)
-        turned: _Cell = {}
-        self._turn_left(seeds, turned)
-        self._open[RIGHT, start, end] = [*right.items(), *seeds.items()]
-        self._open[LEFT, start, end] = [*left.items(), *turned.items()]
+            if below and unaries < MOST_UNARIES:
+                for phrase, node, score in self._headed_by(below, start, end, is_whole=True):
+                    score += self._sister(phrase, RIGHT)
+                    self._finish(layer, phrase, node, score, end - start)
+        return whole
 
     def _may_end(self, symbol: int, start: int, end: int) -> bool:
         is_placed = symbol != self._model.root or end - start == self._n
-        return is_placed and (symbol, start, end) in self._spans
+        return is_placed and symbol in self._listed[start, end]
 
-    def _headed_by(self, cell: _Cell, start: int, end: int) -> Iterator[tuple[_Item, int, float]]:
+    def _headed_by(
+        self, cell: _Wholes, start: int, end: int, is_whole: bool = False
+    ) -> Iterator[tuple[_Phrase, int, float]]:
         model = self._model
-        for child, node in cell.items():
-            for symbol in model.phrases:
+        for (child, word, tag, has_verb), node in cell.items():
+            for symbol in self._listed[start, end][child]:
                 if (
-                    (symbol, child.symbol, start, end) in self._children
-                    and model.may_head[symbol][child.symbol]
-                    and model.may_carry[symbol][child.tag]
+                    model.may_head[symbol][child]
+                    and model.may_carry[symbol][tag]
+                    and (not is_whole or self._may_end(symbol, start, end))
                 ):
-                    score = model.head(symbol, child.tag, self._words[child.word], child.symbol)
-                    yield child._replace(symbol=symbol, head_child=child.symbol), node, score
+                    score = model.head(symbol, tag, self._words[word], child)
+                    yield (symbol, word, tag, has_verb, child, NONE, False), node, score
 
-    def _grow(self, cell: _Cell, side: int, start: int, k: int, end: int) -> None:
+    def _grow(self, cell: _Phrases, side: int, start: int, k: int, end: int) -> None:
         own, other = ((start, k), (k, end))[:: 1 if side == RIGHT else -1]
-        for phrase, node in self._open[side, *own] if self._whole[other] else ():
-            if (phrase.symbol, start, end) not in self._covered:
+        phrases, first_starts = self._open[side, *own], self._first_starts[side][end]
+        for symbol, sisters in self._below[other].items():
+            if symbol not in phrases or start < first_starts[symbol]:
                 continue
-            for child, below in self._whole[other].items():
-                if (phrase.symbol, child.symbol, *other) in self._children and (
-                    self._model.may_modify[phrase.symbol][side, phrase.head_child, child.symbol]
-                ):
-                    grown = phrase._replace(
-                        # The glue has no counts, so its sisters make no difference.
-                        sister=NONE if phrase.symbol == self._model.glue else child.symbol,
-                        verb_on_side=phrase.verb_on_side or child.has_verb,
-                        has_verb=phrase.has_verb or child.has_verb,
-                    )
-                    tails = (node, below) if side == RIGHT else (below, node)
-                    self._add(cell, grown, tails, *self._attachment(phrase, side, child))
+            has_counts = symbol != self._model.glue  # If not, its sisters make no difference.
+            for phrase, node in phrases[symbol]:
+                _, word, tag, has_verb, head_child, _, verb_on_side = phrase
+                may_modify = self._model.may_modify[symbol][side, head_child]
+                for child, below in sisters:
+                    sister, _, _, is_verbal = child
+                    if may_modify[sister]:
+                        latest, verbal = sister if has_counts else NONE, verb_on_side or is_verbal
+                        grown = symbol, word, tag, has_verb or is_verbal, head_child, latest, verbal
+                        tails = (node, below) if side == RIGHT else (below, node)
+                        self._add(cell, grown, tails, *self._attachment(phrase, side, child))
 
-    def _turn_left(self, right: _Cell, left: _Cell) -> None:
+    def _turn_left(self, right: _Phrases, left: _Phrases, start: int, end: int) -> None:
+        first_starts = self._first_starts[LEFT][end]
         for phrase, node in right.items():
-            turned = phrase._replace(sister=NONE, verb_on_side=False)
-            self._add(left, turned, (node,), score=self._sister(phrase, RIGHT))
+            if start >= first_starts[phrase[0]]:
+                stop = self._sister(phrase, RIGHT)
+                self._add(left, (*phrase[:5], NONE, False), (node,), score=stop)
 
-    def _finish(
-        self, cell: _Cell, phrase: _Item, node: int, score: float, start: int, end: int
-    ) -> None:
-        if self._may_end(phrase.symbol, start, end):
-            score, label = score + self._sister(phrase, LEFT), self._model.names[phrase.symbol]
-            self._add(cell, _Item(*phrase[:4]), (node,), NO_PART, score, (label, end - start))
+    def _finish(self, cell: _Wholes, phrase: _Phrase, node: int, score: float, width: int) -> None:
+        score, label = score + self._sister(phrase, LEFT), self._model.names[phrase[0]]
+        self._add(cell, phrase[:4], (node,), NO_PART, score, (label, width))
 
-    def _sister(self, phrase: _Item, side: int, symbol: int = NONE, tag: int = NONE) -> float:
+    def _sister(self, phrase: _Phrase, side: int, symbol: int = NONE, tag: int = NONE) -> float:
         """The log probability of the next sister, or of the stop."""
-        context = phrase.symbol, side, phrase.sister, phrase.head_child, phrase.verb_on_side
-        return self._model.sister((*context, phrase.tag, self._words[phrase.word]), symbol, tag)
+        parent, word, head_tag, _, head_child, latest, verb_on_side = phrase
+        context = parent, side, latest, head_child, verb_on_side, head_tag, self._words[word]
+        return self._model.sister(context, symbol, tag)
 
-    def _attachment(self, phrase: _Item, side: int, child: _Item) -> tuple[int, float]:
+    def _attachment(self, phrase: _Phrase, side: int, child: _Whole) -> tuple[int, float]:
         """The place and the score of a sister with its head word."""
-        context = child.tag, child.symbol, phrase.symbol, side, phrase.tag, self._words[phrase.word]
-        emission = self._emissions[child.word][child.tag]
-        score = self._model.word(context, self._words[child.word], emission)
-        score += self._sister(phrase, side, child.symbol, child.tag)
-        arc = (child.word + 1) * (self._n + 1) + phrase.word + 1
-        return NO_PART if self._over_tags else arc, score
+        (symbol, word, tag, _), (parent, head, head_tag) = child, phrase[:3]
+        context = tag, symbol, parent, side, head_tag, self._words[head]
+        score = self._model.word(context, self._words[word], self._emissions[word][tag])
+        score += self._sister(phrase, side, symbol, tag)
+        return NO_PART if self._over_tags else (word + 1) * (self._n + 1) + head + 1, score

@@ -6,15 +6,19 @@ Step i gives word i the tag c after a and b. Two last steps, over boundaries, fo
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.verify.hypergraph import Edge, Hypergraph
 from ddnlp.verify.problem import NO, NO_PART, Factor, Fixed, Floats, Ints, tag_gains
+from ddnlp.verify.ranges import each_below, starts_of
 
 # The word, the tags a, b and c, and the score of the move and the emission.
 Step = tuple[int, int, int, int, float]
+
+_STEPS_KEPT = 100  # One may take megabytes.
 
 
 class Trigrams(Factor):
@@ -22,6 +26,7 @@ class Trigrams(Factor):
 
     def __init__(self, tagger: TrigramTagger, emissions: Floats, scale: float = 1.0) -> None:
         self._tagger, self._emissions, self._scale = tagger, emissions * scale, scale
+        self._last: tuple[bytes, Lattice] | None = None
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
         return float(self._lattice(weights, fixed).sweep()[-1].max(initial=NO))
@@ -35,8 +40,11 @@ class Trigrams(Factor):
         return Hypergraph((words + 2, tags, tags), edges)
 
     def _lattice(self, weights: Floats, fixed: Fixed) -> "Lattice":
-        gains = tag_gains(weights, fixed, len(self._emissions))
-        return Lattice(self._tagger, self._emissions, gains, self._scale)
+        query = weights.tobytes() + fixed.tobytes()
+        if self._last is None or self._last[0] != query:
+            gains = tag_gains(weights, fixed, len(self._emissions))
+            self._last = query, Lattice(self._tagger, self._emissions, gains, self._scale)
+        return self._last[1]
 
 
 class Lattice:
@@ -48,15 +56,20 @@ class Lattice:
         edge = [np.array([emissions.shape[1]])] * 2
         self._tags = [*edge, *map(np.flatnonzero, emissions + gains > NO), *edge]
         self._emissions, self._gains = (np.pad(x, ((0, 2), (0, 1))) for x in (emissions, gains))
-        self._tagger, self._scale = tagger, scale
+        self._moves, self._scale = _moves_of(tagger), scale
+        self._steps: dict[int, tuple[Floats, Floats]] = {}
 
     def _step(self, i: int) -> tuple[Floats, Floats]:
         """The scores by a, b and c, and the gains by c."""
+        if i in self._steps:
+            return self._steps[i]
         a, b, c = self._tags[i : i + 3]
         if i == len(self._emissions) - 1:  # The sentence has ended already.
             return np.zeros((len(a), 1, 1)), np.zeros(1)
-        moves = self._scale * _moves(self._tagger, a, b, c)
-        return moves + self._emissions[i, c], self._gains[i, c]
+        step = self._scale * self._moves.among(a, b, c) + self._emissions[i, c], self._gains[i, c]
+        if i < _STEPS_KEPT:
+            self._steps[i] = step
+        return step
 
     def sweep(self, *, backwards: bool = False, path: Sequence[int] = ()) -> list[Floats]:
         """The best value before each step and after the last, or the best still to come.
@@ -88,13 +101,26 @@ class Lattice:
             yield from zip([i] * len(a), a, b, c, scores[found].tolist(), strict=True)
 
 
-def _moves(tagger: TrigramTagger, a: Ints, b: Ints, c: Ints) -> Floats:
-    """The score of each tag in `c` after each in `a` and `b`, with an axis for each."""
-    moves: Floats = tagger.backoff[a[:, None], b, None] + tagger.bigram[b[:, None], c]
-    places = np.full((3, len(tagger.bigram)), -1)
-    for axis, tags in enumerate((a, b, c)):
-        places[axis, tags] = np.arange(len(tags))
-    x, y, z = (own[tags] for own, tags in zip(places, tagger.trigrams.T, strict=True))
-    asked = np.flatnonzero((x | y | z) >= 0)
-    moves[x[asked], y[asked], z[asked]] = tagger.trigram_scores[asked]
-    return moves
+class _Moves:
+    def __init__(self, tagger: TrigramTagger) -> None:
+        self._tagger, size = tagger, len(tagger.bigram)
+        a, b, self._lasts = tagger.trigrams.T.astype(np.int64, order="C")
+        # By a and b: their run of the listed trigrams, which are sorted.
+        counts = np.bincount(a * size + b, minlength=size * size)
+        self._runs = np.array([starts_of(counts), counts]).reshape(2, size, size)
+
+    def among(self, a: Ints, b: Ints, c: Ints) -> Floats:
+        """The score of each tag in `c` after each in `a` and `b`, with an axis for each."""
+        tagger = self._tagger
+        moves: Floats = tagger.backoff[a[:, None], b, None] + tagger.bigram[b[:, None], c]
+        firsts, counts = self._runs[:, a[:, None], b].reshape(2, -1)
+        pairs, listed = each_below(counts)
+        listed += firsts[pairs]
+        columns = np.full(len(tagger.bigram), -1)
+        columns[c] = np.arange(len(c))
+        asked = ((columns := columns[self._lasts[listed]]) >= 0).nonzero()[0]
+        moves.put(pairs[asked] * len(c) + columns[asked], tagger.trigram_scores[listed[asked]])
+        return moves
+
+
+_moves_of = lru_cache(1)(_Moves)
