@@ -83,14 +83,15 @@ void LanguageModelAutomaton::find_ngrams(const Forest& forest, const lm::NgramMo
 
   numbers_.add({-1, -1});
   ngrams_.push_back({lm::kNoHistory, -1, 0, 0, 0});
+  std::vector<lm::Listed> unigrams;
+  for (const int word : words) unigrams.push_back({word, model.longer(lm::kNoHistory, word)});
   for (int prefix = 0; prefix < length(ngrams_); ++prefix) {
     const Ngram from = ngrams_[prefix];
     const int last = numbers_[prefix].second;
-    for (const int word : prefix == 0 ? std::span<const int>(words) : model.listed(from.context)) {
+    for (const auto [word, context] : prefix == 0 ? unigrams : model.listed(from.context)) {
       const int kind = kind_of[word];
       if (prefix > 0 && (kind < 0 || !next.has(last, kind))) continue;
-      const lm::Step step = model.step(from.context, word);
-      const lm::Context context = model.longer(from.context, word);
+      const lm::Step step = model.last_step(context);
       const int shorter = prefix == 0 ? 0 : numbers_.find({from.shorter, kind});
       const int number = numbers_.add({prefix, kind}).first;
       ngrams_.push_back({context, shorter, step.next == context ? number : ngrams_[shorter].next,

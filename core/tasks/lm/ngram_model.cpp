@@ -24,9 +24,9 @@ NgramModel::NgramModel(std::span<const Ngrams> orders, int begin_word, int end_w
       nodes_[node].backoff = n < order_ ? ngrams.backoffs[i] : 0;
     }
   }
-  listed_ = Lists<int>::grouped(length(nodes_), [&](auto put) {
+  listed_ = Lists<Listed>::grouped(length(nodes_), [&](auto put) {
     for (int node = 1; node < length(nodes_); ++node) {
-      put(numbers_[node].first, numbers_[node].second);
+      put(numbers_[node].first, Listed{numbers_[node].second, node});
     }
   });
   find_contexts();

@@ -24,6 +24,12 @@ struct Step {
   Context next;
 };
 
+// A word that a context lists, and the n-gram that they make.
+struct Listed {
+  int word;
+  Context ngram;
+};
+
 // The n-grams of one order: `words` holds them end to end.
 struct Ngrams {
   std::span<const int> words;
@@ -57,9 +63,13 @@ class NgramModel {
   [[nodiscard]] Context shorter(Context context) const { return nodes_[context].shorter; }
   [[nodiscard]] double backoff(Context context) const { return nodes_[context].backoff; }
   [[nodiscard]] bool lists(Context context, int word) const { return find(context, word) >= 0; }
-  [[nodiscard]] std::span<const int> listed(Context context) const { return listed_[context]; }
-  // The n-gram that a listed word makes. It serves as a context too.
+  [[nodiscard]] std::span<const Listed> listed(Context context) const { return listed_[context]; }
+  // The n-gram that a listed word makes, or else -1. It serves as a context too.
   [[nodiscard]] Context longer(Context context, int word) const { return find(context, word); }
+  // The step that reads an n-gram's last word.
+  [[nodiscard]] Step last_step(Context ngram) const {
+    return {nodes_[ngram].score, nodes_[ngram].context};
+  }
   // The most by which weight * score of the rest of a sentence, its end included, can be higher
   // from this context than from shorter(context).
   [[nodiscard]] double gain(Context context, double weight) const {
@@ -88,7 +98,7 @@ class NgramModel {
   std::vector<Node> nodes_;
   std::vector<int> lengths_;
   std::vector<Range> gains_;
-  Lists<int> listed_;
+  Lists<Listed> listed_;
 };
 
 }  // namespace ddnlp::lm

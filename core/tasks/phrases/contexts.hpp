@@ -43,17 +43,21 @@ class ContextGraph {
   [[nodiscard]] Link find(int end, lm::Context context) const;
 
  private:
-  struct Pending {
-    int end, number;
-    std::vector<int> options;
+  // An option's word when nothing is known to come before the option: the context after that word,
+  // and the LM's score of the later words.
+  struct Alone {
+    lm::Context context;
+    double rest;
   };
 
   Link reach(int end, lm::Context context);
-  [[nodiscard]] std::vector<int> listed_options(int end, lm::Context context) const;
+  void begin_edges(int end, lm::Context context);
+  Link finish_option(int option, lm::Context context);
   [[nodiscard]] bool follows(int end, int option) const {
     return follows_[end * sentence_.spans.size() + sentence_.options[option].span];
   }
   void index_options();
+  void score_alone();
 
   const Sentence& sentence_;
   std::vector<char> follows_;
@@ -62,11 +66,14 @@ class ContextGraph {
   std::vector<int> local_word_;
   std::vector<Lists<int>> starting_;
   std::vector<std::vector<int>> first_words_, wordless_;
+  std::vector<Alone> alone_;       // By item of the sentence's lm_targets.
+  std::vector<Link> alone_links_;  // By option: where it leads from the empty context, once known.
 
   Numbering<IntPair> reached_;
   std::vector<Link> links_;
   std::vector<std::vector<Kept>> kept_;
-  std::vector<Pending> pending_;
+  // By position. Until build() finishes an edge, it has read one word and `to` is the LM's context.
+  std::vector<std::vector<Edge>> unsorted_;
   std::vector<Lists<Edge>> edges_;
   std::size_t edge_count_ = 0;
 };
