@@ -21,7 +21,13 @@ class ForestChart {
                  Borders(patterns, kRight, pieces_.beside[kRight])},
         cells_(pieces_.count()),
         contests_(patterns.kind_count()),
-        latest_joins_(patterns.size(), {-1, {}}) {}
+        joins_(1 << kJoinBits),
+        latest_views_(2 * patterns.size(), {-1, -1}) {
+    for (Draft& draft : drafts_) {
+      for (auto& floors : draft.floors) floors.assign(patterns.size(), kForbidden);
+      draft.latest.resize(patterns.size());
+    }
+  }
 
   Solution run() {
     for (int run = 0; run < length(pieces_.runs); ++run) fill_run(run);
@@ -32,7 +38,8 @@ class ForestChart {
 
  private:
   static constexpr int kOffersPerPause = 1000;
-  static constexpr int kFewItems = 2;  // A view of so few would save nothing.
+  static constexpr int kFewItems = 2;   // A view of so few would save nothing.
+  static constexpr int kJoinBits = 12;  // Chosen by hand.
   enum Depth { kNode, kProduct, kView };
   using Range = Borders::Range;
   using Rows = std::array<int, 2>;
@@ -51,7 +58,7 @@ class ForestChart {
     [[nodiscard]] double least() const { return score + gains[kLeft].least + gains[kRight].least; }
     [[nodiscard]] int key(int hand) const { return is_short ? ~ends[hand] : ends[hand]; }
   };
-  // Items with the same right end are together, from the best down.
+  // Items with the same left end are mostly together, which lets a draft merge their products.
   struct Cell {
     int first, end;
     Rows rows;
@@ -63,6 +70,11 @@ class ForestChart {
     double floor = kForbidden;
     // By hand and pattern: the same among those with that end, less what crosses it.
     std::array<std::vector<double>, 2> floors;
+    std::vector<unsigned> latest;  // By right end: the last item with it, if that is still there.
+  };
+  struct KnownJoin {
+    std::array<int, 2> patterns{-1, -1};
+    Patterns::Join join{};
   };
   struct Contest {
     double floor = kForbidden;
@@ -74,11 +86,18 @@ class ForestChart {
            borders_[kLeft].bytes() + borders_[kRight].bytes() + products_.bytes() + views_.bytes();
   }
 
-  [[nodiscard]] Item joined(const Item& first, const Item& second) {
-    auto& [before, join] = latest_joins_[second.ends[kLeft]];
-    if (std::exchange(before, first.ends[kRight]) != first.ends[kRight]) {
-      join = patterns_.join(before, second.ends[kLeft]);
+  const Patterns::Join& join(const Item& first, const Item& second) {
+    const unsigned before = first.ends[kRight], after = second.ends[kLeft];
+    KnownJoin& known =
+        joins_[(before * 0x9E3779B1U >> (32 - kJoinBits)) ^ after % (1 << kJoinBits)];
+    if (known.patterns[0] != first.ends[kRight] || known.patterns[1] != second.ends[kLeft]) {
+      known = {{first.ends[kRight], second.ends[kLeft]}, patterns_.join(before, after)};
     }
+    return known.join;
+  }
+
+  [[nodiscard]] Item joined(const Item& first, const Item& second) {
+    const Patterns::Join& join = this->join(first, second);
     Item item{first.score + second.score + join.score,
               {first.is_short ? join.prefix : first.ends[kLeft],
                second.is_short ? join.suffix : second.ends[kRight]},
@@ -102,48 +121,77 @@ class ForestChart {
     if (item.is_short) item.gains[kRight] = borders_[kRight].widest(item.ends[kRight]);
   }
 
-  // Its gains must hold for the draft's neighbours.
-  void offer(Draft& draft, const Item& item) {
-    if (++offers_ % kOffersPerPause == 0) pause_(bytes());
-    if (item.most() <= draft.floor) return;
-    if (!item.is_short) {
-      double& left = draft.floors[kLeft][item.ends[kLeft]];
-      double& right = draft.floors[kRight][item.ends[kRight]];
-      if (item.score + item.gains[kRight].most <= left) return;
-      if (item.score + item.gains[kLeft].most <= right) return;
-      left = std::max(left, item.score + item.gains[kRight].least);
-      right = std::max(right, item.score + item.gains[kLeft].least);
+  void count_offers(int count) {
+    for (offers_ += count; offers_ >= kOffersPerPause; offers_ -= kOffersPerPause) pause_(bytes());
+  }
+
+  // Offers the left end of `first` and the right end of `last`, whose gains must hold for the
+  // draft's neighbours. Returns the item that is to record its source, or null if it is outdone.
+  [[gnu::always_inline]] static Item* offer(Draft& draft, double score, const Item& first,
+                                            const Item& last) {
+    const Range left = first.gains[kLeft], right = last.gains[kRight];
+    const bool is_short = first.is_short && last.is_short;
+    const std::array ends{first.ends[kLeft], last.ends[kRight]};
+    double &left_floor = draft.floors[kLeft][ends[kLeft]],
+           &right_floor = draft.floors[kRight][ends[kRight]];
+    if (score + left.most + right.most <= draft.floor) return nullptr;
+    if (!is_short) {
+      if ((score + right.most <= left_floor) | (score + left.most <= right_floor)) return nullptr;
+      left_floor = std::max(left_floor, score + right.least);
+      right_floor = std::max(right_floor, score + left.least);
     }
-    draft.floor = std::max(draft.floor, item.least());
-    draft.items.push_back(item);
+    draft.floor = std::max(draft.floor, score + left.least + right.least);
+    unsigned& latest = draft.latest[ends[kRight]];
+    if (latest < draft.items.size()) {
+      Item& same = draft.items[latest];
+      if (same.ends[kLeft] == ends[kLeft] && same.ends[kRight] == ends[kRight] &&
+          same.is_short == is_short) {
+        if (score <= same.score) return nullptr;
+        same.score = score;
+        return &same;
+      }
+    }
+    latest = draft.items.size();
+    draft.items.push_back({score, ends, is_short, -1, {-1, -1}, {}, {left, right}});
+    return &draft.items.back();
   }
 
-  Draft& open(Depth depth) {
-    for (auto& floors : drafts_[depth].floors) floors.resize(patterns_.size(), kForbidden);
-    return drafts_[depth];
-  }
-
-  Cell close(Draft& draft, Rows rows) {
+  // Drops the items that later offers have outdone, and clears the floors.
+  static void apply_floors(Draft& draft) {
     std::vector<Item>& items = draft.items;
-    for (const Item& item : items) {
-      for (const Hand hand : {kLeft, kRight}) draft.floors[hand][item.ends[hand]] = kForbidden;
-    }
-    const double floor = std::exchange(draft.floor, kForbidden);
-    std::erase_if(items, [&](const Item& item) { return item.most() < floor; });
+    auto& [by_left, by_right] = draft.floors;
+    const auto outdone = std::ranges::partition(items, [&](const Item& item) {
+      return item.most() >= draft.floor &&
+             (item.is_short ||
+              (item.score + item.gains[kRight].most >= by_left[item.ends[kLeft]] &&
+               item.score + item.gains[kLeft].most >= by_right[item.ends[kRight]]));
+    });
+    for (const Item& item : items)
+      by_left[item.ends[kLeft]] = by_right[item.ends[kRight]] = kForbidden;
+    items.erase(outdone.begin(), outdone.end());
+    draft.floor = kForbidden;
+  }
+
+  // Narrows the items to these neighbours, and compares them in order of their ends.
+  void sift(std::vector<Item>& items, Rows rows, bool is_node) {
     for (Item& item : items) narrow(item, rows);
-    if (items.size() > 1) {
-      const bool is_node = &draft == &drafts_[kNode];
-      const Item safest = *std::ranges::max_element(items, {}, &Item::least);
-      std::erase_if(items, [&](const Item& item) { return item.most() < safest.least(); });
-      drop_outdone(items, kLeft, is_node);
-      if (items.front().key(kLeft) != items.back().key(kLeft)) drop_outdone(items, kRight, is_node);
-    }
+    if (items.size() <= 1) return;
+    const double floor = std::ranges::max_element(items, {}, &Item::least)->least();
+    std::erase_if(items, [&](const Item& item) { return item.most() < floor; });
+    if (is_node) drop_outdone(items, kRight, is_node);
+    drop_outdone(items, kLeft, is_node);
+  }
+
+  Cell close(Draft& draft, Rows rows, bool sifts) {
+    apply_floors(draft);
+    std::vector<Item>& items = draft.items;
+    if (sifts) sift(items, rows, &draft == &drafts_[kNode]);
     Cell cell{length(items_), length(items_) + length(items), rows, kForbidden, kForbidden};
     for (const Item& item : items) {
       cell.most_left = std::max(cell.most_left, item.score + item.gains[kLeft].most);
       cell.most = std::max(cell.most, item.most());
-      items_.push_back(item);
     }
+    items_.insert(items_.end(), items.begin(), items.end());
     items.clear();
     return cell;
   }
@@ -211,65 +259,73 @@ class ForestChart {
     return kept;
   }
 
-  void extend(Draft& draft, const Item& first, int from, int second, Rows rows, int edge) {
-    const Item& next = items_[second];
-    Item item = joined(first, next);
-    item.edge = edge;
-    item.from = {from, second};
-    item.gains = {first.gains[kLeft], next.gains[kRight]};
-    if (first.is_short || next.is_short) narrow(item, rows);
-    offer(draft, item);
+  // Offers `first`, with `weight` added, before each item of a cell.
+  void extend(Draft& draft, const Item& first, int from, const Cell& seconds, int left_row,
+              double weight, int edge) {
+    count_offers(seconds.end - seconds.first);
+    for (int k = seconds.first; k < seconds.end; ++k) {
+      const Item& second = items_[k];
+      Item* made;
+      if (first.is_short || second.is_short) {
+        Item item = joined(first, second);
+        narrow(item, {left_row, seconds.rows[kRight]});
+        made = offer(draft, item.score + weight, item, item);
+      } else {
+        made = offer(draft, first.score + second.score + join(first, second).score + weight, first,
+                     second);
+      }
+      if (made) made->edge = edge, made->from = {from, k};
+    }
   }
 
   // The cell's items after a sequence with this right end, whose own score is left out.
-  // They are in order of promise.
   int view(int key, int cell) {
+    IntPair& latest = latest_views_[patterns_.size() + key];
+    if (latest.first != cell) latest = {cell, find_view(key, cell)};
+    return latest.second;
+  }
+
+  int find_view(int key, int cell) {
     const auto [number, is_new] = views_.add({key, cell});
     if (!is_new) return view_cells_[number];
     const Item probe{0, {key < 0 ? ~key : 0, key < 0 ? ~key : key}, key < 0, -1, {-1, -1}};
-    const Rows rows{pieces_.any_word(), cells_[cell].rows[kRight]};
-    Draft& draft = open(kView);
-    for (int i = cells_[cell].first; i < cells_[cell].end; ++i)
-      extend(draft, probe, -1, i, rows, -1);
-    cells_.push_back(close(draft, rows));
-    std::ranges::sort(items_.begin() + cells_.back().first, items_.end(), std::greater(),
-                      &Item::most);
+    Draft& draft = drafts_[kView];
+    extend(draft, probe, -1, cells_[cell], pieces_.any_word(), 0, -1);
+    cells_.push_back(close(draft, {pieces_.any_word(), cells_[cell].rows[kRight]}, key < 0));
     view_cells_.push_back(length(cells_) - 1);
     return length(cells_) - 1;
   }
 
+  // What the rest must add to `first`, its right gain included.
+  [[nodiscard]] static double needed(const Draft& draft, const Item& first) {
+    const double anywhere = draft.floor - first.gains[kLeft].most;
+    if (first.is_short) return anywhere - first.score;
+    return std::max(anywhere, draft.floors[kLeft][first.ends[kLeft]]) - first.score;
+  }
+
+  // Offers item `i` before each item of a cell that was made for its right end.
+  void append(Draft& draft, int i, int cell, double weight, int edge) {
+    const Item first = items_[i];
+    const Cell seconds = cells_[cell];
+    if (!first.is_short && weight + seconds.most <= needed(draft, first)) return;
+    count_offers(seconds.end - seconds.first);
+    for (int k = seconds.first; k < seconds.end; ++k) {
+      const Item& item = items_[k];
+      const double score = item.score + (first.score + weight);
+      if (Item* made = offer(draft, score, first.is_short ? item : first, item)) {
+        made->edge = edge, made->from = {i, k};
+      }
+    }
+  }
+
   void multiply(Draft& draft, int left, int right, double weight, int edge) {
-    const Cell firsts = cells_[left];
-    const double rest = weight + cells_[right].most;
-    Cell seconds{};
-    for (int i = firsts.first, key = patterns_.size(); i < firsts.end; ++i) {
-      const Item first = items_[i];
-      // What the rest must add, its right gain included.
-      double needed = draft.floor - first.score - first.gains[kLeft].most;
-      if (!first.is_short) {
-        needed = std::max(needed, draft.floors[kLeft][first.ends[kLeft]] - first.score);
-      }
-      if (rest <= needed) continue;
-      if (cells_[right].end - cells_[right].first <= kFewItems) {
-        Item weighted = first;
-        weighted.score += weight;
-        for (int k = cells_[right].first; k < cells_[right].end; ++k) {
-          extend(draft, weighted, i, k, {firsts.rows[kLeft], cells_[right].rows[kRight]}, edge);
-        }
-        continue;
-      }
-      if (std::exchange(key, first.key(kRight)) != key) seconds = cells_[view(key, right)];
-      for (int k = seconds.first; k < seconds.end; ++k) {
-        if (!first.is_short && weight + items_[k].most() <= needed) break;
-        Item item = items_[k];
-        item.score += first.score + weight;
-        item.edge = edge;
-        item.from[kLeft] = i;
-        if (!first.is_short) {
-          item.ends[kLeft] = first.ends[kLeft];
-          item.gains[kLeft] = first.gains[kLeft];
-        }
-        offer(draft, item);
+    const Cell firsts = cells_[left], seconds = cells_[right];
+    for (int i = firsts.first; i < firsts.end; ++i) {
+      if (weight + seconds.most <= needed(draft, items_[i])) continue;
+      if (seconds.end - seconds.first <= kFewItems) {
+        extend(draft, items_[i], i, seconds, firsts.rows[kLeft], weight, edge);
+      } else {
+        append(draft, i, view(items_[i].key(kRight), right), weight, edge);
       }
     }
   }
@@ -277,9 +333,9 @@ class ForestChart {
   int product(int left, int right) {
     const auto [number, is_new] = products_.add({left, right});
     if (!is_new) return product_cells_[number];
-    Draft& draft = open(kProduct);
+    Draft& draft = drafts_[kProduct];
     multiply(draft, left, right, 0, -1);
-    cells_.push_back(close(draft, {cells_[left].rows[kLeft], cells_[right].rows[kRight]}));
+    cells_.push_back(close(draft, {cells_[left].rows[kLeft], cells_[right].rows[kRight]}, false));
     product_cells_.push_back(length(cells_) - 1);
     return length(cells_) - 1;
   }
@@ -289,9 +345,10 @@ class ForestChart {
     for (const int kind : pieces_.runs[run]) {
       item = joined(item, {patterns_[kind + 1].weight, {kind + 1, kind + 1}, true, -1, {-1, -1}});
     }
-    Draft& draft = open(kNode);
-    offer(draft, item);
-    cells_[pieces_.nodes + run] = close(draft, {pieces_.any_word(), pieces_.any_word()});
+    Draft& draft = drafts_[kNode];
+    count_offers(1);
+    draft.items.push_back(item);
+    cells_[pieces_.nodes + run] = close(draft, {pieces_.any_word(), pieces_.any_word()}, true);
   }
 
   // With its gains on both hands, no sequence of these pieces scores more.
@@ -318,12 +375,12 @@ class ForestChart {
     }
     if (left >= 0) return multiply(draft, left, right, weight, edge);
     for (int i = cells_[right].first; i < cells_[right].end; ++i) {
-      Item item = items_[i];
-      item.score += weight;
-      item.edge = edge;
-      item.from = {-1, i};
-      offer(draft, item);
+      const Item& item = items_[i];
+      if (Item* made = offer(draft, item.score + weight, item, item)) {
+        made->edge = edge, made->from = {-1, i};
+      }
     }
+    count_offers(cells_[right].end - cells_[right].first);
   }
 
   void fill_node(int node) {
@@ -337,12 +394,12 @@ class ForestChart {
       order.emplace_back(-weight(edge) - most(pieces_.of_edge[edge]), edge);
     }
     std::ranges::sort(order);
-    Draft& draft = open(kNode);
+    Draft& draft = drafts_[kNode];
     for (const auto& [cost, edge] : order) {
       if (-cost <= draft.floor) break;
       add_edge(draft, edge, weight(edge));
     }
-    cells_[node] = close(draft, {node, node});
+    cells_[node] = close(draft, {node, node}, true);
   }
 
   // The items of an edge's tails, in target order.
@@ -385,7 +442,8 @@ class ForestChart {
   std::vector<int> product_cells_, view_cells_;
   std::array<Draft, 3> drafts_;
   std::vector<Contest> contests_;
-  std::vector<std::pair<int, Patterns::Join>> latest_joins_;  // By their second pattern.
+  std::vector<KnownJoin> joins_;       // By a hash of the two patterns, the latest with it.
+  std::vector<IntPair> latest_views_;  // By key: the cell last asked for, and its view.
   std::vector<int> words_;
   std::vector<char> wins_;
   std::vector<std::int64_t> seen_;
