@@ -298,7 +298,9 @@ class Classifier:
     def __init__(
         self, templates: Templates, offsets: _Ints, members: _Ints, columns: int
     ) -> None: ...
-    def scores(self, table: _Weights, sentence: DependencySentence, heads: _Ints) -> _Weights: ...
+    def scores(
+        self, codes: NDArray[np.int8], scale: float, sentence: DependencySentence, heads: _Ints
+    ) -> _Weights: ...
     def on_candidates(
         self,
         codes: NDArray[np.int8],
@@ -351,36 +353,21 @@ def headed_chart(cells: _Ints, needed: _Ints, arcs: _Floats, arcs_are_parts: boo
 
 class TreeScorer:
     def __init__(self, templates: list[Templates], prior_floor: float) -> None: ...
-    def tag_changes(
-        self,
-        table: Weights,
-        sentence: DependencySentence,
-        candidates: Candidates,
-        gold: _Ints | None = None,
-        dropout: float = 0,
-        seed: int = 0,
-    ) -> _Floats: ...
+    def on(self, table: Weights, sentence: DependencySentence) -> SentenceScorer: ...
+
+class SentenceScorer:
+    def practise(self, gold: _Ints, dropout: float, seed: int) -> None: ...
     def candidates(
-        self,
-        table: Weights,
-        sentence: DependencySentence,
-        allowed: _Mask,
-        gold: _Ints | None = None,
-        dropout: float = 0,
-        seed: int = 0,
-        weight: float = 1,
-        seconds: float = ...,
+        self, allowed: _Mask, weight: float = 1, seconds: float = ...
     ) -> Candidates | None: ...
-    def score(self, table: Weights, sentence: DependencySentence, analysis: _Ints) -> float: ...
+    def tag_changes(self, candidates: Candidates) -> _Floats: ...
+    def score(self, analysis: _Ints) -> float: ...
     def learn(
         self,
         weights: _Weights,
         history: _Weights,
         timed: _Weights,
-        sentence: DependencySentence,
         gold: _Ints,
-        dropout: float,
-        seed: int,
         predicted: _Ints,
         lead: float,
         limit: float,

@@ -45,7 +45,10 @@ class ArrayScorer final : public PartScorer {
  public:
   explicit ArrayScorer(const std::vector<std::optional<Strided>>& arrays) : arrays_(arrays) {}
 
-  double score(const Part& part) override {
+  void score(std::span<const Part> parts, double* scores) const override {
+    for (const Part& part : parts) *scores++ = score_of(part);
+  }
+  [[nodiscard]] double score_of(const Part& part) const {
     const Strided& array = *arrays_[part.kind];
     std::int64_t index = 0;
     for (std::size_t axis = 0; axis < array.ndim(); ++axis) {
@@ -62,18 +65,20 @@ class ArrayScorer final : public PartScorer {
 // Throws OutOfBudget once the time has run out.
 class WeightedScorer final : public PartScorer {
  public:
-  WeightedScorer(PartScorer& scorer, double weight, double seconds)
-      : scorer_(scorer), weight_(weight), clock_(seconds) {}
-  double score(const Part& part) override {
-    if (++calls_ % 65536 == 0) clock_.check();
-    return weight_ * scorer_.score(part);
+  WeightedScorer(const PartScorer& scorer, double weight, Clock& clock)
+      : scorer_(scorer), weight_(weight), clock_(clock) {}
+  void score(std::span<const Part> parts, double* scores) const override {
+    // A short sentence is scored whole, however little time there is.
+    if ((scored_ += parts.size()) >= 65536) clock_.check();
+    scorer_.score(parts, scores);
+    for (double& score : std::span(scores, parts.size())) score *= weight_;
   }
 
  private:
-  PartScorer& scorer_;
+  const PartScorer& scorer_;
   double weight_;
-  Clock clock_;
-  std::int64_t calls_ = 0;
+  Clock& clock_;
+  mutable std::size_t scored_ = 0;
 };
 
 template <class Work>
@@ -144,7 +149,7 @@ double count_tagged(const Arcs& arcs, Count tags) {
   return total;
 }
 
-std::optional<CandidatesHandle> score_candidates(Arcs arcs, Kinds kinds, PartScorer& scorer) {
+std::optional<CandidatesHandle> score_candidates(Arcs arcs, Kinds kinds, const PartScorer& scorer) {
   if (Candidates::count(arcs, kinds) > kLargestProblem) return std::nullopt;
   return CandidatesHandle{std::make_shared<Candidates>(std::move(arcs), kinds, scorer)};
 }
@@ -258,12 +263,12 @@ void bind_classifier(nb::module_& module) {
              new (self) Classifier(templates, to_lists(view(offsets), view(members)), columns);
            })
       .def("scores",
-           [](const Classifier& self, const Array<float>& table, const Sentence& sentence,
-              const Array<int>& heads) {
-             check_table(table.size(), self.columns());
+           [](const Classifier& self, const Array<std::int8_t>& codes, float scale,
+              const Sentence& sentence, const Array<int>& heads) {
+             check_table(codes.size(), self.columns());
              check_width(self.templates(), sentence);
              return to_numpy(without_gil([&] {
-               return self.scores(view(table), sentence,
+               return self.scores(view(codes), scale, sentence,
                                   checked_heads(view(heads), sentence.words()));
              }));
            })
@@ -301,69 +306,59 @@ void bind_classifier(nb::module_& module) {
 
 void bind_scorer(nb::module_& module) {
   using namespace nb::literals;
-  using Model = const ParserTemplates&;
-  const auto apply = [](Model self, const Weights& table, const Sentence& sentence) {
-    for (const Templates& templates : self.of_parts) check_width(templates, sentence);
-    return FeatureScorer(self, table, sentence);
-  };
+  nb::class_<FeatureScorer>(module, "SentenceScorer")
+      .def("practise",
+           [](FeatureScorer& self, const Array<int>& gold, float dropout, std::uint32_t seed) {
+             self.practise(checked_heads(view(gold), self.sentence().words()), dropout, seed);
+           })
+      // In practice, the gold tree's arcs are allowed too.
+      .def(
+          "candidates",
+          [](const FeatureScorer& self, const Array<bool>& allowed, double weight, double seconds) {
+            const Released released;
+            const int words = self.sentence().words();
+            const auto mask = square(allowed, words);
+            Arcs arcs(words, [&, gold = self.gold()](int h, int m) {
+              return mask[h * (words + 1) + m] || (!gold.empty() && gold[m] == h);
+            });
+            Clock clock(seconds);
+            return score_candidates(std::move(arcs), self.kinds(),
+                                    WeightedScorer(self, weight, clock));
+          },
+          "allowed"_a, "weight"_a = 1, "seconds"_a = kInfinity)
+      .def("tag_changes",
+           [](const FeatureScorer& self, const CandidatesHandle& handle) {
+             require(handle.candidates->arcs.words == self.sentence().words(),
+                     "the candidates are of another sentence");
+             return to_numpy(without_gil([&] { return self.tag_changes(*handle.candidates); }));
+           })
+      .def("score",
+           [](const FeatureScorer& self, const Array<int>& analysis) {
+             return self.score(checked_analysis(analysis, self.sentence()));
+           })
+      .def("learn", [](FeatureScorer& self, Writable weights, Writable history, Writable timed,
+                       const Array<int>& gold, const Array<int>& predicted, double lead,
+                       float limit, float time) {
+        require(gold.size() == predicted.size(), "expected analyses of one kind");
+        self.learn(training(weights, history), training(weights, timed).history,
+                   checked_analysis(gold, self.sentence()),
+                   checked_analysis(predicted, self.sentence()), lead, limit, time);
+      });
+
   nb::class_<ParserTemplates>(module, "TreeScorer")
       .def("__init__",
            [](ParserTemplates* self, std::vector<Templates> templates, double prior_floor) {
              require(std::ranges::count(templates, kArc, &Templates::kind) > 0, "arcs are needed");
              new (self) ParserTemplates{std::move(templates), prior_floor};
            })
-      // With a gold tree, its arcs are allowed too, and the others score 1 more.
+      // The sentence's prior must not change after this.
       .def(
-          "candidates",
-          [apply](Model self, const Weights& table, const Sentence& sentence,
-                  const Array<bool>& allowed, const std::optional<Array<int>>& gold, float dropout,
-                  std::uint32_t seed, double weight, double seconds) {
-            const Released released;
-            const int words = sentence.words();
-            const auto mask = square(allowed, words);
-            const auto heads = gold ? checked_heads(view(*gold), words) : std::span<const int>();
-            FeatureScorer scorer = apply(self, table, sentence);
-            scorer.practise(heads, dropout, seed);
-            Arcs arcs(words, [&](int h, int m) {
-              return mask[h * (words + 1) + m] || (gold && heads[m] == h);
-            });
-            WeightedScorer weighted(scorer, weight, seconds);
-            return score_candidates(std::move(arcs), scorer.kinds(), weighted);
+          "on",
+          [](const ParserTemplates& self, const Weights& table, const Sentence& sentence) {
+            for (const Templates& templates : self.of_parts) check_width(templates, sentence);
+            return without_gil([&] { return FeatureScorer(self, table, sentence); });
           },
-          "table"_a, "sentence"_a, "allowed"_a, "gold"_a.none() = nb::none(), "dropout"_a = 0,
-          "seed"_a = 0, "weight"_a = 1, "seconds"_a = kInfinity)
-      // The last three are those that made the candidates.
-      .def(
-          "tag_changes",
-          [apply](Model self, const Weights& table, const Sentence& sentence,
-                  const CandidatesHandle& handle, const std::optional<Array<int>>& gold,
-                  float dropout, std::uint32_t seed) {
-            const int words = sentence.words();
-            require(handle.candidates->arcs.words == words,
-                    "the candidates are of another sentence");
-            FeatureScorer scorer = apply(self, table, sentence);
-            if (gold) scorer.practise(checked_heads(view(*gold), words), dropout, seed);
-            return to_numpy(without_gil([&] { return scorer.tag_changes(*handle.candidates); }));
-          },
-          "table"_a, "sentence"_a, "candidates"_a, "gold"_a.none() = nb::none(), "dropout"_a = 0,
-          "seed"_a = 0)
-      .def("score",
-           [apply](Model self, const Weights& table, const Sentence& sentence,
-                   const Array<int>& analysis) {
-             return apply(self, table, sentence).score(checked_analysis(analysis, sentence));
-           })
-      .def("learn", [apply](Model self, Writable weights, Writable history, Writable timed,
-                            const Sentence& sentence, const Array<int>& gold, float dropout,
-                            std::uint32_t seed, const Array<int>& predicted, double lead,
-                            float limit, float time) {
-        require(gold.size() == predicted.size(), "expected analyses of one kind");
-        const Training tables = training(weights, history);
-        const Analysis right = checked_analysis(gold, sentence);
-        FeatureScorer scorer = apply(self, {tables.weights}, sentence);
-        scorer.practise(right.heads, dropout, seed);
-        scorer.learn(tables, training(weights, timed).history, right,
-                     checked_analysis(predicted, sentence), lead, limit, time);
-      });
+          nb::keep_alive<0, 1>(), nb::keep_alive<0, 2>(), nb::keep_alive<0, 3>());
 }
 
 void bind_candidates(nb::module_& module) {
@@ -377,7 +372,7 @@ void bind_candidates(nb::module_& module) {
     }
     const Released released;
     ArrayScorer scorer(arrays);
-    Arcs arcs(words, [&](int h, int m) { return scorer.score({kArc, {h, m}}) != kForbidden; });
+    Arcs arcs(words, [&](int h, int m) { return scorer.score_of({kArc, {h, m}}) != kForbidden; });
     return score_candidates(std::move(arcs), Kinds(bits), scorer);
   });
 

@@ -35,37 +35,43 @@ double Candidates::count(const Arcs& arcs, Kinds kinds) {
   return total;
 }
 
-Candidates::Candidates(Arcs allowed, Kinds scored, PartScorer& scorer)
-    : arcs(std::move(allowed)), kinds(scored), chains(arcs.words + 1) {
-  arc_scores.reserve(arcs.size());
+Candidates::Candidates(Arcs allowed, Kinds scored, const PartScorer& scorer)
+    : arcs(std::move(allowed)),
+      kinds(scored),
+      arc_scores(arcs.size()),
+      non_projective(kinds.has(kNonProjective) ? arcs.size() : 0),
+      chains(arcs.words + 1) {
+  PartRequests requests(scorer);
   for (int arc = 0; arc < arcs.size(); ++arc) {
     const int h = arcs.heads[arc], m = arcs.dependents[arc];
-    arc_scores.push_back(scorer.score({kArc, {h, m}}));
-    if (kinds.has(kNonProjective)) non_projective.push_back(scorer.score({kNonProjective, {h, m}}));
+    requests.add({kArc, {h, m}}, arc_scores[arc]);
+    if (kinds.has(kNonProjective)) requests.add({kNonProjective, {h, m}}, non_projective[arc]);
   }
   // The chains point into this, so it must never move.
   chain_scores_.reserve(static_cast<std::size_t>(count_chains(arcs, kinds)) + 2);
-  for (int h = 1; h <= arcs.words; ++h) {
-    for (const int side : {kRight, kLeft}) {
-      const std::size_t first = chain_scores_.size();
-      score_chain(h, side, scorer);
-      double& highest = chains[h][side].highest;
-      for (double score : std::span(chain_scores_).subspan(first))
-        highest = std::max(highest, score);
-    }
+  std::vector<std::size_t> ends{0};
+  for (int chain = 0; chain < 2 * arcs.words; ++chain) {
+    score_chain(1 + chain / 2, chain % 2, requests);
+    ends.push_back(chain_scores_.size());
   }
-  score_pairs(scorer);
-  if (!kinds.has(kPath)) return;
-  const int side = arcs.words + 1;
+  score_pairs(requests);
+  const int side = kinds.has(kPath) ? arcs.words + 1 : 0;
   paths.resize(side * side);
   for (int h = 1; h < side; ++h) {
     for (int m = 1; m < side; ++m) {
-      if (h != m) paths[h * side + m] = scorer.score({kPath, {h, m}});
+      if (h != m) requests.add({kPath, {h, m}}, paths[h * side + m]);
+    }
+  }
+  requests.finish();
+  for (int chain = 0; chain < 2 * arcs.words; ++chain) {
+    double& highest = chains[1 + chain / 2][chain % 2].highest;
+    for (auto at = ends[chain]; at < ends[chain + 1]; ++at) {
+      highest = std::max(highest, chain_scores_[at]);
     }
   }
 }
 
-void Candidates::score_chain(int h, int side, PartScorer& scorer) {
+void Candidates::score_chain(int h, int side, PartRequests& requests) {
   const auto leaving = arcs.leaving(h, side);
   Chain& chain = chains[h][side];
   chain.arcs = length(leaving);
@@ -74,21 +80,25 @@ void Candidates::score_chain(int h, int side, PartScorer& scorer) {
     return state == 0 ? h : arcs.dependents[leaving[state - 1]];
   };
   const auto next = [&] { return chain_scores_.data() + chain_scores_.size(); };
-  const auto for_each_pair = [&](int last, auto score) {
+  const auto add = [&](const Part& part, bool is_cycle = false) {
+    chain_scores_.push_back(kForbidden);
+    if (!is_cycle) requests.add(part, chain_scores_.back());
+  };
+  const auto for_each_pair = [&](int last, auto visit) {
     for (int b = 1; b <= last; ++b) {
-      for (int a = 0; a < b; ++a) chain_scores_.push_back(score(word(a), word(b)));
+      for (int a = 0; a < b; ++a) visit(word(a), word(b));
     }
   };
   if (kinds.has(kSibling)) {
     chain.siblings = next();
-    for_each_pair(chain.stop(), [&](int s, int m) { return scorer.score({kSibling, {h, s, m}}); });
+    for_each_pair(chain.stop(), [&](int s, int m) { add({kSibling, {h, s, m}}); });
   }
   if (kinds.has(kGrandparent)) {
     chain.grandparents = next();
     for (const int above : arcs.entering[h]) {
       for (const int arc : leaving) {
         const int g = arcs.heads[above], m = arcs.dependents[arc];
-        chain_scores_.push_back(g == m ? kForbidden : scorer.score({kGrandparent, {g, h, m}}));
+        add({kGrandparent, {g, h, m}}, g == m);
       }
     }
   }
@@ -96,36 +106,37 @@ void Candidates::score_chain(int h, int side, PartScorer& scorer) {
     chain.grand_siblings = next();
     for (const int above : arcs.entering[h]) {
       for_each_pair(chain.stop(), [&, g = arcs.heads[above]](int s, int m) {
-        return g == s || g == m ? kForbidden : scorer.score({kGrandSibling, {g, h, s, m}});
+        add({kGrandSibling, {g, h, s, m}}, g == s || g == m);
       });
     }
   }
   if (kinds.has(kTriSibling)) {
     chain.tri_siblings = next();
     for (int c = 2; c <= chain.stop(); ++c) {
-      for_each_pair(c - 1,
-                    [&](int t, int s) { return scorer.score({kTriSibling, {h, t, s, word(c)}}); });
+      for_each_pair(c - 1, [&](int t, int s) { add({kTriSibling, {h, t, s, word(c)}}); });
     }
   }
 }
 
-void Candidates::score_pairs(PartScorer& scorer) {
+void Candidates::score_pairs(PartRequests& requests) {
   for (int h = 1; h <= arcs.words && kinds.has(kAnySibling); ++h) {
     for (int m = 2; m <= arcs.words; ++m) {
       for (int s = 1; s < m && arcs.find(h, m) >= 0; ++s) {
-        if (arcs.find(h, s) < 0) continue;
-        any_siblings.push_back(
-            {arcs.find(h, s), arcs.find(h, m), scorer.score({kAnySibling, {h, s, m}})});
+        if (arcs.find(h, s) >= 0) any_siblings.push_back({arcs.find(h, s), arcs.find(h, m), 0});
       }
     }
   }
+  for (auto& [left, arc, score] : any_siblings) {
+    const Part part{kAnySibling, {arcs.heads[arc], arcs.dependents[left], arcs.dependents[arc]}};
+    requests.add(part, score);
+  }
   for (int m = 2; m <= arcs.words && kinds.has(kHeadBigram); ++m) {
     for (const int arc : arcs.entering[m]) {
-      for (const int before : arcs.entering[m - 1]) {
-        const Part part{kHeadBigram, {arcs.heads[before], arcs.heads[arc], m}};
-        head_bigrams.push_back({before, arc, scorer.score(part)});
-      }
+      for (const int before : arcs.entering[m - 1]) head_bigrams.push_back({before, arc, 0});
     }
+  }
+  for (auto& [before, arc, score] : head_bigrams) {
+    requests.add({kHeadBigram, {arcs.heads[before], arcs.heads[arc], arcs.dependents[arc]}}, score);
   }
 }
 

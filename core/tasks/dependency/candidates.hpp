@@ -38,7 +38,7 @@ struct ArcPair {
 
 // The arcs of one sentence that are open to choice, and the score of each part that they can form.
 struct Candidates {
-  Candidates(Arcs allowed, Kinds scored, PartScorer& scorer);
+  Candidates(Arcs allowed, Kinds scored, const PartScorer& scorer);
   Candidates(const Candidates&) = delete;
 
   // About how many scores that would take.
@@ -52,8 +52,8 @@ struct Candidates {
   std::vector<double> paths;  // By ancestor and descendant.
 
  private:
-  void score_chain(int head, int side, PartScorer& scorer);
-  void score_pairs(PartScorer& scorer);
+  void score_chain(int head, int side, PartRequests& requests);
+  void score_pairs(PartRequests& requests);
   std::vector<double> chain_scores_;
 };
 

@@ -1,8 +1,23 @@
 #include "tasks/dependency/features.hpp"
 
 #include <algorithm>
+#include <cstring>
+#include <memory>
+#include <numeric>
+
+#include "vectors.hpp"
 
 namespace ddnlp::dependency {
+
+namespace {
+
+// Hashes are written this many at a time.
+constexpr int kLanes = 8;
+using Hashes [[gnu::vector_size(4 * kLanes)]] = std::uint32_t;
+// So many look-ups are made in one loop, in which the processor overlaps their waits.
+constexpr int kLookUpsAtOnce = 2048;
+
+}  // namespace
 
 Templates::Templates(Kind part_kind, std::span<const int> contexts, std::span<const Slot> all_slots)
     : kind(part_kind), count(length(contexts)), slots(all_slots.begin(), all_slots.end()) {
@@ -11,12 +26,15 @@ Templates::Templates(Kind part_kind, std::span<const int> contexts, std::span<co
     ++groups.back().end;
   }
   for (const Slot& slot : slots) width = std::max(width, slot.attribute + 1);
+  for (const auto [context, begin, end] : groups) {
+    most_features += (end - begin) * (context == kBetween ? kMostCoarseTags : 1);
+  }
 }
 
 Features::Features(const Templates& templates, const Sentence& sentence)
     : templates_(templates), sentence_(sentence) {
   const int count = templates.count, per_row = kWordsOfKind[templates.kind] * count;
-  keys_.resize(sentence.rows() * per_row);
+  keys_.resize(sentence.rows() * per_row + kLanes);
   std::vector<std::uint32_t> salts(count);
   for (int t = 0; t < count; ++t) salts[t] = mix(std::uint64_t(templates.kind + 1) << 32 | t);
   for (int row = 0; row < sentence.rows(); ++row) {
@@ -29,68 +47,91 @@ Features::Features(const Templates& templates, const Sentence& sentence)
       key = mix(std::uint64_t{key + salts[owner] + role} << 32 | seen[link][attribute]);
     }
   }
-  int most = 0;
-  for (const auto [context, begin, end] : templates.groups) {
-    most += (end - begin) * (context == kBetween ? kMostCoarseTags : 1);
-  }
-  hashes_.resize(most);
 }
 
-std::span<const std::uint32_t> Features::of(const Part& part) {
-  const int count = templates_.count, roles = kWordsOfKind[part.kind];
+template <int kRoles>
+std::uint32_t* Features::write_all(const Part& part, std::uint32_t* out) const {
   const bool is_chain =
       part.kind == kSibling || part.kind == kGrandSibling || part.kind == kTriSibling;
   const int head_role = part.kind == kGrandSibling;
-  std::array<const std::uint32_t*, 4> keys{};
-  for (int role = 0; role < roles; ++role) {
+  std::array<const std::uint32_t*, kRoles> keys;
+  for (int role = 0; role < kRoles; ++role) {
     const bool starts =
         is_chain && role == head_role + 1 && part.words[role] == part.words[head_role];
     const int row = starts ? sentence_.start_row() : part.words[role];
-    keys[role] = keys_.data() + (row * roles + role) * count;
+    keys[role] = keys_.data() + (row * kRoles + role) * templates_.count;
   }
-  const auto [a, b, c, d] = keys;
   const Sentence::Focus focus = sentence_.focus(part);
-  std::uint32_t* out = hashes_.data();
   std::array<std::uint32_t, kMostCoarseTags> values;
   for (const auto [context, begin, end] : templates_.groups) {
     const int found = sentence_.values(context, focus, values.data());
     for (const std::uint32_t value : std::span(values).first(found)) {
-      if (roles == 2) {
-        for (int t = begin; t < end; ++t) *out++ = value ^ a[t] ^ b[t];
-      } else if (roles == 3) {
-        for (int t = begin; t < end; ++t) *out++ = value ^ a[t] ^ b[t] ^ c[t];
-      } else {
-        for (int t = begin; t < end; ++t) *out++ = value ^ a[t] ^ b[t] ^ c[t] ^ d[t];
+      for (int t = begin; t < end; t += kLanes) {
+        Hashes hashes = Hashes{} + value, own;
+        for (const std::uint32_t* row : keys) {
+          std::memcpy(&own, row + t, sizeof own);
+          hashes ^= own;
+        }
+        std::memcpy(out + t - begin, &hashes, sizeof hashes);
       }
+      out += end - begin;
     }
   }
-  const std::span all(hashes_.data(), static_cast<std::size_t>(out - hashes_.data()));
-  if (dropped_ == 0) return all;
-  std::size_t shown = 0;
-  for (const std::uint32_t hash : all) {
-    all[shown] = hash;
-    shown += hash * seed_ >= dropped_;
-  }
-  return all.first(shown);
+  return out;
 }
 
-double Features::score(const Part& part, const Weights& weights) {
-  const auto hashes = of(part);
-  if (!weights.codes.empty()) {
-    const std::size_t mask = weights.codes.size() - 1;
-    std::int64_t sum = 0;
-    for (const std::uint32_t hash : hashes) __builtin_prefetch(&weights.codes[hash & mask]);
-    for (const std::uint32_t hash : hashes) {
-      const int code = weights.codes[hash & mask];
-      sum += code * std::abs(code);
-    }
-    return weights.scale * static_cast<double>(sum);
+std::uint32_t* Features::write(const Part& part, std::uint32_t* out) const {
+  const int roles = kWordsOfKind[part.kind];
+  std::uint32_t* const end = roles == 2   ? write_all<2>(part, out)
+                             : roles == 3 ? write_all<3>(part, out)
+                                          : write_all<4>(part, out);
+  if (dropped_ == 0) return end;
+  for (const std::uint32_t hash : std::span(out, end)) {
+    *out = hash;
+    out += hash * seed_ >= dropped_;
   }
-  const std::size_t mask = weights.floats.size() - 1;
-  double sum = 0;
-  for (const std::uint32_t hash : hashes) __builtin_prefetch(&weights.floats[hash & mask]);
-  for (const std::uint32_t hash : hashes) sum += weights.floats[hash & mask];
-  return sum;
+  return out;
+}
+
+std::span<const std::uint32_t> Features::of(const Part& part) {
+  hashes_.resize(templates_.most_features + kLanes);
+  return {hashes_.data(), write(part, hashes_.data())};
+}
+
+template <class Weight, class Total>
+void Features::look_up(std::span<const Part> parts, std::span<const Weight> table, Total total,
+                       double* scores) const {
+  const std::size_t room = kLookUpsAtOnce + templates_.most_features + kLanes;
+  const std::unique_ptr<std::uint32_t[]> hash_room(new std::uint32_t[room]);
+  const std::unique_ptr<Weight[]> weight_room(new Weight[room]);
+  std::uint32_t* const hashes = hash_room.get();
+  Weight* const found = weight_room.get();
+  const std::size_t mask = table.size() - 1;
+  std::array<int, 257> ends{0};
+  while (!parts.empty()) {
+    int count = 0;
+    for (; count < std::min(length(parts), 256) && ends[count] < kLookUpsAtOnce; ++count) {
+      ends[count + 1] = static_cast<int>(write(parts[count], hashes + ends[count]) - hashes);
+      for (int i = ends[count]; i < ends[count + 1]; ++i)
+        __builtin_prefetch(&table[hashes[i] & mask], 0, 2);
+    }
+    for (int i = 0, end = ends[count]; i < end; ++i) found[i] = table[hashes[i] & mask];
+    for (int i = 0; i < count; ++i) *scores++ = total(found + ends[i], found + ends[i + 1]);
+    parts = parts.subspan(count);
+  }
+}
+
+void Features::score(std::span<const Part> parts, const Weights& weights, double* scores) const {
+  const auto of_codes = [&](const std::int8_t* code, const std::int8_t* end) {
+    std::int64_t sum = 0;
+    for (; code != end; ++code) sum += *code * std::abs(*code);
+    return weights.scale * static_cast<double>(sum);
+  };
+  const auto of_floats = [](const float* begin, const float* end) {
+    return std::accumulate(begin, end, 0.0);
+  };
+  if (weights.codes.empty()) return look_up(parts, weights.floats, of_floats, scores);
+  run_vectorized([&] { look_up(parts, weights.codes, of_codes, scores); });
 }
 
 }  // namespace ddnlp::dependency

@@ -28,6 +28,7 @@ struct Templates {
   Kind kind;
   int count;
   int width = kKnownAttributes;  // How many attributes a word must have.
+  int most_features = 0;         // Of one part.
   std::vector<Slot> slots;
   std::vector<Group> groups;
 };
@@ -52,10 +53,18 @@ class Features {
   }
   // The part's features, valid until the next call.
   std::span<const std::uint32_t> of(const Part& part);
-  // The sum of their weights.
-  double score(const Part& part, const Weights& weights);
+  // The sum of each part's weights. Threads may share this call.
+  void score(std::span<const Part> parts, const Weights& weights, double* scores) const;
 
  private:
+  // Returns their end. A few entries past it are overwritten too.
+  std::uint32_t* write(const Part& part, std::uint32_t* out) const;
+  template <int kRoles>
+  std::uint32_t* write_all(const Part& part, std::uint32_t* out) const;
+  template <class Weight, class Total>
+  void look_up(std::span<const Part> parts, std::span<const Weight> table, Total total,
+               double* scores) const;
+
   const Templates& templates_;
   const Sentence& sentence_;
   std::vector<std::uint32_t> keys_;  // By row, role and template.

@@ -1,10 +1,13 @@
 #include "tasks/dependency/linear.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <cstring>
 
 #include "engine/factor.hpp"
 #include "tasks/dependency/marginals.hpp"
+#include "vectors.hpp"
 
 namespace ddnlp::dependency {
 
@@ -20,16 +23,48 @@ void adagrad(Training training, std::size_t index, float gradient, float rate) {
   training.weights[index] += rate * gradient / std::sqrt(kFirstHistory + history);
 }
 
-void sum_runs(const std::int8_t* codes, std::span<const std::uint32_t> hashes, std::size_t mask,
-              std::span<std::int32_t> totals) {
-  std::int32_t* __restrict sums = totals.data();
-  std::ranges::fill(totals, 0);
+constexpr int kStretch = 32;
+using Codes [[gnu::vector_size(kStretch)]] = std::int32_t;
+using Reals [[gnu::vector_size(kStretch)]] = float;
+
+// A stretch of each feature's run is read as words of four codes, and summed in registers.
+// add(sums, codes, their absolute values) takes a vector of each.
+template <class Sums, class Sum, class Add>
+void sum_stretch(std::span<const std::int8_t> codes, std::span<const std::uint32_t> hashes,
+                 std::size_t mask, int first, Add add, std::vector<Sum>& totals) {
+  static_assert(std::endian::native == std::endian::little);
+  Sums sums[4] = {};
   for (const std::uint32_t hash : hashes) {
-    const std::int8_t* __restrict run = codes + (hash & mask);
-    for (std::size_t column = 0; column < totals.size(); ++column) {
-      const std::int16_t code = run[column], negative = static_cast<std::int16_t>(-code);
-      sums[column] += static_cast<std::int16_t>(code * std::max(code, negative));
+    Codes words;
+    if (const std::size_t at = (hash & mask) + first; at + kStretch <= codes.size()) [[likely]] {
+      std::memcpy(&words, &codes[at], kStretch);
+    } else {
+      std::int8_t last[kStretch] = {};
+      std::ranges::copy(codes.subspan(at), last);
+      std::memcpy(&words, last, kStretch);
     }
+    for (int byte = 0; byte < 4; ++byte) {
+      const Codes code = words << (24 - 8 * byte) >> 24;
+      add(sums[byte], code, code < 0 ? -code : code);
+    }
+  }
+  for (int at = 0; at < std::min(kStretch, length(totals) - first); ++at) {
+    totals[first + at] = sums[at % 4][at / 4];
+  }
+}
+
+template <class Sums, class Sum, class Add>
+void sum_runs(std::span<const std::int8_t> codes, std::span<const std::uint32_t> hashes, Add add,
+              std::vector<Sum>& totals) {
+  constexpr int kCacheLine = 64;
+  const int columns = length(totals);
+  const std::size_t mask = codes.size() - columns - 1;
+  for (const std::uint32_t hash : hashes) {
+    for (int at = 0; at < columns; at += kCacheLine) __builtin_prefetch(&codes[(hash & mask) + at]);
+    __builtin_prefetch(&codes[(hash & mask) + columns - 1]);
+  }
+  for (int first = 0; first < columns; first += kStretch) {
+    sum_stretch<Sums>(codes, hashes, mask, first, add, totals);
   }
 }
 
@@ -57,12 +92,13 @@ std::vector<Part> tagged_arcs(const Sentence& sentence, const Arcs& arcs) {
 std::vector<double> arc_scores(const Templates& templates, const Weights& table,
                                const Sentence& sentence) {
   const int side = sentence.words() + 1;
-  Features features(templates, sentence);
+  const Features features(templates, sentence);
   std::vector<double> scores(side * side);
+  std::vector<Part> arcs(side - 1);
   for (int h = 0; h < side; ++h) {
-    for (int m = 1; m < side; ++m) {
-      if (h != m) scores[h * side + m] = features.score({kArc, {h, m}}, table);
-    }
+    for (int m = 1; m < side; ++m) arcs[m - 1] = {kArc, {h, m}};
+    features.score(arcs, table, &scores[h * side + 1]);
+    scores[h * side + h] = 0;
   }
   return scores;
 }
@@ -101,13 +137,34 @@ void Classifier::score_word(std::span<const float> table, std::span<const std::u
   }
 }
 
-std::vector<float> Classifier::scores(std::span<const float> table, const Sentence& sentence,
-                                      std::span<const int> heads) const {
+std::vector<float> Classifier::scores(std::span<const std::int8_t> codes, float scale,
+                                      const Sentence& sentence, std::span<const int> heads) const {
+  // Classes have few columns each, so they are summed for several words at once.
+  constexpr int kWords = sizeof(Reals) / sizeof(float);
+  const auto add = [scale](Reals& sums, const Codes& code, const Codes& size) {
+    sums += __builtin_convertvector(code, Reals) * (__builtin_convertvector(size, Reals) * scale);
+  };
+  const int words = sentence.words(), classes = class_count();
   Features features(templates_, sentence);
-  std::vector<float> columns(columns_), all(std::size_t(sentence.words()) * class_count());
-  for (int m = 1; m <= sentence.words(); ++m) {
-    score_word(table, features.of({kArc, {heads[m], m}}), columns, &all[(m - 1) * class_count()]);
-  }
+  std::vector<float> columns(columns_), by_column(columns_ * kWords);
+  std::vector<float> all(std::size_t(words) * classes);
+  run_vectorized([&] {
+    for (int first = 0; first < words; first += kWords) {
+      const int count = std::min(kWords, words - first);
+      for (int i = 0, m = first + 1; i < count; ++i, ++m) {
+        sum_runs<Reals>(codes, features.of({kArc, {heads[m], m}}), add, columns);
+        for (int c = 0; c < columns_; ++c) by_column[c * kWords + i] = columns[c];
+      }
+      for (int c = 0; c < classes; ++c) {
+        Reals sums{}, own;
+        for (const int column : classes_[c]) {
+          std::memcpy(&own, &by_column[column * kWords], sizeof own);
+          sums += own;
+        }
+        for (int i = 0; i < count; ++i) all[std::size_t(first + i) * classes + c] = sums[i];
+      }
+    }
+  });
   return all;
 }
 
@@ -116,17 +173,13 @@ std::vector<double> Classifier::log_probabilities(std::span<const std::int8_t> c
                                                   const Sentence& sentence,
                                                   std::span<const Part> arcs, double weight) const {
   constexpr double kLostInRounding = -30;
-  const std::size_t mask = codes.size() - columns_ - 1;
+  const auto add = [](Codes& sums, const Codes& code, const Codes& size) { sums += code * size; };
   Features features(templates_, sentence);
   std::vector<std::int32_t> columns(columns_);
   std::vector<double> all(arcs.size() * class_count());
   for (std::size_t row = 0; row < arcs.size(); ++row) {
     const auto hashes = features.of(arcs[row]);
-    for (const std::uint32_t hash : hashes) {
-      __builtin_prefetch(&codes[hash & mask]);
-      __builtin_prefetch(&codes[(hash & mask) + columns_]);
-    }
-    sum_runs(codes.data(), hashes, mask, columns);
+    run_vectorized([&] { sum_runs<Codes>(codes, hashes, add, columns); });
     const auto scores = std::span(all).subspan(row * class_count(), class_count());
     for (int c = 0; c < class_count(); ++c) {
       double sum = 0;

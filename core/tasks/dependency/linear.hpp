@@ -43,10 +43,11 @@ class Classifier {
   [[nodiscard]] int columns() const { return columns_; }
   [[nodiscard]] int class_count() const { return length(classes_); }
 
-  // By word and class.
-  [[nodiscard]] std::vector<float> scores(std::span<const float> table, const Sentence& sentence,
+  // By word and class. The table holds codes, as in Weights.
+  [[nodiscard]] std::vector<float> scores(std::span<const std::int8_t> codes, float scale,
+                                          const Sentence& sentence,
                                           std::span<const int> heads) const;
-  // By arc and class, times `weight`. The table holds codes, as in Weights. `places` says of each
+  // By arc and class, times `weight`. `places` says of each
   // class whether it may stand below a word, and below the root.
   [[nodiscard]] std::vector<double> log_probabilities(std::span<const std::int8_t> codes,
                                                       double scale, std::span<const int> places,

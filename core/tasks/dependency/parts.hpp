@@ -53,7 +53,39 @@ class Kinds {
 class PartScorer {
  public:
   virtual ~PartScorer() = default;
-  virtual double score(const Part& part) = 0;
+  // The parts are of one kind. It is faster to ask for many at once.
+  virtual void score(std::span<const Part> parts, double* scores) const = 0;
+};
+
+// Gathers parts by kind, so that the scorer gets many at once. A score's place must not move.
+class PartRequests {
+ public:
+  explicit PartRequests(const PartScorer& scorer) : scorer_(scorer) {}
+
+  void add(const Part& part, double& score) {
+    parts_[part.kind].push_back(part);
+    places_[part.kind].push_back(&score);
+    if (parts_[part.kind].size() == kMost) serve(part.kind);
+  }
+  void finish() {
+    for (int kind = 0; kind < kKindCount; ++kind) serve(kind);
+  }
+
+ private:
+  static constexpr int kMost = 256;
+
+  void serve(int kind) {
+    if (parts_[kind].empty()) return;
+    std::array<double, kMost> scores;
+    scorer_.score(parts_[kind], scores.data());
+    for (int i = 0; i < length(parts_[kind]); ++i) *places_[kind][i] = scores[i];
+    parts_[kind].clear();
+    places_[kind].clear();
+  }
+
+  const PartScorer& scorer_;
+  std::array<std::vector<Part>, kKindCount> parts_;
+  std::array<std::vector<double*>, kKindCount> places_;
 };
 
 enum Side : int { kRight, kLeft };

@@ -17,38 +17,56 @@ FeatureScorer::FeatureScorer(const ParserTemplates& model, const Weights& table,
                              const Sentence& sentence)
     : model_(model), table_(table), sentence_(sentence) {
   unsigned bits = 0;
-  for (const Templates& of_kind : model.of_parts) bits |= 1U << of_kind.kind;
+  for (const Templates& of_kind : model.of_parts) {
+    bits |= 1U << of_kind.kind;
+    features_[of_kind.kind].emplace(of_kind, sentence);
+  }
   kinds_ = Kinds(bits);
 }
 
 void FeatureScorer::practise(std::span<const int> gold, float dropout, std::uint32_t seed) {
-  gold_ = gold;
-  dropout_ = dropout;
-  seed_ = seed;
+  gold_.assign(gold.begin(), gold.end());
+  for (auto& features : features_) {
+    if (features) features->drop(dropout, seed);
+  }
 }
 
-Features& FeatureScorer::features(Kind kind) {
-  if (auto& own = features_[kind]) return *own;
-  const Templates& templates = *std::ranges::find(model_.of_parts, kind, &Templates::kind);
-  features_[kind].emplace(templates, sentence_).drop(dropout_, seed_);
-  return *features_[kind];
+void FeatureScorer::score(std::span<const Part> parts, double* scores) const {
+  if (parts.empty()) return;
+  features_[parts[0].kind]->score(parts, table_, scores);
+  for (int i = 0; i < length(parts) && parts[0].kind == kArc; ++i) {
+    const int h = sentence_.word_of(parts[i].words[0]), m = sentence_.word_of(parts[i].words[1]);
+    scores[i] += std::min(0.0, sentence_.log_prior(h, m) - model_.prior_floor);
+    scores[i] += !gold_.empty() && gold_[m] != h;
+  }
 }
 
-double FeatureScorer::score(const Part& part) {
-  const double learnt = features(part.kind).score(part, table_);
-  if (part.kind != kArc) return learnt;
-  const int h = sentence_.word_of(part.words[0]), m = sentence_.word_of(part.words[1]);
-  const bool is_wrong = !gold_.empty() && gold_[m] != h;
-  return learnt + std::min(0.0, sentence_.log_prior(h, m) - model_.prior_floor) + is_wrong;
+// The parts may be of several kinds.
+std::vector<double> FeatureScorer::scores_of(std::span<const Part> parts) const {
+  std::vector<double> scores(parts.size());
+  PartRequests requests(*this);
+  for (int i = 0; i < length(parts); ++i) requests.add(parts[i], scores[i]);
+  requests.finish();
+  return scores;
 }
 
-std::vector<double> FeatureScorer::tag_changes(const Candidates& candidates) {
-  std::vector<double> changes;
-  for (const Part& tagged : tagged_arcs(sentence_, candidates.arcs)) {
-    const int h = sentence_.word_of(tagged.words[0]), m = sentence_.word_of(tagged.words[1]);
-    const bool is_first = tagged.words[0] == h && tagged.words[1] == m;
-    changes.push_back(is_first ? 0
-                               : score(tagged) - candidates.arc_scores[candidates.arcs.find(h, m)]);
+std::vector<double> FeatureScorer::tag_changes(const Candidates& candidates) const {
+  const std::vector<Part> tagged = tagged_arcs(sentence_, candidates.arcs);
+  std::vector<double> changes(tagged.size());
+  const auto words_of = [&](const Part& arc) {
+    return std::pair(sentence_.word_of(arc.words[0]), sentence_.word_of(arc.words[1]));
+  };
+  const auto is_changed = [&](const Part& arc) {
+    return words_of(arc) != std::pair(arc.words[0], arc.words[1]);
+  };
+  PartRequests requests(*this);
+  for (int i = 0; i < length(tagged); ++i) {
+    if (is_changed(tagged[i])) requests.add(tagged[i], changes[i]);
+  }
+  requests.finish();
+  for (int i = 0; i < length(tagged); ++i) {
+    const auto [h, m] = words_of(tagged[i]);
+    if (is_changed(tagged[i])) changes[i] -= candidates.arc_scores[candidates.arcs.find(h, m)];
   }
   return changes;
 }
@@ -61,9 +79,9 @@ std::vector<Part> FeatureScorer::parts_of(const Analysis& analysis) const {
   return parts;
 }
 
-double FeatureScorer::score(const Analysis& analysis) {
+double FeatureScorer::score(const Analysis& analysis) const {
   double total = 0;
-  for (const Part& part : parts_of(analysis)) total += score(part);
+  for (const double score : scores_of(parts_of(analysis))) total += score;
   return total;
 }
 
@@ -78,9 +96,9 @@ void FeatureScorer::learn(Training training, std::span<float> timed, const Analy
     const double sign = tree == 0 ? -1 : 1;
     std::vector<Part> own;
     std::ranges::set_difference(trees[tree], trees[1 - tree], std::back_inserter(own));
+    for (const double score : scores_of(own)) loss += sign * score;
     for (const Part& part : own) {
-      loss += sign * score(part);
-      for (const std::uint32_t hash : features(part.kind).of(part)) {
+      for (const std::uint32_t hash : features_[part.kind]->of(part)) {
         uses.push_back((hash & (training.weights.size() - 1)) << 1 | tree);
       }
     }

@@ -40,7 +40,8 @@ class Classifier:
 
     def scores(self, sentence: _core.DependencySentence, heads: Ints) -> NDArray[np.float32]:
         """Log odds, by word and class."""
-        return self._core.scores(self._table.weights, sentence, heads).reshape(len(heads) - 1, -1)
+        table = self._table.codes, float(self._table.scale[0])
+        return self._core.scores(*table, sentence, heads).reshape(len(heads) - 1, -1)
 
     def log_probabilities(
         self,

@@ -111,26 +111,23 @@ class Mira:
         table, too_large = _core.Weights(self._weights), 0
         for number in self._draws.sample(range(len(examples)), len(examples)):
             view = examples[number][-1 if (number + epoch) % _ANNOTATED_TURN else 0]
-            found = self._best(table, view, is_practice=True)
-            if found is None:
+            scorer = self._scorer.on(table, view.sentence)
+            scorer.practise(view.heads, _DROPOUT, self._time)
+            if (found := self._best(scorer, view, is_practice=True)) is None:
                 too_large += 1
             elif (found != view.gold).any():
-                weights, history, timed = self._weights, self._history, self._timed
-                lesson = view.gold, _DROPOUT, self._time, found, self._lead(view, found)
-                self._scorer.learn(
-                    weights, history, timed, view.sentence, *lesson, _STEP_LIMIT, self._time
-                )
+                state, lead = (self._weights, self._history, self._timed), self._lead(view, found)
+                scorer.learn(*state, view.gold, found, lead, _STEP_LIMIT, self._time)
             self._time += 1
             tick(view.sentence.words)
         return too_large
 
-    def _best(self, table: _core.Weights, view: View, *, is_practice: bool) -> Ints | None:
+    def _best(self, scorer: _core.SentenceScorer, view: View, *, is_practice: bool) -> Ints | None:
         """In practice, mistakes earn their costs and some features are hidden."""
-        lesson: Any = (view.heads, _DROPOUT, self._time) if is_practice else ()
-        candidates = self._scorer.candidates(table, view.sentence, view.arcs, *lesson)
+        candidates = scorer.candidates(view.arcs)
         if candidates is None or not view.tag_counts:
             return self._decode(candidates, None)
-        changes = self._scorer.tag_changes(table, view.sentence, candidates, *lesson)
+        changes = scorer.tag_changes(candidates)
         tags = view.tag_counts, view.tag_scores + view.tag_costs * is_practice
         choices = Choices(candidates.heads(), candidates.dependents(), *tags, changes[:, None])
         found = self._decode(candidates, choices)
@@ -153,7 +150,8 @@ class Mira:
         for views in examples:
             for view in views:
                 words += view.sentence.words
-                if (found := self._best(table, view, is_practice=False)) is None:
+                scorer = self._scorer.on(table, view.sentence)
+                if (found := self._best(scorer, view, is_practice=False)) is None:
                     continue
                 heads = np.atleast_2d(found)[0, 1:]
                 right += int((agrees := heads == view.heads[1:]).sum())

@@ -41,12 +41,6 @@ class Table:
     def compact(self) -> _core.Weights:
         return _core.Weights(self.codes, float(self.scale[0]))
 
-    @cached_property
-    def weights(self) -> Weights:
-        weights: Weights = self.codes.astype(np.float32)
-        weights *= np.abs(weights) * self.scale
-        return weights
-
     @classmethod
     def rounded(cls, weights: Weights) -> "Table":
         sizes = np.abs(weights)

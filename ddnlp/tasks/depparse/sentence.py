@@ -191,11 +191,12 @@ class FeatureSentence(ScoredSentence):
     beam = FEATURE_BEAM
 
     def __init__(self, model: DependencyModel, scorer: _core.TreeScorer, given: Annotated) -> None:
-        self._model, self._scorer, self.projective = model, scorer, model.projective
+        self._model, self._tree_scorer, self.projective = model, scorer, model.projective
         relations = model.labeller.labels if model.is_joint else ()
         super().__init__(given, model.tagger.rank(given.words, given.tags), relations)
         self._encode()
         self.marginals, self._prior = model.pruner.marginals_and_prior(self._encoded)
+        self._scorer = scorer.on(model.table.compact, self._encoded)
 
     def _encode(self) -> None:
         tags = self.lists if self.is_joint else self.tags
@@ -205,6 +206,7 @@ class FeatureSentence(ScoredSentence):
         wider = super().wishing(wishes)
         wider._encode()
         wider._encoded.set_prior(self._prior)
+        wider._scorer = self._tree_scorer.on(self._model.table.compact, wider._encoded)
         return wider
 
     def _first_order(self) -> Floats:
@@ -219,21 +221,20 @@ class FeatureSentence(ScoredSentence):
     def candidates(
         self, arcs: Mask, *, arcs_alone: bool = False, seconds: float = math.inf, weight: float = 1
     ) -> _core.Candidates | None:
-        table = self._model.table.compact
-        return self._scorer.candidates(table, self._encoded, arcs, weight=weight, seconds=seconds)
+        return self._scorer.candidates(arcs, weight, seconds)
 
     def _choices(self, candidates: _core.Candidates) -> Choices:
-        heads, table = candidates.heads(), self._model.table.compact
+        heads = candidates.heads()
         scores = self._model.labeller.scores(self._encoded, candidates)
         if len(heads) and not len(scores):
             raise too_large()
         if len(scores) > len(heads):
-            scores += self._scorer.tag_changes(table, self._encoded, candidates)[:, None]
+            scores += self._scorer.tag_changes(candidates)[:, None]
         tags = self.lists.counts(), self.lists.scores(TAG_WEIGHT)
         return Choices(heads, candidates.dependents(), *tags, scores)
 
     def score(self, answer: Ints) -> float:
-        score = self._scorer.score(self._model.table.compact, self._encoded, answer)
+        score = self._scorer.score(answer)
         if answer.ndim == 1:
             return score
         relations = self._model.labeller.scores(self._encoded, answer)

@@ -60,7 +60,7 @@ def test_the_decoder_maximises_the_score_that_training_uses(treebank, projective
     for words in (["sees", "of", "dog", "the", "."], ["near", "old", "old", "paints"]):
         sentence = parser.problem(words).sentence._encoded
         best = max(
-            parser._scorer.score(model.table.compact, sentence, np.array(tree, np.int32))
+            parser._scorer.on(model.table.compact, sentence).score(np.array(tree, np.int32))
             for tree in all_trees(len(words), projective)
         )
         parse = parser.parse(words)

@@ -164,7 +164,7 @@ def joint_scores(parser, truth, words, alone):
 
     @functools.cache
     def arcs_score(*heads):
-        score = parser.models.scorer.score(model.table.compact, sentence, np.int32([-1, *heads]))
+        score = parser.models.scorer.on(model.table.compact, sentence).score(np.int32([-1, *heads]))
         return parser.weight * score
 
     return {tree: s + arcs_score(*truth.rules.dependencies(tree)[0]) for tree, s in alone.items()}
