@@ -27,6 +27,7 @@ from ddnlp.evaluate.brackets import BracketScore
 from ddnlp.evaluate.dependencies import AttachmentScore, score_dependencies
 from ddnlp.formats.text.dependencies import read_dependency_trees
 from ddnlp.formats.text.treebank import read_treebank
+from ddnlp.tasks.blocks import in_step
 from ddnlp.tasks.depparse.sentence import Annotated
 from ddnlp.tasks.parse_lex.spans import search_spans
 from ddnlp.tasks.sentences import Kept
@@ -94,9 +95,9 @@ class Bench:
             parser.network.encoder,
             [tree.words for tree in gold],
             lambda block: parser._scored([*map(Annotated.of, block)], ()),
-            lambda _, scored, options: parser._search(iter([scored]), options).concluded(
-                DependencyParse
-            ),
+            lambda _, scored, options: in_step([parser._search(iter([scored]), options)])[
+                0
+            ].concluded(DependencyParse),
         )
         ours, arcs = (attachment(gold, parses) for parses in (second, first))
         print(f"  UAS {ours['uas']:.2f}, LAS {ours['las']:.2f}")

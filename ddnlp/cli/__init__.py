@@ -85,6 +85,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # Output is UTF-8 with LF, in any locale.
         sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="\n")
+    gc.set_threshold(20_000)  # Records are many small objects in no cycle.
     status = _run()
     gc.freeze()  # Or the interpreter would search them all again as it ends.
     if threading.active_count() > 1:

@@ -38,6 +38,7 @@ from ddnlp.run.worker import (
     size_of,
 )
 from ddnlp.solve.options import Options
+from ddnlp.tasks.blocks import in_blocks
 from ddnlp.tasks.settings import Settings, available_cores
 from ddnlp.tasks.task import Task
 
@@ -290,7 +291,10 @@ class _Run:
             first = [*islice(items, 1)]
             items, most = chain(first, items), self.task.block_length
             if 0 < most < math.inf and first and not (isinstance(first[0], list) or self._forks):
-                items = in_groups(items, partial(float, most), lambda record: 1 + record.length)
+                if is_file(file):  # Nothing is late, so no thread need read ahead.
+                    items = (block for block, _ in in_blocks(items, most))
+                else:
+                    items = in_groups(items, partial(float, most), lambda own: 1 + own.length)
             yield NextFile(number)
             for item in items:
                 yield item, next_id

@@ -149,11 +149,12 @@ class Worker:
             if len(records) > 1:
                 return [self._decode([r], n, options)[0] for n, r in enumerate(records, first_id)]
             outcomes = [(RecordError(message), Found())]
-        # A record's time is that of its own solve, and an equal share of the rest.
+        # A record's time is that of its own solve, and a share of the rest by its length.
         solving = sum([getattr(result, "solve_seconds", 0) for result, _ in outcomes])
-        share = max(0, time.perf_counter() - start - solving) / max(1, len(records))
+        length = sum([record.length for record in records])
+        share = max(0, time.perf_counter() - start - solving) / max(1, length)
         return [
-            self._written(record, n, *outcome, share)
+            self._written(record, n, *outcome, share * record.length)
             for n, (record, outcome) in enumerate(zip(records, outcomes, strict=True), first_id)
         ]
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
@@ -223,6 +223,12 @@ class Deadline:
 
     def remaining(self) -> float:
         return max(0.0, self._seconds - self.elapsed())
+
+    def pause(self) -> Generator[None, None, None]:
+        """Ends a stage of `in_step`. The other records' time does not count."""
+        elapsed = self.elapsed()
+        yield
+        self._start = time.perf_counter() - elapsed
 
     def limiting(self, options: Options) -> Options:
         """The options with the time that is left. Call it after building the problem."""

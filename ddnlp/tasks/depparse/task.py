@@ -1,9 +1,9 @@
 """The task `depparse`, which joint.py states."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import tee
 from typing import Any
 
@@ -33,6 +33,7 @@ from ddnlp.models.neural.given import GivenDependencyScores
 from ddnlp.models.neural.scores import DEPENDENCY_KIND
 from ddnlp.models.text.model import TextModel
 from ddnlp.solve.options import Options
+from ddnlp.tasks.blocks import Staged, in_step
 from ddnlp.tasks.depparse import valid
 from ddnlp.tasks.depparse.annotated import AnnotatedSentence, AnnotatedText
 from ddnlp.tasks.depparse.joint import JointProblem
@@ -61,6 +62,7 @@ from ddnlp.tasks.task import Task
 
 # Chosen by hand: how much of the time limit may go to scoring all arcs, and what is always left.
 _SCORING_SHARE, _LEAST_SECONDS = 0.7, 0.1
+_BLOCK_WORDS = 500
 _NO_TREE = "the given heads fit no tree that the model allows; look for a cycle or a second root"
 
 
@@ -103,6 +105,7 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     baselines = ("independent",)
     segmented_by = ("segmenter", "model")
     max_length = MAX_DEPPARSE_WORDS
+    block_length = _BLOCK_WORDS
 
     def load(self) -> None:
         check_decomposition(self.decomposition)
@@ -238,13 +241,14 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         )
 
     def search(self, record: Sentence, options: Options, **given: Any) -> Found[LabelledTree]:
-        return self._search(self._scored([self._annotated(record, **given)], [UNNUMBERED]), options)
+        scored = self._scored([self._annotated(record, **given)], [UNNUMBERED])
+        return in_step([self._search(scored, options)])[0]
 
     def search_block(
         self, records: Sequence[Sentence], ids: Sequence[int], options: Options
     ) -> Iterable[Found[LabelledTree]]:
         scored = self._scored([*map(self._annotated, records)], ids)
-        return [self._search(scored, options) for _ in records]
+        return in_step(self._search(scored, options) for _ in records)
 
     def _annotated(self, record: Sentence, heads: Heads = None, **columns: Any) -> Annotated:
         words, relations = record.model_words(), {}
@@ -280,23 +284,27 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     def _kept_arcs(self, sentence: ScoredSentence) -> Mask:
         return sentence.likely_arcs() if self.prune and self.scores is None else sentence.allowed
 
-    def _search(self, scored: Iterator[ScoredSentence], options: Options) -> Found[LabelledTree]:
+    def _search(
+        self, scored: Iterator[ScoredSentence], options: Options
+    ) -> Staged[Found[LabelledTree]]:
         """The trees of the next sentence."""
         deadline = None if self.network else Deadline(options.time_limit)
         sentence = next(scored)
         deadline = deadline or Deadline(options.time_limit)  # An encoder works on many at once.
+        yield from deadline.pause()
         arcs, is_baseline = self._kept_arcs(sentence), options.solver in self.baselines
         seconds = math.inf if self.prune else _SCORING_SHARE * deadline.remaining()
         try:
             candidates = sentence.candidates(arcs, arcs_alone=is_baseline, seconds=seconds)
         except TimeoutError:
-            return _among_likely_arcs(sentence, deadline.limiting(options))
+            return (yield from _among_likely_arcs(sentence, deadline.limiting(options)))
+        yield from deadline.pause()
         form = TREE_ONLY if is_baseline else self.decomposition
         is_pruned = self.prune and self.scores is None and len(sentence.words) >= SHORTEST_PRUNED
-        search = _searcher(sentence, arcs, candidates, form, is_pruned)
-        found = search(deadline.limiting(options.without_baseline()))
+        limits = deadline, options.without_baseline()
+        found = yield from _solved(sentence, arcs, candidates, form, is_pruned, *limits)
         if not found.answers and found.rest_bound > -math.inf:
-            return _among_likely_arcs(sentence, deadline.limiting(options), arcs)
+            return (yield from _among_likely_arcs(sentence, deadline.limiting(options), arcs))
         if not found.answers:
             found.fields["more"] = {"note": _NO_TREE}
         return found.as_baseline(is_relaxation=True) if is_baseline else found
@@ -334,28 +342,34 @@ def _warn_of_slips(block: conll.Block, file: str, keep_heads: bool) -> None:
             warn("a DEPREL is not one of UD's; it is kept, so the output is not valid UD", place)
 
 
-def _searcher(
+def _solved(
     sentence: ScoredSentence,
     kept: Mask,
     candidates: _core.Candidates | None,
     form: str,
     is_pruned: bool,
-) -> Callable[[Options], Found[LabelledTree]]:
+    deadline: Deadline,
+    options: Options,
+) -> Staged[Found[LabelledTree]]:
     if not sentence.is_joint:
-        return DependencyProblem(sentence, kept, candidates, form).search
+        problem = DependencyProblem(sentence, kept, candidates, form)
+        return problem.search(deadline.limiting(options))
+    problem = JointProblem(sentence, kept, candidates, form, 0)
+    yield from deadline.pause()
     beam = sentence.beam if is_pruned else math.inf
-    return partial(valid.search, JointProblem(sentence, kept, candidates, form, 0), beam)
+    return (yield from valid.search(problem, beam, deadline, options))
 
 
 def _among_likely_arcs(
     sentence: ScoredSentence, options: Options, kept: Mask | None = None
-) -> Found[LabelledTree]:
+) -> Staged[Found[LabelledTree]]:
     """A valid tree with no bound, when time has run out on the search over the `kept` arcs."""
     kept, likely = sentence.allowed if kept is None else kept, sentence.likely_arcs()
-    is_pruned = not (kept == sentence.allowed).all()
-    search = _searcher(sentence, kept, sentence.candidates(likely), "automata", is_pruned)
+    is_pruned, candidates = not (kept == sentence.allowed).all(), sentence.candidates(likely)
     seconds = max(options.time_limit, _LEAST_SECONDS)
-    return search(Options(time_limit=seconds, proof=options.proof)).as_baseline()
+    limits = Deadline(seconds), Options(time_limit=seconds, proof=options.proof)
+    found = yield from _solved(sentence, kept, candidates, "automata", is_pruned, *limits)
+    return found.as_baseline()
 
 
 class EncoderDependencyParser(DependencyParser):

@@ -16,6 +16,7 @@ from ddnlp.solve.certificate import Iteration
 from ddnlp.solve.options import Options
 from ddnlp.solve.result import Result
 from ddnlp.solve.variables import Ints
+from ddnlp.tasks.blocks import Staged
 from ddnlp.tasks.depparse.joint import JointProblem
 from ddnlp.tasks.depparse.labelled import LabelledTree
 from ddnlp.tasks.depparse.mending import lifted, met_conditions, relabelled
@@ -30,18 +31,21 @@ _MOST_RELATIONS = 500_000  # Past this many parts, about 150 MB, relations are a
 _FIRST_GUESS = Options(max_iterations=200)
 
 
-def search(problem: JointProblem, beam: float, options: Options) -> Found[LabelledTree]:
+def search(
+    problem: JointProblem, beam: float, deadline: Deadline, options: Options
+) -> Staged[Found[LabelledTree]]:
     """The problem needs only each arc's best relations. Under the rules they get this `beam`."""
     is_list, sentence = options.k_best > 1, problem.sentence
     if not sentence.has_rules:
         problem.distinguish(problem.arcs)
-        return problem.search(options)
-    deadline = Deadline(options.time_limit)
-    first = problem.solve(replace(options, k_best=1) if is_list else options)
+        return problem.search(deadline.limiting(options))
+    first = problem.solve(deadline.limiting(replace(options, k_best=1) if is_list else options))
+    yield from deadline.pause()
     if not first.solutions:
         return problem.found(first)
     analysis = problem.parts.analysis(first.solutions[0].on)
     if not (is_list or sentence.violations(analysis)):
+        yield
         return problem.found(first)
 
     problem = _with_rules(problem, analysis, beam, deadline)

@@ -1,6 +1,5 @@
 """The task `summarize`, which problem.py states."""
 
-import gc
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, replace
@@ -198,12 +197,6 @@ class Summarizer(Task[Extract, Summary], command="summarize"):
         sentences = (document if extractive else self._parser.parsed(document, self.jobs)).sentences
         scores = score_document(sentences, self._model, extractive, query or self.query)
         return SummaryProblem(sentences, scores, budget, cap) if scores.parents else None
-
-    @classmethod
-    def for_run(cls, fields: dict[str, Any], settings: Settings, options: Options) -> Self:
-        # A long document is a million small objects in no cycle; collecting often is a waste.
-        gc.set_threshold(50_000)
-        return cls(**fields)
 
     def begin(self, settings: Settings, options: Options) -> Settings:
         files, is_in_folder = len(settings.files), settings.output_dir is not None

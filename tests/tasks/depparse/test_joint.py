@@ -18,10 +18,12 @@ from ddnlp.formats.text.dependencies import Tag
 from ddnlp.formats.trees import conll, ud_rules
 from ddnlp.models.dependency.shortlist import RankedTags
 from ddnlp.models.neural.scores import DependencyScores
+from ddnlp.tasks.blocks import in_step
 from ddnlp.tasks.depparse import valid
 from ddnlp.tasks.depparse.joint import JointProblem
 from ddnlp.tasks.depparse.labelled import DependencyParse
 from ddnlp.tasks.depparse.sentence import Annotated, FeatureSentence, NetworkSentence
+from ddnlp.tasks.results import Deadline
 
 TAGS = [Tag("NOUN"), Tag("PUNCT"), Tag("AUX"), Tag("X"), Tag("ADV", "_", "Polarity=Neg|Typo=Yes")]
 RELATIONS = ["nsubj", "obl", "aux", "advmod", "conj", "goeswith", "fixed", "nmod", "cop"]
@@ -73,7 +75,8 @@ def test_the_best_valid_analyses_are_those_of_enumeration(seed):
         problem = JointProblem(
             sentence, sentence.allowed, sentence.candidates(sentence.allowed), form, 0
         )
-        parse = valid.search(problem, math.inf, options).concluded(DependencyParse)
+        [found] = in_step([valid.search(problem, math.inf, Deadline(options.time_limit), options)])
+        parse = found.concluded(DependencyParse)
         assert not parse.more
         return parse, [(tree.score, tuple(tree.heads)) for tree in parse.trees]
 
