@@ -24,12 +24,6 @@ Attachments::Attachments(std::shared_ptr<const Candidates> arcs, std::span<const
   }
 }
 
-std::span<const double> Attachments::of(int arc, int head_tag, int tag) const {
-  const int m = candidates->arcs.dependents[arc];
-  const std::size_t count = relations[arc].size();
-  return {scores_.data() + starts_[arc] + (head_tag * tags(m) + tag) * count, count};
-}
-
 namespace {
 
 // Its parts are groups, of each of which it has exactly one on: the arcs, the word's tags, the
@@ -54,6 +48,8 @@ class AttachmentFactor final : public Factor {
     }
     weights_.resize(size());
     tops_.resize(groups_.size());
+    later_.resize(groups_.size() + 1);
+    open_.resize(groups_[kRelations].size());
   }
 
   [[nodiscard]] const std::vector<int>& scope() const { return groups_.items(); }
@@ -126,14 +122,21 @@ class AttachmentFactor final : public Factor {
   bool prepare(const Query& query) {
     for (int group = 0; group < length(groups_); ++group) {
       const int begin = groups_.start(group), end = groups_.start(group + 1);
-      const auto forced = std::ranges::count(query.fixed.subspan(begin, end - begin), Fix::kOn);
-      int& top = tops_[group] = begin;
+      int forced = 0, top = begin;
+      for (int part = begin; part < end; ++part) forced += query.fixed[part] == Fix::kOn;
+      const Fix open = forced ? Fix::kOn : Fix::kFree;
+      double highest = kForbidden;
       for (int part = begin; part < end; ++part) {
-        const bool is_open = forced <= 1 && query.fixed[part] == (forced ? Fix::kOn : Fix::kFree);
-        weights_[part] = is_open ? query.scores[part] : kForbidden;
-        if (weights_[part] > weights_[top]) top = part;
+        const double choices[]{kForbidden, query.scores[part]};  // A branch would be mispredicted.
+        const double weight = weights_[part] = choices[query.fixed[part] == open];
+        top = weight > highest ? part : top;
+        highest = std::max(highest, weight);
       }
-      if (begin == end || weights_[top] == kForbidden) return false;
+      if (forced > 1 || highest == kForbidden) return false;
+      tops_[group] = top;
+    }
+    for (int group = length(groups_) - 1; group >= kHeads; --group) {
+      later_[group] = later_[group + 1] + weights_[tops_[group]];
     }
     return true;
   }
@@ -143,25 +146,31 @@ class AttachmentFactor final : public Factor {
   void each_choice(const Query& query, Visit visit) {
     if (!prepare(query)) return;
     const int tags = groups_.start(kTags), relations = groups_.start(kRelations);
-    for (int a = 0; a < length(arcs_); ++a) {
-      if (weights_[a] == kForbidden) continue;
+    double earlier = 0;  // The best weights of the heads' groups before `next`.
+    for (int a = 0, next = kHeads; a < length(arcs_); ++a) {
       const int own_group = head_group_[a];
+      next += own_group >= 0;
+      const double others = weights_[a] + earlier + later_[next];
+      if (own_group >= 0) earlier += weights_[tops_[own_group]];
+      if (weights_[a] == kForbidden) continue;
       const int first_relation =
           relations + all_->first_relation(arcs_[a]) - all_->first_relation(arcs_[0]);
-      double others = weights_[a];
-      for (int group = kHeads; group < length(groups_); ++group) {
-        if (group != own_group) others += weights_[tops_[group]];
+      int open = 0;
+      for (int r = 0; r < length(all_->relations[arcs_[a]]); ++r) {
+        open_[open] = r;
+        open += weights_[first_relation + r] != kForbidden;
       }
       for (int k = 0; k < (own_group < 0 ? 1 : length(groups_[own_group])); ++k) {
         const int head_tag = own_group < 0 ? -1 : groups_.start(own_group) + k;
-        for (int tag = tags; tag < relations; ++tag) {
-          const double rest = others + (head_tag < 0 ? 0 : weights_[head_tag]) + weights_[tag];
+        const double above = others + (head_tag < 0 ? 0 : weights_[head_tag]);
+        for (int tag = tags; tag < relations && above != kForbidden; ++tag) {
+          const double rest = above + weights_[tag];
           if (rest == kForbidden) continue;
-          int relation = first_relation;
-          for (const double own : all_->of(arcs_[a], k, tag - tags)) {
-            const double value = rest + weights_[relation] + own;
-            if (value > kForbidden) visit(Choice{a, head_tag, tag, relation, own}, value);
-            ++relation;
+          const auto own = all_->of(arcs_[a], k, tag - tags);
+          for (const int r : std::span(open_).first(open)) {
+            const double value = rest + weights_[first_relation + r] + own[r];
+            if (value > kForbidden)
+              visit(Choice{a, head_tag, tag, first_relation + r, own[r]}, value);
           }
         }
       }
@@ -174,7 +183,9 @@ class AttachmentFactor final : public Factor {
   std::vector<int> head_group_;  // By arc; -1 for a head with one tag.
   double gain_ = 0;
   std::vector<double> weights_;
-  std::vector<int> tops_;  // By group.
+  std::vector<int> tops_;      // By group.
+  std::vector<double> later_;  // The best weights of the heads' groups from each one on.
+  std::vector<int> open_;      // The relations of one arc that are not ruled out.
 };
 
 // Factors agree sooner if they start with the same opinions. So the factors of an arc share the

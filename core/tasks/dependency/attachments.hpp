@@ -27,7 +27,11 @@ struct Attachments {
   }
   [[nodiscard]] int part_count() const { return first_relation(length(relations)); }
   // By the arc's own relations.
-  [[nodiscard]] std::span<const double> of(int arc, int head_tag, int tag) const;
+  [[nodiscard]] std::span<const double> of(int arc, int head_tag, int tag) const {
+    const int m = candidates->arcs.dependents[arc];
+    const std::size_t count = relations[arc].size();
+    return {scores_.data() + starts_[arc] + (head_tag * tags(m) + tag) * count, count};
+  }
 
   std::shared_ptr<const Candidates> candidates;
   std::vector<int> tag_starts{0};
