@@ -25,6 +25,12 @@ foreach(source ${sources})
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
 endforeach()
 
+get_target_property(libraries _core LINK_LIBRARIES)
+list(FILTER libraries INCLUDE REGEX "^nanobind")
+set_target_properties(${libraries} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+# GCC would spend a tenth of its time collecting its own garbage. This is in KB.
+target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=500000>)
+
 # Glue code is not hot, and optimising it would double the build. This is its unit's file.
 if(NOT CMAKE_BUILD_TYPE STREQUAL "Sanitized")
   set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/_core.dir/Unity/unity_bindings_cxx.cxx
