@@ -14,6 +14,8 @@ from ddnlp.verify.problem import FREE, NO, OFF, ON, Factor, Fixed, Floats, probe
 # In order, the arc that each set took. Nodes are the first sets, and cycles follow. The list has
 # the cycle that each set became part of, or 0.
 _Taken = tuple[dict[int, int], list[int]]
+# The maximum, and what is left of the weight of each arc that a tree might use.
+_Contracted = tuple[float, dict[int, float], _Taken]
 
 
 class Arborescence(Factor):
@@ -25,9 +27,10 @@ class Arborescence(Factor):
         self._nodes, self._single_root = nodes, single_root
         self._heads, self._dependents = np.asarray(ends, np.int64).reshape(-1, 2).T
         self._head_list: list[int] = self._heads.tolist()
+        self._last: tuple[tuple[bytes, bytes, bool], _Contracted] | None = None
 
     def maximum(self, weights: Floats, fixed: Fixed) -> float:
-        return self._contract(weights, fixed, self._single_root)[0]
+        return self._solved(weights, fixed, self._single_root)[0]
 
     def max_marginals(self, weights: Floats, fixed: Fixed, floor: float) -> tuple[Floats, Floats]:
         best, on, taken = self._bounds(weights, fixed, self._single_root)
@@ -55,7 +58,7 @@ class Arborescence(Factor):
         self, weights: Floats, fixed: Fixed, single_root: bool
     ) -> tuple[float, Floats, _Taken]:
         """The maximum, and a bound on the trees with each arc."""
-        best, left, taken = self._contract(weights, fixed, single_root)
+        best, left, taken = self._solved(weights, fixed, single_root)
         on = np.full(len(fixed), NO)
         on[list(left)] = best + np.minimum(list(left.values()), 0)
         return best, on, taken
@@ -79,10 +82,13 @@ class Arborescence(Factor):
             above = self._heads[tree[above]]
         return NO if above else float(weights[arc] - weights[tree[node]])
 
-    def _contract(
-        self, weights: Floats, fixed: Fixed, single_root: bool
-    ) -> tuple[float, dict[int, float], _Taken]:
-        """The maximum, and what is left of the weight of each arc that a tree might use."""
+    def _solved(self, weights: Floats, fixed: Fixed, single_root: bool) -> _Contracted:
+        query = weights.tobytes(), fixed.tobytes(), single_root
+        if self._last is None or self._last[0] != query:
+            self._last = query, self._contract(weights, fixed, single_root)
+        return self._last[1]
+
+    def _contract(self, weights: Floats, fixed: Fixed, single_root: bool) -> _Contracted:
         forced = np.bincount(self._dependents, fixed == ON, self._nodes)
         is_usable = np.where(forced[self._dependents] > 0, fixed == ON, fixed == FREE)
         if forced[0] or forced.max() > 1:

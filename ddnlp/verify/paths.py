@@ -93,7 +93,10 @@ class _Graphs(Factor):
         if len(kept := (through > floor).nonzero()[0]) == len(through):
             return self
         edges, own = self._edges.take(kept, 1), self._own[kept]
-        return _Graphs(self._sources, self._gains, self._owners, edges, own)
+        rest = _Graphs(self._sources, self._gains, self._owners, edges, own)
+        if len(kept):  # Then the best paths are kept, so the last query has the same answers.
+            rest._query, rest._ahead, rest._through = self._query, self._ahead, through[kept]
+        return rest
 
     def _best(self, weights: Floats, fixed: Fixed) -> Floats:
         """By graph."""
