@@ -118,6 +118,9 @@ def verify(work: Path, given: argparse.Namespace) -> None:
                 measure(program, command, source, "--proof", work / "proof")
                 seconds.append(measure(program, "verify", work / "proof").cpu)
             figure(name, ", against ".join(f"{own:.1f} s" for own in seconds))
+            if given.baseline and given.baseline_data:
+                ours = measure(DDNLP, "verify", work / "proof", "--model", given.baseline_data).cpu
+                figure(f"{name}, the baseline's proof", f"{ours:.1f} s, against {seconds[1]:.1f} s")
 
 
 def table(work: Path, given: argparse.Namespace) -> None:
@@ -164,6 +167,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--baseline", metavar="PROGRAM", help="another version's ddnlp")
+    parser.add_argument("--baseline-data", metavar="FOLDER", help="its default models")
     parser.add_argument("--spacy", metavar="MODEL", help="such as en_core_web_sm")
     parser.add_argument("--udpipe", metavar="FILE", help="an English model of UDPipe 1")
     parser.add_argument("--pairs", type=int, default=10_000_000, help="in the phrase table")
