@@ -3,8 +3,8 @@
 The weights have the library's names, and the states are the library's.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import safetensors
@@ -64,27 +64,38 @@ class Bert(torch.nn.Module):
     def get_input_embeddings(self) -> Any:
         return self.embeddings.word_embeddings
 
-    def forward(self, input_ids: torch.Tensor, output_hidden_states: bool) -> SimpleNamespace:
-        own = self.embeddings
-        if self._padding is None:
-            places = torch.arange(input_ids.shape[1], device=input_ids.device)
-        else:  # RoBERTa counts from after its padding token, and passes over that token.
-            counts = input_ids != self._padding
-            places = counts.cumsum(1) * counts + self._padding
-        words = own.word_embeddings(input_ids) + own.token_type_embeddings.weight[0]
-        states = [own.LayerNorm(words + own.position_embeddings(places))]
+    def forward(self, groups: Sequence[torch.Tensor]) -> list[torch.Tensor]:
+        """A group has `ids[window, position]`. Each layer's states have a row for each id in turn.
+
+        Only attention tells the windows apart, so the products take all groups at once.
+        """
+        own, ids = self.embeddings, torch.cat([group.flatten() for group in groups])
+        places = torch.cat([self._places(group).flatten() for group in groups])
+        words = own.word_embeddings(ids) + own.token_type_embeddings.weight[0]
+        states, sizes = (
+            [own.LayerNorm(words + own.position_embeddings(places))],
+            [*map(torch.numel, groups)],
+        )
         for layer in self.encoder.layer:
             below, attention = states[-1], layer.attention
-            query, key, value = (
-                project(below).unflatten(2, (self._heads, -1)).transpose(1, 2)
-                for project in attention.self.children()
-            )
-            seen = torch.nn.functional.scaled_dot_product_attention(query, key, value)
-            seen = attention.output.dense(seen.transpose(1, 2).flatten(2))
-            middle = attention.output.LayerNorm(seen + below)
+            projected = (project(below).split(sizes) for project in attention.self.children())
+            seen = torch.cat([*map(self._attend, groups, *projected)])
+            middle = attention.output.LayerNorm(attention.output.dense(seen) + below)
             wide = torch.nn.functional.gelu(layer.intermediate.dense(middle))
             states.append(layer.output.LayerNorm(layer.output.dense(wide) + middle))
-        return SimpleNamespace(hidden_states=states)
+        return states
+
+    def _places(self, ids: torch.Tensor) -> torch.Tensor:
+        if self._padding is None:
+            return torch.arange(ids.shape[1], device=ids.device).expand_as(ids)
+        # RoBERTa counts from after its padding token, and passes over that token.
+        counts = ids != self._padding
+        return counts.cumsum(1) * counts + self._padding
+
+    def _attend(self, ids: torch.Tensor, *projected: torch.Tensor) -> torch.Tensor:
+        query, key, value = (p.view(*ids.shape, self._heads, -1).transpose(1, 2) for p in projected)
+        seen = torch.nn.functional.scaled_dot_product_attention(query, key, value)
+        return seen.transpose(1, 2).reshape(ids.numel(), -1)
 
 
 def _modules(names: tuple[str, ...], config: Any) -> torch.nn.Module:

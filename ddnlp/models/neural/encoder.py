@@ -1,15 +1,15 @@
 """A pretrained Hugging Face encoder, as a source of vectors for the user's tokens.
 
-A batch holds windows of one length only. So nothing is padded, and a sentence's vectors do not
-depend on which others were encoded with it.
+Attention takes a group of windows of one length at a time. So nothing is padded, and a sentence's
+vectors do not depend on which others were encoded with it.
 """
 
 import copy
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from ddnlp.models.neural.runtime import choose_device, torch
 Layers = Sequence[int] | Callable[[int], Sequence[int]]
 
 _LONGEST_WINDOW = 512
-_BATCH_PIECES = {"cpu": 1024}
+_BATCH_PIECES = {"cpu": 512}
 _BATCH_PIECES_ON_A_GPU = 16384
 # Products of fewer rows take another route through the BLAS, which rounds differently.
 FEWEST_ROWS = 16
@@ -126,28 +126,50 @@ class Encoder:
 
     def _piece_tensors(self, sentences: Sequence[Pieces]) -> list[torch.Tensor]:
         prefix, suffix, place = self._splitter.prefix, self._splitter.suffix, self.device.place
-        by_length = defaultdict(list)
-        for index, pieces in enumerate(sentences):
-            for window in windows(len(pieces.ids), self.window):
-                by_length[len(prefix) + window.stop - window.start + len(suffix)].append(
-                    (index, window)
-                )
+        read = [
+            (index, window, [*prefix, *pieces.ids[window.start : window.stop], *suffix])
+            for index, pieces in enumerate(sentences)
+            for window in windows(len(pieces.ids), self.window)
+        ]
+        read.sort(key=lambda own: len(own[2]))
         shape = len(self.layers), self.width
         tensors = [torch.empty(shape[0], len(own.ids), shape[1], device=place) for own in sentences]
-        for length, group in sorted(by_length.items()):
-            size = max(1, _BATCH_PIECES.get(place.type, _BATCH_PIECES_ON_A_GPU) // length)
-            for begin in range(0, len(group), size):
-                batch = group[begin : begin + size]
-                rows = [[*prefix, *sentences[i].ids[w.start : w.stop], *suffix] for i, w in batch]
-                while len(rows) * length < FEWEST_ROWS:
-                    rows.append(rows[0])
-                for states, (index, window) in zip(self._run(rows), batch, strict=False):
-                    shift = len(prefix) - window.start
-                    kept = states[:, window.first + shift : window.last + shift]
-                    tensors[index][:, window.first : window.last] = kept
+        found = chain.from_iterable(map(self._run, self._batches(ids for *_, ids in read)))
+        for states, (index, window, _) in zip(found, read, strict=True):
+            shift = len(prefix) - window.start
+            kept = states[:, window.first + shift : window.last + shift]
+            tensors[index][:, window.first : window.last] = kept
         return tensors
 
-    def _run(self, rows: list[list[int]]) -> torch.Tensor:
+    def _batches(self, rows: Iterable[list[int]]) -> Iterator[list[list[int]]]:
+        """Only our own network takes rows of several lengths."""
+        most = _BATCH_PIECES.get(self.device.place.type, _BATCH_PIECES_ON_A_GPU)
+        batch: list[list[int]] = []
+        size = 0
+        for row in rows:
+            is_apart = batch and len(row) != len(batch[0]) and not isinstance(self.network, Bert)
+            if is_apart or (batch and size + len(row) > most):
+                yield batch
+                batch, size = [], 0
+            batch.append(row)
+            size += len(row)
+        if batch:
+            yield batch
+
+    def _run(self, batch: list[list[int]]) -> Sequence[torch.Tensor]:
+        """For each row, `states[layer, position]`."""
+        rows = [*batch]
+        while sum(map(len, rows)) < FEWEST_ROWS:
+            rows.append(rows[-1])
+        if not isinstance(self.network, Bert):
+            return self._run_alike(rows).unbind()[: len(batch)]
+        groups = [torch.tensor([*own], device=self.device.place) for _, own in groupby(rows, len)]
+        with self.device.computing():
+            states = self.network(groups)
+        chosen = torch.stack([states[layer].float() for layer in self.layers])
+        return torch.split(chosen, [*map(len, rows)], 1)[: len(batch)]
+
+    def _run_alike(self, rows: list[list[int]]) -> torch.Tensor:
         """`states[row, layer, position]`"""
         if self.is_onnx:
             ids = np.array(rows, np.int64)
