@@ -13,8 +13,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
-from common import measure, target
+from common import figure, measure, target
 
 from ddnlp import (
     DependencyParse,
@@ -24,7 +25,7 @@ from ddnlp import (
     Options,
 )
 from ddnlp.evaluate.brackets import BracketScore
-from ddnlp.evaluate.dependencies import AttachmentScore, score_dependencies
+from ddnlp.evaluate.dependencies import score_dependencies
 from ddnlp.formats.text.dependencies import read_dependency_trees
 from ddnlp.formats.text.treebank import read_treebank
 from ddnlp.tasks.blocks import in_step
@@ -35,13 +36,18 @@ from ddnlp.tasks.sentences import Kept
 DDNLP = [sys.executable, "-m", "ddnlp"]
 ENGLISH, MULTILINGUAL = "FacebookAI/roberta-base", "FacebookAI/xlm-roberta-base"
 SMALL = {"latin": "la_circse", "greek": "grc_ptnk", "armenian": "hy_bsut"}
-PARTS = ("ewt", "gum", *SMALL, "align")
+PARTS = ("ewt", "gum", *SMALL, "align", "avx2")
+# These hold oneDNN, torch's own kernels and MKL to AVX2, and ddnlp to float32. Caches, memory and
+# the clock stay those of the real processor.
+AVX2 = ["ONEDNN_MAX_CPU_ISA=AVX2", "ATEN_CPU_CAPABILITY=avx2", "MKL_ENABLE_INSTRUCTIONS=AVX2"]
+AVX2 += ["DDNLP_PRECISION=float32"]
 JOINT, ALONE = Options(), Options(solver="independent")
 
 
 class Bench:
     def __init__(self, settings: argparse.Namespace, work: Path) -> None:
         self.data, self.retrain, self.work = settings.data, settings.retrain, work
+        self.baseline = settings.baseline
         self.seconds: Counter[str] = Counter()
 
     def model(self, name: str, kind: str, data: Path, encoder: str | None = None) -> Path:
@@ -114,6 +120,30 @@ class Bench:
                 f"{name.upper()} at least {least}", f"{figures[name]:.2f}", figures[name] >= least
             )
 
+    def avx2(self) -> None:
+        """The whole command on every fourth sentence, as on a processor without bfloat16."""
+        gold = [*read_dependency_trees(self.data / "ud/en_ewt/dev.conllu.gz")][::4]
+        one, text = self.work / "one.txt", self.work / "words.txt"
+        one.write_text("Hello\n", "utf-8")
+        text.write_text("".join(" ".join(tree.words) + "\n" for tree in gold), "utf-8")
+
+        def seconds(program: list[str], source: Path) -> float:
+            options = "-j1", "--encoder", ENGLISH
+            return measure("env", *AVX2, *program, "depparse", source, *options).cpu
+
+        programs = [DDNLP, [self.baseline]] if self.baseline else [DDNLP]
+        runs = [[(seconds(own, one), seconds(own, text)) for own in programs] for _ in range(2)]
+        starts, wholes = np.min(runs, 0).T
+        speeds = sum(len(tree.words) for tree in gold) / (wholes - starts)
+        target(
+            "start-up within 4 s", ", against ".join(f"{s:.1f} s" for s in starts), starts[0] <= 4
+        )
+        measured = ", against ".join(f"{speed:,.0f}" for speed in speeds) + " words a second"
+        if self.baseline:
+            target("1.5 times the baseline's speed", measured, speeds[0] >= 1.5 * speeds[1])
+        else:
+            figure("speed", measured)
+
     def small(self, treebank: str) -> None:
         train, dev = (self.data / "ud" / treebank / f"{s}.conllu.gz" for s in ("train", "dev"))
         model = self.model(f"{treebank}.neural", "dependency", train, MULTILINGUAL)
@@ -156,10 +186,11 @@ def attachment(gold: list[Any], parses: list[Any]) -> dict[str, float]:
     def arcs(tree: Any) -> list[tuple[int | None, str]]:
         return [(h, r.partition(":")[0]) for h, r in zip(tree.heads, tree.relations, strict=True)]
 
-    score = AttachmentScore()
-    for tree, parse in zip(gold, parses, strict=True):
-        score.add(arcs(tree), arcs(parse))
-    return score.figures()
+    pairs = [
+        pair for own in zip(gold, parses, strict=True) for pair in zip(*map(arcs, own), strict=True)
+    ]
+    heads, labelled = sum(a[0] == b[0] for a, b in pairs), sum(a == b for a, b in pairs)
+    return {"uas": 100 * heads / len(pairs), "las": 100 * labelled / len(pairs)}
 
 
 def main() -> None:
@@ -168,6 +199,7 @@ def main() -> None:
     parser.add_argument("--models", type=Path, help="keep the models here, and reuse them")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--retrain", action="store_true", help="the English layers too")
+    parser.add_argument("--baseline", metavar="PROGRAM", help="another version's ddnlp, for avx2")
     settings = parser.parse_args()
     torch.set_num_threads(1)
     with tempfile.TemporaryDirectory() as scratch:
