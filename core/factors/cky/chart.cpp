@@ -1,14 +1,17 @@
 #include "factors/cky/chart.hpp"
 
 #include <algorithm>
+#include <cstring>
+
+#include "vectors.hpp"
 
 namespace ddnlp {
 
 namespace {
 
-constexpr float kNothing = -std::numeric_limits<float>::infinity();
-constexpr int kMaxLanes = 8;
-constexpr std::size_t kMaxChartFloats = std::size_t{1} << 29;
+constexpr std::size_t kMaxChartBytes = std::size_t{1} << 31;
+// Rounding loosens a coarse bound by about 1.5 steps a word, and the forests grow with that.
+constexpr int kMostCoarseWords = 64;
 
 int round_up(int count, int multiple) { return (count + multiple - 1) / multiple * multiple; }
 
@@ -16,178 +19,202 @@ int round_up(int count, int multiple) { return (count + multiple - 1) / multiple
 
 #define DDNLP_INLINE [[gnu::always_inline]] inline
 
-// Lanes past the end of a row compute rubbish, which no real lane reads.
-struct ChartKernel {
-  static void close_cycles(std::span<const ChartGrammar::Unaries> packs, Chart::Row row, int cells,
-                           Clock& clock) {
-    for (int round = 1, changed = true; std::exchange(changed, false); ++round) {
-      if (round % 16 == 0) clock.check();
-      for (const ChartGrammar::Unaries& pack : packs) {
-        float* parent = row.of(pack.parent);
-        for (int r = 0; r < 4; ++r) {
-          const float *child = row.of(pack.children[r]), score = pack.scores[r];
-          for (int i = 0; i < cells; ++i) {
-            changed |= child[i] + score > parent[i];
-            parent[i] = std::max(parent[i], child[i] + score);
-          }
-        }
+// Fills one row. kFixed is the number of vectors in its stride where that is small, or else 0.
+// Lanes past the end of a row compute rubbish from filled rows, and no real lane reads it.
+template <bool kAvx2, class Form, int kLanes, int kFixed>
+struct RowKernel {
+  using Cost = typename Form::Cost;
+  using Rules = ChartRules<Form>;
+  using Binaries = std::span<const typename Rules::Binary>;
+  using Row = Chart::Row<Form>;
+  typedef Cost Vector
+      __attribute__((vector_size(sizeof(Cost) * kLanes), aligned(sizeof(Cost)), may_alias));
+
+  // Each loop becomes a function of its own, and so has all the registers.
+  template <class Loop>
+  [[gnu::noinline]] static void run(Loop loop) {
+#if defined(__x86_64__)
+    if constexpr (kAvx2) run_with_avx2(loop);
+#endif
+    if constexpr (!kAvx2) loop();
+  }
+
+  DDNLP_INLINE static Vector* at(Cost* costs) { return reinterpret_cast<Vector*>(costs); }
+  DDNLP_INLINE static void lower(Vector& best, const Vector& value) {
+    const Vector old = best, offered = value;
+    best = old < offered ? old : offered;
+  }
+
+  // The rules at kSplits split points from `first` on. Few at a time keeps their rows in the cache.
+  template <int kSplits>
+  DDNLP_INLINE static void binary_loop(const Chart& chart, Binaries rules, Row out, int width,
+                                       int first) {
+    if (kFixed) out.stride = kFixed * kLanes;
+    const int vectors = static_cast<int>(out.stride / kLanes);
+    Row lefts[kSplits], rights[kSplits];
+    for (int k = 0; k < kSplits; ++k) {
+      lefts[k] = chart.row<Form>(first + k);
+      rights[k] = chart.row<Form>(width - first - k);
+      rights[k].costs += first + k;
+    }
+    for (const auto& rule : rules) {
+      const Vector *left[kSplits], *right[kSplits];
+      const Cost cost = rule.cost;
+      for (int k = 0; k < kSplits; ++k) {
+        left[k] = at(lefts[k].of(rule.left));
+        right[k] = at(rights[k].of(rule.right));
+      }
+      Vector* parent = at(out.of(rule.parent));
+      for (int v = 0; v < vectors; ++v) {
+        Vector best = left[0][v] + right[0][v];
+        for (int k = 1; k < kSplits; ++k) lower(best, left[k][v] + right[k][v]);
+        if constexpr (std::is_same_v<Form, Coarse>) lower(best, Vector{} + Form::kMost);
+        lower(parent[v], best + cost);
       }
     }
   }
+  template <int kSplits>
+  static void binary_rules(Chart& chart, Binaries rules, Row out, int width, int first) {
+    run([&] { binary_loop<kSplits>(chart, rules, out, width, first); });
+    chart.work_ += 1.0 * length(rules) * kSplits * static_cast<int>(out.stride / kLanes);
+  }
 
-  template <int kLanes>
-  struct With {
-    typedef float Vector __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
-
-    DDNLP_INLINE static const Vector* at(const float* p) {
-      return reinterpret_cast<const Vector*>(p);
-    }
-    DDNLP_INLINE static void raise(Vector& best, const Vector& value) {
-      best = best > value ? best : value;
-    }
-    DDNLP_INLINE static void raise(float* best, const Vector& value) {
-      raise(*reinterpret_cast<Vector*>(best), value);
-    }
-
-    // The rules at kSplits split points from `first` on. Few at a time keeps their rows in the
-    // cache. kFixed is the number of vectors in a row where it is small, or else 0.
-    template <int kFixed, int kSplits>
-    DDNLP_INLINE static void binary_rules(Chart& chart, std::span<const ChartGrammar::Binary> rules,
-                                          int width, int first, int row_vectors) {
-      const int vectors = kFixed ? kFixed : row_vectors;
-      const Chart::Row out = chart.rows_[width];
-      Chart::Row lefts[kSplits], rights[kSplits];
-      for (int k = 0; k < kSplits; ++k) {
-        lefts[k] = chart.rows_[first + k];
-        rights[k] = chart.rows_[width - first - k];
-        rights[k].scores += first + k;
+  // With kWatch, returns whether any cost fell.
+  template <bool kWatch>
+  DDNLP_INLINE static bool unary_loop(std::span<const typename Rules::Unaries> packs, Row row) {
+    if (kFixed) row.stride = kFixed * kLanes;
+    Vector fell = {};
+    for (const auto& pack : packs) {
+      const Vector* child[4];
+      Cost cost[4];
+      Vector* parent = at(row.of(pack.parent));
+      for (int r = 0; r < 4; ++r) {
+        child[r] = at(row.of(pack.children[r]));
+        cost[r] = pack.costs[r];
       }
-      for (const ChartGrammar::Binary rule : rules) {
-        const Vector *left[kSplits], *right[kSplits];
-        for (int k = 0; k < kSplits; ++k) {
-          left[k] = at(lefts[k].of(rule.left));
-          right[k] = at(rights[k].of(rule.right));
-        }
-        for (int v = 0; v < vectors; ++v) {
-          Vector best = left[0][v] + right[0][v];
-          for (int k = 1; k < kSplits; ++k) raise(best, left[k][v] + right[k][v]);
-          raise(out.of(rule.parent) + v * kLanes, best + rule.score);
+      for (int v = 0; v < row.stride / kLanes; ++v) {
+        Vector best = child[0][v] + cost[0];
+        for (int r = 1; r < 4; ++r) lower(best, child[r][v] + cost[r]);
+        if constexpr (kWatch) fell = best < parent[v] ? Vector{} + 1 : fell;
+        lower(parent[v], best);
+      }
+    }
+    const Vector none = {};
+    return kWatch && std::memcmp(&fell, &none, sizeof fell) != 0;
+  }
+
+  // `selected` has, by shape, the rules whose narrow children fit some word of this sentence.
+  static void fill(Chart& chart, const Rules& rules, const Rules& selected, int width,
+                   Clock& clock) {
+    const Row row = chart.row<Form>(width);
+    std::fill(row.costs, row.of(chart.places(width)), Form::kMost);
+    if (width == 1) {
+      const int* place = chart.grammar_->place.data();
+      for (int i = 0; i < chart.words_; ++i) {
+        for (const Leaf& leaf : chart.leaves_[i]) {
+          Cost& best = row.of(place[leaf.symbol])[i];
+          best = std::min(best, Form::of(leaf.score));
         }
       }
-      chart.work_ += 1.0 * length(rules) * vectors * kSplits;
-    }
-
-    template <int kFixed>
-    DDNLP_INLINE static void all_binary_rules(Chart& chart, int width, int vectors, Clock& clock) {
+    } else {
       for (int shape = ChartGrammar::kNarrowLeft; shape <= ChartGrammar::kNarrow - (width > 2);
            ++shape) {
         const int split = shape == ChartGrammar::kNarrowRight ? width - 1 : 1;
-        binary_rules<kFixed, 1>(chart, chart.selected_[shape], width, split, vectors);
+        binary_rules<1>(chart, selected.binary[shape], row, width, split);
       }
-      const auto& wide = chart.grammar_->binary[ChartGrammar::kWide];
+      const auto& wide = rules.binary[ChartGrammar::kWide];
       int split = 1;
       for (; split + 3 <= width; split += 3) {
         if (!kFixed) clock.check();
-        binary_rules<kFixed, 3>(chart, wide, width, split, vectors);
+        binary_rules<3>(chart, wide, row, width, split);
       }
-      for (; split < width; ++split) binary_rules<kFixed, 1>(chart, wide, width, split, vectors);
+      for (; split < width; ++split) binary_rules<1>(chart, wide, row, width, split);
     }
-
-    template <int kFixed>
-    DDNLP_INLINE static void unary_rules(Chart& chart, int width, int row_vectors, Clock& clock) {
-      const int vectors = kFixed ? kFixed : row_vectors;
-      const Chart::Row row = chart.rows_[width];
-      const std::span packs = chart.grammar_->unary[width > 1];
-      for (const auto [begin, end, cyclic] : chart.grammar_->unary_runs[width > 1]) {
-        if (cyclic) {
-          close_cycles(packs.subspan(begin, end - begin), row, chart.words_ - width + 1, clock);
-          continue;
-        }
-        for (const ChartGrammar::Unaries& pack : packs.subspan(begin, end - begin)) {
-          const Vector* child[4];
-          float score[4];
-          for (int r = 0; r < 4; ++r) {
-            child[r] = at(row.of(pack.children[r]));
-            score[r] = pack.scores[r];
-          }
-          float* parent = row.of(pack.parent);
-          for (int v = 0; v < vectors; ++v) {
-            Vector best = child[0][v] + score[0];
-            for (int r = 1; r < 4; ++r) raise(best, child[r][v] + score[r]);
-            raise(parent + v * kLanes, best);
-          }
-        }
-      }
-      chart.work_ += 4.0 * length(packs) * vectors;
-    }
-
-    template <int kFixed>
-    DDNLP_INLINE static void fill_row(Chart& chart, const Lists<Leaf>& leaves, int width,
-                                      int vectors, Clock& clock) {
-      const Chart::Row row = chart.rows_[width];
-      std::fill(row.scores, row.of(chart.places(width)), kNothing);
-      if (width > 1) {
-        all_binary_rules<kFixed>(chart, width, vectors, clock);
-      } else {
-        for (int i = 0; i < chart.words_; ++i) {
-          for (const Leaf& leaf : leaves[i]) {
-            float& best = row.of(chart.grammar_->place[leaf.symbol])[i];
-            best = std::max(best, single(leaf.score));
-          }
-        }
-      }
-      if (!chart.required_.empty()) chart.constrain_before_unaries(width);
-      unary_rules<kFixed>(chart, width, vectors, clock);
-      if (!chart.required_.empty()) chart.constrain_after_unaries(width);
-      if (width == 1) chart.select_rules();
-    }
-
-    DDNLP_INLINE static void fill(Chart& chart, const Lists<Leaf>& leaves, Clock& clock) {
-      for (int width = 1; width <= chart.words_; ++width) {
-        clock.check();
-        switch (const int vectors = (chart.words_ - width + kLanes) / kLanes) {
-          case 1:
-            fill_row<1>(chart, leaves, width, vectors, clock);
-            break;
-          case 2:
-            fill_row<2>(chart, leaves, width, vectors, clock);
-            break;
-          case 3:
-            fill_row<3>(chart, leaves, width, vectors, clock);
-            break;
-          case 4:
-            fill_row<4>(chart, leaves, width, vectors, clock);
-            break;
-          default:
-            fill_row<0>(chart, leaves, width, vectors, clock);
-        }
+    if (!chart.required_.empty()) chart.constrain_before_unaries(width);
+    const std::span packs = rules.unary[width > 1];
+    for (const auto [begin, end, cyclic] : chart.grammar_->unary_runs[width > 1]) {
+      const auto some = packs.subspan(begin, end - begin);
+      bool is_open = cyclic;
+      if (!is_open) run([&] { unary_loop<false>(some, row); });
+      for (int round = 1; is_open; ++round) {
+        if (round % 16 == 0) clock.check();
+        run([&] { is_open = unary_loop<true>(some, row); });
       }
     }
-  };
-
-#if defined(__x86_64__)
-  [[gnu::target("avx2")]] static void fill_avx2(Chart& chart, const Lists<Leaf>& leaves,
-                                                Clock& clock) {
-    With<8>::fill(chart, leaves, clock);
+    chart.work_ += 4.0 * length(packs) * static_cast<int>(row.stride / kLanes);
+    if (!chart.required_.empty()) chart.constrain_after_unaries(width);
   }
-#endif
+};
 
-  static void fill(Chart& chart, const Lists<Leaf>& leaves, Clock& clock) {
+struct ChartKernel {
+  template <class Form>
+  static ChartRules<Form> select_rules(const Chart& chart, const ChartRules<Form>& rules) {
+    const ChartGrammar& grammar = *chart.grammar_;
+    const auto row = chart.row<Form>(1);
+    std::vector<int> fits(grammar.symbols(), true);
+    for (int place = grammar.wide_symbols; place < grammar.symbols(); ++place) {
+      const auto* costs = row.of(place);
+      bool any = false;
+      for (int i = 0; i < row.stride; i += 8) {
+        for (int lane = 0; lane < 8; ++lane) any |= costs[i + lane] < Form::kMost;
+      }
+      fits[place] = any;
+    }
+    ChartRules<Form> selected;
+    for (int shape = ChartGrammar::kNarrowLeft; shape <= ChartGrammar::kNarrow; ++shape) {
+      auto& kept = selected.binary[shape];
+      kept.resize(rules.binary[shape].size());
+      std::size_t count = 0;
+      for (const auto& rule : rules.binary[shape]) {
+        kept[count] = rule;
+        count += fits[rule.left] & fits[rule.right];
+      }
+      kept.resize(count);
+    }
+    return selected;
+  }
+
+  template <bool kAvx2, class Form>
+  static void fill_rows(Chart& chart, const ChartRules<Form>& rules, Clock& clock) {
+    constexpr int kLanes = (kAvx2 ? 32 : 16) / sizeof(typename Form::Cost);
+    ChartRules<Form> selected;
+    for (int width = 1; width <= chart.words_; ++width) {
+      clock.check();
+      const auto stride = chart.row<Form>(width).stride;
+      if constexpr (std::is_same_v<Form, Fine>) {
+        RowKernel<kAvx2, Form, kLanes, 0>::fill(chart, rules, selected, width, clock);
+      } else if (stride == 8) {
+        RowKernel<kAvx2, Form, 8, 1>::fill(chart, rules, selected, width, clock);
+      } else if (stride == 16) {
+        RowKernel<kAvx2, Form, kLanes, 16 / kLanes>::fill(chart, rules, selected, width, clock);
+      } else if (stride == 32) {
+        RowKernel<kAvx2, Form, kLanes, 32 / kLanes>::fill(chart, rules, selected, width, clock);
+      } else {
+        RowKernel<kAvx2, Form, kLanes, 0>::fill(chart, rules, selected, width, clock);
+      }
+      if (width == 1) selected = select_rules(chart, rules);
+    }
+  }
+
+  template <bool kAvx2>
+  static void fill_with(Chart& chart, Clock& clock) {
+    if (chart.is_coarse_) return fill_rows<kAvx2>(chart, chart.grammar_->coarse, clock);
+    fill_rows<kAvx2>(chart, chart.grammar_->fine, clock);
+  }
+
+  static void fill(Chart& chart, Clock& clock) {
+    chart.allocate();
+    chart.work_ = 0;
 #if defined(__x86_64__)
-    if (!chart.portable_ && __builtin_cpu_supports("avx2")) return fill_avx2(chart, leaves, clock);
+    if (!chart.portable_ && __builtin_cpu_supports("avx2")) return fill_with<true>(chart, clock);
 #endif
-    With<4>::fill(chart, leaves, clock);
+    fill_with<false>(chart, clock);
   }
 };
 
 Chart::Chart(std::shared_ptr<const ChartGrammar> grammar, int words,
              std::span<const RequiredBracket> brackets, bool portable)
     : grammar_(std::move(grammar)), words_(words), portable_(portable) {
-  // All terms have one sign, and each passes through at most `roundings` roundings on its way up.
-  // So a stored score is within a factor (1 + 2^-24)^roundings of the exact one.
-  const double roundings = (words + 1.0) * (grammar_->longest_chain + 2) +
-                           1.0 * length(brackets) * (grammar_->longest_chain + 1);
-  rounding_scale_ = std::pow(1 + 0x1p-24, -(roundings + 1));
   if (!brackets.empty()) crossing_.resize(cell(0, words + 1));
   for (const auto [label, start, end] : brackets) {
     auto& labels = required_[cell(start, end - start)].labels;
@@ -204,55 +231,60 @@ Chart::Chart(std::shared_ptr<const ChartGrammar> grammar, int words,
 }
 
 void Chart::allocate() {
-  // Room to align the first row, and for the last lanes' loads to run past the last one.
-  std::size_t size = 16 + words_ + kMaxLanes;
-  rows_.resize(words_ + 1);
-  for (int width = 1; width <= words_; ++width) {
-    rows_[width].stride = round_up(words_ - width + 1, kMaxLanes);
-    size += rows_[width].stride * places(width);
-  }
-  if (size > kMaxChartFloats) throw OutOfBudget{};
+  const auto stride = [&](int width) {
+    const int cells = words_ - width + 1;
+    return round_up(cells, is_coarse_ && cells > 8 ? 16 : 8);
+  };
+  const auto bytes = [&](int width) {
+    const std::size_t cost = is_coarse_ ? sizeof(Coarse::Cost) : sizeof(Fine::Cost);
+    return cost * stride(width) * places(width);
+  };
+  std::size_t size = 64;  // Room to align the first row.
+  for (int width = 1; width <= words_; ++width) size += bytes(width);
+  if (size > kMaxChartBytes) throw OutOfBudget{};
+  grammar_->give_back(std::move(memory_));
   memory_ = grammar_->borrow(size);
-  const auto misalignment = reinterpret_cast<std::uintptr_t>(memory_.floats.get()) % 64;
-  rows_[1].scores = memory_.floats.get() + (64 - misalignment) % 64 / sizeof(float);
-  for (int width = 1; width < words_; ++width)
-    rows_[width + 1].scores = rows_[width].of(places(width));
+  std::byte* next = memory_.bytes.get();
+  next += -reinterpret_cast<std::uintptr_t>(next) % 64;
+  rows_.resize(words_ + 1);
+  for (int width = 1; width <= words_; next += bytes(width++)) rows_[width] = {next, stride(width)};
 }
 
-void Chart::fill(const Lists<Leaf>& leaves, Clock& clock) {
-  if (!memory_.floats) allocate();
-  work_ = 0;
-  ChartKernel::fill(*this, leaves, clock);
+void Chart::fill(Lists<Leaf> leaves, Clock& clock) {
+  leaves_ = std::move(leaves);
+  is_coarse_ = words_ <= kMostCoarseWords && required_.empty() &&
+               grammar_->symbols() <= std::numeric_limits<Coarse::Place>::max();
+  if (!is_coarse_) return refine(clock);
+  scale_ = -Coarse::kStep;
+  ChartKernel::fill(*this, clock);
 }
 
-void Chart::select_rules() {
-  std::vector<char> fits(grammar_->symbols(), true);
-  for (int place = grammar_->wide_symbols; place < grammar_->symbols(); ++place) {
-    const float* scores = rows_[1].of(place);
-    fits[place] =
-        std::any_of(scores, scores + words_, [](float score) { return score != kNothing; });
+void Chart::refine(Clock& clock) {
+  // All terms have one sign, and each passes through at most `roundings` roundings on its way up.
+  // So a stored cost is within a factor (1 + 2^-24)^roundings of the exact one.
+  double roundings = (words_ + 1.0) * (grammar_->longest_chain + 2);
+  for (const auto& [cell, required] : required_) {
+    roundings += 1.0 * length(required.labels) * (grammar_->longest_chain + 1);
   }
-  for (int shape = ChartGrammar::kNarrowLeft; shape <= ChartGrammar::kNarrow; ++shape) {
-    selected_[shape].resize(grammar_->binary[shape].size());
-    std::size_t count = 0;
-    for (const ChartGrammar::Binary& rule : grammar_->binary[shape]) {
-      selected_[shape][count] = rule;
-      count += fits[rule.left] & fits[rule.right];
-    }
-    selected_[shape].resize(count);
-  }
+  scale_ = -std::pow(1 + 0x1p-24, -(roundings + 1));
+  is_coarse_ = false;
+  ChartKernel::fill(*this, clock);
+}
+
+double Chart::allowance(double bound) const {
+  return is_coarse_ ? (2 * words_ + 6) * Coarse::kStep : bound - bound / (scale_ * scale_);
 }
 
 void Chart::constrain_before_unaries(int width) {
-  const Row row = rows_[width];
+  const auto row = this->row<Fine>(width);
   for (int i = 0; i + width <= words_; ++i) {
     if (crossing_[cell(i, width)]) {
-      for (int place = 0; place < places(width); ++place) row.of(place)[i] = kNothing;
+      for (int place = 0; place < places(width); ++place) row.of(place)[i] = Fine::kMost;
     }
     const auto found = required_.find(cell(i, width));
     if (found == required_.end()) continue;
     Required& required = found->second;
-    required.layers.assign(required.labels.size() + 1, std::vector(places(width), kNothing));
+    required.layers.assign(required.labels.size() + 1, std::vector(places(width), Fine::kMost));
     for (int place = 0; place < places(width) && width > 1; ++place) {
       if (required.after(grammar_->labels[grammar_->symbol_at[place]], 1) == 0) {
         required.layers[1][place] = row.of(place)[i];
@@ -262,7 +294,7 @@ void Chart::constrain_before_unaries(int width) {
 }
 
 void Chart::constrain_after_unaries(int width) {
-  const Row row = rows_[width];
+  const auto row = this->row<Fine>(width);
   for (int i = 0; i + width <= words_; ++i) {
     const auto found = required_.find(cell(i, width));
     if (found == required_.end()) continue;
@@ -271,13 +303,13 @@ void Chart::constrain_after_unaries(int width) {
     for (int place = 0; place < places(width); ++place) layers[0][place] = row.of(place)[i];
     for (int remaining = 1; remaining < length(layers); ++remaining) {
       for (bool changed = true; std::exchange(changed, false);) {
-        for (const auto& [parent, children, scores] : grammar_->unary[width > 1]) {
+        for (const auto& [parent, children, costs] : grammar_->fine.unary[width > 1]) {
           const int below =
               required.after(grammar_->labels[grammar_->symbol_at[parent]], remaining);
           for (int r = 0; r < 4; ++r) {
-            const float value = layers[below][children[r]] + scores[r];
-            changed |= value > layers[remaining][parent];
-            layers[remaining][parent] = std::max(layers[remaining][parent], value);
+            const float value = layers[below][children[r]] + costs[r];
+            changed |= value < layers[remaining][parent];
+            layers[remaining][parent] = std::min(layers[remaining][parent], value);
           }
         }
       }

@@ -92,13 +92,13 @@ class ForestBuilder {
     if (head.width > 1 && remaining == 0) expand_binary(head, node, label);
     for (const UnaryRule& rule : grammar_.unary_by_parent[head.symbol]) {
       if (head.width > 1 && grammar_.narrow[rule.child]) continue;
-      const double inside = required ? required->layers[remaining][grammar_.place[rule.child]]
+      const double inside = required ? chart_.inside(*required, remaining, rule.child)
                                      : chart_.inside(rule.child, head.start, head.width);
       const bool in_cycle =
           grammar_.component[rule.child] == head.component && remaining == head.remaining;
       if (in_cycle && head.steps_left == 0) continue;
       const double outside = outside_[node] + rule.score;
-      if (!survives(outside + inside * chart_.rounding_scale())) continue;
+      if (!survives(outside + inside)) continue;
       Item child = item(rule.child, head.start, head.width, remaining);
       if (in_cycle) child.steps_left = head.steps_left - 1;
       edges_.add(node, {reach(child, outside)}, {}, rule.score, label);
@@ -119,14 +119,12 @@ class ForestBuilder {
   }
 
   void expand_binary(const Item& head, int node, int label) {
-    const double scale = chart_.rounding_scale();
     for (const BinaryRule& rule : grammar_.binary_by_parent[head.symbol]) {
       const double outside = outside_[node] + rule.score;
       const int last = grammar_.narrow[rule.left] ? 1 : head.width - 1;
       for (int k = grammar_.narrow[rule.right] ? head.width - 1 : 1; k <= last; ++k) {
-        const double left_inside = scale * chart_.inside(rule.left, head.start, k);
-        const double right_inside =
-            scale * chart_.inside(rule.right, head.start + k, head.width - k);
+        const double left_inside = chart_.inside(rule.left, head.start, k);
+        const double right_inside = chart_.inside(rule.right, head.start + k, head.width - k);
         if (!survives(outside + left_inside + right_inside)) continue;
         edges_.add(
             node,
@@ -180,29 +178,54 @@ void CkyFactor::fill(const Query& query) {
     total_shift_ += shift_[word];
     shift_magnitude_ += std::abs(shift_[word]);
   }
-  chart_.fill(shifted, query.clock);
+  chart_.fill(std::move(shifted), query.clock);
   scores_.assign(query.scores.begin(), query.scores.end());
   fixed_.assign(query.fixed.begin(), query.fixed.end());
+}
+
+void CkyFactor::refine(Clock& clock) {
+  auto scores = std::exchange(scores_, {});  // If time ends, the chart is filled for no query.
+  chart_.refine(clock);
+  scores_ = std::move(scores);
 }
 
 bool CkyFactor::maximize(const Query& query, Answer& answer) {
   fill(query);
   const ChartGrammar& grammar = chart_.grammar();
   if (grammar.narrow[grammar.start] && chart_.words() > 1) return false;
-  const double inside = chart_.inside(grammar.start, 0, chart_.words());
-  if (inside == kForbidden) return false;
+  if (total_shift_ == kForbidden) return false;
+  const auto first_floor = [&] {
+    const double inside = chart_.inside(grammar.start, 0, chart_.words());
+    return inside == kForbidden ? inside : total_shift_ + inside - chart_.allowance(inside);
+  };
+  if (chart_.is_coarse() && !is_too_low(first_floor())) {
+    const Pruned forest = ForestBuilder(*this, query, {first_floor(), 1, 1}).build();
+    if (forest.factor && forest.factor->maximize(query, answer) &&
+        forest.dropped <= answer.value(query.scores)) {
+      return true;
+    }
+  }
+  if (chart_.is_coarse()) refine(query.clock);
   // The first floor is below the exact maximum unless a score was too large for single precision.
-  double floor = total_shift_ + inside / chart_.rounding_scale();
-  while (true) {
+  for (double floor = first_floor(); floor != kForbidden;) {
     const Pruned forest = ForestBuilder(*this, query, {floor, 1}).build();
     const bool found = forest.factor->maximize(query, answer);
     if (forest.dropped <= (found ? answer.value(query.scores) : kForbidden)) return found;
-    floor = forest.dropped - (1 + std::abs(forest.dropped));
+    floor = std::max(forest.dropped - (1 + std::abs(forest.dropped)),
+                     std::numeric_limits<double>::lowest());
   }
+  return false;
+}
+
+// A floor this low would keep the impossible items of a coarse chart.
+bool CkyFactor::is_too_low(double floor) const {
+  const double margin = rounding_margin(shift_magnitude_ + std::abs(floor));
+  return !(floor - total_shift_ - margin > chart_.lowest());
 }
 
 Pruned CkyFactor::prune(const Query& query, const PruneRequest& request) {
   fill(query);
+  if (chart_.is_coarse() && is_too_low(request.floor)) refine(query.clock);
   return ForestBuilder(*this, query, request).build();
 }
 

@@ -11,8 +11,8 @@ namespace ddnlp {
 // An answer's labels are the visible nodes in preorder, each as label * (words + 1) + width;
 // a word's tag t has width 0.
 //
-// The single-precision chart only bounds: answers come from the forest that reaches a floor under
-// those bounds, in double precision.
+// The chart only bounds: answers come from the forest that reaches a floor under those bounds,
+// in double precision.
 class CkyFactor final : public Factor {
  public:
   CkyFactor(std::shared_ptr<const ChartGrammar> grammar, Lists<Leaf> leaves,
@@ -31,6 +31,8 @@ class CkyFactor final : public Factor {
  private:
   friend class ForestBuilder;
   void fill(const Query& query);
+  void refine(Clock& clock);
+  [[nodiscard]] bool is_too_low(double floor) const;
   [[nodiscard]] bool allows(const Query& query, int word, int tag) const;
 
   Lists<Leaf> leaves_;

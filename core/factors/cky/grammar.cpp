@@ -8,6 +8,25 @@
 
 namespace ddnlp {
 
+namespace {
+
+template <class Form>
+void add_binary(ChartRules<Form>& rules, int shape, int parent, int left, int right, double score) {
+  using Place = typename Form::Place;
+  rules.binary[shape].push_back({Place(parent), Place(left), Place(right), Form::of(score)});
+}
+
+// Slot 0 starts a pack.
+template <class Form>
+void add_unary(ChartRules<Form>& rules, int wide, int slot, int parent, int child, double score) {
+  if (slot == 0) rules.unary[wide].push_back({typename Form::Place(parent), {}, {}});
+  auto& pack = rules.unary[wide].back();
+  std::fill(pack.children + slot, pack.children + 4, child);
+  std::fill(pack.costs + slot, pack.costs + 4, Form::of(score));
+}
+
+}  // namespace
+
 ChartGrammar::ChartGrammar(int start_symbol, std::vector<BinaryRule> binary_rules,
                            std::vector<UnaryRule> unary_rules, std::vector<int> symbol_labels,
                            std::vector<int> symbol_tags, int tag_total)
@@ -28,12 +47,15 @@ ChartGrammar::ChartGrammar(int start_symbol, std::vector<BinaryRule> binary_rule
   find_components();
   place_symbols();
   order_unary_rules(std::move(unary_rules));
-  for (const auto [parent, left, right, score] : binary_rules) {
-    binary[narrow[left] * kNarrowLeft + narrow[right] * kNarrowRight].push_back(
-        {place[parent], place[left], place[right], single(score)});
-  }
   // Neighbours then read the same memory, and seldom wait for each other's parent.
-  for (auto& rules : binary) std::ranges::stable_sort(rules, {}, &Binary::right);
+  const auto by_right = Lists<BinaryRule>::grouped(symbols(), [&](auto put) {
+    for (const auto& rule : binary_rules) put(place[rule.right], rule);
+  });
+  for (const auto [parent, left, right, score] : by_right.items()) {
+    const int shape = narrow[left] * kNarrowLeft + narrow[right] * kNarrowRight;
+    add_binary(fine, shape, place[parent], place[left], place[right], score);
+    add_binary(coarse, shape, place[parent], place[left], place[right], score);
+  }
 }
 
 void ChartGrammar::place_symbols() {
@@ -169,19 +191,15 @@ void ChartGrammar::order_unary_rules(std::vector<UnaryRule> rules) {
     longest_chain = std::max(longest_chain, chain[above]);
     for (int wide = 0; wide <= !narrow[rule.child]; ++wide) {
       auto& runs = unary_runs[wide];
-      auto& packs = unary[wide];
+      const auto& packs = fine.unary[wide];
       if (runs.empty() || runs.back().cyclic != cyclic ||
           (cyclic && component[symbol_at[packs.back().parent]] != above)) {
         runs.push_back({length(packs), 0, cyclic});
         filled[wide] = 4;
       }
-      if (filled[wide] == 4 || packs.back().parent != place[rule.parent]) {
-        packs.push_back({place[rule.parent], {}, {}});
-        filled[wide] = 0;
-      }
-      std::fill(packs.back().children + filled[wide], packs.back().children + 4, place[rule.child]);
-      std::fill(packs.back().scores + filled[wide], packs.back().scores + 4, single(rule.score));
-      ++filled[wide];
+      if (filled[wide] == 4 || packs.back().parent != place[rule.parent]) filled[wide] = 0;
+      add_unary(fine, wide, filled[wide], place[rule.parent], place[rule.child], rule.score);
+      add_unary(coarse, wide, filled[wide]++, place[rule.parent], place[rule.child], rule.score);
       runs.back().end = length(packs);
     }
   }
@@ -189,21 +207,21 @@ void ChartGrammar::order_unary_rules(std::vector<UnaryRule> rules) {
 
 ChartGrammar::Memory ChartGrammar::borrow(std::size_t size) const {
   // Pages that no sentence touches cost nothing, so a chart to be kept is made as large as allowed.
-  constexpr std::size_t kKeptFloats = std::size_t{24} << 20;
-  if (size <= kKeptFloats) {
+  constexpr std::size_t kKeptBytes = std::size_t{96} << 20;
+  if (size <= kKeptBytes) {
     const std::lock_guard lock(mutex_);
     if (!spare_.empty()) {
       Memory memory = std::move(spare_.back());
       spare_.pop_back();
       return memory;
     }
-    return {std::unique_ptr<float[]>(new float[kKeptFloats]), kKeptFloats};
+    return {std::unique_ptr<std::byte[]>(new std::byte[kKeptBytes]), kKeptBytes};
   }
-  return {std::unique_ptr<float[]>(new float[size]), 0};
+  return {std::unique_ptr<std::byte[]>(new std::byte[size]), 0};
 }
 
 void ChartGrammar::give_back(Memory memory) const {
-  if (memory.size == 0 || !memory.floats) return;
+  if (memory.size == 0 || !memory.bytes) return;
   const std::lock_guard lock(mutex_);
   spare_.push_back(std::move(memory));
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "engine/factor.hpp"
+#include "factors/cky/costs.hpp"
 
 namespace ddnlp {
 
@@ -19,8 +20,23 @@ struct UnaryRule {
   double score;
 };
 
-// Raising a huge loss keeps it an upper bound, and keeps sums from overflowing to "impossible".
-inline float single(double score) { return static_cast<float>(std::max(score, -1e30)); }
+// The chart's own copies of the rules, which name symbols by their places in its rows.
+template <class Form>
+struct ChartRules {
+  struct Binary {
+    typename Form::Place parent, left, right;
+    typename Form::Cost cost;
+  };
+  // Up to four unary rules of one parent, padded with repeats: the loop over them never branches.
+  struct Unaries {
+    typename Form::Place parent, children[4];
+    typename Form::Cost costs[4];
+  };
+
+  std::vector<Binary> binary[4];  // By shape.
+  // Children first: all of them, and those that can span several words.
+  std::vector<Unaries> unary[2];
+};
 
 // A binarised grammar with scores of at most 0, laid out for the chart. Threads may share it.
 //
@@ -36,17 +52,6 @@ class ChartGrammar {
 
   [[nodiscard]] int symbols() const { return length(labels); }
 
-  // The chart's own copies of the rules, which name symbols by their places in its rows.
-  struct Binary {
-    int parent, left, right;
-    float score;
-  };
-  // Up to four unary rules of one parent, padded with repeats: the loop over them never branches.
-  struct Unaries {
-    int parent;
-    int children[4];
-    float scores[4];
-  };
   enum Shape { kWide, kNarrowLeft, kNarrowRight, kNarrow };
 
   // A stretch of `unary`. A cyclic one holds the rules of one strongly connected component.
@@ -66,14 +71,13 @@ class ChartGrammar {
   // Components of the unary rules, numbered children first.
   std::vector<int> component, component_size;
   int longest_chain = 0;
-  // Unary rules, children first: all of them, and those that can span several words.
-  std::vector<Unaries> unary[2];
+  ChartRules<Fine> fine;
+  ChartRules<Coarse> coarse;  // Of no use if there are more symbols than it has places.
   std::vector<UnaryRun> unary_runs[2];
-  std::vector<Binary> binary[4];  // By shape.
 
   // Charts are reused between sentences: fresh memory would cost as much as filling it.
   struct Memory {
-    std::unique_ptr<float[]> floats;
+    std::unique_ptr<std::byte[]> bytes;
     std::size_t size = 0;
   };
   Memory borrow(std::size_t size) const;

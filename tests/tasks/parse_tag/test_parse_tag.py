@@ -256,6 +256,35 @@ def test_single_precision_keeps_the_best_of_many_close_trees(tmp_path):
         assert parse.bound >= best - 1e-9, seed
 
 
+@stress("parse-tag")
+def test_scores_between_the_coarse_charts_steps_and_around_its_limit(tmp_path):
+    """Rules differ by less than a step, and whole parses cost from 0 to about 1,000."""
+    names = [*PHRASES, *TAGS]
+    for seed in seeds(30):
+        rng = np.random.default_rng(seed)
+        sentence = rng.integers(2, size=rng.integers(2, 13))
+        level = rng.choice([0.04, 3, 512 / (len(sentence) - 1), 100])
+        binary = -level + rng.uniform(-1, 1, (6, 6, 6)) * rng.choice([1e-3, 0.03])
+        emitted = -rng.uniform(0, 0.03, (2, 6))
+        binary[rng.random(binary.shape) < 0.7] = binary[3:] = emitted[:, :3] = -np.inf
+        binary[0, 3, 0] = binary[0, 3, 3] = -level
+        rules = [
+            (names[a], (names[b], names[c]), math.exp(binary[a, b, c]))
+            for a, b, c in np.argwhere(binary > -np.inf)
+        ]
+        rules += [
+            (names[t], (f"'{WORDS[w]}'",), math.exp(emitted[w, t]))
+            for w, t in np.argwhere(emitted > -np.inf)
+        ]
+        parser = load(tmp_path, rules, {("<s>", "<s>", "A"): 1.0}, {("A", "x"): 1.0}, 0)
+        parser.models.chart.portable = seed % 2 == 0
+        tally(rules, sentence)
+        best = best_by_cky(binary, emitted[sentence])
+        parse = parser.parse([WORDS[w] for w in sentence], Options(time_limit=60))
+        assert parse.certified and parse.score == pytest.approx(best, abs=1e-9), seed
+        assert parse.bound >= best - 1e-9, seed
+
+
 @pytest.mark.parametrize("portable", [False, True])
 @pytest.mark.parametrize("length", [7, 9, 17, 33, 45, 70])
 def test_every_vector_width_matches_plain_cky(length, portable):
