@@ -32,29 +32,51 @@ GivenTreeScorer::GivenTreeScorer(int start, std::span<const BinaryRule> binary,
     const auto by_label = Lists<int>::grouped(std::ranges::max(labels_) + 2, [&](auto put) {
       for (int r = 0; r < length(rules); ++r) put(labels_[rules[r].parent] + 1, r);
     });
-    return Lists<Rule>::grouped(symbols(), [&](auto put) {
-      for (const int r : by_label.items()) {
-        const auto& rule = rules[r];
-        put(rule.*first_child, Rule{labels_[rule.parent], rule.parent, right(rule), rule.score});
-      }
-    });
+    const auto listed = [&](bool is_visible) {
+      return Lists<Rule>::grouped(symbols(), [&](auto put) {
+        for (const int r : by_label.items()) {
+          const auto& rule = rules[r];
+          if ((labels_[rule.parent] >= 0) != is_visible) continue;
+          put(rule.*first_child, Rule{labels_[rule.parent], rule.parent, right(rule), rule.score});
+        }
+      });
+    };
+    return Rules{listed(true), listed(false)};
   };
   binary_ = index(binary, &BinaryRule::left, [](const BinaryRule& rule) { return rule.right; });
   unary_ = index(unary, &UnaryRule::child, [](const UnaryRule&) { return -1; });
+
+  const auto children = Lists<int>::grouped(symbols(), [&](auto put) {
+    for (const UnaryRule& rule : unary) put(rule.parent, rule.child);
+  });
+  std::vector<int> pending;
+  for (const BinaryRule& rule : binary) pending.push_back(rule.left);
+  std::vector<char> is_first(symbols());
+  while (!pending.empty()) {
+    const int symbol = pending.back();
+    pending.pop_back();
+    if (std::exchange(is_first[symbol], true) || labels_[symbol] >= 0) continue;
+    for (const int child : children[symbol]) pending.push_back(child);
+  }
+  for (int child = 0; child < symbols(); to_first_children_.close(), ++child) {
+    for (const Rule& rule : unary_.invisible[child]) {
+      if (is_first[rule.parent]) to_first_children_.push(rule);
+    }
+  }
 }
 
-std::span<const GivenTreeScorer::Rule> GivenTreeScorer::with_label(std::span<const Rule> rules,
-                                                                   int label) {
-  return std::ranges::equal_range(rules, label, {}, &Rule::label);
+std::span<const GivenTreeScorer::Rule> GivenTreeScorer::Rules::of(int child, int label) const {
+  if (label < 0) return invisible[child];
+  return std::ranges::equal_range(visible[child], label, {}, &Rule::label);
 }
 
-void GivenTreeScorer::add_invisible_parents(Derived& derived) const {
+void GivenTreeScorer::add_invisible_parents(const Lists<Rule>& rules, Derived& derived) {
   std::vector<int> pending = derived.found;
   for (std::size_t next = 0; next < pending.size(); ++next) {
     const int child = pending[next];
-    for (const Rule& rule : with_label(unary_[child], -1)) {
+    for (const Rule& rule : rules[child]) {
       const bool gained = derived.offer(rule.parent, derived.scores[child] + rule.score);
-      if (gained && !unary_[rule.parent].empty()) pending.push_back(rule.parent);
+      if (gained && !rules[rule.parent].empty()) pending.push_back(rule.parent);
     }
   }
 }
@@ -72,16 +94,18 @@ double GivenTreeScorer::score(std::span<const int> nodes, const Lists<Leaf>& lea
       continue;
     }
     const auto children = std::span(done).last(arity);
-    tail.load(children.back());
-    add_invisible_parents(tail);
+    if (arity > 1) {
+      tail.load(children.back());
+      add_invisible_parents(unary_.invisible, tail);
+    }
     // From the right, invisible symbols gather the children, and the last rule shows the label.
     for (int position = std::max(arity - 2, 0); position >= 0; --position) {
       longer.load({});
       left.load(children[position]);
-      add_invisible_parents(left);
+      add_invisible_parents(arity == 1 ? unary_.invisible : to_first_children_, left);
       for (const int first : left.found) {
-        const auto rules = (arity == 1 ? unary_ : binary_)[first];
-        for (const Rule& rule : with_label(rules, position == 0 ? label : -1)) {
+        for (const Rule& rule :
+             (arity == 1 ? unary_ : binary_).of(first, position == 0 ? label : -1)) {
           const double right = rule.right < 0 ? 0 : tail.scores[rule.right];
           longer.offer(rule.parent, left.scores[first] + right + rule.score);
         }

@@ -27,13 +27,18 @@ class GivenTreeScorer {
     int label, parent, right;
     double score;
   };
-  // Those whose parent shows the label, or is invisible at -1.
-  static std::span<const Rule> with_label(std::span<const Rule> rules, int label);
-  void add_invisible_parents(Derived& derived) const;
+  // Lists by first child. Rules whose parent shows a label are in order of it.
+  struct Rules {
+    Lists<Rule> visible, invisible;
+    // Those whose parent shows the label, or is invisible at -1.
+    [[nodiscard]] std::span<const Rule> of(int child, int label) const;
+  };
+  static void add_invisible_parents(const Lists<Rule>& rules, Derived& derived);
 
   int start_;
   std::vector<int> labels_, tags_;
-  Lists<Rule> binary_, unary_;  // By first child, in order of label.
+  Rules binary_, unary_;
+  Lists<Rule> to_first_children_;  // The invisible unary rules that can lead to a first child.
 };
 
 }  // namespace ddnlp
