@@ -69,6 +69,14 @@ double TrigramFactor::move(int column, int a, int b, int c) const {
                       candidates_[column][c]);
 }
 
+double TrigramFactor::most(int column, int a, int b, int c) const {
+  if (column == last_column()) return 0;
+  const int tag = candidates_[column - 1][b];
+  const double gain = model_->gain_[model_->pair(candidates_[column - 2][a], tag)];
+  const double bigram = model_->bigram_[model_->pair(tag, candidates_[column][c])];
+  return gain + bigram + rounding_margin(std::abs(gain) + std::abs(bigram));
+}
+
 bool TrigramFactor::list_candidates(const Query& query) {
   const int tags = model_->tags();
   candidates_ = {};
@@ -97,41 +105,55 @@ bool TrigramFactor::list_candidates(const Query& query) {
 }
 
 bool TrigramFactor::forward(const Query& query, const std::function<void(int)>& after_column) {
+  if (!after_column && !scores_.empty() && std::ranges::equal(scores_, query.scores) &&
+      std::ranges::equal(fixed_, query.fixed)) {
+    return best_.back() != kForbidden;
+  }
+  scores_.clear();
   if (!list_candidates(query)) return false;
   const Trigrams& model = *model_;
   best_.resize(first_state_.back());
   best_[0] = 0;
-  std::vector<double> by_tag(model.tags() + 1), emit(model.tags() + 1);
+  const int width = model.tags() + 1;
+  std::vector<double> by_tag(width), emit(width), backed_off(width);
   for (int column = 2; column < last_column(); ++column) {
     if (column % 64 == 0) query.clock.check();
     const auto as = candidates_[column - 2], bs = candidates_[column - 1], cs = candidates_[column];
-    for (int c : cs) {
-      emit[c] = is_word(column) ? emissions_[part(column, c)] + query.scores[part(column, c)] : 0;
+    const int b_count = length(bs), c_count = length(cs);
+    for (int c = 0; c < c_count; ++c) {
+      const int p = part(column, cs[c]);
+      emit[c] = is_word(column) ? emissions_[p] + query.scores[p] : 0;
     }
-    for (int b = 0; b < length(bs); ++b) {
-      const double* before = &best_[state(column - 1, 0, b)];
-      double backed_off = kForbidden;
-      for (int a = 0; a < length(as); ++a) {
-        backed_off =
-            std::max(backed_off, before[a * length(bs)] + model.backoff_[model.pair(as[a], bs[b])]);
+    const double* before = &best_[state(column - 1, 0, 0)];
+    std::fill_n(backed_off.begin(), b_count, kForbidden);
+    for (int a = 0; a < length(as); ++a) {
+      const double *from = before + a * b_count, *backoff = &model.backoff_[model.pair(as[a], 0)];
+      for (int b = 0; b < b_count; ++b) {
+        backed_off[b] = std::max(backed_off[b], from[b] + backoff[bs[b]]);
       }
-      const double* bigram = &model.bigram_[model.pair(bs[b], 0)];
-      for (int c : cs) by_tag[c] = backed_off + bigram[c];
+    }
+    for (int b = 0; b < b_count; ++b) {
+      const double least = backed_off[b], *bigram = &model.bigram_[model.pair(bs[b], 0)];
+      for (int c = 0; c < width; ++c) by_tag[c] = least + bigram[c];
       for (int a = 0; a < length(as); ++a) {
         const int context = model.pair(as[a], bs[b]);
-        const double from = before[a * length(bs)];
-        if (from == kForbidden || from + model.gain_[context] < backed_off) continue;
+        const double from = before[a * b_count + b];
+        if (from + model.gain_[context] < least || from == kForbidden) continue;
         for (const auto& [c, score] : model.listed_[context]) {
           by_tag[c] = std::max(by_tag[c], from + score);
         }
       }
       double* after = &best_[state(column, b, 0)];
-      for (int c = 0; c < length(cs); ++c) after[c] = by_tag[cs[c]] + emit[cs[c]];
+      for (int c = 0; c < c_count; ++c) after[c] = by_tag[cs[c]] + emit[c];
     }
     if (after_column) after_column(column);
   }
   best_.back() =
       *std::max_element(best_.begin() + first_state_[last_column() - 1], best_.end() - 1);
+  if (!after_column) {
+    scores_.assign(query.scores.begin(), query.scores.end());
+    fixed_.assign(query.fixed.begin(), query.fixed.end());
+  }
   return best_.back() != kForbidden;
 }
 
@@ -143,7 +165,9 @@ bool TrigramFactor::maximize(const Query& query, Answer& answer) {
     int best_a = 0;
     double best = kForbidden;
     for (int a = 0; a < length(candidates_[column - 2]); ++a) {
-      const double value = best_[state(column - 1, a, b)] + move(column, a, b, c);
+      const double before = best_[state(column - 1, a, b)];
+      if (before + most(column, a, b, c) < best) continue;
+      const double value = before + move(column, a, b, c);
       if (value > best) {
         best = value;
         best_a = a;
@@ -189,10 +213,16 @@ Pruned TrigramFactor::lattice(const Query& query, double floor, int edge_limit) 
     for (const auto& [place, survivor] : survivors) {
       const auto [b, c] = place;
       const int used = is_word(column) ? part(column, candidates_[column][c]) : -1;
+      const double emitted = used < 0 ? 0 : emissions_[used];
+      const double asked = used < 0 ? 0 : query.scores[used];
       for (int a = 0; a < length(candidates_[column - 2]); ++a) {
-        const double weight = move(column, a, b, c) + (used < 0 ? 0 : emissions_[used]);
-        const double outside = survivor.outside + weight + (used < 0 ? 0 : query.scores[used]);
-        const double value = outside + best_[state(column - 1, a, b)];
+        const double before = best_[state(column - 1, a, b)];
+        // What is below a dropped path changes nothing.
+        if (survivor.outside + (most(column, a, b, c) + emitted) + asked + before <= dropped) {
+          continue;
+        }
+        const double weight = move(column, a, b, c) + emitted;
+        const double outside = survivor.outside + weight + asked, value = outside + before;
         if (value < floor || value == kForbidden) {
           dropped = std::max(dropped, value);
           continue;

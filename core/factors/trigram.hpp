@@ -73,6 +73,8 @@ class TrigramFactor final : public Factor {
   [[nodiscard]] int part(int column, int tag) const { return (column - 2) * model_->tags() + tag; }
   [[nodiscard]] bool is_word(int column) const { return column >= 2 && column < words_ + 2; }
   [[nodiscard]] double move(int column, int a, int b, int c) const;
+  // A quick upper bound on move(), or NaN.
+  [[nodiscard]] double most(int column, int a, int b, int c) const;
 
   std::shared_ptr<const Trigrams> model_;
   std::vector<double> emissions_;
@@ -81,6 +83,9 @@ class TrigramFactor final : public Factor {
   Lists<int> candidates_;
   std::vector<int> first_state_;
   std::vector<double> best_;
+  // The query that best_ answers, if any.
+  std::vector<double> scores_;
+  std::vector<Fix> fixed_;
 };
 
 }  // namespace ddnlp
