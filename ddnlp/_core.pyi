@@ -472,7 +472,24 @@ class FeatureTable:
         weights: NDArray[np.integer],
         /,
     ) -> None: ...
-    def scores(self, row: list[TaggerWord], /) -> _Floats: ...
+    def scores(
+        self, row: list[TaggerWord], tags: int, tag_scale: float, place_scale: float, /
+    ) -> tuple[_Floats, _Floats]: ...
+
+class TaggerVocabulary:
+    def __init__(
+        self,
+        forms: list[str],
+        offsets: _Ints,
+        tags: NDArray[np.int16],
+        counts: NDArray[np.integer],
+        is_verbal: list[int],
+        frequent: int,
+        /,
+    ) -> None: ...
+    def describe(
+        self, texts: list[str], classes: list[int], is_opening: bool, is_capitalised: bool, /
+    ) -> TaggerWord: ...
 
 def tagger_features(row: list[TaggerWord], /) -> tuple[NDArray[np.uint32], _Ints]: ...
 def train_crf(

@@ -4,6 +4,7 @@
 #include "bindings/bindings.hpp"
 #include "tasks/tagging/crf.hpp"
 #include "tasks/tagging/features.hpp"
+#include "tasks/tagging/vocabulary.hpp"
 
 namespace ddnlp {
 
@@ -19,7 +20,8 @@ void make_word(tagging::Word* word, const nb::bytes& traits, const nb::bytes& fe
     const std::string_view text(bytes.c_str(), bytes.size());
     for (std::size_t start = 0, end = 0; end < text.size(); ++end) {
       if (text[end] == '\t') {
-        lines.push(tagging::key_of(text.substr(start, end - start)) + 0x9E3779B9U * length(lines));
+        lines.push(
+            tagging::key_at(tagging::key_of({text.substr(start, end - start)}), length(lines)));
       }
       if (text[end] == '\n') lines.close();
       if (text[end] == '\t' || text[end] == '\n') start = end + 1;
@@ -30,7 +32,7 @@ void make_word(tagging::Word* word, const nb::bytes& traits, const nb::bytes& fe
   auto lists = split(features);
   require(keys.size() == 5 && lists.size() == tagging::kWindow, "a word is badly described");
   new (word) tagging::Word{keys[0],   keys[1],        keys[2],          keys[3], keys[4],
-                           is_verbal, is_capitalised, std::move(lists), {}};
+                           is_verbal, is_capitalised, std::move(lists), {},      {}};
 }
 
 const TaggedRow& checked_row(const TaggedRow& row) {
@@ -46,6 +48,56 @@ void require_rows(int width, std::span<const int> offsets, std::span<const Tag> 
           "offsets must rise from 0 to the number of weights");
   require(std::ranges::all_of(tags, [&](Tag tag) { return tag >= 0 && tag < width; }),
           "a tag is out of range");
+}
+
+// As UTF-8, in which a lone surrogate is written like any other code point.
+std::vector<std::string> encoded(const nb::list& texts) {
+  std::vector<std::string> found;
+  found.reserve(texts.size());
+  for (const nb::handle text : texts) {
+    PyObject* made = PyUnicode_AsEncodedString(text.ptr(), "utf-8", "surrogatepass");
+    if (!made) throw nb::python_error();
+    const auto bytes = nb::steal<nb::bytes>(made);
+    found.emplace_back(bytes.c_str(), bytes.size());
+  }
+  return found;
+}
+
+void make_vocabulary(tagging::Vocabulary* vocabulary, const nb::list& forms,
+                     const Array<int>& offsets, const Array<std::int16_t>& tags,
+                     const Array<int>& counts, const std::vector<int>& is_verbal, int frequent) {
+  require(offsets.size() == forms.size() + 1 && tags.size() == counts.size(),
+          "the vocabulary's arrays differ in length");
+  require_rows(length(is_verbal), view(offsets), view(tags));
+  require_range(view(counts), std::int64_t{1} << 31, 1);
+  std::vector<tagging::Vocabulary::Count> entries(tags.size());
+  for (int k = 0; k < length(entries); ++k) entries[k] = {tags.data()[k], counts.data()[k]};
+  new (vocabulary) tagging::Vocabulary(encoded(forms),
+                                       to_lists<tagging::Vocabulary::Count>(view(offsets), entries),
+                                       is_verbal, frequent);
+}
+
+// `texts` are the first four strings of a Spelling, and then its variants.
+tagging::Word describe_word(const tagging::Vocabulary& vocabulary, const nb::list& texts,
+                            const std::vector<int>& classes, bool is_opening, bool is_capitalised) {
+  const auto own = encoded(texts);
+  require(own.size() >= 4, "a word is badly described");
+  return vocabulary.describe({own[0],
+                              own[1],
+                              own[2],
+                              own[3],
+                              {own.begin() + 4, own.end()},
+                              classes,
+                              is_opening,
+                              is_capitalised});
+}
+
+auto word_scores(const tagging::FeatureTable& table, const TaggedRow& row, int tags,
+                 double tag_scale, double place_scale) {
+  require(0 < tags && tags <= table.width(), "the tags do not fit the table");
+  for (const auto* word : checked_row(row)) require_range(word->only_tags, tags);
+  auto found = table.scores(row, tags, tag_scale, place_scale);
+  return std::pair(to_numpy(std::move(found.tags)), to_numpy(std::move(found.places)));
 }
 
 template <class T>
@@ -111,9 +163,10 @@ void bind_tagging(nb::module_& module) {
              new (table) tagging::FeatureTable(tags, view(keys), view(offsets), view(columns),
                                                view(weights));
            })
-      .def("scores", [](const tagging::FeatureTable& table, const TaggedRow& row) {
-        return to_numpy(table.scores(checked_row(row)));
-      });
+      .def("scores", &word_scores);
+  nb::class_<tagging::Vocabulary>(module, "TaggerVocabulary")
+      .def("__init__", &make_vocabulary)
+      .def("describe", &describe_word);
   module.def("train_crf", &train_crf);
 }
 

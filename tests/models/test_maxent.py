@@ -8,6 +8,7 @@ import pytest
 
 from ddnlp import DdnlpError, Options, ParseTagger, Tagger
 from ddnlp.formats.own.modelfile import read_model, write_model
+from ddnlp.models.tagging.maxent_core import compiled
 from ddnlp.models.tagging.maxent_training import train_tagger
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 
@@ -32,6 +33,21 @@ def sentences_by_rule(count, seed):
 @pytest.fixture(scope="module")
 def maxent():
     return train_tagger(sentences_by_rule(120, 0))
+
+
+def test_the_core_describes_any_spelling_as_python_does():
+    plain, draw = TrigramTagger.load(), random.Random(0)
+    fast, known = compiled(plain), [word for word, _ in plain.lexicon.word_counts()]
+    # U+0130 grows in lower case, and U+01C5 is neither upper nor lower.
+    odd = ["", *"-/e s.9\t\n\0é\u0130\u01c5中\U0001f600\ud800", "ing", "ed", "ly"]
+
+    def word():
+        pieces = [draw.choice(draw.choice([known, odd])) for _ in range(draw.choice([1, 1, 2, 3]))]
+        return draw.choice([str, str, str.upper, str.title])("".join(pieces))
+
+    for length in [*range(30)] * 6:
+        words = [word() for _ in range(length)]
+        assert all(map(np.array_equal, plain.word_scores(words), fast.word_scores(words))), words
 
 
 def test_it_learns_from_neighbours_and_spelling(maxent):

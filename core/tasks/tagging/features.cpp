@@ -1,9 +1,10 @@
 #include "tasks/tagging/features.hpp"
 
 #include <algorithm>
-#include <bit>
+#include <limits>
 
 #include "small_buffer.hpp"
+#include "vectors.hpp"
 
 namespace ddnlp::tagging {
 
@@ -29,9 +30,12 @@ const Word& nearest_verb(std::span<Word* const> row, int from, int step) {
 
 }  // namespace
 
-Key key_of(std::string_view text) {
+[[gnu::noinline]] Key key_of(std::initializer_list<std::string_view> pieces) {
   std::uint64_t state = 1;
-  for (unsigned char byte : text) state = absorb(state, byte);
+  for (const std::string_view& piece : pieces) {
+    if (&piece != pieces.begin()) state = absorb(state, ' ');
+    for (unsigned char byte : piece) state = absorb(state, byte);
+  }
   return finish(state);
 }
 
@@ -95,11 +99,18 @@ Lists<Key> all_features(std::span<Word* const> row) {
 
 FeatureTable::FeatureTable(int width, std::span<const Key> keys, std::span<const int> offsets,
                            std::span<const std::int16_t> tags, std::span<const std::int8_t> weights)
-    : width_(width), slots_(std::bit_ceil(keys.size() * 3 / 2 + 1), Slot{0, 0, kEmpty}) {
+    : width_(width), slots_(keys.size() * 7 / 4 + 1, Slot{0, 0, kEmpty}) {
+  const auto is_dense = [&](int row) {
+    return (offsets[row + 1] - offsets[row]) * kDenseShare > width;
+  };
+  std::size_t dense_rows = 0;
+  for (int row = 0; row < length(keys); ++row) dense_rows += is_dense(row);
+  dense_.reserve(dense_rows * width);
+  entries_.reserve(tags.size());
   for (int row = 0; row < length(keys); ++row) {
     const int first = offsets[row], count = offsets[row + 1] - first;
     Slot& slot = slots_[slot_of(keys[row])];
-    if (count * kDenseShare > width) {
+    if (is_dense(row)) {
       slot = {keys[row], length(dense_), kDense};
       dense_.resize(dense_.size() + width);
       std::int8_t* by_tag = &dense_[slot.begin];
@@ -112,15 +123,16 @@ FeatureTable::FeatureTable(int width, std::span<const Key> keys, std::span<const
 }
 
 std::size_t FeatureTable::slot_of(Key key) const {
-  const std::size_t mask = slots_.size() - 1;
-  std::size_t slot = key & mask;
-  while (slots_[slot].end != kEmpty && slots_[slot].key != key) slot = (slot + 1) & mask;
+  std::size_t slot = home(key);
+  while (slots_[slot].end != kEmpty && slots_[slot].key != key) {
+    if (++slot == slots_.size()) slot = 0;
+  }
   return slot;
 }
 
 // Each round starts the loads that the next one needs.
 void FeatureTable::add(std::span<const Key> keys, int* __restrict by_tag) const {
-  for (Key key : keys) __builtin_prefetch(&slots_[key & (slots_.size() - 1)]);
+  for (Key key : keys) __builtin_prefetch(&slots_[home(key)]);
   SmallBuffer<Slot> found(length(keys));
   for (Key key : keys) {
     const Slot& slot = slots_[slot_of(key)];
@@ -137,7 +149,7 @@ void FeatureTable::add(std::span<const Key> keys, int* __restrict by_tag) const 
   }
 }
 
-std::vector<double> FeatureTable::scores(std::span<Word* const> row) const {
+std::vector<int> FeatureTable::sums(std::span<Word* const> row) const {
   for (Word* word : row) {
     if (length(word->scores) == kWindow * width_) continue;
     word->scores.assign(kWindow * width_, 0);
@@ -151,11 +163,34 @@ std::vector<double> FeatureTable::scores(std::span<Word* const> row) const {
     int* by_tag = &scores[static_cast<std::size_t>(i) * width_];
     for (int place = 0; place < kWindow; ++place) {
       const int* given = &row[i + place]->scores[place * width_];
-      for (int tag = 0; tag < width_; ++tag) by_tag[tag] += given[tag];
+      for (int tag = 0, width = width_; tag < width; ++tag) by_tag[tag] += given[tag];
     }
     add(combined[i], by_tag);
   }
-  return {scores.begin(), scores.end()};
+  return scores;
+}
+
+FeatureTable::Scores FeatureTable::scores(std::span<Word* const> row, int tags, double tag_scale,
+                                          double place_scale) const {
+  const std::size_t words = row.size() - 2 * kReach, places = width_ - tags;
+  Scores found{std::vector(words * tags, -std::numeric_limits<double>::infinity()),
+               std::vector<double>(words * places)};
+  std::vector<int> all;
+  run_vectorized([&] { all = sums(row); });
+  const auto below_best = [](std::span<const int> given, double scale, double* out) {
+    const int best = given.empty() ? 0 : std::ranges::max(given);
+    for (const int sum : given) *out++ = scale * (sum - best);
+  };
+  for (std::size_t i = 0; i < words; ++i) {
+    const auto own = std::span(all).subspan(i * width_, width_);
+    below_best(own.last(places), place_scale, found.places.data() + i * places);
+    const auto& only = row[i + kReach]->only_tags;
+    if (only.empty()) below_best(own.first(tags), tag_scale, &found.tags[i * tags]);
+    int best = std::numeric_limits<int>::min();
+    for (const int tag : only) best = std::max(best, own[tag]);
+    for (const int tag : only) found.tags[i * tags + tag] = tag_scale * (own[tag] - best);
+  }
+  return found;
 }
 
 }  // namespace ddnlp::tagging

@@ -1,4 +1,4 @@
-// The maxent tagger's features, as 32-bit keys. Python describes each form once; here the
+// The maxent tagger's features, as 32-bit keys. Each form is described once; here the
 // descriptions of a sentence's words are combined. Stored files rest on these keys.
 #pragma once
 
@@ -14,7 +14,10 @@ namespace ddnlp::tagging {
 
 using Key = std::uint32_t;
 
-Key key_of(std::string_view text);
+// Of the pieces with spaces between.
+Key key_of(std::initializer_list<std::string_view> pieces);
+// Of a feature that a word gives from this place in the window.
+inline Key key_at(Key key, int place) { return key + 0x9E3779B9U * place; }
 
 // A word is seen from this many places on each side.
 inline constexpr int kReach = 2, kWindow = 2 * kReach + 1;
@@ -26,7 +29,8 @@ struct Word {
   bool is_verbal, is_capitalised;
   // By place in the window, from the left: the features that it gives to the word in the middle.
   Lists<Key> features;
-  std::vector<int> scores;  // Their sums by place and tag, once a FeatureTable has seen it.
+  std::vector<int> only_tags;  // If there are any, it can have no other.
+  std::vector<int> scores;  // The features' sums by place and tag, once a FeatureTable has seen it.
 };
 
 // `row` is a sentence with kReach boundary words at each end. Lists each word's combined features.
@@ -41,8 +45,14 @@ class FeatureTable {
   FeatureTable(int width, std::span<const Key> keys, std::span<const int> offsets,
                std::span<const std::int16_t> tags, std::span<const std::int8_t> weights);
 
-  // By word and tag. A Word must meet one table only.
-  [[nodiscard]] std::vector<double> scores(std::span<Word* const> row) const;
+  // The first `tags` columns are for tags, and the rest for places. Each part is by word, and
+  // scaled, with 0 for the word's best. A Word must meet one table only.
+  struct Scores {
+    std::vector<double> tags, places;
+  };
+  [[nodiscard]] Scores scores(std::span<Word* const> row, int tags, double tag_scale,
+                              double place_scale) const;
+  [[nodiscard]] int width() const { return width_; }
 
  private:
   static constexpr int kEmpty = -1, kDense = -2;
@@ -53,8 +63,11 @@ class FeatureTable {
   struct Entry {
     std::int16_t tag, weight;
   };
+  // By the high bits, so that sorted keys fill the table from left to right.
+  [[nodiscard]] std::size_t home(Key key) const { return std::uint64_t{key} * slots_.size() >> 32; }
   [[nodiscard]] std::size_t slot_of(Key key) const;
   void add(std::span<const Key> keys, int* by_tag) const;
+  [[nodiscard]] std::vector<int> sums(std::span<Word* const> row) const;
 
   int width_;
   std::vector<Slot> slots_;  // Open addressing.

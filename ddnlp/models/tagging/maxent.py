@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnlp.formats.own.modelfile import Arrays, ModelFile, pack_strings, packed_fields
-from ddnlp.models.tagging.maxent_features import FeatureReader, TagCounts, Word
+from ddnlp.models.tagging.maxent_features import FeatureReader, TagCounts
 from ddnlp.models.tagging.maxent_keys import feature_keys, keyed_word
 from ddnlp.models.words.classes import WordClasses
 from ddnlp.models.words.lexicon_training import FREQUENT
@@ -25,7 +25,7 @@ from ddnlp.models.words.spelling import OPENING, word_forms
 # Chosen by hand. A change to these needs a new format version.
 WEIGHT_STEP = 1 / 32
 _MOST_TAGS_A_WORD = 64
-_PLACE_WEIGHT = 0.5  # Against 1 for tags. Chosen on a slice of GUM's training set.
+PLACE_WEIGHT = 0.5  # Against 1 for tags. Chosen on a slice of GUM's training set.
 
 
 class WordScores(NamedTuple):
@@ -70,81 +70,74 @@ class WordScorer:
         classes: WordClasses | None,
     ) -> None:
         self.places, self.classes, self.width = places, classes, len(tags) + len(places)
-        self._tags, self._counts, self.keys, self.weights = tags, counts, keys, weights
-        self._form_index = dict(zip(forms, range(len(forms)), strict=True))
-        self._count_lists = counts.offsets.tolist(), counts.tags.tolist(), counts.values.tolist()
+        self._tags, self.forms, self.counts = tags, forms, counts
+        self.keys, self.weights = keys, weights
 
-        self._totals = totals = np.add.reduceat(counts.values, counts.offsets[:-1])
-        frequent = [forms[row] for row in np.flatnonzero(totals >= FREQUENT)]
-        self._ban_of = {form: row for row, form in enumerate(frequent, 1)}
-        self._bans = np.full((len(frequent) + 1, len(tags)), -np.inf)
-        self._bans[0] = 0
-        for form, row in self._ban_of.items():
-            self._bans[row, list(self._tag_counts(form))] = 0
+    @cached_property
+    def _form_index(self) -> dict[str, int]:
+        return {form: row for row, form in enumerate(self.forms)}
 
     def knows(self, word: str) -> bool:
         known = self._form_index
         return word in known or OPENING + word in known or word.lower() in known
 
     def word_counts(self) -> Iterator[tuple[str, int]]:
-        words = (form.removeprefix(OPENING) for form in self._form_index)
-        return zip(words, self._totals.tolist(), strict=False)
+        words = (form.removeprefix(OPENING) for form in self.forms)
+        totals = np.add.reduceat(self.counts.values, self.counts.offsets[:-1])
+        return zip(words, totals.tolist(), strict=False)
 
     def emissions(self, words: Sequence[str]) -> NDArray[np.float64]:
         return self.word_scores(words).emissions
 
     def word_scores(self, words: Sequence[str]) -> WordScores:
         """With 0 for each word's likeliest tag and place."""
-        forms = word_forms(words)
-        sums = self.sums(forms)
-        scores, places = sums[:, : len(self._tags)], sums[:, len(self._tags) :]
-        scores = scores + self._bans.take([self._ban_of.get(form, 0) for form in forms], 0)
-        scores -= scores.max(1, keepdims=True)
+        scores = self.form_scores(word_forms(words))
         if len(self._tags) > _MOST_TAGS_A_WORD:
-            unlikely = np.argsort(-scores, kind="stable")[:, _MOST_TAGS_A_WORD:]
-            np.put_along_axis(scores, unlikely, -np.inf, 1)
-        best = places.max(1, keepdims=True, initial=-np.inf)
-        return WordScores(scores, _PLACE_WEIGHT * (places - best))
-
-    def reader(self, make: Callable[[bytes, bytes, bool, bool], Word]) -> FeatureReader[Word]:
-        usual = self._counts.tags[self._counts.offsets[:-1]].tolist()
-        usual_tag = dict(zip(self._form_index, usual, strict=True))
-        return FeatureReader(self._tags, self._tag_counts, usual_tag, self.classes, make)
+            unlikely = np.argsort(-scores.emissions, kind="stable")[:, _MOST_TAGS_A_WORD:]
+            np.put_along_axis(scores.emissions, unlikely, -np.inf, 1)
+        return scores
 
     @cached_property
-    def sums(self) -> Callable[[Sequence[str]], NDArray[np.float64]]:
-        """From forms to the sums of their features' weights. See `maxent_core.compiled`."""
-        reader, weights = self.reader(keyed_word), self.weights
+    def form_scores(self) -> Callable[[Sequence[str]], WordScores]:
+        """In plain Python. `maxent_core.compiled` replaces it."""
+        usual = self.counts.tags[self.counts.offsets[:-1]].tolist()
+        usual_tag, weights = dict(zip(self.forms, usual, strict=True)), self.weights
+        reader = FeatureReader(self._tags, self._tag_counts, usual_tag, self.classes, keyed_word)
         order = self.keys.argsort(kind="stable")
         known = self.keys[order]
 
-        def plain_sums(forms: Sequence[str]) -> NDArray[np.float64]:
+        def plain_scores(forms: Sequence[str]) -> WordScores:
             by_word = [*feature_keys(reader.read(forms))]
             keys = np.array([key for own in by_word for key in own], np.uint32)
             words = np.repeat(np.arange(len(forms)), np.array([*map(len, by_word)], int))
-            places = known.searchsorted(keys, "right") - 1
-            is_known = places >= known.searchsorted(keys)
-            rows = order[places[is_known]]
-            sizes = weights.offsets[rows + 1] - weights.offsets[rows]
-            entries = np.arange(sizes.sum()) + (weights.offsets[rows + 1] - sizes.cumsum()).repeat(
-                sizes
-            )
+            found = known.searchsorted(keys, "right") - 1
+            is_known = found >= known.searchsorted(keys)
+            rows = order[found[is_known]]
+            ends = weights.offsets[rows + 1]
+            sizes = ends - weights.offsets[rows]
+            entries = np.arange(sizes.sum()) + (ends - sizes.cumsum()).repeat(sizes)
             cells = words[is_known].repeat(sizes) * self.width + weights.tags[entries]
             sums = np.bincount(cells, weights.values[entries], len(forms) * self.width)
-            return sums.reshape(-1, self.width).astype(np.float64) * WEIGHT_STEP
+            table = sums.reshape(-1, self.width) * WEIGHT_STEP
+            scores, places = np.hsplit(table, [len(self._tags)])
+            for by_tag, seen in zip(scores, map(self._tag_counts, forms), strict=True):
+                if sum(seen.values()) >= FREQUENT:
+                    by_tag[[tag not in seen for tag in range(len(by_tag))]] = -np.inf
+            best = places.max(1, keepdims=True, initial=-np.inf)
+            return WordScores(scores - scores.max(1, keepdims=True), PLACE_WEIGHT * (places - best))
 
-        return plain_sums
+        return plain_scores
 
     def _tag_counts(self, form: str) -> TagCounts:
-        row = self._form_index.get(form)
-        if row is None:
+        if (row := self._form_index.get(form)) is None:
             return {}
-        offsets, tags, counts = self._count_lists
-        return {tags[k]: counts[k] for k in range(offsets[row], offsets[row + 1])}
+        entries = slice(*self.counts.offsets[row : row + 2].tolist())
+        tags, counts = self.counts.tags[entries].tolist(), self.counts.values[entries].tolist()
+        return dict(zip(tags, counts, strict=True))
 
     def to_arrays(self) -> Arrays:
-        arrays = packed_fields(self._counts, "maxent.counts.")
-        arrays["maxent.forms"] = pack_strings(list(self._form_index))
+        arrays = packed_fields(self.counts, "maxent.counts.")
+        arrays["maxent.forms"] = pack_strings(self.forms)
         arrays["maxent.keys"] = self.keys
         if self.places:
             arrays["maxent.places"] = pack_strings(self.places)

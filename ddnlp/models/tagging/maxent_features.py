@@ -1,6 +1,7 @@
-"""What the maxent tagger sees of a word. core/tagging/features.cpp combines it with neighbours.
+"""What the maxent tagger sees of a word. maxent_keys.py combines it with neighbours.
 
-Stored files rest on these features: a change needs a new format version.
+Stored files rest on these features: a change needs a new format version. For decoding,
+core/tasks/tagging/vocabulary.cpp has the same ones, faster.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +15,8 @@ from ddnlp.models.words.lexicon import CACHED_WORDS
 # How often a form had each tag, by the tag's number.
 TagCounts = Mapping[int, int]
 Word = TypeVar("Word")
+
+EDGE = b"edge\t" * 5, b"edge\t\n" * 5, False, False  # What `make` takes for a boundary.
 
 _COMMON = 40  # The spelling of a word seen this often adds nothing. Chosen by hand.
 _RARE = 10  # Likewise.
@@ -47,7 +50,7 @@ class FeatureReader(Generic[Word]):
         self._classes = classes
         self._is_verbal = [tag.startswith(spelling.VERBAL_TAGS) for tag in tags]
         self._word = lru_cache(CACHED_WORDS)(self._describe)
-        self._edges = [make(b"edge\t" * 5, b"edge\t\n" * 5, False, False)] * 2
+        self._edges = [make(*EDGE)] * 2
 
     def read(self, forms: Sequence[str]) -> list[Word]:
         """The sentence, with two boundaries at each end."""
@@ -61,9 +64,7 @@ class FeatureReader(Generic[Word]):
             for tag, count in self._counts(variant).items():
                 others[tag] = others.get(tag, 0) + count
         opening = spelling.OPENING if form.startswith(spelling.OPENING) else ""
-        word = form.removeprefix(opening)
-        if not word.isprintable():
-            word = word.translate(_NO_SEPARATORS)
+        word = plain_word(form)
         lower, shape = word.lower(), spelling.shape(word)
         case = "^" if opening else shape[:2]
         likely = _likely_tags(counts or others)
@@ -102,6 +103,12 @@ class FeatureReader(Generic[Word]):
             bool(likely) and self._is_verbal[likely[0]],
             word[:1].isupper(),
         )
+
+
+def plain_word(form: str) -> str:
+    """Without the opening mark, tabs and line breaks."""
+    word = form.removeprefix(spelling.OPENING)
+    return word if word.isprintable() else word.translate(_NO_SEPARATORS)
 
 
 def _likely_tags(counts: TagCounts) -> list[int]:

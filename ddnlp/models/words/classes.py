@@ -8,6 +8,7 @@ As text, a line has a form in lower case and then a class for each column, with 
 from __future__ import annotations
 
 import zlib
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,9 +34,9 @@ class WordClasses:
 
     def numbers(self, word: str) -> list[int]:
         """The word's class in each column, whatever its case, as a place in `names`; 0 for none."""
-        key = np.uint32(_key(word))
-        place = self.keys.searchsorted(key)
-        if place < len(self.keys) and self.keys[place] == key:
+        key, keys = _key(word), self.keys.data  # Faster for one key than `searchsorted`.
+        place = bisect_left(keys, key)
+        if place < len(keys) and keys[place] == key:
             return list(self.rows[place].tolist())
         return [0] * self.columns
 
