@@ -22,6 +22,7 @@ Tags = Sequence[str | None] | None
 Brackets = Sequence[tuple[str, int, int]]
 
 OWN_ENCODER = "default"  # --encoder without a value: the one that the model names.
+BLOCK_WORDS = 500.0  # About so many go through each stage of decoding together.
 ENCODER_BLOCK_WORDS = 4000  # An encoder is at its fastest with about this many words at once.
 
 _FORMATS_WITH: dict[str, tuple[Format, ...]] = {

@@ -18,10 +18,12 @@ from ddnlp.models.neural.scores import SPAN_KIND
 from ddnlp.models.tagging.maxent import WordScores
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.solve.options import Options
+from ddnlp.tasks.blocks import Staged, in_step
 from ddnlp.tasks.parse_tag.parse import Parse, TreeLines
 from ddnlp.tasks.parse_tag.problem import ParseModels, ParseProblem
 from ddnlp.tasks.results import Deadline, Found
 from ddnlp.tasks.sentences import (
+    BLOCK_WORDS,
     ENCODER_BLOCK_WORDS,
     Brackets,
     Kept,
@@ -80,6 +82,7 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         network = load_network(self.tagger, self.encoder, None, SPAN_KIND)
         self.models = ParseModels(self.grammar, self.tagger, self.tagger_weight, network)
         self.max_length = MAX_PARSE_LEX_WORDS if self.models.lexical else MAX_PARSE_TAG_WORDS
+        self.block_length = 0 if self.models.lexical else BLOCK_WORDS
         if network is not None:
             self.max_length = min(self.max_length, MAX_PARSE_SPANS_WORDS)
             self.block_length = ENCODER_BLOCK_WORDS
@@ -121,23 +124,26 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
 
     def search(self, record: Sentence, options: Options, **given: Any) -> Found[Tree]:
         scores = next(self.models.word_scores([record.model_words()]))
-        return self._search(record, scores, options, **given)
+        return in_step([self._search(record, scores, options, **given)])[0]
 
     def search_block(
         self, records: Sequence[Sentence], ids: Sequence[int], options: Options
     ) -> Iterable[Found[Tree] | RecordError]:
-        if self.models.network is None:
+        if self.models.network is None and type(self).search is not ParseTagger.search:
             return super().search_block(records, ids, options)
         scores = self.models.word_scores([record.model_words() for record in records])
-        return (self._search(*pair, options) for pair in zip(records, scores, strict=True))
+        works = (self._search(*pair, options) for pair in zip(records, scores, strict=True))
+        # Lexicalised forests are too large to hold many at once.
+        return (in_step([work])[0] for work in works) if self.models.lexical else in_step(works)
 
     def _search(
         self, record: Sentence, scores: WordScores, options: Options, **given: Any
-    ) -> Found[Tree]:
+    ) -> Staged[Found[Tree]]:
         deadline, is_baseline = Deadline(options.time_limit), options.solver in self.baselines
         has_confidence = given.pop("confidence", False) or self.confidence
         kept = self._kept(record, **given)
         problem = self._problem(record, scores, kept, deadline, is_joint=not is_baseline)
+        yield from deadline.pause()
         if problem is None:
             found = Found[Tree](fields={"pruned": True, "solve_seconds": deadline.elapsed()})
         elif is_baseline:
@@ -145,7 +151,9 @@ class ParseTagger(Task[Tree, Parse], command="parse-tag"):
         elif has_confidence and options.exact:
             found = _with_margin(problem, deadline.limiting(options))
         else:
-            found = problem.search(deadline.limiting(options))
+            result = problem.solve(deadline.limiting(options))
+            yield
+            found = problem.found(result)
         if has_confidence:
             models: list[Grammar | TrigramTagger] = [self.models.grammar]
             if self.models.network is None:

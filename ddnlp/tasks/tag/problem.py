@@ -22,6 +22,7 @@ from ddnlp.solve.factors.parsing import TrigramChain
 from ddnlp.solve.recording import Solve
 from ddnlp.solve.result import Solution
 from ddnlp.solve.variables import Floats
+from ddnlp.tasks.blocks import Staged
 from ddnlp.tasks.results import A, D, Decoded, Found, TaskProblem
 from ddnlp.tasks.sentences import Kept
 from ddnlp.tasks.views import TagView
@@ -52,7 +53,7 @@ class WeightedTagger:
             scale * model.trigram_scores,
         )
 
-    def viterbi(self, emissions: Floats, seconds: float) -> Found[list[str]] | None:
+    def viterbi(self, emissions: Floats, seconds: float) -> Staged[Found[list[str]] | None]:
         """One pass without the engine, at weight 1. None unless that proves an answer."""
         start = time.perf_counter()
         best = self.chain.best_tags(emissions, seconds)
@@ -60,6 +61,7 @@ class WeightedTagger:
         if best is None or not gap_is_closed(best[1], 2 * best[2] - best[1]):
             return None
         work = {"iterations": 1, "solve_seconds": time.perf_counter() - start}
+        yield
         tags = [self.model.tags[tag] for tag in best[0]]
         return Found([tags], [self.model.score_under(emissions, tags)], [best[1]], best[2], 1, work)
 

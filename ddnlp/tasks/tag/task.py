@@ -16,9 +16,9 @@ from ddnlp.models.defaults import CONSISTENCY_WEIGHT
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.solve.batches import is_direct
 from ddnlp.solve.options import Options
-from ddnlp.tasks.blocks import raising_errors
+from ddnlp.tasks.blocks import in_step, raising_errors
 from ddnlp.tasks.results import Found
-from ddnlp.tasks.sentences import Kept, Tags, Words, read_annotated
+from ddnlp.tasks.sentences import BLOCK_WORDS, Kept, Tags, Words, read_annotated
 from ddnlp.tasks.settings import Settings
 from ddnlp.tasks.tag.corpus import Corpus, CorpusTagging
 from ddnlp.tasks.tag.problem import Tagging, TaggingProblem, WeightedTagger
@@ -56,6 +56,7 @@ class Tagger(Task[list[str], Tagging], command="tag"):
     result_type = Tagging
     baselines = ("independent",)
     max_length = MAX_TAG_WORDS
+    block_length = BLOCK_WORDS
     default_jobs = 1
     in_processes = True
 
@@ -68,7 +69,8 @@ class Tagger(Task[list[str], Tagging], command="tag"):
             )
         self._tagger = WeightedTagger(self.tagger)
         self.column = self._tagger.model.column
-        if self.consistent or weight is not None:
+        self._is_corpus = self.consistent or weight is not None
+        if self._is_corpus:
             self.block_length, self.result_type = math.inf, CorpusTagging
 
     def problem(self, words: Words, *, tags: Tags = None) -> TaggingProblem:
@@ -88,36 +90,39 @@ class Tagger(Task[list[str], Tagging], command="tag"):
 
     def check(self, options: Options) -> None:
         super().check(options)
-        if self.block_length and options.k_best > 1:
+        if self._is_corpus and options.k_best > 1:
             raise DdnlpError("consistent tagging gives one answer; drop --k-best or --consistent")
 
     def search(self, record: Sentence, options: Options, **given: Any) -> Found[list[str]]:
-        if not self.block_length:  # The first model is the only one, so `independent` is exact.
+        if not self._is_corpus:  # The first model is the only one, so `independent` is exact.
             options = options.without_baseline()
-            return self._directly(record, options, given) or super().search(
-                record, options, **given
-            )
+            is_free = given.keys() <= {"tags"} and given.get("tags") is None
+            (direct,) = self._directly([record], options) if is_free else [None]
+            return direct or super().search(record, options, **given)
         (found,) = self._search_corpus([record], [given.get("tags")], options, 1)
         if isinstance(found, RecordError):
             raise found
         return found
 
     def _directly(
-        self, record: Sentence, options: Options, given: dict[str, Any]
-    ) -> Found[list[str]] | None:
+        self, records: Sequence[Sentence], options: Options
+    ) -> Sequence[Found[list[str]] | None]:
         """Building a problem takes longer than solving it. A subclass may add to the problem."""
-        is_plain = type(self) is Tagger and not self.keep_tags and given.keys() <= {"tags"}
-        if not (is_plain and given.get("tags") is None and is_direct(options)):
-            return None
-        emissions = self._tagger.model.emissions(record.model_words())
-        return self._tagger.viterbi(emissions, options.time_limit)
+        if type(self) is not Tagger or self.keep_tags or not is_direct(options):
+            return [None] * len(records)
+        emissions = [self._tagger.model.emissions(record.model_words()) for record in records]
+        return in_step(self._tagger.viterbi(own, options.time_limit) for own in emissions)
 
     def search_block(
         self, records: Sequence[Sentence], ids: Sequence[int], options: Options
     ) -> Iterable[Found[list[str]] | RecordError]:
-        if not self.block_length:
+        if self._is_corpus:
+            return self._search_corpus(records, [None] * len(records), options, self.jobs)
+        if type(self) is not Tagger:
             return super().search_block(records, ids, options)
-        return self._search_corpus(records, [None] * len(records), options, self.jobs)
+        options, by_engine = options.without_baseline(), super().search
+        pairs = zip(records, self._directly(records, options), strict=True)
+        return [found or by_engine(record, options) for record, found in pairs]
 
     def _search_corpus(
         self, sentences: Sequence[Sentence], tags: Sequence[Tags], options: Options, jobs: int
