@@ -1,5 +1,6 @@
 #include "tasks/lexicalized/model.hpp"
 
+#include <algorithm>
 #include <utility>
 
 namespace ddnlp::lexicalized {
@@ -53,11 +54,22 @@ Backoff::Backoff(std::span<const int> events, int width, std::vector<int> levels
     : levels_(std::move(levels)),
       contexts_(events.size() / (width + 1)),
       events_(2 * events.size() / (width + 1)) {
-  for (std::size_t row = 0; row < events.size(); row += width + 1) {
-    const Keys keys = keys_of(events.subspan(row, width));
-    const auto count = static_cast<std::uint32_t>(events[row + width]);
-    for (int level = 0; level < length(levels_); ++level) {
-      contexts_.add(keys[level].context, count, events_.add(keys[level].event, count, 0));
+  // A batch's slots are fetched together.
+  constexpr std::size_t kBatch = 16;
+  const std::size_t rows = events.size() / (width + 1);
+  std::vector<int> event(width);
+  for (std::size_t first = 0; first < rows; first += kBatch) {
+    const std::size_t end = std::min(first + kBatch, rows);
+    Keys keys[kBatch];
+    for (std::size_t row = first; row < end; ++row) {
+      for (int column = 0; column < width; ++column) event[column] = events[column * rows + row];
+      keys[row - first] = keys_of(event);
+    }
+    for (std::size_t row = first; row < end; ++row) {
+      const auto count = static_cast<std::uint32_t>(events[width * rows + row]);
+      for (const LevelKeys& own : std::span(keys[row - first]).first(levels_.size())) {
+        contexts_.add(own.context, count, events_.add(own.event, count, 0));
+      }
     }
   }
 }

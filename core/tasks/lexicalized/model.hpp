@@ -38,9 +38,9 @@ class Backoff {
  public:
   static constexpr int kMostLevels = 5;
 
-  // `events` has rows of `width` values and a count. Each level conditions on the first few values,
-  // as many as its entry in `levels`, which rises; the last entry is the whole context. The counts
-  // are positive, and their sum is below 2^32.
+  // `events` has `width` columns of values and one of counts, end to end. Each level conditions on
+  // the first few values, as many as its entry in `levels`, which rises; the last entry is the
+  // whole context. The counts are positive, and their sum is below 2^32.
   Backoff(std::span<const int> events, int width, std::vector<int> levels);
 
   // `base` is the outcome's probability with no context.

@@ -17,7 +17,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -90,20 +90,23 @@ class LexicalizedGrammar(PickledAsFile):
         file.require(isinstance(plain.lexicon, SplitLexicon), "it has no trained lexicon")
         tags, symbols = len(plain.tags), len(plain.tags) + len(plain.labels)
         heads, modifiers, words = map(_read_events, [file] * 3, Events._fields, _COLUMNS)
-        phrases = modifiers[modifiers[:, 0] != NONE]
+        parent, side, latest, head, has_verb, _, _, sister, sister_tag, _ = modifiers.T
+        is_phrase = parent != NONE
         is_in_range = (
             _within(heads[:, 0], tags, symbols)
             and _within(heads[:, 1], 0, tags)
             and _within(heads[:, 3], 0, symbols)
-            and _within(phrases[:, 0], tags, symbols)
-            and _within(phrases[:, 1], RIGHT, LEFT + 1)
-            and _within(phrases[:, [2, 7]], NONE, symbols)
-            and _within(phrases[:, 3], 0, symbols)
-            and _within(phrases[:, 4], 0, 2)
-            and _within(phrases[phrases[:, 7] != NONE, 8], 0, tags)
+            and _within(parent[is_phrase], tags, symbols)
+            and _within(side[is_phrase], RIGHT, LEFT + 1)
+            and _within(latest[is_phrase], NONE, symbols)
+            and _within(head[is_phrase], 0, symbols)
+            and _within(has_verb[is_phrase], 0, 2)
+            and _within(sister[is_phrase], NONE, symbols)
+            and _within(sister_tag[is_phrase & (sister != NONE)], 0, tags)
         )
         file.require(is_in_range, "an event has an unknown symbol")
-        file.require(len(np.unique(heads[:, 0])) < len(plain.labels), "it has no glue")
+        seen_labels = np.count_nonzero(np.bincount(heads[:, 0]))
+        file.require(seen_labels < len(plain.labels), "it has no glue")
         file.require(plain.symbol_label[plain.start] >= 0, "its root has no label")
         ranks = file.indices("ranks", 2**31, len(plain.labels), symbols)
         events = Events(heads, modifiers, words)
@@ -138,14 +141,29 @@ class LexicalizedGrammar(PickledAsFile):
 
     def head_conflict(self, rank: Callable[[str, str], int]) -> str | None:
         """A phrase of the training trees to which other head rules would give another head."""
-        names, modifiers = [*self.plain.tags, *self.plain.labels], self.events.modifiers
-        rows = modifiers[(modifiers[:, [0, 7]] != NONE).all(1)][:, [0, 1, 3, 7]]
+        names, rank = [*self.plain.tags, *self.plain.labels], cache(rank)
+        rows = self.steps[:, [0, 1, 3, 5]]
         _, firsts = np.unique(rows @ len(names) ** np.arange(4), return_index=True)
         for parent, side, head, sister in rows[firsts].tolist():
             pair = [names[head], names[sister]][:: 1 if side == RIGHT else -1]
             if best_ranked([rank(names[parent], child) for child in pair]) != side:
                 return f"they differ on the head of {names[parent]} over {' and '.join(pair)}"
         return None
+
+    @cached_property
+    def steps(self) -> Ints:
+        """The distinct events for sisters, without the head's tag and word, in order."""
+        columns = self.events.modifiers.T
+        # Rows with the same conditions are neighbours, and one number for a row is quick to sort.
+        opens = np.append(True, (columns[:5, 1:] != columns[:5, :-1]).any(0))
+        is_step = (columns[0] != NONE) & (columns[7] != NONE)
+        steps = (opens.cumsum() - 1)[is_step], columns[7][is_step], columns[8][is_step]
+        shape = len(opens), self.ranks.shape[1], len(self.plain.tags)
+        numbers = np.sort(np.ravel_multi_index(steps, shape))
+        run, *outcome = np.unravel_index(numbers[np.diff(numbers, prepend=NONE) > 0], shape)
+        rows = np.array([*columns[:5, np.flatnonzero(opens)[run]], *outcome], np.int32).T
+        rows = rows[np.lexsort(rows.T[::-1])]
+        return np.ascontiguousarray(rows[np.diff(rows, axis=0, prepend=NONE).any(1)])
 
     @cached_property
     def _word_index(self) -> dict[str, int]:
@@ -156,13 +174,13 @@ class LexicalizedGrammar(PickledAsFile):
 
         The glue is the label that training never showed. It stands under the root, over anything.
         """
-        plain, (heads, modifiers, _) = self.plain, self.events
+        plain, heads = self.plain, self.events.heads
         tags, (labels, symbols) = len(plain.tags), self.ranks.shape
         may_head, may_carry = np.zeros((labels, symbols), bool), np.zeros((labels, tags), bool)
         may_modify = np.zeros((labels, 2, symbols), bool)
         may_head[heads[:, 0] - tags, heads[:, 3]] = True
         may_carry[heads[:, 0] - tags, heads[:, 1]] = True
-        parent, side, sister = modifiers[(modifiers[:, [0, 7]] != NONE).all(1)][:, [0, 1, 7]].T
+        parent, side, sister = self.steps[:, [0, 1, 5]].T
         may_modify[parent - tags, side, sister] = True
         root, glue = int(plain.symbol_label[plain.start]), int(may_head.any(1).argmin())
         for allowed in (may_head[glue], *may_modify[glue]):
@@ -188,13 +206,11 @@ def _within(values: Ints, start: int, stop: int) -> bool:
 
 
 def _read_events(file: ModelFile, name: str, columns: int) -> Ints:
-    packed = file.array(f"events.{name}", np.uint8, None).tobytes()
-    try:
-        data = zlib.decompressobj().decompress(packed, MAX_UNPACKED_BYTES)
-    except zlib.error:
-        data = b""
-    file.require(data and len(data) % (4 * columns) == 0, f"events.{name} has the wrong size")
-    rows = np.ascontiguousarray(np.frombuffer(data, "<i4").reshape(columns, -1).T, np.int32)
+    """The rows lie in memory by column, as in the file."""
+    data = file.unpacked(f"events.{name}", MAX_UNPACKED_BYTES)
+    is_whole = len(data) and len(data) % (4 * columns) == 0
+    file.require(is_whole, f"events.{name} has the wrong size")
+    rows: Ints = data.view("<i4").reshape(columns, -1).T
     file.require((rows[:, -1] > 0).all(), "an event has no count")
     file.require(rows[:, -1].sum(dtype=np.int64) < 2**32, "its counts are too large")
     return rows

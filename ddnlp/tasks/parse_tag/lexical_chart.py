@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,11 @@ import numpy as np
 from ddnlp import _core
 from ddnlp.errors import RecordError
 from ddnlp.formats.trees.tree import Tree
-from ddnlp.models.grammar.lexicalized import LEVELS, MOST_UNARIES, NONE, LexicalizedGrammar
+from ddnlp.models.grammar.lexicalized import LEVELS, MOST_UNARIES, LexicalizedGrammar
 from ddnlp.models.grammar.lexicalized_events import EventLister
 from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.solve.factors.parsing import ChartParser
-from ddnlp.solve.variables import Floats, Ints
+from ddnlp.solve.variables import Floats
 from ddnlp.tasks.results import Deadline
 from ddnlp.tasks.sentences import Kept
 
@@ -73,19 +73,13 @@ class LexicalChart:
         `arc_scores`, by dependent and head, are at most 0.
         """
         numbers, emissions = self.grammar.numbers(words), self.grammar.emissions(words)
-        return self._model.inside(numbers, emissions, self._steps, arc_scores, deadline.remaining())
-
-    @cached_property
-    def _steps(self) -> Ints:
-        """The grammar's events for sisters, without the head tag and word."""
-        rows = self.grammar.events.modifiers[:, [0, 1, 2, 3, 4, 7, 8]]
-        rows = rows[(rows[:, [0, 5]] != NONE).all(1)]
-        rows = rows[np.lexsort(rows.T[::-1])]  # Several times faster than np.unique by rows.
-        return np.ascontiguousarray(rows[np.diff(rows, axis=0, prepend=NONE).any(1)])
+        steps = self.grammar.steps
+        return self._model.inside(numbers, emissions, steps, arc_scores, deadline.remaining())
 
 
 def _compile(grammar: LexicalizedGrammar) -> _core.LexicalizedModel:
     support = grammar.support()
+    columns = (np.ascontiguousarray(rows.T) for rows in grammar.events)
     levels = (np.array(own, np.int32) for own in LEVELS)
     return _core.LexicalizedModel(
         len(grammar.plain.tags),
@@ -93,7 +87,7 @@ def _compile(grammar: LexicalizedGrammar) -> _core.LexicalizedModel:
         support.root,
         support.glue,
         MOST_UNARIES,
-        *(array for pair in zip(grammar.events, levels, strict=True) for array in pair),
+        *(array for pair in zip(columns, levels, strict=True) for array in pair),
         *(flags.view(np.uint8) for flags in support[2:]),
         grammar.ranks,
     )
