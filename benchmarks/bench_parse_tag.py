@@ -11,13 +11,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nltk
-from common import measure, target
+from common import figure, measure, target
 
 from ddnlp import Options, ParseTagger
 from ddnlp.evaluate.brackets import BracketScore
 from ddnlp.formats.text.treebank import read_treebank
 
 DDNLP = [Path(sys.executable).with_name("ddnlp")]
+PARTS = ["speed", "decode", "kernel", "commands"]
 MODES = {
     "joint": Options(),
     "independent": Options(solver="independent"),
@@ -192,6 +193,25 @@ def commands(data: Path, models: dict, sentences: list[list[str]], folder: Path)
     )
 
 
+def against(baseline: str | None, models: Path | None, text: Path, rounds: int) -> None:
+    """Whole commands on one core. The programs take turns, and each one's fastest run counts."""
+    for command, roles in ("parse-tag", ["grammar", "tagger"]), ("tag", ["tagger"]):
+        own = [command, "-j1", text]
+        files = {"grammar": "english.pcfg", "tagger": "english.tagger"}
+        same = [f"--{role}={models / files[role]}" for role in roles] if models else []
+        runs = [[*DDNLP, *own]]
+        if baseline:
+            runs += [[*DDNLP, *own, *same], [baseline, *own, *same]]
+        times = [[measure(*run).cpu for run in runs] for _ in range(rounds)]
+        default, *pair = map(min, zip(*times, strict=True))
+        print(f"{command}, the whole command on gum")
+        figure("with the default models", f"{default:.2f} s")
+        if baseline:
+            ours, theirs = pair
+            measured = f"{theirs / ours:.2f} ({ours:.2f} s against {theirs:.2f} s)"
+            target("1.5 times as fast as the baseline", measured, theirs >= 1.5 * ours)
+
+
 def main() -> None:
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument(
@@ -199,14 +219,30 @@ def main() -> None:
     )
     arguments.add_argument("--models", type=Path, help="a folder in which to keep trained models")
     arguments.add_argument("--nltk-words", type=int, default=4, help="NLTK is too slow for many")
-    arguments.add_argument("--only", choices=["decode", "kernel", "commands"], action="append")
+    arguments.add_argument("--only", choices=PARTS, action="append")
+    arguments.add_argument("--baseline", metavar="PROGRAM", help="another version's ddnlp")
+    arguments.add_argument(
+        "--baseline-models",
+        type=Path,
+        metavar="FOLDER",
+        help="its english.pcfg and english.tagger, which both programs then use",
+    )
+    arguments.add_argument("--rounds", type=int, default=3, help="of the part `speed`")
     given = arguments.parse_args()
-    parts = given.only or ["decode", "kernel", "commands"]
+    if bool(given.baseline) != bool(given.baseline_models):
+        arguments.error("--baseline and --baseline-models go together")
+    parts = given.only or PARTS
     with tempfile.TemporaryDirectory() as scratch:
+        sentences = [tree.words() for tree in short_trees(given.data, "gum")]
+        if "speed" in parts:
+            text = Path(scratch, "dev.txt")
+            text.write_text("".join(" ".join(words) + "\n" for words in sentences), "utf-8")
+            against(given.baseline, given.baseline_models, text, given.rounds)
+        if set(parts) == {"speed"}:
+            return
         folder = given.models or Path(scratch)
         folder.mkdir(exist_ok=True)
         models = {name: train(given.data, name, folder) for name in ("gum", "craft")}
-        sentences = [tree.words() for tree in short_trees(given.data, "gum")]
         if "commands" in parts:
             commands(given.data, models, sentences, Path(scratch))
         for name, paths in models.items() if "decode" in parts else ():
