@@ -6,7 +6,6 @@ that it does not certify goes to the engine like any other problem.
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -59,6 +58,8 @@ def each_item(decode: Callable[[int], T], items: Iterable[int], jobs: int) -> li
 
     if jobs == 1:
         return [*map(named, items)]
+    from concurrent.futures import ThreadPoolExecutor  # Slow to import.
+
     with ThreadPoolExecutor(jobs) as threads:
         return [*threads.map(named, items)]
 

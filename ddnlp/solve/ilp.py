@@ -11,7 +11,6 @@ import math
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -177,6 +176,8 @@ class Program:
         if self._is_integer:
             # HiGHS would take the last solution as a start, and complete it by a solve of its own.
             highs.clearSolver()
+        from concurrent.futures import ThreadPoolExecutor  # Slow to import.
+
         # HiGHS keeps a pool of workers for each thread, and fails if the caller's has another size.
         with ThreadPoolExecutor(1) as thread:
             is_error = thread.submit(highs.run).result() == self._highspy.HighsStatus.kError

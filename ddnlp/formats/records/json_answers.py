@@ -4,7 +4,6 @@ import json
 from typing import Any, Literal
 
 from ddnlp.formats.text.sentences import Sentence
-from ddnlp.formats.translation.bitext import SentencePair
 from ddnlp.formats.trees import conll
 
 # What the usual output is. `lines` are kept as a list, as are the sentences of a `summary`.
@@ -40,6 +39,8 @@ def word_members(block: conll.Block) -> list[dict[str, Any]]:
 
 
 def _about(record: Any) -> dict[str, Any]:
+    from ddnlp.formats.translation.bitext import SentencePair  # Slow to import.
+
     if isinstance(record, SentencePair):  # Links count these tokens.
         return {"source": record.source, "target": record.target}
     if not isinstance(record, Sentence) or (source := record.source) is None:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, chain, pairwise
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -146,7 +145,8 @@ def _place_features(
         tokens = [term.token for term in row]
         unbroken += [b - a < 2 or _BREAKS.isdisjoint(forms[a + 1 : b]) for a, b in pairwise(tokens)]
         outside += [depths[token] <= 0 for token in tokens[1:]]
-        central = fmean([weight[term.stem] for term in row if term.is_content] or [0])
+        content = [weight[term.stem] for term in row if term.is_content]
+        central = math.fsum(content) / max(1, len(content))
         order = sentence.position == 0, *(full and full_sentences == n for n in (1, 2))
         of_sentences.append((central, 1 / max(1, len(row)), not full, offset, *order))
         offset += len(row)

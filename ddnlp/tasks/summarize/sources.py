@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -72,6 +71,8 @@ class SourceParser:
         if jobs == 1 or len(bare) < _SENTENCES_FOR_THREADS:
             trees = dict(zip(bare, map(self._syntax, bare.values()), strict=True))
         else:
+            from concurrent.futures import ThreadPoolExecutor  # Slow to import.
+
             with ThreadPoolExecutor(jobs) as threads:
                 trees = dict(zip(bare, threads.map(self._syntax, bare.values()), strict=True))
         sentences = [

@@ -10,7 +10,6 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -71,6 +70,8 @@ class Corpus:
         self, sentences: Sequence[Sequence[str]], kept: Sequence[Kept], jobs: int
     ) -> list[Found[list[str]] | RecordError]:
         """A bad sentence gets its error, and has no say in the others' tags."""
+        from concurrent.futures import ThreadPoolExecutor  # Slow to import.
+
         types = linked_types(self.tagger.model, sentences)
         with ThreadPoolExecutor(jobs) as threads:
             run: Any = map if jobs == 1 else threads.map
