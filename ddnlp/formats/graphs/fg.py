@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,8 @@ def parse_graph(first: tuple[int, str], lines: Lines) -> FactorGraph:
 
     variables = _count(first, "the number of variables")
     factors = _count(next_line("the number of factors"), "the number of factors")
-    tokens = Tokens(next_line(f"all {variables} variables have a score") for _ in range(variables))
+    unscored = f"all {variables} variables have a score"
+    tokens = Tokens(map(next_line, repeat(unscored, variables)))
     graph = FactorGraph(tokens.scores(variables, "the list of scores"))
     tokens.finish("the variables' scores")
     for _ in range(factors):

@@ -41,12 +41,13 @@ def read_graphs(path: PathLike, input_format: str = "auto") -> Iterator[Instance
     name, opening = display_name(path), list[str]()
     has_logs = input_format == "lg" or bool(_LG_NAME.search(name))
 
-    def remembered(line: tuple[int, str]) -> tuple[int, str]:
-        if line[1] and len(opening) < 5:
-            opening.append(line[1])
-        return line
+    def remembered(rest: fg.Lines) -> fg.Lines:
+        while len(opening) < 5 and (line := next(rest, None)):
+            opening.extend(filter(None, line[1:]))
+            yield line
 
-    with_blanks = map(remembered, _uncommented(path))
+    uncommented = _uncommented(path)
+    with_blanks = chain(remembered(uncommented), uncommented)
     lines = filter(itemgetter(1), with_blanks)
     try:
         if name.lower().endswith(".evid"):
@@ -120,7 +121,7 @@ def _content(path: PathLike) -> fg.Lines:
 def _uncommented(path: PathLike) -> fg.Lines:
     for number, line in enumerate(scan_lines(path), 1):
         # A stray byte in a comment does no harm, and in a number it is reported as it stands.
-        if isinstance(line, BadLine) and not line:
+        if not line and isinstance(line, BadLine):
             raise FormatError(number, line.problem)
         yield number, line.partition("#")[0].strip()
 

@@ -32,11 +32,14 @@ class Tokens:
 
     def left(self, enough: int) -> int:
         """How many fields are left. Lines are read only until there are `enough`."""
-        while len(self._fields) - self._next < enough and (entry := next(self._lines, None)):
-            self._starts.append(len(self._fields))
-            self._numbers.append(entry[0])
-            self._fields += entry[1].split()
-        return len(self._fields) - self._next
+        fields, end = self._fields, self._next + enough
+        for number, line in self._lines if len(fields) < end else ():
+            self._starts.append(len(fields))
+            self._numbers.append(number)
+            fields += line.split()
+            if len(fields) >= end:
+                break
+        return len(fields) - self._next
 
     def _forget_taken(self) -> None:
         """Keep the last field that was taken, for messages."""
@@ -63,16 +66,22 @@ class Tokens:
         return self._fields[self._next - count : self._next]
 
     def integers(self, count: int, what: str, least: int, most: int) -> list[int]:
-        values = []
-        for place, field in enumerate(self.take(count, what)):
+        fields = self.take(count, what)
+        if (joined := "".join(fields)).isascii() and "_" not in joined:
+            try:
+                values = [*map(int, fields)]
+                if least <= min(values) and max(values) <= most:
+                    return values
+            except ValueError:
+                pass
+        for place, field in enumerate(fields):  # Find the one at fault, if there are any.
             digits = field.lstrip("+-")
             valid = digits.isascii() and digits.isdigit() and len(field) - len(digits) < 2
-            if not valid or len(field) > 20 or not least <= (value := int(field)) <= most:
+            if not valid or len(field) > 20 or not least <= int(field) <= most:
                 raise self.error(
                     f"{what} must be from {least} to {most:,}, not {field[:40]!r}", count - place
                 )
-            values.append(value)
-        return values
+        return []
 
     def integer(self, what: str, least: int, most: int) -> int:
         return self.integers(1, what, least, most)[0]

@@ -42,6 +42,7 @@ class GraphSolver(ExportingTask[list[int], Assignment], command="map"):
     reads = None
 
     result_type = Assignment
+    in_processes = True
 
     def load(self) -> None:
         super().load()

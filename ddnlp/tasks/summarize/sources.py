@@ -68,29 +68,17 @@ class SourceParser:
         for sentence in document.sentences:
             if sentence.syntax is None:
                 bare.setdefault(tuple(sentence.forms), sentence)
-        if jobs == 1 or len(bare) < _SENTENCES_FOR_THREADS:
-            trees = dict(zip(bare, map(self._syntax, bare.values()), strict=True))
-        else:
-            from concurrent.futures import ThreadPoolExecutor  # Slow to import.
-
-            with ThreadPoolExecutor(jobs) as threads:
-                trees = dict(zip(bare, threads.map(self._syntax, bare.values()), strict=True))
+        if not bare:
+            return document
+        forms = ([*map(ptb.unescape, own)] for own in bare)
+        threads = jobs if len(bare) >= _SENTENCES_FOR_THREADS else 1
+        parses = self._load_parser()._parses(forms, _PARSING, threads)
+        trees = dict(zip(bare, map(_syntax, bare.values(), parses), strict=True))
         sentences = [
             s if s.syntax is not None else replace(s, syntax=trees[tuple(s.forms)])
             for s in document.sentences
         ]
         return replace(document, sentences=sentences)
-
-    def _syntax(self, sentence: SourceSentence) -> Syntax:
-        try:
-            parse = self._load_parser().parse([*map(ptb.unescape, sentence.forms)], _PARSING)
-        except RecordError as error:
-            raise RecordError(f"{sentence.place}: {error}") from None
-        if not parse.trees:
-            raise RecordError(f"{sentence.place}: it could not be parsed; give its tree")
-        tree = parse.trees[0]
-        tags, features = [tag.upos for tag in parse.tags], [tag.feats for tag in parse.tags]
-        return Syntax([head - 1 for head in tree.heads], tree.relations, tags, features)
 
     def _load_parser(self) -> Any:
         from ddnlp.tasks.depparse.task import DependencyParser
@@ -98,3 +86,12 @@ class SourceParser:
         with self._loading:
             self._parser = self._parser or DependencyParser(self._model)
         return self._parser
+
+
+def _syntax(sentence: SourceSentence, parse: Any) -> Syntax:
+    if not parse.trees:
+        cause = parse.message or "it could not be parsed; give its tree"
+        raise RecordError(f"{sentence.place}: {cause}")
+    tree = parse.trees[0]
+    tags, features = [tag.upos for tag in parse.tags], [tag.feats for tag in parse.tags]
+    return Syntax([head - 1 for head in tree.heads], tree.relations, tags, features)
