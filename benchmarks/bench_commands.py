@@ -1,15 +1,15 @@
-"""Whole commands, as a user waits for them: start-up, raw text, --jobs, `verify`, large tables."""
+"""Whole commands, as a user waits for them: the build, start-up, raw text, --jobs and others."""
 
 import argparse
 import random
+import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle, islice
 from pathlib import Path
 
-from bench_text import raw_text
-from common import Usage, figure, measure, target
+from bench_text import raw_text, train_udpipe
+from common import Usage, figure, measure, run_parts, target
 from scale_runs import DATA, DDNLP, Workload, workload
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -53,6 +53,14 @@ def written(path: Path, text: str) -> Path:
     return path
 
 
+def first_command(work: Path, given: argparse.Namespace) -> None:
+    subprocess.run(["git", "clone", "--quiet", ROOT, work / "clone"], check=True)
+    print("the README's first command, from a fresh clone")
+    one = written(work / "one", SENTENCE)
+    used = measure(work / "clone/scripts/ddnlp", "parse-tag", "--tokenize", one)
+    target("within 75 s", f"{used.wall:.0f} s, and {used.cpu:.0f} s of CPU time", used.wall <= 75)
+
+
 def start_up(work: Path, given: argparse.Namespace) -> None:
     one, pair = written(work / "one", SENTENCE), written(work / "pair", "the dog ||| der hund\n")
     english = ["tag", "parse-tag", "parse-lex", "depparse", "depparse --tokenize", "tokenize"]
@@ -77,13 +85,17 @@ def raw_prose(work: Path, given: argparse.Namespace) -> None:
         "faster than spaCy without its entity recogniser": (_SPACY, given.spacy, 1),
         "twice as fast as UDPipe 1": (_UDPIPE, given.udpipe, 2),
     }
+    if given.udpipe and not given.udpipe.exists():  # More passes would not change its size much.
+        train_udpipe(DATA / "ud/en_ewt/train.conllu.gz", given.udpipe, 3, "iterations=1")
+    commands = {"ours": (DDNLP, "depparse", "--tokenize", "-j1", text)}
+    for claim, (program, model, _) in peers.items():
+        commands |= {claim: (sys.executable, "-c", program, model, text)} if model else {}
+    rounds = [{name: measure(*own).cpu for name, own in commands.items()} for _ in range(3)]
+    seconds = {name: min(own[name] for own in rounds) for name in commands}
     print("EWT dev, from raw text to CoNLL-U")
-    ours = fastest(DDNLP, "depparse", "--tokenize", "-j1", text).cpu
-    figure("one core", f"{ours:.1f} s")
-    for claim, (program, model, times) in peers.items():
-        if model is not None:
-            theirs = fastest(sys.executable, "-c", program, model, text).cpu
-            target(claim, f"{ours:.1f} s against {theirs:.1f} s", times * ours < theirs)
+    figure("one core", f"{(ours := seconds.pop('ours')):.1f} s")
+    for claim, theirs in seconds.items():
+        target(claim, f"{ours:.1f} s against {theirs:.1f} s", peers[claim][2] * ours < theirs)
 
 
 def jobs(work: Path, given: argparse.Namespace) -> None:
@@ -92,13 +104,15 @@ def jobs(work: Path, given: argparse.Namespace) -> None:
         whole = load.write(work / "whole", count)
         records, half = [*islice(cycle(load.records), count)], count // 2
         halves = [Workload([], records[n:]).write(work / f"{n}", half) for n in (0, half)]
-        together = measure(DDNLP, *load.command, whole, "-j2")
         commands = [(DDNLP, *load.command, half, "-j1") for half in halves]
+        together, apart = [], []
         with ThreadPoolExecutor(2) as threads:
-            apart = [*threads.map(lambda command: measure(*command), commands)]
+            for _ in range(3):
+                together.append(measure(DDNLP, *load.command, whole, "-j2"))
+                one, other = threads.map(lambda command: measure(*command), commands)
+                apart.append(Usage(max(one.wall, other.wall), one.cpu + other.cpu, 0))
         print(f"{name}, {count:,} records")
-        ratio = together.wall / max(own.wall for own in apart)
-        cpu = together.cpu / sum(own.cpu for own in apart)
+        ratio, cpu = min(together).wall / min(apart).wall, min(together).cpu / min(apart).cpu
         measured = f"{ratio:.2f} of their time, {cpu:.2f} of their CPU time"
         target("--jobs 2 within 10% of two separate processes", measured, ratio <= 1.1)
         command = sys.executable, "-c", _SERIAL, *load.command, whole, "-j2", "-o", work / "out"
@@ -155,6 +169,7 @@ def table(work: Path, given: argparse.Namespace) -> None:
 
 
 PARTS = {
+    "build": first_command,
     "start-up": start_up,
     "raw-text": raw_prose,
     "jobs": jobs,
@@ -165,18 +180,17 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--baseline", metavar="PROGRAM", help="another version's ddnlp")
     parser.add_argument("--baseline-data", metavar="FOLDER", help="its default models")
     parser.add_argument("--spacy", metavar="MODEL", help="such as en_core_web_sm")
-    parser.add_argument("--udpipe", metavar="FILE", help="an English model of UDPipe 1")
+    parser.add_argument(
+        "--udpipe",
+        type=Path,
+        metavar="FILE",
+        help="an English model of UDPipe 1; trained if it is missing",
+    )
     parser.add_argument("--pairs", type=int, default=10_000_000, help="in the phrase table")
-    given = parser.parse_args()
-    if unknown := set(given.parts) - set(PARTS):
-        parser.error(f"there is no part {min(unknown)}")
-    with tempfile.TemporaryDirectory() as work:
-        for name in given.parts or PARTS:
-            PARTS[name](Path(work), given)
+    run_parts(parser, PARTS)
 
 
 if __name__ == "__main__":

@@ -6,12 +6,11 @@ import random
 import shutil
 import signal
 import subprocess
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 
-from common import figure, measure, target
+from common import figure, measure, run_parts, target
 from scale_runs import DDNLP, Workload, dask_cluster, results, workload
 
 COMMANDS = ["parse-tag", "parse-lex", "depparse", "tag", "align", "translate", "summarize", "map"]
@@ -201,19 +200,13 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--commands", nargs="+", choices=COMMANDS, help="measure only these")
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--share", type=float, default=1, help="of the usual input, for growth")
     parser.add_argument("--seconds", type=float, default=80, help="of decoding, for cluster")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(PARTS):
-        parser.error(f"there is no part {min(unknown)}")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
-    with tempfile.TemporaryDirectory() as work:
-        for name in options.parts or PARTS:
-            PARTS[name](Path(work), options)
+    run_parts(parser, PARTS)
 
 
 if __name__ == "__main__":

@@ -46,17 +46,24 @@ def udeval(gold: Path, predicted: str) -> dict[str, float]:
     return {name: 100 * scores[name].f1 for name in SHOWN}
 
 
+def train_udpipe(train: Path, model: Path, epochs: int, others: str = "") -> None:
+    """`epochs` are its tokeniser's, and `others` are options of its tagger and its parser."""
+    from ufal import udpipe as peer
+
+    reader, sentences = peer.InputFormat.newConlluInputFormat(), peer.Sentences()
+    reader.setText(gzip.decompress(train.read_bytes()).decode())
+    while reader.nextSentence(sentence := peer.Sentence()):
+        sentences.append(sentence)
+    options = f"epochs={epochs}", others, others
+    trained = peer.Trainer.train("morphodita_parsito", sentences, peer.Sentences(), *options)
+    model.write_bytes(trained)
+
+
 def udpipe(train: Path, model: Path, epochs: int, text: str) -> str:
     from ufal import udpipe as peer
 
     if not model.exists():
-        reader, sentences = peer.InputFormat.newConlluInputFormat(), peer.Sentences()
-        reader.setText(gzip.decompress(train.read_bytes()).decode())
-        while reader.nextSentence(sentence := peer.Sentence()):
-            sentences.append(sentence)
-        options = f"epochs={epochs}", "", ""
-        trained = peer.Trainer.train("morphodita_parsito", sentences, peer.Sentences(), *options)
-        model.write_bytes(trained)
+        train_udpipe(train, model, epochs)
     if "zh" in model.name:  # It would take each line end for a space.
         text = text.replace("\n", "")
     loaded = peer.Model.load(str(model))

@@ -1,9 +1,11 @@
 """What the benchmarks share."""
 
+import argparse
 import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +37,19 @@ def measure(*command: object, output: Path | None = None) -> Usage:
         if done.returncode:
             sys.exit(f"{command[0]} failed: {done.stderr[-1000:].decode(errors='replace')}")
         return Usage(*map(float, usage.read().split()))
+
+
+def run_parts(
+    parser: argparse.ArgumentParser, parts: Mapping[str, Callable[[Path, argparse.Namespace], None]]
+) -> None:
+    """Those that the command line names, or all. They share a temporary folder."""
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(parts):
+        parser.error(f"there is no part {min(unknown)}")
+    with tempfile.TemporaryDirectory() as work:
+        for name in given.parts or parts:
+            parts[name](Path(work), given)
 
 
 def target(claim: str, measured: str, met: bool) -> None:

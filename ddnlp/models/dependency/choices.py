@@ -84,7 +84,7 @@ class Choices:
         """Forbid all but the given relations, and what UD's rules forbid a word whatever the others
         do."""
         for word, relation in labels.given.items():
-            for arc in np.flatnonzero(self.dependents == word).tolist():
+            for arc in range(*self.arcs_into(word)):
                 rows = self.on_arc(int(self.heads[arc]), word)
                 rows[..., np.arange(len(labels.names)) != labels.nearest(relation, rows[0, 0])] = NO
         if not has_rules:
@@ -101,6 +101,10 @@ class Choices:
         # A rule that would leave no relation is left to the constraints, which can drop it.
         has_another = ((self.scores > NO) & ~is_barred).any(1, keepdims=True)
         self.scores[is_barred & has_another] = NO
+
+    def arcs_into(self, word: int) -> list[int]:
+        """The first one's number, and their end."""
+        return list(self.dependents.searchsorted([word, word + 1]).tolist())
 
     def arc(self, head: int, word: int) -> int:
         """Its number, or -1."""
@@ -176,7 +180,7 @@ class Parts:
         """The parts that meet these conditions on one word's tag, or on its head and relation; and
         whether all of its candidates do."""
         word, columns = conditions[0].word, {condition.column for condition in conditions}
-        first, end = self.choices.dependents.searchsorted([word, word + 1]).tolist()
+        first, end = self.choices.arcs_into(word)
         values: dict[str, Sequence[object]] = {"head": self.choices.heads[first:end].tolist()}
         if "tag" in columns:
             first, end = self.tag_starts[word - 1 : word + 1].tolist()

@@ -38,6 +38,8 @@ from ddnlp.tasks.results import Found
 
 _UNPROVED = "no tree was found that obeys the dropped rules, but one may exist"
 
+Rules = Callable[[Solution], list[Comparison]]
+
 
 class _Name(NamedTuple):
     """Variables, by word from the root, that are on where the word's tag or relation passes."""
@@ -66,6 +68,7 @@ class JointProblem(DependencyProblem, AttachedTreeProblem):
         self.suspect: Ints | None = None  # An analysis whose broken rules are in play at once.
         self.doubts_dropping = False  # Whether a rule was dropped that might have held.
         self._dropped: Dropped | None = None
+        self._rules: Rules | None = None  # The callback, which comes before the user's.
         self._by_name: dict[tuple[str, str], _Name] = {}
         self._versions: list[tuple[Parts, ScoredSentence]] = []
         self._offer(choices or sentence.choices(self._trees.candidates), also)
@@ -121,19 +124,23 @@ class JointProblem(DependencyProblem, AttachedTreeProblem):
         self.rescore(Variables(self._owner, old), np.full(len(old), -np.inf))
         self._offer(self.sentence.choices(self._trees.candidates))
         if self._dropped is not None:
-            self._callbacks[0] = self._rules()
+            self._renew_rules()
         variables = self.binary(np.append(-np.inf, np.zeros(len(words))))
         self._by_name[column, name] = _Name(variables, column, passes)
         return variables
 
     def enforce_rules(self, fallback: Ints, dropped: Dropped = ()) -> None:
         """`fallback` breaks no rule but those that are `dropped`."""
-        del self._callbacks[: self._dropped is not None]
         self.fallback, self._dropped = fallback, dropped
-        self._callbacks.insert(0, self._rules())
+        self._renew_rules()
 
-    def _rules(self) -> Callable[[Solution], list[Comparison]]:
-        return partial(_broken_rules, self._owner, self.parts, self.sentence, self._dropped or ())
+    def _renew_rules(self) -> None:
+        dropped = self._dropped or ()
+        self._set_rules(partial(_broken_rules, self._owner, self.parts, self.sentence, dropped))
+
+    def _set_rules(self, rules: Rules | None) -> None:
+        others = [own for own in self._callbacks if own is not self._rules]
+        self._rules, self._callbacks = rules, others if rules is None else [rules, *others]
 
     def _pool(self, earlier: InPlay | None) -> Pool:
         pool = super()._pool(earlier)
@@ -172,14 +179,14 @@ class JointProblem(DependencyProblem, AttachedTreeProblem):
     def export(self, path: str | os.PathLike[str], options: Options | None = None) -> None:
         """As `Problem.export`. Of UD's rules, the file has those that bear on the best answer."""
         listed, needed = copy(self), list[Comparison]()
-        if self._dropped is not None:
-            rules, solved = listed._callbacks.pop(0), copy(self)
+        if (rules := self._rules) is not None:
 
             def recording(solution: Solution) -> list[Comparison]:
-                needed.extend(found := rules(solution))  # type: ignore[arg-type]
-                return found  # type: ignore[return-value]
+                needed.extend(found := rules(solution))
+                return found
 
-            solved._callbacks[0] = recording
+            listed._set_rules(None)
+            (solved := copy(self))._set_rules(recording)
             solved.solve(Options(time_limit=(options or Options()).time_limit))
         listed.add(needed)
         DependencyProblem.export(listed, path, options)
