@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstring>
 #include <memory>
-#include <numeric>
 
 #include "vectors.hpp"
 
@@ -14,7 +13,7 @@ namespace {
 // Hashes are written this many at a time.
 constexpr int kLanes = 8;
 using Hashes [[gnu::vector_size(4 * kLanes)]] = std::uint32_t;
-// So many look-ups are made in one loop, in which the processor overlaps their waits.
+// So many weights are prefetched before the first is read, so that their waits overlap.
 constexpr int kLookUpsAtOnce = 2048;
 
 }  // namespace
@@ -98,14 +97,13 @@ std::span<const std::uint32_t> Features::of(const Part& part) {
   return {hashes_.data(), write(part, hashes_.data())};
 }
 
-template <class Weight, class Total>
-void Features::look_up(std::span<const Part> parts, std::span<const Weight> table, Total total,
-                       double* scores) const {
+template <class Weight, class Decode>
+void Features::look_up(std::span<const Part> parts, std::span<const Weight> table, Decode decode,
+                       double scale, double* scores) const {
+  using Sum = decltype(decode(table[0]));
   const std::size_t room = kLookUpsAtOnce + templates_.most_features + kLanes;
   const std::unique_ptr<std::uint32_t[]> hash_room(new std::uint32_t[room]);
-  const std::unique_ptr<Weight[]> weight_room(new Weight[room]);
   std::uint32_t* const hashes = hash_room.get();
-  Weight* const found = weight_room.get();
   const std::size_t mask = table.size() - 1;
   std::array<int, 257> ends{0};
   while (!parts.empty()) {
@@ -115,23 +113,25 @@ void Features::look_up(std::span<const Part> parts, std::span<const Weight> tabl
       for (int i = ends[count]; i < ends[count + 1]; ++i)
         __builtin_prefetch(&table[hashes[i] & mask], 0, 2);
     }
-    for (int i = 0, end = ends[count]; i < end; ++i) found[i] = table[hashes[i] & mask];
-    for (int i = 0; i < count; ++i) *scores++ = total(found + ends[i], found + ends[i + 1]);
+    for (int part = 0; part < count; ++part) {
+      Sum sum = 0;
+      for (int i = ends[part]; i < ends[part + 1]; ++i) sum += decode(table[hashes[i] & mask]);
+      *scores++ = scale * static_cast<double>(sum);
+    }
     parts = parts.subspan(count);
   }
 }
 
 void Features::score(std::span<const Part> parts, const Weights& weights, double* scores) const {
-  const auto of_codes = [&](const std::int8_t* code, const std::int8_t* end) {
-    std::int64_t sum = 0;
-    for (; code != end; ++code) sum += *code * std::abs(*code);
-    return weights.scale * static_cast<double>(sum);
-  };
-  const auto of_floats = [](const float* begin, const float* end) {
-    return std::accumulate(begin, end, 0.0);
-  };
-  if (weights.codes.empty()) return look_up(parts, weights.floats, of_floats, scores);
-  run_vectorized([&] { look_up(parts, weights.codes, of_codes, scores); });
+  static constexpr auto kSquares = [] {
+    std::array<std::int64_t, 256> squares;
+    for (int code = -128; code < 128; ++code) squares[code & 255] = code * std::max(code, -code);
+    return squares;
+  }();
+  const auto of_code = [](std::uint8_t code) { return kSquares[code]; };
+  const auto of_float = [](double weight) { return weight; };
+  if (weights.codes.empty()) return look_up(parts, weights.floats, of_float, 1, scores);
+  run_vectorized([&] { look_up(parts, weights.codes, of_code, weights.scale, scores); });
 }
 
 }  // namespace ddnlp::dependency

@@ -61,9 +61,9 @@ class Features {
   std::uint32_t* write(const Part& part, std::uint32_t* out) const;
   template <int kRoles>
   std::uint32_t* write_all(const Part& part, std::uint32_t* out) const;
-  template <class Weight, class Total>
-  void look_up(std::span<const Part> parts, std::span<const Weight> table, Total total,
-               double* scores) const;
+  template <class Weight, class Decode>
+  void look_up(std::span<const Part> parts, std::span<const Weight> table, Decode decode,
+               double scale, double* scores) const;
 
   const Templates& templates_;
   const Sentence& sentence_;

@@ -53,18 +53,29 @@ void sum_stretch(std::span<const std::int8_t> codes, std::span<const std::uint32
   }
 }
 
-template <class Sums, class Sum, class Add>
-void sum_runs(std::span<const std::int8_t> codes, std::span<const std::uint32_t> hashes, Add add,
-              std::vector<Sum>& totals) {
+// Calls take(arc's number) when `totals` holds the sums of its features' runs. Meanwhile the next
+// arc's runs are fetched.
+template <class Sums, class Sum, class Add, class Take>
+void sum_runs(std::span<const std::int8_t> codes, Features features, std::span<const Part> arcs,
+              Add add, std::vector<Sum>& totals, Take take) {
   constexpr int kCacheLine = 64;
   const int columns = length(totals);
   const std::size_t mask = codes.size() - columns - 1;
-  for (const std::uint32_t hash : hashes) {
-    for (int at = 0; at < columns; at += kCacheLine) __builtin_prefetch(&codes[(hash & mask) + at]);
-    __builtin_prefetch(&codes[(hash & mask) + columns - 1]);
-  }
-  for (int first = 0; first < columns; first += kStretch) {
-    sum_stretch<Sums>(codes, hashes, mask, first, add, totals);
+  std::vector<std::uint32_t> hashes;
+  for (int arc = 0; arc <= length(arcs); ++arc) {
+    const auto next = arc < length(arcs) ? features.of(arcs[arc]) : std::span<std::uint32_t>();
+    for (const std::uint32_t hash : next) {
+      for (int at = 0; at < columns + kCacheLine - 1; at += kCacheLine) {
+        __builtin_prefetch(&codes[(hash & mask) + std::min(at, columns - 1)], 0, 2);
+      }
+    }
+    if (arc > 0) {
+      for (int first = 0; first < columns; first += kStretch) {
+        sum_stretch<Sums>(codes, hashes, mask, first, add, totals);
+      }
+      take(arc - 1);
+    }
+    hashes.assign(next.begin(), next.end());
   }
 }
 
@@ -145,26 +156,24 @@ std::vector<float> Classifier::scores(std::span<const std::int8_t> codes, float 
     sums += __builtin_convertvector(code, Reals) * (__builtin_convertvector(size, Reals) * scale);
   };
   const int words = sentence.words(), classes = class_count();
-  Features features(templates_, sentence);
+  std::vector<Part> arcs(words);
+  for (int m = 1; m <= words; ++m) arcs[m - 1] = {kArc, {heads[m], m}};
   std::vector<float> columns(columns_), by_column(columns_ * kWords);
   std::vector<float> all(std::size_t(words) * classes);
-  run_vectorized([&] {
-    for (int first = 0; first < words; first += kWords) {
-      const int count = std::min(kWords, words - first);
-      for (int i = 0, m = first + 1; i < count; ++i, ++m) {
-        sum_runs<Reals>(codes, features.of({kArc, {heads[m], m}}), add, columns);
-        for (int c = 0; c < columns_; ++c) by_column[c * kWords + i] = columns[c];
+  const auto take = [&](int word) {
+    const int place = word % kWords, first = word - place;
+    for (int c = 0; c < columns_; ++c) by_column[c * kWords + place] = columns[c];
+    if (place < kWords - 1 && word < words - 1) return;
+    for (int c = 0; c < classes; ++c) {
+      Reals sums{}, own;
+      for (const int column : classes_[c]) {
+        std::memcpy(&own, &by_column[column * kWords], sizeof own);
+        sums += own;
       }
-      for (int c = 0; c < classes; ++c) {
-        Reals sums{}, own;
-        for (const int column : classes_[c]) {
-          std::memcpy(&own, &by_column[column * kWords], sizeof own);
-          sums += own;
-        }
-        for (int i = 0; i < count; ++i) all[std::size_t(first + i) * classes + c] = sums[i];
-      }
+      for (int i = 0; i <= place; ++i) all[std::size_t(first + i) * classes + c] = sums[i];
     }
-  });
+  };
+  run_vectorized([&] { sum_runs<Reals>(codes, {templates_, sentence}, arcs, add, columns, take); });
   return all;
 }
 
@@ -174,25 +183,25 @@ std::vector<double> Classifier::log_probabilities(std::span<const std::int8_t> c
                                                   std::span<const Part> arcs, double weight) const {
   constexpr double kLostInRounding = -30;
   const auto add = [](Codes& sums, const Codes& code, const Codes& size) { sums += code * size; };
-  Features features(templates_, sentence);
   std::vector<std::int32_t> columns(columns_);
   std::vector<double> all(arcs.size() * class_count());
-  for (std::size_t row = 0; row < arcs.size(); ++row) {
-    const auto hashes = features.of(arcs[row]);
-    run_vectorized([&] { sum_runs<Codes>(codes, hashes, add, columns); });
+  const auto take = [&](std::size_t row) {
     const auto scores = std::span(all).subspan(row * class_count(), class_count());
+    double best = kForbidden, total = 0;
     for (int c = 0; c < class_count(); ++c) {
-      double sum = 0;
+      std::int64_t sum = 0;
       for (const int column : classes_[c]) sum += columns[column];
-      scores[c] = places[2 * c + (arcs[row].words[0] == 0)] ? scale * sum : kForbidden;
+      const bool is_placed = places[2 * c + (arcs[row].words[0] == 0)];
+      scores[c] = is_placed ? scale * static_cast<double>(sum) : kForbidden;
+      best = std::max(best, scores[c]);
     }
-    const double best = std::ranges::max(scores);
-    double total = 0;
-    for (const double score : scores)
-      total += score - best > kLostInRounding ? std::exp(score - best) : 0;
+    for (const double score : scores) {
+      if (score - best > kLostInRounding) total += std::exp(score - best);
+    }
     const double normaliser = total > 0 ? best + std::log(total) : 0;
     for (double& score : scores) score = weight * (score - normaliser);
-  }
+  };
+  run_vectorized([&] { sum_runs<Codes>(codes, {templates_, sentence}, arcs, add, columns, take); });
   return all;
 }
 

@@ -45,6 +45,7 @@ class _TagFacts(NamedTuple):
     packed: bytes
     is_closed: bool
     fine: str
+    as_open: bytes  # The attribute `closed`, for a word of an open class.
 
 
 def word_attributes(
@@ -80,16 +81,17 @@ def _pack(values: Iterable[str]) -> bytes:
 
 
 def _normalised(word: str) -> str:
+    if word.isascii() and word.isalpha():
+        return word.lower()
     return _DIGIT.sub("0", unicodedata.normalize("NFC", word).lower())
 
 
 @lru_cache(_CACHED_WORDS)
 def _attributes(word: str, lemma: str, tag: Tag, classes: WordClasses | None) -> bytes:
-    facts = _tag_facts(tag)
-    lemma = _normalised(word if lemma == ABSENT else lemma)
-    closed = _normalised(word) if facts.is_closed else ""
-    own = _pack((lemma, f"{facts.fine} {closed}"))
-    return facts.packed + _spelling(word) + own + _classes(word, classes)
+    facts, spelling = _tag_facts(tag), _spelling(word)
+    as_lemma = spelling[:4] if lemma == ABSENT else _pack([_normalised(lemma)])
+    closed = _pack([f"{facts.fine} {_normalised(word)}"]) if facts.is_closed else facts.as_open
+    return b"".join((facts.packed, spelling, as_lemma, closed, _classes(word, classes)))
 
 
 @lru_cache(_CACHED_WORDS)
@@ -103,12 +105,18 @@ def _classes(word: str, classes: WordClasses | None) -> bytes:
 def _spelling(form: str) -> bytes:
     form = unicodedata.normalize("NFC", form)
     word = _normalised(form)
-    shape = _REPEATS.sub(r"\1\1", "".join(map(_character_class, form[:40])))
+    shape = _shortened("".join(map(_character_class, form[:40])))
     suffixes = [word[-size:] for size in (1, 3, 4, 5)]
     prefixes = [word[:size] for size in (1, 2, 3, 4, 6)]
     return _pack((word, shape, word[-2:], form, shape[:2], *suffixes, *prefixes))
 
 
+@lru_cache(_CACHED_WORDS)
+def _shortened(shape: str) -> str:
+    return _REPEATS.sub(r"\1\1", shape)
+
+
+@lru_cache(_CACHED_WORDS)
 def _character_class(character: str) -> str:
     if character.isalpha():
         return "A" if character.isupper() else "a"
@@ -133,6 +141,5 @@ def _tag_facts(tag: Tag) -> _TagFacts:
     )
     agreement = [values.get(name, "") for name in ("Case", "Number", "Gender", "Person")]
     hashed = _pack((coarse, *agreement, inflection, subclass, fine, f"{coarse} {tag.feats}"))
-    return _TagFacts(
-        struct.pack("<3I", flags, 0, 0) + hashed, is_punctuation or coarse in _CLOSED, fine
-    )
+    is_closed = is_punctuation or coarse in _CLOSED
+    return _TagFacts(struct.pack("<3I", flags, 0, 0) + hashed, is_closed, fine, _pack([f"{fine} "]))

@@ -76,9 +76,11 @@ class Choices:
         """
         floors = np.maximum(self.scores.max(1, keepdims=True) - beam, _LOWEST)
         is_near: Mask = self.scores >= floors
-        if len(is_near) == len(self.heads):
-            return is_near
-        return np.logical_or.reduceat(is_near, self._rows[0])
+        if len(is_near) > len(self.heads):
+            rows, relations = np.divmod(is_near.ravel().nonzero()[0], is_near.shape[1])
+            is_near = np.zeros((len(self.heads), is_near.shape[1]), bool)
+            is_near[self.row_arcs[rows], relations] = True
+        return is_near
 
     def restrict(self, labels: "Labels", has_rules: bool) -> None:
         """Forbid all but the given relations, and what UD's rules forbid a word whatever the others
@@ -99,8 +101,9 @@ class Choices:
         if labels.given:
             is_barred[np.isin(words, [*labels.given])] = False
         # A rule that would leave no relation is left to the constraints, which can drop it.
-        has_another = ((self.scores > NO) & ~is_barred).any(1, keepdims=True)
-        self.scores[is_barred & has_another] = NO
+        has_another = ((self.scores > NO) > is_barred).any(1)
+        is_barred[~has_another] = False
+        np.putmask(self.scores, is_barred, NO)
 
     def arcs_into(self, word: int) -> list[int]:
         """The first one's number, and their end."""
@@ -143,7 +146,7 @@ class Parts:
     def __init__(self, choices: Choices, kept: Mask, first: int) -> None:
         self.choices, self.kept = choices, kept
         self.tag_starts = np.array([*accumulate(choices.tag_counts[1:], initial=first)], np.int32)
-        self.relation_arcs, self.relations = np.nonzero(kept)
+        self.relation_arcs, self.relations = np.divmod(kept.ravel().nonzero()[0], kept.shape[1])
         self.first, self.first_relation = first, int(self.tag_starts[-1])
         self.end = self.first_relation + len(self.relations)
 

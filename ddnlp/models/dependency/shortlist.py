@@ -79,7 +79,7 @@ class RankedTags(NamedTuple):
         if self.scores is None:
             return Shortlists([[tag] for tag in self.tags], [[0.0] for _ in self.tags])
         losses = self.scores.max(axis=1, keepdims=True) - self.scores
-        words, numbers = np.nonzero(losses < MOST_LOSS)
+        words, numbers = np.divmod((losses < MOST_LOSS).ravel().nonzero()[0], losses.shape[1])
         near = sorted(
             zip(losses[words, numbers].tolist(), words.tolist(), numbers.tolist(), strict=True)
         )
