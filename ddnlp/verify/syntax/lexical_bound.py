@@ -178,12 +178,18 @@ class _Side:
         children = chart.under(self._symbol, *span, chart.whole[span])[tokens, sisters]
         hooks = np.full((self._steps.shape[-1], 4), NO)
         np.maximum.at(hooks, outcomes, children + self._word_scores)
-        # By head child, latest sister, verb so far, next sister and its flags.
-        moves = np.maximum.reduceat(self._steps[..., None] + hooks, table.firsts, axis=3)
-        pairs = self._open[start][..., None, None] + moves[:, :, _VERB_OF]
-        best = _merged(pairs.max(2).swapaxes(2, 3)) + self._yields
+        # Most outcomes have no tag in the span, and most states have not been reached.
+        live = np.flatnonzero((hooks > NO).any(1))
+        reached = np.flatnonzero((self._open[start] > NO).any((0, 1, 3)))
+        if not len(live) or not len(reached):
+            return
+        nexts, firsts = np.unique(table.firsts.searchsorted(live, "right") - 1, return_index=True)
+        # By head child, latest sister, verb so far, the next sister's flags, and that sister.
+        steps = self._steps[:, reached].take(live, 3)[..., None, :] + hooks[live].T.copy()
+        moves = np.maximum.reduceat(steps, firsts, axis=4)
+        pairs = self._open[start][:, :, reached, :, None, None] + moves[:, :, _VERB_OF]
+        best = _merged(np.moveaxis(pairs.max(2), 4, 2)) + self._yields[:, nexts]
         # The glue has no counts, so its sisters make no difference: it stays in one state.
         if len(table.states) == 1:
-            best = best.max(2, keepdims=True)
-        states = after[:, :, -best.shape[2] :]
-        np.maximum(states, best, out=states)
+            best, nexts = best.max(2, keepdims=True), np.array([-1])
+        after[:, :, nexts + 1] = np.maximum(after[:, :, nexts + 1], best)
