@@ -5,6 +5,7 @@ import json
 import signal
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import click
@@ -64,12 +65,15 @@ def verify(
     # A reader that leaves early must not see the status of a proof that holds.
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    gc.set_threshold(100_000)  # A forest is many small objects, which form no cycles.
+    # A forest is many small objects that form no cycles, so garbage is collected between records.
+    click.get_current_context().call_on_close(partial(gc.set_threshold, *gc.get_threshold()))
+    gc.set_threshold(5_000_000)
     outcomes, held, limited = Counter[str](), Counter[str](), Counter[str]()
     header, lines = read_proof(proof)
     for verdict in check_lines(
         header, lines, inputs or None, None, models, output or None, time_limit
     ):
+        gc.collect(1)
         outcomes[verdict.outcome] += 1
         if verdict.outcome == "holds":
             held[verdict.status] += 1

@@ -16,7 +16,7 @@ from ddnlp.verify.hypergraph import Edge, Hypergraph
 from ddnlp.verify.problem import NO, Factor, Fixed, Floats, Ints, tag_gains
 
 ANY_LABEL = "?"
-_STARTS_AT_ONCE = 6  # Their rules' values fit in the cache.
+_STARTS_AT_ONCE = 12  # Their rules' values fit in the cache.
 
 # By (start, width): labels that must be among the span's nodes, from the top down.
 Required = Mapping[tuple[int, int], Sequence[str]]

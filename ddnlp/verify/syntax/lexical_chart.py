@@ -31,6 +31,7 @@ _Phrase = tuple[int, int, int, bool, int, int, bool]
 _Wholes = dict[_Whole, int]  # Each item's node.
 _Phrases = dict[_Phrase, int]
 
+_ROOT = 0  # A node.
 _TOP = NONE, NONE, NONE, False, NONE, NONE, False
 
 
@@ -73,7 +74,7 @@ class LexicalChart:
             for child in (child for child in node.children if isinstance(child, Tree)):
                 pending.append((symbol, child, start))
                 start += len(child.words())
-        found = self._graph(children).derivations(self._free, NO)
+        found = Hypergraph(_ROOT, self._edges(children, NO, np.inf)).derivations(self._free, NO)
         return next((score for labels, score in found if labels == nodes), NO)
 
     def forest(
@@ -81,16 +82,16 @@ class LexicalChart:
     ) -> tuple[Hypergraph, Ints]:
         """The edges of the parses that have only these constituents, reach the floor, and come
         within the beam of the best. Its places are renumbered; the array has their old numbers."""
-        graph, zeros = self._graph(children), np.zeros(len(self._free))
-        floor = max(floor, graph.maximum(zeros, self._free) - beam)
-        edges = graph.pruned(zeros, self._free, floor - 1e-9 * (1 + abs(floor))).edges
+        edges = self._edges(children, floor, beam)
         used = sorted({edge.place for edge in edges} - {NO_PART})
         place = {old: new for new, old in enumerate(used)} | {NO_PART: NO_PART}
         edges = [Edge(e.head, e.tails, place[e.place], e.score, e.label) for e in edges]
-        return Hypergraph("top", edges), np.array(used, np.int64)
+        return Hypergraph(_ROOT, edges), np.array(used, np.int64)
 
-    def _graph(self, children: Collection[Child]) -> Hypergraph:
-        return _Builder(self._model, *self._sentence, children, self._over_tags).fill()
+    def _edges(self, children: Collection[Child], floor: float, beam: float) -> list[Edge]:
+        builder = _Builder(self._model, *self._sentence, children, self._over_tags)
+        floor = max(floor, builder.fill() - beam)
+        return builder.edges_above(floor - 1e-9 * (1 + abs(floor)))
 
 
 class _Builder:
@@ -116,22 +117,36 @@ class _Builder:
         # While a phrase grows to the right, its constituent may end later.
         later = np.minimum.accumulate(starts[:, ::-1], 1)[:, ::-1]
         self._first_starts = {LEFT: starts.T.tolist(), RIGHT: later.T.tolist()}
-        self._edges: list[Edge] = []
-        self._nodes = 0
+        # Each edge's inside value, and then its fields. Few become an Edge, which is slow to make.
+        self._edges: list[tuple[float, int, tuple[int, ...], int, float, Hashable]] = []
+        self._inside = [NO]  # By node.
         # By span and parent: the whole constituents.
         self._below: dict[tuple[int, int], dict[int, list[tuple[_Whole, int]]]] = {}
         # By side, start and end, and by symbol: the phrases that may take another sister there.
         self._open: dict[tuple[int, int, int], dict[int, list[tuple[_Phrase, int]]]] = {}
 
-    def fill(self) -> Hypergraph:
+    def fill(self) -> float:
+        """Returns the best parse's score."""
         whole: _Wholes = {}
         for width in range(1, self._n + 1):
             for start in range(self._n - width + 1):
                 whole = self._fill_span(start, start + width)
         for item, node in whole.items():
             if item[0] == self._model.root:
-                self._edges.append(Edge("top", (node,), *self._attachment(_TOP, RIGHT, item)))
-        return Hypergraph("top", self._edges)
+                self._add({_TOP: _ROOT}, _TOP, (node,), *self._attachment(_TOP, RIGHT, item))
+        return self._inside[_ROOT]
+
+    def edges_above(self, floor: float) -> list[Edge]:
+        """Those in a parse that scores above the floor, found as in hypergraph.py."""
+        inside, kept = self._inside, []
+        best = [inside[_ROOT]] + [NO] * (len(inside) - 1)
+        for total, head, tails, place, score, label in reversed(self._edges):
+            if (through := best[head] - (inside[head] - total)) > floor:
+                kept.append(Edge(head, tails, place, score, label))
+                for tail in tails:
+                    if through > best[tail]:
+                        best[tail] = through
+        return kept[::-1]
 
     def _add(
         self,
@@ -142,9 +157,15 @@ class _Builder:
         score: float = 0.0,
         label: Hashable = None,
     ) -> None:
+        inside, total = self._inside, score
+        for tail in tails:
+            total += inside[tail]
         if (node := cell.get(item)) is None:
-            node = cell[item] = self._nodes = self._nodes + 1
-        self._edges.append(Edge(node, tails, place, score, label))
+            node = cell[item] = len(inside)
+            inside.append(total)
+        elif total > inside[node]:
+            inside[node] = total
+        self._edges.append((total, node, tails, place, score, label))
 
     def _fill_span(self, start: int, end: int) -> _Wholes:
         right: _Phrases = {}
