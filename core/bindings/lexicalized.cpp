@@ -12,10 +12,12 @@ using Flags = Array<std::uint8_t>;
 
 Backoff make_backoff(const Array<int>& events, int width, const Array<int>& levels) {
   require(
-      events.size() % (width + 1) == 0 && levels.size() > 0 && std::ranges::is_sorted(view(levels)),
+      events.size() % (width + 1) == 0 && levels.size() > 1 && std::ranges::is_sorted(view(levels)),
       "the events do not fit their levels");
   require(levels.size() <= Backoff::kMostLevels, "there are too many levels");
   require_range(view(levels), width);
+  const auto last = view(levels).last(2);
+  require(last[1] == last[0] + 1 && width - last[1] <= 2, "the last level must add one word");
   return {view(events), width, copy(levels)};
 }
 

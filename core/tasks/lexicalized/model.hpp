@@ -2,7 +2,6 @@
 #pragma once
 
 #include <array>
-#include <bit>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -16,31 +15,34 @@ class CountTable {
  public:
   struct Slot {
     std::uint64_t key = 0;
-    std::uint32_t count = 0, outcomes = 0;  // The count is 0 for a key that was never added.
+    std::uint32_t count = 0;  // 0 for a key that was never added.
+    int context = 0;          // A context's number.
   };
 
-  explicit CountTable(std::size_t expected) : slots_(std::bit_ceil(3 * expected / 2 + 2)) {}
-
-  // True if the key is new. `count` is positive.
-  bool add(std::uint64_t key, std::uint32_t count, std::uint32_t outcomes);
+  // Returns the key's slot, which lasts until the next call. `count` is positive.
+  Slot& add(std::uint64_t key, std::uint32_t count);
   [[nodiscard]] const Slot& find(std::uint64_t key) const { return slots_[place_of(key)]; }
   void prefetch(std::uint64_t key) const { __builtin_prefetch(&slots_[key & (slots_.size() - 1)]); }
 
  private:
   [[nodiscard]] std::size_t place_of(std::uint64_t key) const;
 
-  std::vector<Slot> slots_;
+  std::vector<Slot> slots_ = std::vector<Slot>(1024);
   std::size_t used_ = 0;
 };
 
 // Relative frequencies with Witten-Bell back-off. An event is its context, then its outcome.
+//
+// The last level adds one condition, a word, and has most of the events. They stay in sorted rows,
+// since hashing them would slow the start and push the other levels out of the cache.
 class Backoff {
  public:
   static constexpr int kMostLevels = 5;
 
-  // `events` has `width` columns of values and one of counts, end to end. Each level conditions on
-  // the first few values, as many as its entry in `levels`, which rises; the last entry is the
-  // whole context. The counts are positive, and their sum is below 2^32.
+  // `events` has `width` columns of values and one of counts, end to end. Its rows are sorted and
+  // distinct. Each level conditions on the first few values, as many as its entry in `levels`,
+  // which rises; the last entry is the whole context, and one or two values follow it. The counts
+  // are positive, and their sum is below 2^32.
   Backoff(std::span<const int> events, int width, std::vector<int> levels);
 
   // `base` is the outcome's probability with no context.
@@ -55,8 +57,18 @@ class Backoff {
   // Also starts to fetch their slots.
   [[nodiscard]] Keys keys_of(std::span<const int> event) const;
 
-  std::vector<int> levels_;
-  CountTable contexts_, events_;
+  struct Context {
+    int outcomes;
+    int first_row, end_row;  // For a context of the longest hashed level.
+  };
+
+  std::vector<int> levels_;  // All but the last.
+  CountTable context_counts_, event_counts_;
+  std::vector<Context> contexts_;
+  // By row.
+  std::vector<int> words_;
+  std::vector<std::uint64_t> outcomes_;
+  std::vector<std::uint32_t> counts_before_{0};
 };
 
 inline constexpr int kNone = -1;  // No sister yet, the stop, or the top's parent.

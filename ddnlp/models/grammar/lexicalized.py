@@ -54,7 +54,8 @@ _COLUMNS = (5, 10, 8)
 
 
 class Events(NamedTuple):
-    """Each row has the conditions in the order above, then the outcome, then a count."""
+    """Each row has the conditions in the order above, then the outcome, then a count. The rows are
+    sorted and distinct."""
 
     heads: Ints
     modifiers: Ints
@@ -211,6 +212,10 @@ def _read_events(file: ModelFile, name: str, columns: int) -> Ints:
     is_whole = len(data) and len(data) % (4 * columns) == 0
     file.require(is_whole, f"events.{name} has the wrong size")
     rows: Ints = data.view("<i4").reshape(columns, -1).T
+    rises = np.zeros(len(rows) - 1, bool)
+    for column in rows.T[-2::-1]:
+        rises = (column[1:] > column[:-1]) | (rises & (column[1:] == column[:-1]))
+    file.require(rises.all(), f"events.{name} is out of order")
     file.require((rows[:, -1] > 0).all(), "an event has no count")
     file.require(rows[:, -1].sum(dtype=np.int64) < 2**32, "its counts are too large")
     return rows
