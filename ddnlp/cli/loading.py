@@ -13,5 +13,8 @@ def not_collecting() -> Iterator[None]:
     try:
         yield
     finally:
+        # Together these make them all old, so that the next collections pass over them.
+        gc.freeze()
+        gc.unfreeze()
         if was_enabled:
             gc.enable()
