@@ -62,7 +62,8 @@ def chart(sentences: list[list[str]], limit: float) -> None:
     def fill() -> float:
         return sum(parser.models.chart._grammar.vector_operations(*own) for own in leaves)
 
-    show("the CKY chart", "256-bit sums with a maximum", fill() / seconds(fill), limit)
+    # A vector holds sixteen of the chart's costs, against the limit's eight floats.
+    show("the CKY chart", "eights of 16-bit sums with a minimum", fill() / seconds(fill), 2 * limit)
 
 
 def arc_features(sentences: list[list[str]], limit: float) -> None:
