@@ -166,7 +166,14 @@ class GivenTreeScorer(_Grammar):
 
 class ChartGrammar(_Grammar):
     def factor(
-        self, offsets: _Ints, symbols: _Ints, scores: _Floats, brackets: _Ints, portable: bool, /
+        self,
+        offsets: _Ints,
+        symbols: _Ints,
+        scores: _Floats,
+        brackets: _Ints,
+        portable: bool,
+        is_tight: bool,
+        /,
     ) -> Factor: ...
     def vector_operations(self, offsets: _Ints, symbols: _Ints, scores: _Floats, /) -> float: ...
 

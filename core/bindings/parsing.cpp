@@ -70,7 +70,8 @@ Lists<Leaf> to_leaves(const Array<int>& offsets, const Array<int>& symbols,
 }
 
 FactorHandle cky(const GrammarHandle& handle, const Array<int>& offsets, const Array<int>& symbols,
-                 const Array<double>& scores, const Array<int>& brackets, bool portable) {
+                 const Array<double>& scores, const Array<int>& brackets, bool portable,
+                 bool is_tight) {
   auto leaves = to_leaves(offsets, symbols, scores, handle.grammar->symbols());
   const int words = length(leaves), *tags = handle.grammar->tags.data();
   for (const Leaf& leaf : leaves.items()) {
@@ -82,14 +83,15 @@ FactorHandle cky(const GrammarHandle& handle, const Array<int>& offsets, const A
     require(0 <= row[1] && row[1] < row[2] && row[2] <= words, "a bracket is out of range");
     required.push_back({row[0], row[1], row[2]});
   }
-  return make_factor<CkyFactor>(handle.grammar, std::move(leaves), required, portable);
+  return make_factor<CkyFactor>(handle.grammar, std::move(leaves), required,
+                                ChartSettings{portable, is_tight});
 }
 
 // Fills a chart, for the benchmark of the hot loops.
 double vector_operations(const GrammarHandle& handle, const Array<int>& offsets,
                          const Array<int>& symbols, const Array<double>& scores) {
   const auto leaves = to_leaves(offsets, symbols, scores, handle.grammar->symbols());
-  Chart chart(handle.grammar, length(leaves), {}, false);
+  Chart chart(handle.grammar, length(leaves), {}, {});
   Clock clock(kInfinity);
   chart.fill(leaves, clock);
   return chart.work();

@@ -76,7 +76,7 @@ struct RowKernel {
   template <int kSplits>
   static void binary_rules(Chart& chart, Binaries rules, Row out, int width, int first) {
     run([&] { binary_loop<kSplits>(chart, rules, out, width, first); });
-    chart.work_ += 1.0 * length(rules) * kSplits * static_cast<int>(out.stride / kLanes);
+    chart.work_ += 1.0 * length(rules) * kSplits * chart.eights(width);
   }
 
   // With kWatch, returns whether any cost fell.
@@ -141,7 +141,7 @@ struct RowKernel {
         run([&] { is_open = unary_loop<true>(some, row); });
       }
     }
-    chart.work_ += 4.0 * length(packs) * static_cast<int>(row.stride / kLanes);
+    chart.work_ += 4.0 * length(packs) * chart.eights(width);
     if (!chart.required_.empty()) chart.constrain_after_unaries(width);
   }
 };
@@ -206,15 +206,16 @@ struct ChartKernel {
     chart.allocate();
     chart.work_ = 0;
 #if defined(__x86_64__)
-    if (!chart.portable_ && __builtin_cpu_supports("avx2")) return fill_with<true>(chart, clock);
+    if (!chart.settings_.portable && __builtin_cpu_supports("avx2"))
+      return fill_with<true>(chart, clock);
 #endif
     fill_with<false>(chart, clock);
   }
 };
 
 Chart::Chart(std::shared_ptr<const ChartGrammar> grammar, int words,
-             std::span<const RequiredBracket> brackets, bool portable)
-    : grammar_(std::move(grammar)), words_(words), portable_(portable) {
+             std::span<const RequiredBracket> brackets, ChartSettings settings)
+    : grammar_(std::move(grammar)), words_(words), settings_(settings) {
   if (!brackets.empty()) crossing_.resize(cell(0, words + 1));
   for (const auto [label, start, end] : brackets) {
     auto& labels = required_[cell(start, end - start)].labels;
@@ -252,7 +253,7 @@ void Chart::allocate() {
 
 void Chart::fill(Lists<Leaf> leaves, Clock& clock) {
   leaves_ = std::move(leaves);
-  is_coarse_ = words_ <= kMostCoarseWords && required_.empty() &&
+  is_coarse_ = !settings_.is_tight && words_ <= kMostCoarseWords && required_.empty() &&
                grammar_->symbols() <= std::numeric_limits<Coarse::Place>::max();
   if (!is_coarse_) return refine(clock);
   scale_ = -Coarse::kStep;

@@ -25,11 +25,15 @@ struct RequiredBracket {
   int label, start, end;
 };
 
+struct ChartSettings {
+  bool portable = false;  // Keep to the vector instructions that every such processor has.
+  bool is_tight = false;  // Never be coarse, so that a forest has next to nothing below its floor.
+};
+
 class Chart {
  public:
-  // `portable` keeps to the vector instructions that every processor of this kind has.
   Chart(std::shared_ptr<const ChartGrammar> grammar, int words,
-        std::span<const RequiredBracket> brackets, bool portable);
+        std::span<const RequiredBracket> brackets, ChartSettings settings);
   ~Chart() { grammar_->give_back(std::move(memory_)); }
 
   // Leaf scores are at most 0, like the rules'. The chart is coarse where that suits the sentence.
@@ -51,7 +55,8 @@ class Chart {
   // How far below such a bound for all the words the exact score should be, at most. For a coarse
   // chart this is only a good guess.
   [[nodiscard]] double allowance(double bound) const;
-  // About the vector operations that fill() took.
+  // About the operations that fill() took, in eights of cells. It is the same in either form and
+  // on every processor, since heuristics set their effort by it.
   [[nodiscard]] double work() const { return work_; }
 
   struct Required {
@@ -95,13 +100,14 @@ class Chart {
   [[nodiscard]] int places(int width) const {
     return width == 1 ? grammar_->symbols() : grammar_->wide_symbols;
   }
+  [[nodiscard]] int eights(int width) const { return (words_ - width + 8) / 8; }
   void allocate();
   void constrain_before_unaries(int width);
   void constrain_after_unaries(int width);
 
   std::shared_ptr<const ChartGrammar> grammar_;
   int words_;
-  bool portable_;
+  ChartSettings settings_;
   bool is_coarse_ = false;
   double scale_ = 0;  // From a stored cost to a bound on the score.
   double work_ = 0;

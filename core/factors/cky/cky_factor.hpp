@@ -16,9 +16,9 @@ namespace ddnlp {
 class CkyFactor final : public Factor {
  public:
   CkyFactor(std::shared_ptr<const ChartGrammar> grammar, Lists<Leaf> leaves,
-            std::span<const RequiredBracket> brackets, bool portable)
+            std::span<const RequiredBracket> brackets, ChartSettings settings)
       : leaves_(std::move(leaves)),
-        chart_(std::move(grammar), length(leaves_), brackets, portable) {}
+        chart_(std::move(grammar), length(leaves_), brackets, settings) {}
 
   [[nodiscard]] int size() const override { return chart_.words() * chart_.grammar().tag_count; }
   [[nodiscard]] bool costly() const override { return true; }

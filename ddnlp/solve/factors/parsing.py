@@ -69,11 +69,13 @@ class ChartParser:
     ) -> CoreFactor:
         """The parses that have the `brackets` (label, start, end), over `tags[word, tag]`."""
         required = np.array(brackets, dtype=np.int32)
-        return CoreFactor(tags, lambda: self._grammar.factor(*leaves, required, self.portable))
+        return CoreFactor(
+            tags, lambda: self._grammar.factor(*leaves, required, self.portable, False)
+        )
 
     def unattached(self, leaves: tuple[Ints, Ints, Floats]) -> _core.Factor:
-        """All the parses, as a factor of no problem."""
-        return self._grammar.factor(*leaves, np.zeros(0, np.int32), self.portable)
+        """All the parses, as a factor of no problem. Its forests are tight enough to be a beam."""
+        return self._grammar.factor(*leaves, np.zeros(0, np.int32), self.portable, True)
 
     def tree(self, labels: Sequence[int], words: Sequence[str]) -> Tree:
         """The tree that an answer's labels spell, in the code of cky_factor.hpp."""

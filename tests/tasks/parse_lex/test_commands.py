@@ -12,6 +12,8 @@ from ddnlp.formats.trees.ptb import format_tree
 from ddnlp.models.defaults import default_model
 from ddnlp.models.grammar.head_rules import dependencies
 from ddnlp.models.grammar.lexicalized import LexicalizedGrammar
+from ddnlp.tasks.parse_tag.lexical_chart import LexicalChart
+from ddnlp.tasks.results import Deadline
 
 VERSION_1 = Path(__file__).parent / "data/v1.lexicalized"
 TREES = Path(__file__).parents[2] / "models/data/tiny.ptb"
@@ -124,3 +126,13 @@ def test_damaged_arrays_are_refused(tmp_path, name):
     write_model(tmp_path / "bad", "lexicalized", 1, arrays, file.provenance)
     with pytest.raises(DdnlpError, match="damaged"):
         LexicalizedGrammar.load(tmp_path / "bad")
+
+
+def test_the_heuristics_leave_the_same_parses_with_any_vectors():
+    chart = LexicalChart(LexicalizedGrammar.load())
+    words = ("the old dog , which had not eaten in 1999 , saw Mary and runs " * 2).split()
+    forests = []
+    for portable in (False, True):
+        chart.plain.portable = portable
+        forests.append(chart.forest(words, Deadline(60)).constituents().tolist())
+    assert forests[0] == forests[1]
