@@ -1,11 +1,12 @@
 #include "tasks/align/counts.hpp"
 
+#include "tasks/align/each_where.hpp"
 #include "tasks/align/posteriors.hpp"
 
 namespace ddnlp::align {
 
 namespace {
-constexpr int kCellsPerFlush = 100'000, kPrefetchDistance = 8;
+constexpr int kCellsPerFlush = 100'000, kFirstBatch = 512, kPrefetchDistance = 8;
 
 std::int64_t fixed_point(double count) { return static_cast<std::int64_t>(count * kCountScale); }
 
@@ -20,23 +21,27 @@ void Counts::add(const Model& model, const Pass& pass, std::span<const Sentences
   std::vector<std::int64_t> jumps(2 * buckets);
   Posteriors posteriors;
   Batches batches;
+  for (auto& batch : batches) batch.reserve(kFirstBatch);
+  // A word's posteriors add up to 1 at most, so support raises no count, but for rounding.
+  const float least_posterior = 0.99F * pass.least / std::max(1.0F, pass.neighbours);
   int waiting = 0;
   for (const Sentences& pair : block) {
     posteriors.compute(model, pair, pass.hmm);
-    for (int i = 0; i < length(pair.source); ++i) {
-      for (int j = 0; j < length(pair.target); ++j) {
-        float forward = posteriors.forward.at(j, i), reverse = posteriors.reverse.at(i, j);
-        if (pass.agree) {
-          forward *= support(posteriors.reverse, i, j, pass.neighbours);
-          reverse *= support(posteriors.forward, j, i, pass.neighbours);
-        }
-        if (!(forward + reverse >= pass.least)) continue;
-        const PairKey key = Model::key(pair.source[i], pair.target[j], pass.level);
-        batches[(scramble(key) >> 28) % kShards].push_back(
-            {key, fixed_point(forward), fixed_point(reverse)});
-        if (++waiting % kCellsPerFlush == 0) flush(batches);
+    const auto is_likely = [&](int i, int j) {
+      return posteriors.forward.at(j, i) + posteriors.reverse.at(i, j) >= least_posterior;
+    };
+    each_where(length(pair.source), length(pair.target), is_likely, [&](int i, int j) {
+      float forward = posteriors.forward.at(j, i), reverse = posteriors.reverse.at(i, j);
+      if (pass.agree) {
+        forward *= support(posteriors.reverse, i, j, pass.neighbours);
+        reverse *= support(posteriors.forward, j, i, pass.neighbours);
       }
-    }
+      if (!(forward + reverse >= pass.least)) return;
+      const PairKey key = Model::key(pair.source[i], pair.target[j], pass.level);
+      batches[(scramble(key) >> 28) % kShards].push_back(
+          {key, fixed_point(forward), fixed_point(reverse)});
+      if (++waiting % kCellsPerFlush == 0) flush(batches);
+    });
     for (std::size_t b = 0; pass.hmm && b < buckets; ++b) {
       jumps[b] += fixed_point(posteriors.forward.jump_counts()[b]);
       jumps[buckets + b] += fixed_point(posteriors.reverse.jump_counts()[b]);

@@ -23,28 +23,40 @@ class Lattice {
   float& at(int word, int position) { return cells_[word * stride_ + position + 1]; }
 
   void model_one(std::span<const Word> generated);
+  // Every call is with the same jumps.
   void hmm(std::span<const Word> generated, const Jumps& jumps);
   // By bucket, the expected number of jumps in the last call of hmm().
   [[nodiscard]] const std::vector<double>& jump_counts() const { return jump_counts_; }
 
  private:
-  void prepare(const Jumps& jumps);
+  // kStride is the rows' length where that is known when compiling, and else 0.
+  template <int kStride>
+  void passes(std::span<const Word> generated);
+  template <int kStride>
   void forward(std::span<const Word> generated);
+  template <int kStride>
   void backward(std::span<const Word> generated);
-  void count_jumps(const Jumps& jumps);
   // Lists in live_ the positions whose value matters, of values that add up to `total`.
+  template <int kStride>
   int find_live(const float* values, float total);
   // sums[p] = sum over live q of values[q] * kernel[p - q]
+  template <int kStride>
   void convolve(const float* values, int live, const float* kernel, float* sums) const;
-  [[nodiscard]] float sum(const float* values) const;
+  void prepare(const Jumps& jumps);
+  void count_jumps(const Jumps& jumps);
 
   int words_ = 0, width_ = 0, stride_ = 0;
-  std::vector<float> cells_, alpha_, arrive_, beta_, onward_, spread_, moves_;
-  std::vector<float> jump_, mirrored_, departure_;
-  std::vector<double> totals_, jump_counts_;
+  std::vector<float> cells_, alpha_, arrive_, rows_;
+  // By origin, a row of zeros and then the expected moves, but for their jumps' weights.
+  std::vector<float> moves_;
+  // These follow from the jumps alone. Jump 0 is in the middle, and departures are by width.
+  std::vector<float> jump_, mirrored_;
+  std::vector<std::vector<float>> departures_;
+  std::vector<double> jump_counts_;
   std::vector<int> live_;
 };
 
+// It serves one model.
 struct Posteriors {
   Lattice forward, reverse;  // At (target, source), and at (source, target).
 

@@ -8,8 +8,8 @@ namespace ddnlp::align {
 
 // Each bucket of keys, from the largest down, gets the first seed that sends them to free places.
 WeightTable::WeightTable(std::span<const Entry> entries)
-    : seeds_(entries.size() / 2 + 1), entries_(entries.size() * 3 / 2 + 16) {
-  const auto buckets = Lists<Entry>::grouped(length(seeds_), [&](auto put) {
+    : buckets_(entries.size() / 2 + 1), entries_(entries.size() * 3 / 2 + 16) {
+  const auto buckets = Lists<Entry>::grouped(length(buckets_), [&](auto put) {
     for (const Entry& entry : entries) put(static_cast<int>(bucket(scramble(entry.key))), entry);
   });
   constexpr int kLarge = 16;
@@ -19,16 +19,19 @@ WeightTable::WeightTable(std::span<const Entry> entries)
   std::vector<bool> taken(entries_.size());
   for (const int b : by_size.items()) {
     const auto keys = buckets[b];
-    const auto place_of = [&](int k) { return place(scramble(keys[k].key), seeds_[b]); };
+    const auto place_of = [&](int k) { return place(scramble(keys[k].key), buckets_[b].seed); };
     for (int placed = 0; placed < length(keys);) {
       if (!taken[place_of(placed)]) {
         taken[place_of(placed++)] = true;
         continue;
       }
       while (placed > 0) taken[place_of(--placed)] = false;
-      if (++seeds_[b] == 0) throw std::invalid_argument("a pair of words is listed twice");
+      if (++buckets_[b].seed == 0) throw std::invalid_argument("a pair of words is listed twice");
     }
-    for (int k = 0; k < length(keys); ++k) entries_[place_of(k)] = keys[k];
+    for (int k = 0; k < length(keys); ++k) {
+      entries_[place_of(k)] = keys[k];
+      buckets_[b].marks |= 1 << mark(scramble(keys[k].key));
+    }
   }
 }
 
