@@ -89,6 +89,24 @@ class Direction:
                     table[p, word] += weight
         return (table.T if self.given else table) / sum(weights.values())
 
+    def chained(self, pair):
+        """The posteriors and the expected jumps by products of matrices, for longer pairs."""
+        given, made = pair[self.given], pair[1 - self.given]
+        places = np.arange(len(given) + 2)
+        buckets = np.clip(places - places[:-1, None], -REACH, REACH) + REACH
+        jumps = self.model.jumps[self.given][buckets]
+        emit = np.array([[0, *(self.ratio(e, f) for e in given)] for f in made])
+        moves = jumps[:, :-1] * (emit / jumps[:, 1:].sum(axis=1))[:, None, :]
+        steps = moves + np.multiply.outer([*map(self.null, made)], np.eye(len(given) + 1))
+        before, after = [np.eye(len(given) + 1)[0]], [jumps[:, -1]]
+        for early, late in zip(steps, steps[::-1], strict=True):
+            before.append(before[-1] @ early)
+            after.insert(0, late @ after[0])
+        used = np.einsum("jq,jqp,jp->jqp", before[:-1], moves, after[1:]) / after[0][0]
+        table = used.sum(axis=1)[:, 1:]
+        counts = np.bincount(buckets[:, :-1].ravel(), used.sum(axis=0).ravel(), 2 * REACH + 1)
+        return (table if self.given else table.T), counts
+
 
 @pytest.fixture(scope="module")
 def model(pairs):
@@ -138,6 +156,33 @@ def test_a_pass_counts_the_product_of_the_posteriors(whole_model, pairs):
         for p, q in pairwise([-1, *(p for p in path if p is not None)]):
             jumps[q - p + REACH] += weight / sum(weights.values())
     assert expected.jumps[: len(jumps)] / 2**20 == pytest.approx(jumps, abs=1e-4)
+
+
+def test_a_pass_is_the_same_at_every_width_of_row(whole_model):
+    """One block has them all, so that each pair finds the buffers of another."""
+    rng, vocabularies = np.random.default_rng(0), whole_model.vocabularies
+    lengths = [(7, 8), (33, 1), (15, 16), (2, 70), (23, 24), (25, 31), (3, 5)]
+    pairs = [
+        [rng.choice([*own.words], n).tolist() for own, n in zip(vocabularies, two, strict=True)]
+        for two in lengths
+    ]
+    links, jumps = Counter(), 0
+    directions = Direction(whole_model, 0), Direction(whole_model, 1)
+    for pair in pairs:
+        tables, counts = zip(*(direction.chained(pair) for direction in directions), strict=True)
+        jumps += np.concatenate(counts)
+        source, target = (vocabularies[side].numbers(" ".join(pair[side])) for side in (0, 1))
+        for (i, j), share in np.ndenumerate(tables[0] * tables[1]):
+            links[int(source[i]) << 32 | int(target[j])] += share
+    sides = (
+        vocabularies[side].numbers(" ".join(word for pair in pairs for word in pair[side]))
+        for side in (0, 1)
+    )
+    block = Block(*sides, np.array(lengths, np.int32).ravel())
+    expected = expect(whole_model, Pass(True, 2, True, 0, 0), iter([block]), 1)
+    found = {key: count / 2**20 for key, count, _ in expected.links.tolist()}
+    assert found == pytest.approx(dict(links), abs=1e-3)
+    assert expected.jumps / 2**20 == pytest.approx(jumps, abs=1e-2)
 
 
 def test_a_warm_up_on_part_of_the_text_learns_the_rest(monkeypatch, bitext, pairs):
