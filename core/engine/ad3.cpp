@@ -1,10 +1,9 @@
 #include "engine/ad3.hpp"
 
 #include <algorithm>
-#include <typeinfo>
 
+#include "engine/pairs.hpp"
 #include "engine/projection.hpp"
-#include "factors/logic.hpp"
 
 namespace ddnlp {
 
@@ -53,11 +52,7 @@ Ad3::Ad3(Dual& dual)
     }
   }
   is_free_pair_.resize(block_starts_.size());
-  for (const auto& factor : problem_.factors) {
-    const Factor& own = *factor;  // dynamic_cast is slow to fail.
-    const bool is_pair = typeid(own) == typeid(PairFactor);
-    pair_scores_.push_back(is_pair ? static_cast<const PairFactor&>(own).score() : NAN);
-  }
+  awake_pairs_.resize(problem_.factor_count() + 1);
   block_starts_.push_back(length(slot_part_));
   int largest = 0;
   links_ = Lists<Link>::grouped(problem_.part_count(), [&](auto put) {
@@ -130,7 +125,7 @@ void Ad3::notice_fixings() {
   for (int f = 0; f < problem_.factor_count(); ++f) {
     if (active_sets_[f]) active_sets_[f]->restrict(dual_.query(f).fixed);
     const auto is_free = [&](int i) { return dual_.fixed(problem_.scopes[f][i]) == Fix::kFree; };
-    is_free_pair_[f] = !std::isnan(pair_scores_[f]) && is_free(0) && is_free(1);
+    is_free_pair_[f] = dual_.layout().is_pair(f) && is_free(0) && is_free(1);
   }
   wake_all();
 }
@@ -196,35 +191,59 @@ void Ad3::project_row(int row, int first, int size) {
   multipliers_[row] = penalty_ * shift;
 }
 
-inline void Ad3::set_local(int slot, double value) {
-  moving_.add(slot_part_[slot], std::exchange(local_[slot], value) != value);
+void Ad3::project_block(int block) {
+  const int first = first_slot(block), size = first_slot(block + 1) - first;
+  const double inverse_penalty = 1 / penalty_;
+  for (int i = 0; i < size; ++i) {
+    point_[i] = consensus_[slot_part_[first + i]] + weights_[first + i] * inverse_penalty;
+  }
+  if (block < problem_.factor_count()) {
+    project_factor(block, size);
+  } else {
+    project_row(block - problem_.factor_count(), first, size);
+  }
+  for (int i = 0; i < size; ++i) {
+    const bool has_moved = std::exchange(local_[first + i], projected_[i]) != projected_[i];
+    moving_.add(slot_part_[first + i], has_moved);
+  }
+}
+
+// Takes the first `count` of awake_pairs_, two at a time.
+void Ad3::project_free_pairs(int count) {
+  if (count == 0) return;
+  awake_pairs_[count] = awake_pairs_[count - 1];
+  const double inverse_penalty = 1 / penalty_, *scores = dual_.layout().pair_scores.data();
+  const double *consensus = consensus_.data(), *weights = weights_.data();
+  const int* parts = slot_part_.data();
+  double* local = local_.data();
+  for (int i = 0; i < count; i += 2) {
+    const int f = awake_pairs_[i], g = awake_pairs_[i + 1], s = first_slot(f), t = first_slot(g);
+    const auto point = [&](int k) {
+      const int one = parts[s + k], other = parts[t + k];
+      moving_.add(one);
+      moving_.add(other);
+      return Two{consensus[one], consensus[other]} +
+             Two{weights[s + k], weights[t + k]} * inverse_penalty;
+    };
+    const auto [a, b] =
+        project_pairs(point(0), point(1), Two{scores[f], scores[g]} * inverse_penalty);
+    local[s] = a[0], local[s + 1] = b[0];
+    local[t] = a[1], local[t + 1] = b[1];
+  }
 }
 
 void Ad3::project_awake_blocks() {
   visited_blocks_ = awake_.take();
-  const double inverse_penalty = 1 / penalty_;
-  const auto point = [&](int slot) {
-    return consensus_[slot_part_[slot]] + weights_[slot] * inverse_penalty;
-  };
+  int pairs = 0;
   for (int visited = 1; const int block : visited_blocks_) {
-    if (visited++ % 1024 == 0) dual_.clock().check();
-    awake_.visit(block);
-    const int first = first_slot(block), size = first_slot(block + 1) - first;
     if (is_free_pair_[block]) {
-      const auto [a, b] =
-          project_pair(point(first), point(first + 1), pair_scores_[block] / penalty_);
-      set_local(first, a);
-      set_local(first + 1, b);
+      awake_pairs_[pairs++] = block;
       continue;
     }
-    for (int i = 0; i < size; ++i) point_[i] = point(first + i);
-    if (block < problem_.factor_count()) {
-      project_factor(block, size);
-    } else {
-      project_row(block - problem_.factor_count(), first, size);
-    }
-    for (int i = 0; i < size; ++i) set_local(first + i, projected_[i]);
+    if (visited++ % 1024 == 0) dual_.clock().check();
+    project_block(block);
   }
+  project_free_pairs(pairs);
 }
 
 int Ad3::solved() const {
@@ -233,9 +252,9 @@ int Ad3::solved() const {
 }
 
 void Ad3::update_consensus() {
-  primal_residual_ = dual_residual_ = 0;
+  const double penalty = penalty_;
+  double primal_residual = 0, dual_residual = 0;
   for (const int part : moving_.take()) {
-    moving_.visit(part);
     if (dual_.fixed(part) != Fix::kFree) continue;
     const auto links = links_[part];
     if (links.empty()) {
@@ -247,23 +266,25 @@ void Ad3::update_consensus() {
     if (is_lone_[part]) {
       double rest = problem_.scores[part];
       for (const Link& link : links) rest -= weights_[link.slot];
-      mean = clip((mean + rest / penalty_) / length(links));
+      mean = clip((mean + rest / penalty) / length(links));
     } else {
       mean /= length(links);
     }
     for (const Link& link : links) spread += std::pow(local_[link.slot] - mean, 2);
     const double change = mean - consensus_[part];
     if (spread + change * change < kStill * kStill) continue;
-    primal_residual_ += spread;
-    dual_residual_ += length(links) * change * change;
+    primal_residual += spread;
+    dual_residual += length(links) * change * change;
     consensus_[part] += change;
     for (const Link& link : links) {
-      weights_[link.slot] -= penalty_ * (local_[link.slot] - mean);
+      weights_[link.slot] -= penalty * (local_[link.slot] - mean);
       awake_.add(link.block);
     }
     unpublished_[part] = true;
     moving_.add(part);
   }
+  primal_residual_ = primal_residual;
+  dual_residual_ = dual_residual;
 }
 
 void Ad3::adapt_penalty() {

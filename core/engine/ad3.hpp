@@ -36,8 +36,9 @@ class Ad3 final : public Relaxation {
   void project_factor(int f, int size);
   void project_row(int row, int first, int size);
   [[nodiscard]] bool is_harmful(int part) const;
+  void project_block(int block);
+  void project_free_pairs(int count);
   void project_awake_blocks();
-  void set_local(int slot, double value);
   void update_consensus();
   void adapt_penalty();
   bool has_stalled(double value, double target, Patience patience);
@@ -63,8 +64,8 @@ class Ad3 final : public Relaxation {
   double penalty_ = 0, primal_residual_ = 0, dual_residual_ = 0;
 
   // Pair factors are the commonest, so those with both parts free are projected here.
-  std::vector<double> pair_scores_;  // By factor; NaN for any other kind.
-  std::vector<char> is_free_pair_;   // By block.
+  std::vector<int> awake_pairs_;
+  std::vector<char> is_free_pair_;  // By block.
 
   Worklist awake_, moving_;  // Blocks, and parts.
   std::span<const int> visited_blocks_;

@@ -2,9 +2,14 @@
 
 #include <algorithm>
 
+#include "engine/pairs.hpp"
+
 namespace ddnlp {
 
 namespace {
+
+// Up to so many slots a factor, reading them all beats following each answer. Chosen by hand.
+constexpr int kFewSlots = 4;
 
 // At least the total size of the terms of any answer whose value is near this one.
 double magnitude_of(const Factor& factor, const Query& query, double own, double value) {
@@ -110,6 +115,39 @@ void Dual::balance(int part) {
   for (int slot : slots) mark_stale(layout_.factor_of[slot]);
 }
 
+// As solve(), but returns false if the weights have overflowed. Few answers change.
+inline bool Dual::solve_pair(int f) {
+  const int slot = problem().scopes.start(f);
+  const double score = layout_.pair_scores[f], *weights = &state_.weights[slot];
+  const PairAnswer best = best_of_pair(score, weights, slot_fixed_[slot], slot_fixed_[slot + 1]);
+  const auto positive = [](double value) { return (value + std::abs(value)) / 2; };
+  double gain = positive(score);
+  for (int i = 0; i < 2; ++i) gain += slot_fixed_[slot + i] == Fix::kOff ? 0 : positive(weights[i]);
+  if (!std::isfinite(gain + best.value)) return false;
+  values_[f] = best.value;
+  magnitudes_[f] = 2 * gain + std::abs(best.value);
+  if ((uses_[slot] == best.first) & (uses_[slot + 1] == best.second)) return true;
+  uses_[slot] = best.first;
+  uses_[slot + 1] = best.second;
+  best.write(answers_[f]);
+  return true;
+}
+
+bool Dual::solve(int f) {
+  const Query asked = query(f);
+  const int first = problem().scopes.start(f);
+  Answer& answer = answers_[f];
+  for (int part : answer.parts) uses_[first + part] = 0;
+  if (!factor(f).maximize(asked, answer)) {
+    answer.clear();
+    return false;
+  }
+  values_[f] = answer.value(asked.scores);
+  for (int part : answer.parts) ++uses_[first + part];
+  magnitudes_[f] = magnitude_of(factor(f), asked, answer.own, values_[f]);
+  return true;
+}
+
 double Dual::evaluate() {
   for (int part : unbalanced_) {
     balance(part);
@@ -122,21 +160,11 @@ double Dual::evaluate() {
   for (int f = 0; f < problem().factor_count(); ++f) {
     if (stale_[f]) {
       if (f % 1024 == 1023) clock_.check();
-      const Query asked = query(f);
-      const int first = problem().scopes.start(f);
-      Answer& answer = answers_[f];
-      for (int part : answer.parts) uses_[first + part] = 0;
-      if (!factor(f).maximize(asked, answer)) {
-        answer.clear();
-        return kForbidden;
-      }
-      values_[f] = answer.value(asked.scores);
-      for (int part : answer.parts) ++uses_[first + part];
-      magnitudes_[f] = magnitude_of(factor(f), asked, answer.own, values_[f]);
+      if (!(layout_.is_pair(f) && solve_pair(f)) && !solve(f)) return kForbidden;
       stale_[f] = false;
       ++solved_;
     }
-    if (values_[f] != 0) total += values_[f];
+    if (layout_.is_pair(f) || values_[f] != 0) total += values_[f];
     magnitude += magnitudes_[f];
   }
   margin_ = 0;
@@ -154,22 +182,40 @@ double Dual::evaluate() {
   return std::isfinite(total + margin_) ? total + margin_ : kInfinity;
 }
 
-void Dual::compare_answers() {
+// Lists the used parts, each with its total of uses in mean_use_.
+void Dual::count_uses() {
+  if (problem().slot_count() <= kFewSlots * problem().factor_count()) {
+    used_parts_.resize(problem().part_count());
+    int count = 0;
+    for (int part = 0; part < problem().part_count(); ++part) {
+      int total = 0;
+      for (int slot : layout_.slots[part]) total += uses_[slot];
+      mean_use_[part] = total;
+      used_parts_[count] = part;
+      count += total > 0;
+    }
+    return used_parts_.resize(count);
+  }
   for (int part : used_parts_) mean_use_[part] = 0;
   used_parts_.clear();
-  disputed_parts_.clear();
-  violations_ = 0;
-  for (int row = 0; row < problem().row_count(); ++row) excess_[row] = -problem().limits[row];
   for (int f = 0; f < problem().factor_count(); ++f) {
     const auto scope = problem().scopes[f];
     for (int local : answers_[f].parts) {
       if (mean_use_[scope[local]]++ == 0) used_parts_.push_back(scope[local]);
     }
   }
+}
+
+void Dual::compare_answers() {
+  count_uses();
+  disputed_parts_.clear();
+  violations_ = 0;
+  for (int row = 0; row < problem().row_count(); ++row) excess_[row] = -problem().limits[row];
   for (int part : used_parts_) {
     const auto slots = layout_.slots[part];
     const double mean = mean_use_[part] /= length(slots);
-    const bool disputed = std::ranges::any_of(slots, [&](int slot) { return uses_[slot] != mean; });
+    bool disputed = false;
+    for (int slot : slots) disputed |= uses_[slot] != uses_[slots[0]];
     if (disputed) disputed_parts_.push_back(part);
     violations_ += disputed || mean > 1;
     for (const auto [row, coefficient] : layout_.columns[part]) excess_[row] += coefficient * mean;

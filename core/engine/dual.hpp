@@ -73,6 +73,9 @@ class Dual {
     if (!std::exchange(is_unbalanced_[part], true)) unbalanced_.push_back(part);
   }
   void balance(int part);
+  bool solve_pair(int f);
+  bool solve(int f);
+  void count_uses();
   void compare_answers();
 
   const Layout& layout_;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <iterator>
 
+#include "engine/pairs.hpp"
+
 namespace ddnlp {
 
 namespace {
@@ -29,6 +31,12 @@ double Incumbents::tolerance_up_to(double bound) const {
   return tolerance_.value_or(closing_gap(std::max(threshold(), -bound)));
 }
 
+void Incumbents::clear_own() {
+  own_ = 0;
+  paid_pairs_ = 0;
+  pair_owns_.resize(layout_.problem.factor_count());
+}
+
 void Incumbents::offer(const Dual& dual, std::span<const int> parts) {
   const Problem& problem = layout_.problem;
   assignment_.assign(problem.part_count(), Fix::kOff);
@@ -36,7 +44,7 @@ void Incumbents::offer(const Dual& dual, std::span<const int> parts) {
   for (int part = 0; part < problem.part_count(); ++part) {
     if (dual.fixed(part) != Fix::kFree && dual.fixed(part) != assignment_[part]) return;
   }
-  own_ = 0;
+  clear_own();
   for (int f = 0; f < problem.factor_count(); ++f) {
     if (!extend(dual, f, true)) return;
   }
@@ -49,10 +57,10 @@ void Incumbents::offer_completion(const Dual& dual, int lead, std::span<const do
     if (assignment_[part] != Fix::kFree || std::abs(marginals[part] - 0.5) < 0.4) continue;
     assignment_[part] = marginals[part] > 0.5 ? Fix::kOn : Fix::kOff;
   }
-  own_ = 0;
+  clear_own();
   const int factors = layout_.problem.factor_count();
   for (int turn = 0; turn < factors; ++turn) {
-    if (!extend(dual, (lead + turn) % factors, false)) return;
+    if (!extend(dual, lead + turn - (lead + turn < factors ? 0 : factors), false)) return;
   }
   finish(dual);
 }
@@ -64,7 +72,23 @@ Query Incumbents::conditioned(const Dual& dual, int f) {
   return {dual.query(f).scores, local_, dual.clock()};
 }
 
-bool Incumbents::extend(const Dual& dual, int f, bool solve_costly) {
+inline bool Incumbents::extend(const Dual& dual, int f, bool solve_costly) {
+  if (!layout_.is_pair(f) || f == layout_.problem.labelled_factor)
+    return extend_any(dual, f, solve_costly);
+  const int slot = layout_.problem.scopes.start(f);
+  Fix &first = assignment_[layout_.part_of(slot)], &second = assignment_[layout_.part_of(slot + 1)];
+  const PairAnswer best =
+      best_of_pair(layout_.pair_scores[f], &dual.state().weights[slot], first, second);
+  if (!std::isfinite(best.value)) return extend_any(dual, f, solve_costly);
+  constexpr Fix kByUse[] = {Fix::kOff, Fix::kOn};
+  first = kByUse[best.first];
+  second = kByUse[best.second];
+  pair_owns_[paid_pairs_] = best.own;
+  paid_pairs_ += best.first & best.second;
+  return true;
+}
+
+bool Incumbents::extend_any(const Dual& dual, int f, bool solve_costly) {
   const auto scope = layout_.problem.scopes[f];
   const int first = layout_.problem.scopes.start(f);
   bool fits = !dual.is_stale(f);
@@ -100,6 +124,7 @@ void Incumbents::finish(const Dual& dual) {
     }
     if ((problem.is_equality[row] ? std::abs(excess) : excess) > layout_.tolerance(row)) return;
   }
+  for (const double own : std::span(pair_owns_).first(paid_pairs_)) own_ += own;
   std::vector<int> parts;
   Sum score;
   for (int part = 0; part < problem.part_count(); ++part) {

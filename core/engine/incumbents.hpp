@@ -36,6 +36,8 @@ class Incumbents : public BestList {
   // Extends assignment_ over factor f, and adds the factor's own terms to own_.
   bool extend(const Dual& dual, int f, bool solve_costly);
   Query conditioned(const Dual& dual, int f);
+  bool extend_any(const Dual& dual, int f, bool solve_costly);
+  void clear_own();
   void finish(const Dual& dual);
   // Sets own_ again, without the weights, whose rounding may have chosen the wrong derivations.
   void rescore_factors(const Dual& dual);
@@ -45,6 +47,10 @@ class Incumbents : public BestList {
   std::set<std::vector<int>> enumerated_;
   std::vector<Fix> assignment_, local_;
   Sum own_;
+  // The scores of the pairs with both parts on. They join own_ at the end, since an exact sum is
+  // slow.
+  std::vector<double> pair_owns_;
+  std::size_t paid_pairs_ = 0;
   Answer scratch_, labelled_;
 };
 

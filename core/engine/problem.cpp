@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <typeinfo>
 
+#include "factors/logic.hpp"
+
 namespace ddnlp {
 
 namespace {
@@ -75,6 +77,11 @@ Layout::Layout(Problem whole) : problem(std::move(whole)) {
       for (const auto [part, coefficient] : problem.rows[row]) put(part, Term{row, coefficient});
     }
   });
+  for (const auto& factor : problem.factors) {
+    const Factor& own = *factor;  // dynamic_cast is slow to fail.
+    const bool is_pair = typeid(own) == typeid(PairFactor);
+    pair_scores.push_back(is_pair ? static_cast<const PairFactor&>(own).score() : NAN);
+  }
 }
 
 }  // namespace ddnlp

@@ -80,12 +80,15 @@ struct Layout {
   [[nodiscard]] double tolerance(int row) const { return problem.tolerances[row]; }
   // True for a factor that allows its one part any value.
   [[nodiscard]] bool is_lone(int f) const;
+  [[nodiscard]] bool is_pair(int f) const { return !std::isnan(pair_scores[f]); }
   [[nodiscard]] int part_of(int slot) const { return problem.scopes.items()[slot]; }
 
   Problem problem;
   std::vector<int> factor_of;  // By slot.
   Lists<int> slots;            // By part.
-  Lists<Term> columns;         // By part: the rows that it is in.
+  // By factor: a PairFactor's score, and NaN for any other kind.
+  std::vector<double> pair_scores;
+  Lists<Term> columns;  // By part: the rows that it is in.
 };
 
 }  // namespace ddnlp

@@ -11,21 +11,6 @@ namespace ddnlp {
 
 inline double clip(double value) { return std::min(std::max(value, 0.0), 1.0); }
 
-// The nearest point to (a, b) in the unit square, with `bonus` earned on the marginal of both on.
-inline std::pair<double, double> project_pair(double a, double b, double bonus) {
-  // A penalty on both is a bonus on the first being on and the second off. These sums spare a
-  // branch.
-  const double flip = bonus < 0, sign = 1 - 2 * flip, lift = std::abs(bonus);
-  a += flip * bonus;
-  b = flip + sign * b;
-  // The bonus is earned on the smaller value, which it lifts, at most until the two meet.
-  const double meeting = (a + b + lift) / 2;
-  const auto lifted = [&](double value) {
-    return clip(std::min(std::max(meeting, value), value + lift));
-  };
-  return {lifted(a), flip + sign * lifted(b)};
-}
-
 // The t at which the sum of weight(i) * clip(point(i) - t * weight(i)) over i < count is `total`.
 // Weights are positive. Each round solves for t as if nothing were clipped, and settles the
 // coordinates on the side that is clipped more (Bitran and Hax, 1981).

@@ -1,8 +1,8 @@
 #include "factors/logic.hpp"
 
 #include <algorithm>
-#include <tuple>
 
+#include "engine/pairs.hpp"
 #include "engine/projection.hpp"
 
 namespace ddnlp {
@@ -236,18 +236,7 @@ double PairFactor::value(const Query& query, bool first, bool second) const {
 }
 
 bool PairFactor::maximize(const Query& query, Answer& answer) {
-  int best = 0;
-  double best_value = kForbidden;
-  for (int both = 0; both < 4; ++both) {
-    if (const double found = value(query, both & 1, both & 2); found > best_value) {
-      best_value = found;
-      best = both;
-    }
-  }
-  answer.clear();
-  if (best & 1) answer.parts.push_back(0);
-  if (best & 2) answer.parts.push_back(1);
-  if (best == 3) answer.own = score_;
+  best_of_pair(score_, query.scores.data(), query.fixed[0], query.fixed[1]).write(answer);
   return true;
 }
 
@@ -269,7 +258,9 @@ bool PairFactor::project(const Query& query, double penalty, std::span<double> m
     }
     return true;
   }
-  std::tie(marginals[0], marginals[1]) = project_pair(query.scores[0], query.scores[1], bonus);
+  const auto [a, b] = project_pairs(Two{query.scores[0]}, Two{query.scores[1]}, Two{bonus});
+  marginals[0] = a[0];
+  marginals[1] = b[0];
   return true;
 }
 
