@@ -1,6 +1,6 @@
 """The checker's dynamic programs for tagging and parsing, against enumeration."""
 
-from functools import partial
+from functools import cache, partial
 from itertools import compress, pairwise, product
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from ddnlp import Options
 from ddnlp.formats.text.sentences import read_sentences
 from ddnlp.models.dependency.choices import Choices, Parts
 from ddnlp.models.grammar.lexicalized import NONE, LexicalizedGrammar
+from ddnlp.models.grammar.pcfg import Grammar
 from ddnlp.models.tagging.maxent_core import compiled
 from ddnlp.models.tagging.trigram_tagger import TrigramTagger
 from ddnlp.tasks.depparse.problem import DECOMPOSITIONS, TreeProblem
@@ -26,6 +27,7 @@ from ddnlp.verify.steps import refute
 from ddnlp.verify.syntax import candidates
 from ddnlp.verify.syntax.attachment import add_attachments
 from ddnlp.verify.syntax.automaton import add_automata
+from ddnlp.verify.syntax.cky import Parses, Rules
 from ddnlp.verify.syntax.dependency import decompose, trees
 from ddnlp.verify.syntax.lexical_bound import best_outside
 from ddnlp.verify.syntax.lexical_chart import LexicalChart
@@ -98,7 +100,8 @@ def check_together(problem, listings, rng, is_loose=False):
         (np.flatnonzero(np.append(np.isin(left, a), np.isin(right, b))), x + y)
         for (a, x), (b, y) in product(*(answers for *_, answers in chosen))
     ]
-    size = len(left) + len(right)
+    if not (size := len(left) + len(right)):
+        return
     check_factor(first.joined([first, second]), answers, size, rng, is_loose=is_loose)
     some = np.isin(range(size), answers[0][0])
     fixed = np.where(rng.random(size) < 0.3, some, FREE).astype(np.int8)
@@ -190,6 +193,29 @@ def test_trigrams(name, words):
     ]
     assert max(score for _, score in answers) > NO
     check_factor(Trigrams(tagger, emissions, 2), answers, emissions.size, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("length", [2, 9, 70])
+def test_the_chart_against_a_plain_recursion(length, tmp_path):
+    rng, rules, text = np.random.default_rng(length), {}, "X -> 'x' [1.0]\nY -> 'y' [1.0]\n"
+    for parent, sides in (("B", ["A", "Y", "A B", "X B"]), ("A", ["X", "B A", "A A", "B Y"])):
+        rules[parent] = dict(zip(sides, rng.dirichlet([1] * 4).tolist(), strict=True))
+        text = "".join(f"{parent} -> {s} [{p:.17f}]\n" for s, p in rules[parent].items()) + text
+    (tmp_path / "grammar").write_text(text)
+    grammar, words = Grammar.load(tmp_path / "grammar"), [*rng.choice(["x", "y"], length - 1), "x"]
+
+    @cache
+    def best(side, start, end):
+        if " " in side:
+            sums = (best(side[0], start, k) + best(side[2], k, end) for k in range(start + 1, end))
+            return max(sums, default=NO)
+        if side in rules:
+            return max(np.log(p) + best(own, start, end) for own, p in rules[side].items())
+        return 0 if words[start:end] == [side.lower()] else NO
+
+    free = np.full(length * len(grammar.tags), FREE, np.int8)
+    found = Parses(Rules(grammar), words, {}).maximum(np.zeros(len(free)), free)
+    assert found > NO and found == pytest.approx(best("A", 0, length))
 
 
 def test_the_maxent_taggers_plain_sums_are_the_cores():
