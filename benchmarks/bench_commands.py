@@ -132,8 +132,10 @@ def verify(work: Path, given: argparse.Namespace) -> None:
                 measure(program, command, source, "--proof", work / "proof")
                 seconds.append(measure(program, "verify", work / "proof").cpu)
             figure(name, ", against ".join(f"{own:.1f} s" for own in seconds))
-            if given.baseline and given.baseline_data:
-                ours = measure(DDNLP, "verify", work / "proof", "--model", given.baseline_data).cpu
+            if given.baseline and given.baseline_models:
+                ours = measure(
+                    DDNLP, "verify", work / "proof", "--model", given.baseline_models
+                ).cpu
                 figure(f"{name}, the baseline's proof", f"{ours:.1f} s, against {seconds[1]:.1f} s")
 
 
@@ -181,7 +183,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--baseline", metavar="PROGRAM", help="another version's ddnlp")
-    parser.add_argument("--baseline-data", metavar="FOLDER", help="its default models")
+    parser.add_argument("--baseline-models", metavar="FOLDER", help="its default models")
     parser.add_argument("--spacy", metavar="MODEL", help="such as en_core_web_sm")
     parser.add_argument(
         "--udpipe",

@@ -18,7 +18,17 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs/benchmarks.md"
 NAMES = sorted(p.stem[6:].replace("_", "-") for p in ROOT.glob("benchmarks/bench_*.py"))
-PEERS = {"map": "--ad3", "align": "--fast-align", "depparse": "--turbo", "translate": "--moses"}
+# Options that are handed on, with what they name and the benchmarks that take them.
+PEERS = {
+    "--ad3": ("PROGRAM", ["map"]),
+    "--fast-align": ("PROGRAM", ["align"]),
+    "--turbo": ("PROGRAM", ["depparse"]),
+    "--moses": ("PROGRAM", ["translate"]),
+    "--spacy": ("MODEL", ["commands"]),
+    "--udpipe": ("FILE", ["commands"]),
+    "--baseline": ("PROGRAM", ["commands", "neural", "parse-tag"]),
+    "--baseline-models": ("FOLDER", ["commands", "parse-tag"]),
+}
 # The option that names a folder in which to keep trained models.
 KEEPS = dict.fromkeys(("depparse", "joint", "text", "translate"), "--work")
 KEEPS |= dict.fromkeys(("neural", "parse-lex", "parse-tag", "proofs", "tag"), "--models")
@@ -140,8 +150,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument("--quick", action="store_true", help="the short parts; the page stays")
     parser.add_argument("--resume", action="store_true", help="skip those that have finished")
-    for name, flag in PEERS.items():
-        parser.add_argument(flag, dest=name, metavar="PROGRAM", help=f"the peer of {name}")
+    for flag, (kind, takers) in PEERS.items():
+        parser.add_argument(flag, dest=flag, metavar=kind, help=f"for {', '.join(takers)}")
     options, failed, missed, start = vars(parser.parse_args()), [], [], time.monotonic()
     folder = ROOT / ".bench" / ("quick" if options["quick"] else "full")
     names = [name for name in options["only"] if name in QUICK or not options["quick"]]
@@ -150,7 +160,8 @@ def main() -> None:
         shutil.rmtree(folder / name, ignore_errors=True)
     for name in names:
         arguments = shlex.split(QUICK[name]) if options["quick"] else []
-        arguments += [PEERS[name], options[name]] if options.get(name) else []
+        for flag, (_, takers) in PEERS.items():
+            arguments += [flag, options[flag]] if name in takers and options[flag] else []
         if (output := output_of(name, arguments, folder)) is None:
             failed.append(name)
             continue

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from common import measure
 
-from ddnlp.evaluate.dependencies import AttachmentScore, _attachments
+from ddnlp.evaluate.dependencies import _attachments
 from ddnlp.formats.text.sentences import read_sentences
 from ddnlp.formats.trees import conll
 
@@ -46,8 +46,10 @@ def run_turbo(program: str, train: Path, dev: Path, folder: Path) -> dict[str, f
 
 def score_turbo(dev: Path, folder: Path) -> dict[str, float]:
     """Its trees may have several roots, which `eval dependencies` refuses."""
-    score = AttachmentScore()
-    pairs = zip(read_sentences(dev), read_sentences(folder / "turbo.conll"), strict=True)
-    for gold, predicted in pairs:
-        score.add(_attachments(gold), _attachments(predicted))
-    return score.figures()
+    gold, found = (
+        [own for sentence in read_sentences(path) for own in _attachments(sentence)]
+        for path in (dev, folder / "turbo.conll")
+    )
+    pairs = [*zip(gold, found, strict=True)]
+    heads, labelled = sum(a[0] == b[0] for a, b in pairs), sum(a == b for a, b in pairs)
+    return {"uas": 100 * heads / len(pairs), "las": 100 * labelled / len(pairs)}
