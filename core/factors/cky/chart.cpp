@@ -107,7 +107,7 @@ struct RowKernel {
   static void fill(Chart& chart, const Rules& rules, const Rules& selected, int width,
                    Clock& clock) {
     const Row row = chart.row<Form>(width);
-    std::fill(row.costs, row.of(chart.places(width)), Form::kMost);
+    run([&] { std::fill(row.costs, row.of(chart.places(width)), Form::kMost); });
     if (width == 1) {
       const int* place = chart.grammar_->place.data();
       for (int i = 0; i < chart.words_; ++i) {

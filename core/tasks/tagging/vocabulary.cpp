@@ -12,6 +12,8 @@ using Text = std::string_view;
 
 constexpr int kCommon = 40, kRare = 10;
 
+std::uint32_t hash_of(Text text) { return static_cast<std::uint32_t>(std::hash<Text>()(text)); }
+
 bool starts_letter(char byte) { return (byte & 0xC0) != 0x80; }
 
 int letters(Text text) { return static_cast<int>(std::ranges::count_if(text, starts_letter)); }
@@ -66,16 +68,26 @@ std::vector<int> likely_tags(Counts counts) {
 Vocabulary::Vocabulary(std::vector<std::string> forms, Lists<Count> counts,
                        std::vector<int> is_verbal, int frequent)
     : forms_(std::move(forms)),
-      rows_(forms_.size()),
+      slots_(std::bit_ceil(2 * forms_.size() + 1)),
       counts_(std::move(counts)),
       is_verbal_(std::move(is_verbal)),
       frequent_(frequent) {
-  for (int row = 0; row < length(forms_); ++row) rows_.emplace(forms_[row], row);
+  for (int row = 0; row < length(forms_); ++row) {
+    const std::uint32_t hash = hash_of(forms_[row]);
+    slots_[slot_of(forms_[row], hash)] = {hash, row};
+  }
+}
+
+std::size_t Vocabulary::slot_of(Text form, std::uint32_t hash) const {
+  for (std::size_t slot = hash;; ++slot) {
+    const auto [own, row] = slots_[slot &= slots_.size() - 1];
+    if (row < 0 || (own == hash && forms_[row] == form)) return slot;
+  }
 }
 
 Counts Vocabulary::counts_of(Text form) const {
-  const auto found = rows_.find(form);
-  return found == rows_.end() ? Counts() : counts_[found->second];
+  const int row = slots_[slot_of(form, hash_of(form))].row;
+  return row < 0 ? Counts() : counts_[row];
 }
 
 std::string Vocabulary::usual_tag(Text form) const {
@@ -91,7 +103,7 @@ std::vector<std::string> Vocabulary::spelt(const Spelling& spelling,
   std::vector<std::string> found;
   found.reserve(32);
   const auto add = [&](std::initializer_list<Text> pieces) { found.push_back(spaced(pieces)); };
-  const auto knows = [&](Text form) { return rows_.contains(form); };
+  const auto knows = [&](Text form) { return !counts_of(form).empty(); };
   add({"bias"});
   add({"shape", spelling.shape});
   add({"length", casing, number(std::min(size, 8))});

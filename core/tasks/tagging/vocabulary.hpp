@@ -3,7 +3,6 @@
 #pragma once
 
 #include <string>
-#include <unordered_map>
 
 #include "tasks/tagging/features.hpp"
 
@@ -28,18 +27,23 @@ class Vocabulary {
   // Each form has some `counts`, commonest first. One seen `frequent` times keeps to those tags.
   Vocabulary(std::vector<std::string> forms, Lists<Count> counts, std::vector<int> is_verbal,
              int frequent);
-  Vocabulary(const Vocabulary&) = delete;
 
   [[nodiscard]] Word describe(const Spelling& spelling) const;
 
  private:
+  struct Slot {
+    std::uint32_t hash = 0;
+    int row = -1;
+  };
+  // The form's slot, or the empty one where it would go.
+  [[nodiscard]] std::size_t slot_of(std::string_view form, std::uint32_t hash) const;
   [[nodiscard]] std::span<const Count> counts_of(std::string_view form) const;
   [[nodiscard]] std::string usual_tag(std::string_view form) const;
   [[nodiscard]] std::vector<std::string> spelt(const Spelling& spelling,
                                                std::span<const std::string> classes) const;
 
   std::vector<std::string> forms_;
-  std::unordered_map<std::string_view, int> rows_;
+  std::vector<Slot> slots_;  // Open addressing. Most look-ups fail, and then read no form.
   Lists<Count> counts_;
   std::vector<int> is_verbal_;  // By tag.
   int frequent_;
