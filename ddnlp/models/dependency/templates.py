@@ -9,6 +9,7 @@ defines the links and the contexts.
 
 import re
 from collections.abc import Hashable, Iterator, Sequence
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -67,11 +68,12 @@ def relation_components(relation: str) -> list[Hashable]:
     return [*dict.fromkeys([relation.partition(":")[0], relation])]
 
 
-def _expand(line: str, roles: str) -> Iterator[tuple[int, tuple[_Slot, ...]]]:
+@lru_cache(1024)  # Loading checks a line and then compiles it, and tables share lines.
+def _expand(line: str, roles: str) -> list[tuple[int, tuple[_Slot, ...]]]:
     body, _, contexts = line.partition("|")
     choices = [[_slot(text, roles) for text in _choices(word)] for word in body.split()]
-    for context, slots in product(contexts.split() or ["none"], product(*choices)):
-        yield CONTEXTS.index(context), tuple(sorted(slots))
+    pairs = product(contexts.split() or ["none"], product(*choices))
+    return [(CONTEXTS.index(context), tuple(sorted(slots))) for context, slots in pairs]
 
 
 def _choices(text: str) -> Iterator[str]:
