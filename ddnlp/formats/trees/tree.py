@@ -32,10 +32,10 @@ class Tree(NamedTuple):
             node = pending.pop()
             if isinstance(node, str):
                 yield node, None
-            elif node.is_tag:
-                yield str(node.children[0]), node.label
+            elif len(children := node.children) == 1 and isinstance(children[0], str):
+                yield children[0], node.label
             else:
-                pending.extend(reversed(node.children))
+                pending += children[::-1]
 
     def words(self) -> list[str]:
         """The words, from left to right."""

@@ -40,14 +40,17 @@ class ChartParser:
     def score(self, tree: Tree, leaves: tuple[Ints, Ints, Floats]) -> float:
         """log p of a tree over words with these leaves, found without the chart."""
         scorer, labels, tags = self._scorer
-        backwards, pending = [], [tree]  # Parents come first here, and later words before earlier.
+        backwards: list[int] = []  # Parents come first here, and later words before earlier.
+        pending: list[Tree | str] = [tree]
         while pending:
-            node = pending.pop()
-            children = [child for child in node.children if isinstance(child, Tree)]
-            if not node.is_tag and not 0 < len(children) == len(node.children):
+            if isinstance(node := pending.pop(), str) or not node.children:
                 return -math.inf
-            backwards += [len(children), (labels if children else tags).get(node.label, -1)]
-            pending += children
+            label, children = node
+            if len(children) == 1 and isinstance(children[0], str):
+                backwards += 0, tags.get(label, -1)
+            else:
+                backwards += len(children), labels.get(label, -1)
+                pending += children
         return scorer.score(backwards[::-1], *leaves)
 
     @cached_property
