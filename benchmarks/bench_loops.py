@@ -113,7 +113,7 @@ def forest_chart(folder: Path, limit: float) -> None:
 
 def encoder(sentences: list[list[str]]) -> None:
     """A layer has 12 square matrices. The limit is torch's own product of large ones."""
-    own = ddnlp.EncoderDependencyParser()._model.encoder
+    own = ddnlp.EncoderDependencyParser().network.encoder
     count = 12 * own.width**2 * max(own.layers) * sum(own.count_pieces(s) + 2 for s in sentences)
     square = torch.randn(2048, 2048).to(own.device.products)
     limit = 2048**3 / seconds(lambda: square @ square)
