@@ -82,10 +82,12 @@ def format_tree(tree: Tree) -> str:
             chunks.append(" )" if chunks[-1].endswith("\\") else ")")
         elif isinstance(node, str):
             chunks.append(" " + (node if node.isalnum() else escape(node)))
+        elif len(children := node[1]) == 1 and type(word := children[0]) is str and word.isalnum():
+            chunks.append(f"{_opening(node[0])} {word})")  # Most nodes are such tags.
         else:
-            chunks.append(_opening(node.label))
+            chunks.append(_opening(node[0]))
             pending.append(None)
-            pending += node.children[::-1]
+            pending += children[::-1]
     return "".join(chunks)[1:]
 
 
