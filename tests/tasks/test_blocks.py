@@ -50,3 +50,25 @@ def test_a_sentence_is_parsed_alike_alone_and_in_a_block():
     together = [*parser.decode_many(own.split() for own in sentences)]
     alone = [parser.decode(own.split()) for own in sentences]
     assert [(own.status, own.trees) for own in together] == [(o.status, o.trees) for o in alone]
+
+
+@pytest.mark.parametrize(("prune", "read"), [(True, 3), (False, 1)])
+def test_an_unpruned_sentence_is_answered_before_the_next_is_read(prune, read):
+    sentences = iter([["Dogs", "bark"]] * 3)
+    assert next(ddnlp.DependencyParser(prune=prune).decode_many(sentences)).certified
+    assert 3 - len([*sentences]) == read
+
+
+@pytest.mark.parametrize(("prune", "order"), [(True, "bbss"), (False, "bsbs")])
+def test_a_block_holds_one_unpruned_problem_at_a_time(prune, order, monkeypatch):
+    """An encoder makes blocks whether or not arcs are pruned."""
+    done, parser = [], ddnlp.DependencyParser(prune=prune)
+
+    def build_and_solve(scored, options):
+        done.append("b")
+        yield
+        done.append("s")
+
+    monkeypatch.setattr(parser, "_search", build_and_solve)
+    parser.search_block([parser.record(["Go"])] * 2, [1, 2], ddnlp.Options())
+    assert "".join(done) == order

@@ -50,6 +50,7 @@ from ddnlp.tasks.depparse.sentence import (
 )
 from ddnlp.tasks.results import Deadline, Found
 from ddnlp.tasks.sentences import (
+    BLOCK_WORDS,
     ENCODER_BLOCK_WORDS,
     OWN_ENCODER,
     Words,
@@ -62,7 +63,6 @@ from ddnlp.tasks.task import Task
 
 # Chosen by hand: how much of the time limit may go to scoring all arcs, and what is always left.
 _SCORING_SHARE, _LEAST_SECONDS = 0.7, 0.1
-_BLOCK_WORDS = 500
 _NO_TREE = "the given heads fit no tree that the model allows; look for a cycle or a second root"
 
 
@@ -105,13 +105,13 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
     baselines = ("independent",)
     segmented_by = ("segmenter", "model")
     max_length = MAX_DEPPARSE_WORDS
-    block_length = _BLOCK_WORDS
 
     def load(self) -> None:
         check_decomposition(self.decomposition)
         self.network = load_network(self.model, self.encoder, self.scores, DEPENDENCY_KIND)
         tags: Sequence[Tag] = ()
         provenance = Provenance()
+        self.block_length = BLOCK_WORDS if self.prune else 0
         if self.network is not None:
             self.block_length, provenance = ENCODER_BLOCK_WORDS, self.network.provenance
             self._own_text = TextModel.load() if self.model is None else self.network.text
@@ -248,7 +248,9 @@ class DependencyParser(Task[LabelledTree, DependencyParse], command="depparse"):
         self, records: Sequence[Sentence], ids: Sequence[int], options: Options
     ) -> Iterable[Found[LabelledTree]]:
         scored = self._scored([*map(self._annotated, records)], ids)
-        return in_step(self._search(scored, options) for _ in records)
+        works = (self._search(scored, options) for _ in records)
+        # Unpruned problems are too large to hold many at once.
+        return in_step(works) if self.prune else [in_step([work])[0] for work in works]
 
     def _annotated(self, record: Sentence, heads: Heads = None, **columns: Any) -> Annotated:
         words, relations = record.model_words(), {}
