@@ -58,6 +58,18 @@ def test_workers_do_not_share_a_position_in_a_file_of_scores():
     assert both_ways(*DDNLP, "depparse", "in", "-q", "--scores", "s.npz")[0] == 0
 
 
+def test_map_starts_on_graphs_in_separate_files_at_once():
+    """Neither graph is solved until both have been started."""
+    meeting = (
+        "import threading; from ddnlp.tasks.map.task import GraphSolver as G; "
+        "both, search = threading.Barrier(2, timeout=20), G.search; "
+        "G.search = lambda *own, **given: (both.wait(), search(*own, **given))[1]; "
+    )
+    Path("a.fg").write_text("2\n0\n1\n-1\n")
+    command = [sys.executable, "-c", meeting + PROGRAM, "map", "a.fg", "a.fg", "-q", "-j", "2"]
+    assert subprocess.run(command, capture_output=True).stdout == b"1 0\n1 0\n"
+
+
 def test_a_co_process_is_answered_and_its_workers_die_with_it():
     with subprocess.Popen([*TAG, "-j", "2"], bufsize=0, **PIPES) as process:
         for _ in range(4):

@@ -42,7 +42,6 @@ class GraphSolver(ExportingTask[list[int], Assignment], command="map"):
     reads = None
 
     result_type = Assignment
-    in_processes = True
 
     def load(self) -> None:
         super().load()
@@ -92,6 +91,8 @@ class GraphSolver(ExportingTask[list[int], Assignment], command="map"):
     def begin(self, settings: Settings, options: Options) -> Settings:
         if self.marginals:
             settings.require_stats("--marginals")
+        # Workers are forked only after the first graph. Graphs in separate files may all be hard.
+        self.in_processes = len(settings.files) == 1
         return super().begin(settings, options)
 
     def read(self, path: PathLike) -> Iterator[Instance[Graph]]:
