@@ -126,9 +126,10 @@ inline bool Dual::solve_pair(int f) {
   if (!std::isfinite(gain + best.value)) return false;
   values_[f] = best.value;
   magnitudes_[f] = 2 * gain + std::abs(best.value);
-  if ((uses_[slot] == best.first) & (uses_[slot + 1] == best.second)) return true;
-  uses_[slot] = best.first;
-  uses_[slot + 1] = best.second;
+  int &first = uses_[slot], &second = uses_[slot + 1];
+  if ((first == best.first) & (second == best.second)) return true;
+  first = best.first;
+  second = best.second;
   best.write(answers_[f]);
   return true;
 }

@@ -136,8 +136,9 @@ struct RowKernel {
       const auto some = packs.subspan(begin, end - begin);
       bool is_open = cyclic;
       if (!is_open) run([&] { unary_loop<false>(some, row); });
-      for (int round = 1; is_open; ++round) {
-        if (round % 16 == 0) clock.check();
+      int rounds = 0;
+      while (is_open) {
+        if (++rounds % 16 == 0) clock.check();
         run([&] { is_open = unary_loop<true>(some, row); });
       }
     }
