@@ -311,7 +311,7 @@ void bind_scorer(nb::module_& module) {
            [](FeatureScorer& self, const Array<int>& gold, float dropout, std::uint32_t seed) {
              self.practise(checked_heads(view(gold), self.sentence().words()), dropout, seed);
            })
-      // In practice, the gold tree's arcs are allowed too.
+      // After practise(), the gold tree's arcs are allowed too.
       .def(
           "candidates",
           [](const FeatureScorer& self, const Array<bool>& allowed, double weight, double seconds) {

@@ -47,8 +47,7 @@ class Incumbents : public BestList {
   std::set<std::vector<int>> enumerated_;
   std::vector<Fix> assignment_, local_;
   Sum own_;
-  // The scores of the pairs with both parts on. They join own_ at the end, since an exact sum is
-  // slow.
+  // The scores of pairs with both parts on. An exact sum is slow, so they join own_ at the end.
   std::vector<double> pair_owns_;
   std::size_t paid_pairs_ = 0;
   Answer scratch_, labelled_;

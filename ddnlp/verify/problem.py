@@ -42,7 +42,7 @@ class Factor(ABC):
 
     @property
     def likeness(self) -> Hashable:
-        """Factors that have the same one are solved together, as `joined`; unless it is None."""
+        """A key. Factors with equal keys are `joined` and solved together; None means alone."""
         return None
 
     def joined(self, factors: Sequence[Any]) -> Factor:
