@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import json
+import math
 import sys
 import tempfile
 from collections import Counter
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from common import Usage, measure, target
-from hiero_targets import check_forests, check_hiero_bleu
+from hiero_targets import ROUNDS, check_forests, check_hiero_bleu
 from moses_published import FOLDERS, check_parity
 
 from ddnlp.evaluate.bleu import score_bleu
@@ -75,10 +76,13 @@ class Bench:
 
     def speed(self) -> None:
         for one in SETS:
-            theirs = self.theirs(one, DEFAULT_STACK)
-            usage, stats = self.ours("-f", self.data / one.ini, self.data / one.input)
+            theirs, seconds = math.inf, math.inf
+            for _ in range(ROUNDS):  # They take turns, and the fastest counts.
+                theirs = min(theirs, self.theirs(one, DEFAULT_STACK))
+                usage, stats = self.ours("-f", self.data / one.ini, self.data / one.input)
+                seconds = min(seconds, sum(line["seconds"] for line in stats))
             certified = sum(s["status"] == "certified" and not s["pruned"] for s in stats)
-            seconds, count = sum(line["seconds"] for line in stats), len(stats)
+            count = len(stats)
             print(one.ini)
             target(
                 "at least 99.7% certified", f"{certified} of {count}", certified >= 0.997 * count

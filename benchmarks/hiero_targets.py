@@ -14,6 +14,7 @@ from ddnlp.formats.streams import read_lines
 from ddnlp.models.translation.hiero_model import HieroModel
 
 POP_LIMITS = (10, 100, 1000)
+ROUNDS = 5
 DDNLP = Path(sys.executable).parent / "ddnlp"
 
 Stats = list[dict[str, Any]]
@@ -72,6 +73,10 @@ def _against_cubes(run: Run, share: float, *arguments: object) -> Stats:
         errors = sum(a["score"] < b["score"] - 1e-6 for a, b in zip(cubes, stats, strict=True))
         theirs = sum(line["seconds"] for line in cubes)
         print(f"  pop limit {pops}: {errors} search errors, {1000 * theirs / count:.1f} ms each")
+    for _ in range(ROUNDS - 1):  # They take turns, and the fastest counts.
+        seconds = min(seconds, sum(line["seconds"] for line in run(*arguments)[1]))
+        cubes = run(*arguments, "--solver", "beam", "--pop-limit", POP_LIMITS[-1])[1]
+        theirs = min(theirs, sum(line["seconds"] for line in cubes))
     target(
         f"no slower than cube pruning at {POP_LIMITS[-1]}",
         f"{1000 * seconds / count:.1f} ms each, ratio {seconds / theirs:.2f}; "
