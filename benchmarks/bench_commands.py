@@ -53,6 +53,12 @@ def written(path: Path, text: str) -> Path:
     return path
 
 
+def serial_share(work: Path, *command: object) -> None:
+    run = sys.executable, "-c", _SERIAL, *command, "-j2", "-o", work / "out"
+    measure(*run, output=work / "share")
+    figure("serial share", (work / "share").read_text().strip() or "on threads")
+
+
 def first_command(work: Path, given: argparse.Namespace) -> None:
     subprocess.run(["git", "clone", "--quiet", ROOT, work / "clone"], check=True)
     print("the README's first command, from a fresh clone")
@@ -96,6 +102,7 @@ def raw_prose(work: Path, given: argparse.Namespace) -> None:
     figure("one core", f"{(ours := seconds.pop('ours')):.1f} s")
     for claim, theirs in seconds.items():
         target(claim, f"{ours:.1f} s against {theirs:.1f} s", peers[claim][2] * ours < theirs)
+    serial_share(work, "depparse", "--tokenize", text)
 
 
 def jobs(work: Path, given: argparse.Namespace) -> None:
@@ -115,9 +122,7 @@ def jobs(work: Path, given: argparse.Namespace) -> None:
         ratio, cpu = min(together).wall / min(apart).wall, min(together).cpu / min(apart).cpu
         measured = f"{ratio:.2f} of their time, {cpu:.2f} of their CPU time"
         target("--jobs 2 within 10% of two separate processes", measured, ratio <= 1.1)
-        command = sys.executable, "-c", _SERIAL, *load.command, whole, "-j2", "-o", work / "out"
-        measure(*command, output=work / "share")
-        figure("serial share", (work / "share").read_text().strip() or "on threads")
+        serial_share(work, *load.command, whole)
 
 
 def verify(work: Path, given: argparse.Namespace) -> None:

@@ -15,7 +15,6 @@ from common import figure
 
 import ddnlp
 from ddnlp import GraphSolver, Options, _core
-from ddnlp.formats.streams import read_lines
 from ddnlp.formats.text.dependencies import ABSENT, NO_TAG
 from ddnlp.formats.text.treebank import read_treebank
 from ddnlp.formats.translation.bitext import BitextReader
@@ -102,15 +101,6 @@ def ad3(limit: float) -> None:
     show("AD3's step", "bytes", 30 * BYTES_A_SLOT * slots / (many - few), limit)
 
 
-def forest_chart(folder: Path, limit: float) -> None:
-    """Each candidate needs at least one look-up that waits for the one before."""
-    lines = [*read_lines(folder / "input.bn")]
-    translator = ddnlp.Translator(config=folder / "joshua.config", sentences=lines)
-    found = [*map(translator.translate, lines)]
-    rate = 1000 * sum(f.iterations for f in found) / sum(f.solve_seconds for f in found)
-    show("the chart of a translation forest", "chained look-ups in 4 MB", rate, limit)
-
-
 def encoder(sentences: list[list[str]]) -> None:
     """A layer has 12 square matrices. The limit is torch's own product of large ones."""
     own = ddnlp.EncoderDependencyParser().network.encoder
@@ -131,7 +121,6 @@ def main() -> None:
     arc_features(sentences, limits["independent-look-ups"])
     alignment_pass(data / "bitext/hansards-en-fr/text.txt.gz", limits["multiply-add"])
     ad3(limits["bytes"])
-    forest_chart(data / "translation/joshua-hiero-bn-en", limits["dependent-look-ups"])
     encoder(sentences)
 
 

@@ -52,11 +52,6 @@ int main() {
     for (std::uint32_t i = 0; i < kDraws; ++i) sum += table[place(i)];
     sink = static_cast<float>(sum);
   });
-  report("dependent-look-ups", kDraws, 5, [&] {
-    std::uint32_t last = 0;
-    for (std::uint32_t i = 0; i < kDraws; ++i) last = table[place(i + last)];
-    sink = static_cast<float>(last);
-  });
 
   std::vector<char> from(1 << 18, 1), to(from.size());
   report("bytes", 2.0 * from.size(), 10'000,
