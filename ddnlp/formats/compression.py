@@ -1,4 +1,4 @@
-"""Compressed input, unpacked by xopen as it arrives, within the limit on its growth."""
+"""Compressed input, unpacked as it arrives, within the limit on its growth."""
 
 import io
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from ddnlp.errors import DdnlpError
 from ddnlp.formats.limits import MAX_EXPANDED_BYTES, MAX_EXPANSION
 
 _READ_BYTES = 1 << 16
-_READ_AHEAD = 1 << 19  # xopen's gzip reads this many bytes before it yields any.
+_READ_AHEAD = 1 << 19  # No unpacker has read more than this beyond what it has yielded.
 
 
 class _ChunkReader(io.RawIOBase):
@@ -35,7 +35,7 @@ def may_be_compressed(head: bytes) -> bool:
     return not head[:4].isascii()
 
 
-def unpacked(head: bytes, chunks: Iterator[bytes], name: str, is_pipe: bool) -> Iterator[bytes]:
+def unpacked(head: bytes, chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     """Yield the unpacked bytes. They are held back while the file may be a compression bomb."""
     import gzip
 
@@ -45,7 +45,8 @@ def unpacked(head: bytes, chunks: Iterator[bytes], name: str, is_pipe: bool) -> 
     held: list[bytes] = []
     try:
         file: Any
-        if is_pipe and head.startswith(b"\x1f\x8b"):  # xopen's gzip would wait for a full buffer.
+        # xopen's gzip waits for a full buffer, and loses that buffer if the data is cut short.
+        if head.startswith(b"\x1f\x8b"):
             file = gzip.open(source)  # noqa: SIM115
         else:
             file = xopen(io.BufferedReader(source), "rb", threads=0)

@@ -137,8 +137,7 @@ def scan_blocks(
     name = display_name(path)
     head, chunks = _with_head(_read_chunks(path, descriptor))
     if may_be_compressed(head):
-        is_pipe = os.fspath(path) == STDIN or not os.path.isfile(path)
-        head, chunks = _with_head(unpacked(head, chunks, name, is_pipe))
+        head, chunks = _with_head(unpacked(head, chunks, name))
     texts = _decoded(head, chain([head], chunks), name, prefer_utf8)
     yield from _split_lines(texts, name, longest or MAX_LINE_BYTES)
 

@@ -21,8 +21,9 @@ def in_blocks(records: Iterable[Any], most: float) -> Iterator[tuple[list[Any], 
     block, length, first_id = [], 0, 1
     try:
         for record in records:
+            length += record.length + 1
             block.append(record)
-            if (length := length + record.length + 1) > most:
+            if length > most:
                 yield block, first_id
                 block, length, first_id = [], 0, first_id + len(block)
     except Exception:

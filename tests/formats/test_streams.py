@@ -124,3 +124,12 @@ def test_folders_expand_in_name_order(tmp_path):
     assert expand_paths([tmp_path, "-"]) == [f"{tmp_path}/a/z.txt", f"{tmp_path}/b c.txt", "-"]
     with pytest.raises(DdnlpError, match="no such file"):
         expand_paths(tmp_path / "missing")
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lzma.compress])
+def test_a_file_that_is_cut_short_gives_the_lines_before_the_cut(tmp_path, pack):
+    lines, found = [f"line {number}" for number in range(200)], []
+    (path := tmp_path / "cut").write_bytes(pack("".join(f"{own}\n" for own in lines).encode())[:-4])
+    with pytest.raises(DdnlpError, match="cut short"):
+        found.extend(read_lines(path))
+    assert found == lines
