@@ -36,7 +36,7 @@ def write_states() -> None:
         with (
             mock.patch.object(results, "_LOST_SHARE", 0),
             mock.patch.object(checkpoints, "LEAST_SECONDS", 0),
-            _stopping(results.Results, "_write", 4),
+            _stopping(results.Results, "_write", 2),  # Each file is one block.
             _stopping(checkpoints, "_write", 2),
         ):
             assert call(*arguments_of(run)).messages.endswith("stopped\n")
